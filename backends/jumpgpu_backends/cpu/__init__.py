@@ -1,0 +1,1 @@
+"""NumPy backends: `library` calls SciPy, and `compiled` runs Numba kernels."""

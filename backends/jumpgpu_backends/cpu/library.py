@@ -1,0 +1,58 @@
+"""Plain array code on NumPy, with SciPy's FFT and LAPACK in place of the scans."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..portable import Backend
+from ..steps import Array
+
+
+class NumpyBackend(Backend):
+    threaded = True
+
+    def __init__(self, precision: str = "float64") -> None:
+        super().__init__(np, "cpu", precision)
+
+    @cached_property
+    def fft(self) -> Any:
+        import scipy.fft
+
+        return scipy.fft
+
+    def download(self, array: Array) -> Array:
+        return array
+
+    # The systems of a batch are laid end to end, uncoupled, so that one LAPACK call serves them all.
+    def _pivots(self, lower: Array, diagonal: Array, upper: Array) -> Array:
+        from scipy.linalg import get_lapack_funcs
+
+        products = np.zeros(diagonal.shape, self.dtype)
+        products[..., :-1] = lower[..., 1:] * upper[..., :-1]
+        if products.size > 1 and products.min() >= 0:
+            factor = get_lapack_funcs("pttrf", dtype=self.dtype)
+            pivots, _, failed = factor(diagonal.ravel(), np.sqrt(products.ravel()[:-1]))
+            if not failed and np.isfinite(pivots[-1]):
+                return pivots.reshape(diagonal.shape)
+        return super()._pivots(lower, diagonal, upper)
+
+    def _recurrence(self, gain: Array, offset: Array) -> Array:
+        from scipy.linalg import get_blas_funcs
+
+        band = np.zeros((*offset.shape, 2), self.dtype)
+        band[..., :-1, 1] = -gain[..., 1:]
+        substitute = get_blas_funcs("tbsv", dtype=self.dtype)
+        solution = substitute(1, band.reshape(-1, 2).T, offset.ravel(), lower=1, diag=1)
+        # A member that is not finite would spoil all that follow it.
+        if not np.isfinite(solution[-1]):
+            return super()._recurrence(gain, offset)
+        return solution.reshape(offset.shape)
+
+    def _floored_recurrence(self, gain: Array, offset: Array, floor: Array) -> Array:
+        # The lift over the plain solution is the largest earlier shortfall, scaled by the gains since.
+        plain = self._recurrence(gain, offset)
+        decay = np.cumsum(np.log(np.maximum(gain, 1e-20), dtype=np.float64), axis=-1)
+        shortfall = np.log(np.maximum(floor - plain, 1e-30), dtype=np.float64)
+        lift = np.exp(decay + np.maximum.accumulate(shortfall - decay, axis=-1))
+        return np.maximum(plain + lift.astype(self.dtype, copy=False), floor)

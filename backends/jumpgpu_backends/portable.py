@@ -1,0 +1,199 @@
+"""The primitives in pure Array API code. They are the definition that the fast ones are tested against."""
+
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, nullcontext
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from . import scans
+from .steps import Array, Column, Contact, Coupling, ProductMethod, Steps
+
+T = TypeVar("T")
+State = tuple[Array, Array]
+
+__all__ = ["Array", "Backend", "State", "fft_length"]
+
+
+def fft_length(least: int) -> int:
+    """The first length from `least` up that is a power of two times 1, 3 or 5, and even."""
+    return min(odd << max(1, (-(-least // odd) - 1).bit_length()) for odd in (1, 3, 5))
+
+
+class Backend:
+    """An array library, a device and a precision. Grid functions are (batch, nodes) arrays."""
+
+    compiled = False
+    threaded = False
+    """Whether several host threads gain from sharing out a batch."""
+    chunk_problems = 512
+    """How many problems to hand over at once."""
+    matmul_limit = 48
+    """Up to this many nodes, a Toeplitz product is faster as a matrix product than by FFT."""
+
+    def __init__(self, xp: Any, device: Any, precision: str = "float64", name: str = "cpu") -> None:
+        self.xp = xp
+        self.device = device
+        self.precision = precision
+        self.name = name
+        self.dtype = getattr(xp, precision)
+        self.complex_dtype = xp.complex128 if precision == "float64" else xp.complex64
+        self.epsilon = float(np.finfo(precision).eps)
+
+    @cached_property
+    def fft(self) -> Any:
+        return self.xp.fft
+
+    def activate(self) -> AbstractContextManager[object]:
+        """The context in which new arrays land on this backend's device."""
+        return nullcontext()
+
+    def upload(self, host: Any) -> Array:
+        """Move host data to the device, with real and complex numbers in the working precision."""
+        host = np.asarray(host)
+        dtype = {"f": self.dtype, "c": self.complex_dtype}.get(host.dtype.kind)
+        return self.xp.asarray(host, dtype=dtype, device=self.device)
+
+    def download(self, array: Array) -> Array:
+        """Wait for the device and return a NumPy array."""
+        return np.from_dlpack(array, device="cpu")
+
+    def zeros(self, *shape: int) -> Array:
+        return self.xp.zeros(shape, dtype=self.dtype, device=self.device)
+
+    def arange(self, count: int) -> Array:
+        return self.xp.arange(count, dtype=self.dtype, device=self.device)
+
+    def tile_bytes(self) -> int:
+        """How much memory the work arrays of one tile may take."""
+        return 16 << 20
+
+    def map_tiles(self, count: int, bytes_each: int, work: Callable[[slice], T]) -> Iterator[T]:
+        """Call `work` on slices of `range(count)` that fit in memory, halving them if it runs out."""
+        tiles = -(-count // max(1, self.tile_bytes() // bytes_each))
+        size, start = -(-count // max(tiles, 1)), 0
+        while start < count:
+            try:
+                done = work(slice(start, min(start + size, count)))
+            except MemoryError:
+                if size == 1:
+                    raise
+                size = (size + 1) // 2
+            else:
+                start += size
+                yield done
+
+    def product_method(self, nodes: int) -> ProductMethod:
+        return "matmul" if nodes <= self.matmul_limit else "fft"
+
+    def toeplitz(self, weights: Array, method: ProductMethod) -> Callable[[Array], Array]:
+        """Prepare `u -> sum_j weights[..., n - 1 + j - i] u[..., j]`, for weights of length 2 n - 1.
+
+        The leading axes of the weights broadcast against those of `u`.
+        """
+        xp, nodes = self.xp, (weights.shape[-1] + 1) // 2
+        if method == "matmul":
+            index = xp.arange(nodes, device=self.device)
+            offsets = xp.reshape(nodes - 1 + index[:, None] - index[None, :], (-1,))
+            matrix = xp.reshape(xp.take(weights, offsets, axis=-1), (*weights.shape[:-1], nodes, nodes))
+            return lambda u: (u[..., None, :] @ matrix)[..., 0, :]
+        length = fft_length(2 * nodes - 1)
+        gap = self.zeros(*weights.shape[:-1], length - weights.shape[-1])
+        wrapped = xp.concat([weights[..., nodes - 1 :], gap, weights[..., : nodes - 1]], axis=-1)
+        multiplier = xp.conj(self.fft.rfft(wrapped)) / length
+        return lambda u: self.convolve(u, multiplier)
+
+    def convolve(self, u: Array, multiplier: Array) -> Array:
+        """Pad `u` with zeros, multiply its real FFT and cut back. `multiplier` includes the 1 / length."""
+        length = 2 * (multiplier.shape[-1] - 1)
+        spectrum = self.fft.rfft(u, n=length) * multiplier
+        return self.fft.irfft(spectrum, n=length, norm="forward")[..., : u.shape[-1]]
+
+    def solve_tridiagonal(
+        self, lower: Array, diagonal: Array, upper: Array, rhs: Array, floor: Array | None = None
+    ) -> Array:
+        """Solve `lower[i] u[i-1] + diagonal[i] u[i] + upper[i] u[i+1] = rhs[i]` along the last axis.
+
+        Everything broadcasts to the shape of `rhs`. The first `lower` and last `upper` are ignored, and
+        there is no pivoting. With a `floor` this is Brennan and Schwartz's projected solve: for an M-matrix
+        it solves the complementarity problem exactly when the contact set starts at the first node.
+        """
+        xp = self.xp
+        lower, diagonal, upper = (xp.broadcast_to(x, rhs.shape) for x in (lower, diagonal, upper))
+        lower_back, diagonal_back, upper_back, rhs_back = (
+            xp.flip(x, axis=-1) for x in (lower, diagonal, upper, rhs)
+        )
+        inverse = 1 / self._pivots(upper_back, diagonal_back, lower_back)
+        offset = xp.flip(self._recurrence(-upper_back * inverse, rhs_back * inverse), axis=-1)
+        gain = -lower * xp.flip(inverse, axis=-1)
+        if floor is None:
+            return self._recurrence(gain, offset)
+        return self._floored_recurrence(gain, offset, xp.broadcast_to(floor, rhs.shape))
+
+    def solve_obstacle(
+        self, lower: Array, diagonal: Array, upper: Array, rhs: Array, floor: Array, contact: Contact
+    ) -> Array:
+        """The tridiagonal solve under a floor that is touched as `contact` says."""
+        if contact is Contact.NONE:
+            return self.solve_tridiagonal(lower, diagonal, upper, rhs)
+        upward = self.solve_tridiagonal(lower, diagonal, upper, rhs, floor)
+        if contact is Contact.LOW_END:
+            return upward
+        # Each sweep is exact from the interval onward, and too low before it.
+        xp = self.xp
+        mirrored = (xp.flip(x, axis=-1) for x in (upper, diagonal, lower, rhs, floor))
+        return xp.maximum(upward, xp.flip(self.solve_tridiagonal(*mirrored), axis=-1))
+
+    def couple(self, coupling: Coupling) -> Callable[[Array, Array], Array]:
+        """Prepare `(u, source_weights) -> coupling(u)`, with source weights of shape (sources, batch)."""
+        xp, stride = self.xp, coupling.stride
+        product = self.toeplitz(coupling.weights, coupling.method)
+        rise = self.arange(stride) / stride
+        hats = xp.stack([1 - rise, rise], axis=1)
+
+        def apply(u: Array, source_weights: Array) -> Array:
+            batch = u.shape[0]
+            sources = xp.sum(coupling.sources * source_weights[:, :, None], axis=0)
+            if stride == 1:
+                return product(u) + sources
+            shares = xp.reshape(u[:, :-1], (batch, -1, stride)) @ hats
+            own = xp.concat([shares[:, :, 0], u[:, -1:]], axis=1)
+            from_below = xp.concat([self.zeros(batch, 1), shares[:, :, 1]], axis=1)
+            coarse = product((own + from_below) / stride) + sources
+            cells = xp.stack([coarse[:, :-1], coarse[:, 1:]], axis=2) @ hats.T
+            return xp.concat([xp.reshape(cells, (batch, -1)), coarse[:, -1:]], axis=1)
+
+        return apply
+
+    def stepper(self, steps: Steps) -> Callable[[State, range], State]:
+        """Prepare the fused step: `((u, old), rows) -> (u, old)`. The arrays passed in may be overwritten."""
+        xp = self.xp
+        couple = self.couple(steps.coupling) if steps.coupling else None
+
+        def advance(state: State, rows: range) -> State:
+            u, old = state
+            for row in rows:
+                lower, diagonal, upper, carry, carry_old, push, push_old, first, last, level, slope = (
+                    steps.table[int(column), row, :, None] for column in Column
+                )
+                rhs = carry * u + carry_old * old
+                if couple:
+                    rhs += couple(push * u + push_old * old, steps.table[len(Column) :, row, :])
+                rhs[:, 1:2] -= lower * first
+                rhs[:, -2:-1] -= upper * last
+                floor = level + slope * steps.shape[:, 1:-1]
+                inner = self.solve_obstacle(lower, diagonal, upper, rhs[:, 1:-1], floor, steps.contact)
+                u, old = xp.concat([first, inner, last], axis=1), u
+            return u, old
+
+        return advance
+
+    def _pivots(self, lower: Array, diagonal: Array, upper: Array) -> Array:
+        return scans.pivots(self.xp, lower, diagonal, upper)
+
+    def _recurrence(self, gain: Array, offset: Array) -> Array:
+        return scans.recurrence(self.xp, gain, offset)
+
+    def _floored_recurrence(self, gain: Array, offset: Array, floor: Array) -> Array:
+        return scans.floored_recurrence(self.xp, gain, offset, floor)

@@ -1,0 +1,68 @@
+"""Runs the chunks of a call on a pool of threads."""
+
+import os
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from numbers import Integral
+
+from ._fields import InputError
+
+_worker = threading.local()
+
+
+class _Abandoned(BaseException):
+    """Unwinds a worker whose caller has been interrupted."""
+
+
+def checkpoint() -> None:
+    """Called between pieces of long work, so that a worker thread stops soon after Ctrl-C."""
+    stop = getattr(_worker, "stop", None)
+    if stop is not None and stop.is_set():
+        raise _Abandoned
+
+
+def thread_count(threads: int | None) -> int:
+    """The caller's choice, else JUMPGPU_THREADS, else the cores that this process may use."""
+    if threads is not None:
+        if not isinstance(threads, Integral) or threads < 1:
+            raise InputError(f"threads must be a whole number at least 1, got {threads!r}", "threads")
+        return int(threads)
+    if setting := os.environ.get("JUMPGPU_THREADS"):
+        if not setting.isdecimal() or int(setting) < 1:
+            raise InputError(f"JUMPGPU_THREADS must be a whole number at least 1, got {setting!r}", "threads")
+        return int(setting)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def _progress_bar(total: int, shown: bool) -> Iterator[Callable[[slice], None]]:
+    if not shown:
+        yield lambda chunk: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True)) as bar:
+        task = bar.add_task("Pricing", total=total)
+        yield lambda chunk: bar.advance(task, chunk.stop - chunk.start)
+
+
+def run_chunks(work: Callable[[slice], None], chunks: list[slice], workers: int, progress: bool) -> None:
+    with _progress_bar(chunks[-1].stop, progress) as advance:
+        if workers == 1 or len(chunks) == 1:
+            for chunk in chunks:
+                work(chunk)
+                advance(chunk)
+            return
+        from concurrent.futures import ThreadPoolExecutor
+
+        # A pool for each call: one inherited through fork would hang.
+        stop = threading.Event()
+        pool = ThreadPoolExecutor(workers, initializer=setattr, initargs=(_worker, "stop", stop))
+        try:
+            for chunk, _ in zip(chunks, pool.map(work, chunks), strict=True):
+                advance(chunk)
+        finally:
+            stop.set()
+            pool.shutdown(cancel_futures=True)

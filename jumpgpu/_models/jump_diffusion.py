@@ -1,0 +1,41 @@
+"""A diffusion with finitely many jumps."""
+
+from typing import Self
+
+from jumpgpu_backends import Array
+
+from .._fields import Parameter, parameter
+from .levy import LevyModel
+
+
+class JumpDiffusion(LevyModel):
+    """Brownian motion with volatility `sigma`, plus log jumps Y that arrive `intensity` times a year.
+
+    The law of Y is known in closed form, so the jump weights are right however narrow it is.
+    """
+
+    sigma: Parameter = parameter(at_least=0)
+    intensity: Parameter = parameter(at_least=0)
+
+    def characteristic_exponent(self, u: Array) -> Array:
+        return -0.5 * (self.sigma * u) ** 2 + self.intensity * self._jump_exponent(u)
+
+    def _jump_exponent(self, u: Array) -> Array:
+        """E[exp(i u Y)] - 1."""
+        raise NotImplementedError
+
+    def _jump_excess(self, level: Array) -> Array:
+        """E[max(Y - level, 0)]."""
+        raise NotImplementedError
+
+    def _jump_tails(self, distance: Array, power: float) -> tuple[Array, Array]:
+        """The integrals of exp(power y) against the Lévy measure, below -distance and above distance."""
+        raise NotImplementedError
+
+    def _jump_width(self) -> Array:
+        """The length over which the density of Y changes."""
+        raise NotImplementedError
+
+    def _dual(self, where: Array) -> Self:
+        """Where asked, the model of 1 / S with S as numeraire, under which a call is a put."""
+        raise NotImplementedError

@@ -1,0 +1,59 @@
+"""Merton's jump diffusion."""
+
+from typing import Self
+
+import numpy as np
+
+from jumpgpu_backends import Array
+
+from .._fields import Parameter, parameter
+from .base import namespace
+from .jump_diffusion import JumpDiffusion
+
+_LEAST_STD = 1e-100
+
+
+def _normal_density(z: Array) -> Array:
+    return np.exp(-0.5 * z * z) / np.sqrt(2 * np.pi)
+
+
+class Merton(JumpDiffusion):
+    """Volatility `sigma`, and `intensity` jumps a year whose logs are normal(`jump_mean`, `jump_std`)."""
+
+    jump_mean: Parameter = parameter()
+    jump_std: Parameter = parameter(at_least=0)
+
+    def levy_density(self, size: Array) -> Array:
+        std = np.maximum(self.jump_std, _LEAST_STD)
+        return self.intensity * _normal_density((size - self.jump_mean) / std) / std
+
+    def _moment_limits(self, time: Array) -> tuple[Array, Array]:
+        return -np.inf, np.inf
+
+    def _jump_exponent(self, u: Array) -> Array:
+        return namespace(u).expm1(1j * self.jump_mean * u - 0.5 * (self.jump_std * u) ** 2)
+
+    def _jump_excess(self, level: Array) -> Array:
+        from scipy.special import ndtr
+
+        std = np.maximum(self.jump_std, _LEAST_STD)
+        z = (self.jump_mean - level) / std
+        return std * (z * ndtr(z) + _normal_density(z))
+
+    def _jump_tails(self, distance: Array, power: float) -> tuple[Array, Array]:
+        from scipy.special import ndtr
+
+        std = np.maximum(self.jump_std, _LEAST_STD)
+        mean = self.jump_mean + power * std**2
+        mass = self.intensity * np.exp(0.5 * power * (self.jump_mean + mean))
+        return mass * ndtr((-distance - mean) / std), mass * ndtr((mean - distance) / std)
+
+    def _jump_width(self) -> Array:
+        return self.jump_std
+
+    def _dual(self, where: Array) -> Self:
+        variance = self.jump_std**2
+        return self._with(
+            intensity=self.intensity * np.exp(where * (self.jump_mean + variance / 2)),
+            jump_mean=np.where(where, -self.jump_mean - variance, self.jump_mean),
+        )

@@ -1,0 +1,117 @@
+"""Finds the distinct problems in a call, and cuts them into batches."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from jumpgpu_backends import Array
+
+from ._batch import Batch, Problems
+from ._contracts import Option
+from ._fields import broadcast_shape
+from ._market import Market
+from ._models import Model
+
+_CHUNK_POINTS = 1 << 18
+
+
+def distinct_rows(columns: list[Array]) -> tuple[Array, Array]:
+    """The first row of each distinct set of values, and each row's set, numbered in order of appearance."""
+    key = np.zeros(len(columns[0]), np.uint64)
+    for column in columns:
+        key ^= np.asarray(column, np.float64).view(np.uint64)
+        key *= np.uint64(0x9E3779B97F4A7C15)
+        key ^= key >> np.uint64(29)
+    # Rows of one problem usually stand together, so only the first of each run is sorted.
+    starts_run = np.concatenate([[True], key[1:] != key[:-1]])
+    runs = np.flatnonzero(starts_run)
+    _, first, label = np.unique(key[runs], return_index=True, return_inverse=True)
+    first, label = runs[first], label[np.cumsum(starts_run) - 1]
+    if not all(np.array_equal(column[first][label], column) for column in columns):
+        _, first, label = np.unique(np.stack(columns, axis=1), axis=0, return_index=True, return_inverse=True)
+    order = np.argsort(first)
+    return first[order], np.argsort(order)[label]
+
+
+def _flat(values: Array, shape: tuple[int, ...]) -> Array:
+    if values.shape == shape:
+        return values.ravel()
+    full = np.empty(shape, values.dtype)
+    full[...] = values
+    return full.ravel()
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The elements of a call, flattened, with the problem that each belongs to."""
+
+    shape: tuple[int, ...]
+    problems: Problems
+    problem: Array
+    spot: Array
+    strike: Array
+    state: Array
+    order: Array
+    """The elements sorted by problem, or None if they stand so already."""
+    starts: Array
+    """Where each problem's elements start in that order, and last their count."""
+
+    def chunks(self, most_problems: int, workers: int) -> list[slice]:
+        """Runs of problems of even size, in a number that shares out evenly."""
+        count = len(self.problems)
+        pieces = max(math.ceil(count / most_problems), math.ceil(len(self.problem) / _CHUNK_POINTS))
+        if count >= 16 * workers or pieces > 1:
+            pieces = math.ceil(pieces / workers) * workers
+        size = math.ceil(count / pieces)
+        return [slice(start, min(start + size, count)) for start in range(0, count, size)]
+
+    def batch(self, chunk: slice) -> tuple[Batch, Array]:
+        """The batch of a run of problems, and the index of its elements."""
+        span = slice(self.starts[chunk.start], self.starts[chunk.stop])
+        elements = span if self.order is None else self.order[span]
+        whole = chunk.stop - chunk.start == len(self.problems)
+        return Batch(
+            self.problems if whole else self.problems.take(chunk),
+            self.problem[elements] - chunk.start,
+            np.log(self.spot[elements] / self.strike[elements]),
+            None if self.state is None else self.state[elements],
+        ), elements
+
+
+def plan(option: Option, model: Model, market: Market, shared_state: str | None) -> Plan:
+    """Group the elements into problems that differ in more than spot, strike and the shared state."""
+    contract, parameters, quotes = option._arrays(), model._arrays(), market._arrays()
+    shape = broadcast_shape(contract | quotes | {f"model's {name}": x for name, x in parameters.items()})
+    strike, spot = contract.pop("strike"), quotes.pop("spot")
+    state = parameters.pop(shared_state) if shared_state else None
+    groups = (contract, quotes, parameters)
+
+    varying = [values for group in groups for values in group.values() if values.size != 1]
+    key_shape = np.broadcast_shapes(*(values.shape for values in varying)) if varying else ()
+    count = math.prod(shape)
+    if varying and count:
+        first, label = distinct_rows([_flat(values, key_shape) for values in varying])
+        problem = _flat(label.reshape(key_shape), shape)
+    else:
+        first, problem = np.zeros(min(count, 1), np.intp), np.zeros(count, np.intp)
+
+    def each_problem(values: Array) -> Array:
+        return values.repeat(len(first)) if values.size == 1 else _flat(values, key_shape)[first]
+
+    contract, quotes, parameters = ({k: each_problem(v) for k, v in group.items()} for group in groups)
+    order = None if len(first) < 2 or (problem[1:] >= problem[:-1]).all() else problem.argsort(kind="stable")
+    starts = np.searchsorted(problem, np.arange(len(first) + 1), sorter=order)
+    if shared_state:
+        state = _flat(state, shape)
+        in_order = state if order is None else state[order]
+        parameters[shared_state] = np.maximum.reduceat(in_order, starts[:-1])
+    problems = Problems(
+        option,
+        model._with(**parameters),
+        contract.pop("kind"),
+        contract.pop("expiry"),
+        **quotes,
+        terms=contract,
+    )
+    return Plan(shape, problems, problem, _flat(spot, shape), _flat(strike, shape), state, order, starts)

@@ -1,0 +1,100 @@
+"""Prices, with an error estimate and a status for each."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jumpgpu_backends import Array
+
+from ._fields import to_host
+
+if TYPE_CHECKING:
+    import pandas
+
+
+class ToleranceWarning(UserWarning):
+    """Some prices may not be within the tolerance asked for."""
+
+
+class Status(StrEnum):
+    """Whether a price is within the tolerance asked for, or why not. Each equals its lower-case name."""
+
+    OK = "ok"
+    GRID_LIMIT = "grid_limit"
+    PRECISION_LIMIT = "precision_limit"
+    NOT_FINITE = "not_finite"
+    NOT_ESTIMATED = "not_estimated"
+
+    @property
+    def message(self) -> str:
+        return _MESSAGES[self]
+
+
+OK, GRID_LIMIT, PRECISION_LIMIT, NOT_FINITE, NOT_ESTIMATED = range(len(Status))
+STATUSES = np.array(list(Status), dtype=object)
+
+_MESSAGES = {
+    Status.OK: "within the tolerance",
+    Status.GRID_LIMIT: "the finest grid allowed did not reach tol; see result.error, or loosen tol",
+    Status.PRECISION_LIMIT: "rounding error exceeds tol; use float64, or loosen tol",
+    Status.NOT_FINITE: "the numbers overflowed; check that rates and volatilities are decimals, times years",
+    Status.NOT_ESTIMATED: "the grid was fixed by the caller, so no error estimate was made",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """Arrays in the broadcast shape of the inputs. Each Greek asked for is an attribute too."""
+
+    price: Array
+    error: Array
+    """The estimated absolute error, in money; NaN if no estimate was made."""
+    ok: Array
+    """Whether the price is within the tolerance asked for."""
+    greeks: dict[str, Array]
+    device: str
+    """Where the work ran: "cpu" or "cuda:N"."""
+    _codes: Array
+
+    @cached_property
+    def status(self) -> Any:
+        """A `Status` for each price, in a NumPy array wherever the work ran."""
+        return STATUSES[self._codes]
+
+    def __getattr__(self, name: str) -> Array:
+        greeks = self.__dict__.get("greeks", {})
+        if name in greeks:
+            return greeks[name]
+        raise AttributeError(
+            f"the result has no {name!r}; a Greek must be asked for, as in greeks=({name!r},)"
+        )
+
+    def to_frame(self) -> "pandas.DataFrame":
+        """A pandas table with a row for each price, indexed by its position in the batch."""
+        try:
+            import pandas
+        except ImportError:
+            raise ImportError("to_frame needs pandas: pip install 'jumpgpu[pandas]'") from None
+        shape = np.shape(self._codes)
+        status = pandas.Categorical.from_codes(np.ravel(self._codes), [status.value for status in Status])
+        columns = {name: np.ravel(values) for name, values in self._on_host().items()}
+        index = pandas.MultiIndex.from_product([range(n) for n in shape]) if len(shape) > 1 else None
+        return pandas.DataFrame(columns | {"status": status}, index=index)
+
+    def _on_host(self) -> dict[str, Array]:
+        named = {"price": self.price, "error": self.error} | self.greeks
+        return {name: np.asarray(to_host(values)) for name, values in named.items()}
+
+    def __repr__(self) -> str:
+        counts = np.bincount(np.ravel(self._codes), minlength=len(Status))
+        outcome = ", ".join(f"{n} {status}" for status, n in zip(Status, counts, strict=True) if n)
+        lines = [f"Result of shape {np.shape(self._codes)} on {self.device}: {outcome or 'empty'}"]
+        width = max(map(len, ["price", *self.greeks]))
+        for name, values in self._on_host().items():
+            digits = 1 if name == "error" else 6
+            label = f"  {name:{width}}  "
+            lines.append(label + np.array2string(values, precision=digits, threshold=8, prefix=label))
+        return "\n".join(lines)

@@ -1,0 +1,62 @@
+"""What `price` asks of a method."""
+
+from dataclasses import dataclass
+from numbers import Integral
+from typing import ClassVar
+
+from jumpgpu_backends import Backend
+
+from .._batch import Batch, Problems, Values
+from .._contracts import Option
+from .._fields import InputError
+from .._market import Market
+from .._models import Model
+
+MAX_SPACE_STEPS = 1 << 18
+MAX_TIME_STEPS = 1 << 20
+
+
+@dataclass(frozen=True)
+class Request:
+    tol: float
+    derivatives: tuple[str, ...]
+    """The keys wanted in `Values.derivatives`."""
+    backend: Backend
+
+
+class Method:
+    """Subclasses are frozen, keyword-only dataclasses."""
+
+    _models: ClassVar[tuple[type[Model], ...]] = (Model,)
+    _contracts: ClassVar[tuple[type[Option], ...]] = (Option,)
+
+    def _check(self, option: Option, model: Model, market: Market) -> None:
+        """Refuse what this method cannot price."""
+        for field, given, supported in (("model", model, self._models), ("option", option, self._contracts)):
+            if not isinstance(given, supported):
+                names = ", ".join(kind.__name__ for kind in supported)
+                message = (
+                    f"{field} must be one of {names} for {type(self).__name__}, got {type(given).__name__}"
+                )
+                raise InputError(message, field)
+
+    def _shared_state(self, option: Option, model: Model, market: Market) -> str | None:
+        """The model's field over which one solve is shared, and which then comes as `Batch.state`."""
+        return None
+
+    def _work(self, problems: Problems, tol: float) -> tuple[float, bool]:
+        """A rough count of node-steps, to choose a device by, and whether compiled kernels would help."""
+        raise NotImplementedError
+
+    def _solve(self, batch: Batch, request: Request) -> Values:
+        raise NotImplementedError
+
+
+def check_count(field: str, value: object, least: int, most: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+        raise InputError(f"{field} must be a whole number from {least} to {most}, got {value!r}", field)
+
+
+def check_choice(field: str, value: object, choices: tuple[str | None, ...]) -> None:
+    if value not in choices:
+        raise InputError(f"{field} must be one of {', '.join(map(repr, choices))}, got {value!r}", field)
