@@ -1,6 +1,59 @@
-from .._contracts import Digital, European
-from ._base import Method
+"""The finite-difference solver as a method."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from .._batch import Batch, Problems, Values
+from .._contracts import Option
+from .._market import Market
+from .._models import Model
+from .._pide import refinement
+from .._pide.setup import Options
+from ._base import MAX_SPACE_STEPS, MAX_TIME_STEPS, Method, Request, check_choice, check_count
+
+_MOST_MATMUL_STEPS = 8192
 
 
+@dataclass(frozen=True, kw_only=True)
 class PIDE(Method):
-    _contracts = (European, Digital)
+    """Second-order finite differences in the log spot, refined until the tolerance is met.
+
+    Args:
+        space_steps, time_steps: Fix the grid. Nothing is then refined, extrapolated or estimated.
+        variance_steps: The same for the variance mesh of Heston and Bates.
+        jump_integral: "fft" or "matmul", for jump diffusions. By default it is chosen by size.
+        scheme: The time scheme. The default is the fastest for the model.
+        early_exercise: How the exercise constraint is solved. The default is the direct, exact solve.
+    """
+
+    space_steps: int | None = None
+    time_steps: int | None = None
+    variance_steps: int | None = None
+    jump_integral: Literal["fft", "matmul"] | None = None
+    scheme: Literal["euler", "midpoint", "cnab", "bdf2", "crank-nicolson"] | None = None
+    early_exercise: Literal["direct", "penalty", "splitting", "psor"] | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("jump_integral", self.jump_integral, (None, "fft", "matmul"))
+        check_choice("scheme", self.scheme, (None, "euler", "midpoint", "cnab", "bdf2", "crank-nicolson"))
+        check_choice("early_exercise", self.early_exercise, (None, "direct", "penalty", "splitting", "psor"))
+        if self.variance_steps is not None:
+            check_count("variance_steps", self.variance_steps, 4, 512)
+        if self.space_steps is not None:
+            most = _MOST_MATMUL_STEPS if self.jump_integral == "matmul" else MAX_SPACE_STEPS
+            check_count("space_steps", self.space_steps, 8, most)
+        if self.time_steps is not None:
+            check_count("time_steps", self.time_steps, 2, MAX_TIME_STEPS)
+
+    def _shared_state(self, option: Option, model: Model, market: Market) -> str | None:
+        return model._state
+
+    def _work(self, problems: Problems, tol: float) -> tuple[float, bool]:
+        nodes = self.space_steps or 400 * (1e-5 / tol) ** 0.5
+        steps = self.time_steps or 40 * (1e-5 / tol) ** (1 / 3)
+        return len(problems) * nodes * steps * (100 if problems.model._state else 1), True
+
+    def _solve(self, batch: Batch, request: Request) -> Values:
+        return refinement.solve(
+            batch, request.tol, request.derivatives, request.backend, Options(**vars(self))
+        )

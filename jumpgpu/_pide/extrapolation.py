@@ -1,0 +1,52 @@
+"""Richardson extrapolation over three nested grids, and the error estimate that comes with it."""
+
+from typing import Any
+
+from jumpgpu_backends import Array
+
+from .march import Solution
+
+# Margins over the bare differences, set by the sweep in benchmarks/.
+_TWO_GRID_MARGIN = 0.7
+_THREE_GRID_MARGIN = 0.6
+_INTERPOLATION = 0.1 / 4**4
+
+
+def extrapolate(middle: Array, fine: Array, exercised: Array, xp: Any) -> Array:
+    """Take out the second-order error. `exercised` marks the middle grid's nodes that are on the floor."""
+    correction = (fine[:, ::2] - middle) / 3
+    if exercised is not None:
+        # The correction need not vanish at the exercise boundary, so carry it one node across.
+        correction[:, :-1] = xp.where(exercised[:, :-1], correction[:, 1:], correction[:, :-1])
+    better = xp.asarray(fine, copy=True)
+    better[:, ::2] += correction
+    better[:, 1::2] += (correction[:, :-1] + correction[:, 1:]) / 2
+    return better
+
+
+def estimate_error(levels: list[Solution]) -> Array:
+    """A bound on the error of the extrapolated values within each cell of the coarsest grid.
+
+    Where the error is smooth, two successive extrapolations agree closely. Beside the exercise boundary it is
+    not, and the plain difference of the finest grids is the better guide. Either passes through zero here and
+    there, hence the maximum over neighbours.
+    """
+    xp = levels[0].setup.backend.xp
+    coarse, middle, fine = (level.fields["value"] for level in levels)
+    change = fine[:, ::2] - middle
+    plain = xp.abs(change)
+    plain = xp.maximum(plain[:, :-1:2], plain[:, 1::2])
+    extrapolated = xp.abs(4 * change[:, :-1:2] - (middle[:, :-1:2] - coarse[:, :-1])) * (
+        _THREE_GRID_MARGIN / 3
+    )
+    extrapolated[:, 2:-1] += _INTERPOLATION * xp.abs(xp.diff(coarse, axis=1, n=4))
+    return xp.minimum(_TWO_GRID_MARGIN * _spread(plain, (1, 2), xp), _spread(extrapolated, (1, 2), xp))
+
+
+def _spread(values: Array, shifts: tuple[int, ...], xp: Any) -> Array:
+    """The maximum over the cells within the sum of `shifts`, in place."""
+    for shift in shifts:
+        either = xp.maximum(values[:, shift:], values[:, :-shift])
+        values[:, :-shift] = either
+        values[:, shift:] = xp.maximum(values[:, shift:], either)
+    return values

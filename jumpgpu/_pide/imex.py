@@ -1,0 +1,120 @@
+"""IMEX-BDF2 for jump diffusions: the diffusion implicit, the jump integral extrapolated."""
+
+import numpy as np
+
+from jumpgpu_backends import Array, Column, Coupling, Steps
+from jumpgpu_backends.portable import State
+
+from .._models import JumpDiffusion
+from .jumps import finite_jumps
+from .puts import Puts
+from .setup import Setup, Stepper
+
+
+def jump_coupling(model: JumpDiffusion, setup: Setup) -> tuple[Coupling | None, Array]:
+    """The jump integral, with sources for the far field's levels and slopes, and its total intensity."""
+    mesh, backend = setup.mesh, setup.backend
+    if not model.intensity.any():
+        return None, model.intensity
+    stride, reach = mesh.stride, mesh.cells // mesh.stride
+    spacing = stride * mesh.spacing
+    jumps = finite_jumps(model, spacing, reach, (0, 1), blur=(1 - stride**-2) / 3)
+    spot = np.exp(mesh.origin[:, None] + spacing[:, None] * np.arange(reach + 1))
+
+    # An end node's hat reaches off the mesh, where the far field fills it.
+    inside = np.arange(1, stride)
+    outer_half = (1 - inside / stride) / stride
+    up, down = (np.exp(sign * mesh.spacing[:, None] * inside) @ outer_half[:, None] for sign in (1, -1))
+    half = outer_half.sum()
+    whole = up + down + 1 / stride
+    sources = []
+    for upward in (False, True) if setup.claim.above else (False,):
+        to_end = jumps.weights[:, : reach - 1 : -1] if upward else jumps.weights[:, reach::-1]
+        end = up * spot[:, -1:] if upward else down * spot[:, :1]
+        sources.append(jumps.leaving(0, upward) + half * to_end)
+        sources.append(jumps.leaving(1, upward) * whole * spot + end * to_end)
+    method = setup.options.jump_integral or backend.product_method(reach + 1)
+    return Coupling(backend.upload(jumps.weights), backend.upload(sources), stride, method), jumps.intensity()
+
+
+def local_operator(model: JumpDiffusion, intensity: Array, setup: Setup) -> tuple[Array, Array, Array]:
+    """The weights of the nodes below, at and above in all of the PIDE but the integral: (steps, problems)."""
+    rate, growth = setup.rates()
+    spacing = setup.mesh.spacing
+    drift = growth - _compensator(model)
+    convection = drift / (2 * spacing)
+    diffusion = np.maximum(model.sigma**2 / (2 * spacing**2), np.abs(convection))
+    return diffusion - convection, -2 * diffusion - rate - intensity, diffusion + convection
+
+
+def far_field(setup: Setup) -> tuple[Array, Array, list[Array]]:
+    """At each time, the values of the end nodes and the weights of the coupling's sources."""
+    claim, mesh = setup.claim, setup.mesh
+    first = claim.below.at(mesh.origin)
+    if claim.above:
+        return first, claim.above.at(mesh.end), [*claim.below, *claim.above]
+    return first, np.zeros_like(first), [*claim.below]
+
+
+def _model(puts: Puts) -> JumpDiffusion:
+    assert puts.jump_diffusion is not None
+    return puts.jump_diffusion
+
+
+def _compensator(model: JumpDiffusion) -> Array:
+    return model.characteristic_exponent(np.full(len(model.sigma), -1j)).real
+
+
+def jump_stride(model: JumpDiffusion, puts: Puts, spacing: Array) -> Array:
+    """The integral is as smooth as the jumps' density, so a much coarser grid than the mesh can carry it."""
+    width, jumps = model._jump_width(), model.intensity * puts.expiry
+    allowed = puts.tol * width / model.intensity
+    # Linear interpolation leaves a ripple, which either stays small or is damped by the diffusion.
+    ripple = np.fmax(np.sqrt(allowed / puts.expiry), (20 * allowed * model.sigma**2) ** 0.25)
+    smooth = width * np.minimum((3 * puts.tol / jumps) ** 0.25, 0.25)
+    return np.minimum(np.fmax(np.fmin(ripple, smooth) / spacing, 1), 256)
+
+
+class ExplicitJumps(Stepper):
+    """What the schemes that take the jump integral explicitly ask of the grid."""
+
+    @classmethod
+    def adjust_guess(cls, puts: Puts, spacing: Array, steps: Array) -> tuple[Array, Array]:
+        return spacing, steps * np.sqrt(1 + _model(puts).intensity * puts.expiry)
+
+    @classmethod
+    def convection(cls, puts: Puts, spacing: Array) -> tuple[Array, Array]:
+        model = _model(puts)
+        return puts.rate - puts.dividend_yield - _compensator(model), model.sigma**2 / spacing
+
+    @classmethod
+    def stride(cls, puts: Puts, spacing: Array) -> Array:
+        return jump_stride(_model(puts), puts, spacing)
+
+
+class ImexStepper(ExplicitJumps):
+    work_limit = 1 << 26
+    work_arrays = 8
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        model, clock, claim = _model(setup.puts), setup.clock, setup.claim
+        coupling, intensity = jump_coupling(model, setup)
+        below, centre, above = local_operator(model, intensity, setup)
+        first, last, sources = far_field(setup)
+        weight = clock.implicit
+
+        table = np.empty((len(Column) + (len(sources) if coupling else 0), *weight.shape))
+        table[Column.LOWER], table[Column.UPPER] = -weight * below, -weight * above
+        table[Column.DIAGONAL] = 1 - weight * centre
+        table[Column.CARRY], table[Column.CARRY_OLD] = clock.carry, clock.carry_old
+        table[Column.PUSH], table[Column.PUSH_OLD] = weight * (1 + clock.ratio), -weight * clock.ratio
+        table[Column.FIRST], table[Column.LAST] = first[1:], last[1:]
+        table[Column.FLOOR], table[Column.FLOOR_SLOPE] = claim.floor.level[1:], claim.floor.slope[1:]
+        for column, source in zip(table[len(Column) :], sources, strict=False):
+            column[:] = weight * source[1:]
+        steps = Steps(setup.backend.upload(table), claim.shape, claim.contact, coupling)
+        self._advance = setup.backend.stepper(steps)
+
+    def advance(self, state: State, steps: range) -> State:
+        return self._advance(state, steps)

@@ -1,0 +1,88 @@
+"""The jump measure as weights on a uniform grid, in double precision on the host."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from jumpgpu_backends import Array
+
+from .._models import JumpDiffusion, LevyModel
+from .puts import Puts
+
+# An exp-sinh rule for integrals over (0, infinity) of functions that decay at any exponential rate.
+_ANGLES = np.arange(-3.0, 2.2, 0.1)
+_TAIL_NODES = np.exp(np.pi / 2 * np.sinh(_ANGLES))
+_TAIL_WEIGHTS = 0.1 * np.pi / 2 * np.cosh(_ANGLES) * _TAIL_NODES
+_LARGEST_JUMP = 600.0
+
+
+@dataclass(frozen=True)
+class Jumps:
+    """Rates a year of jumps by -reach ... reach cells, and of all the longer ones."""
+
+    sizes: Array
+    """(problems, 2 reach + 1)."""
+    weights: Array
+    beyond: dict[float, tuple[Array, Array]]
+    """For each power, the integrals of exp(power y) over the longer jumps down and up: (problems, 1)."""
+
+    @property
+    def reach(self) -> int:
+        return self.sizes.shape[1] // 2
+
+    def growth(self, power: float) -> Array:
+        """The integral of exp(power y) - 1."""
+        longer = sum(self.beyond[power]) - sum(self.beyond[0])
+        return np.vecdot(self.weights, np.expm1(power * self.sizes)) + longer[:, 0]
+
+    def intensity(self) -> Array:
+        return self.weights.sum(axis=1) + sum(self.beyond[0])[:, 0]
+
+    def leaving(self, power: float, upward: bool) -> Array:
+        """For each node of a grid of reach + 1, the integral of exp(power y) over jumps that land off one end."""
+        side = slice(None, self.reach, -1) if upward else slice(self.reach)
+        weights = (
+            self.weights[:, side] * np.exp(power * self.sizes[:, side]) if power else self.weights[:, side]
+        )
+        from_far_end = np.cumsum(np.concatenate([self.beyond[power][upward], weights], axis=1), axis=1)
+        return from_far_end if upward else from_far_end[:, ::-1]
+
+
+def finite_jumps(
+    model: JumpDiffusion, spacing: Array, reach: int, powers: tuple[float, ...], blur: float = 0.0
+) -> Jumps:
+    """Integrals of hat functions against the measure, sharpened to take out the variance that they add.
+
+    `blur` is any further variance to take out, in squared cells.
+    """
+    model, spacing = model._columns(), spacing[:, None]
+    levels = spacing * np.arange(-reach - 2, reach + 3)
+    hats = _second_difference(model._jump_excess(levels)) * (model.intensity / spacing)
+    weights = hats[:, 1:-1] - (1 / 6 + blur) / 2 * _second_difference(hats)
+    beyond = {power: model._jump_tails((reach + 0.5) * spacing, power) for power in powers}
+    return Jumps(levels[:, 2:-2], weights, beyond)
+
+
+def sampled_jumps(puts: Puts, spacing: Array, reach: int, powers: tuple[float, ...]) -> Jumps:
+    """The trapezoid rule on the Lévy density. What it misses near zero is left for the caller to match."""
+    model, is_call, spacing = puts.problems.model._columns(), puts.problems.is_call[:, None], spacing[:, None]
+    assert isinstance(model, LevyModel)
+
+    def density(size: Array) -> Array:
+        values = model.levy_density(np.where(is_call, -size, size)) * np.exp(is_call * -size)
+        return np.where(np.isfinite(values) & (np.abs(size) < _LARGEST_JUMP), values, 0)
+
+    cells = np.arange(-reach, reach + 1.0)
+    weights = spacing * density(spacing * np.where(cells, cells, 1)) * (cells != 0)
+    far = np.minimum((reach + 0.5) * spacing * (1 + _TAIL_NODES), _LARGEST_JUMP)
+    down, up = (density(sign * far) * ((reach + 0.5) * spacing * _TAIL_WEIGHTS) for sign in (-1, 1))
+    beyond = {
+        power: (np.vecdot(down, np.exp(-power * far))[:, None], np.vecdot(up, np.exp(power * far))[:, None])
+        for power in powers
+    }
+    return Jumps(spacing * cells, weights, beyond)
+
+
+def _second_difference(values: Array) -> Array:
+    first = values[:, 1:] - values[:, :-1]
+    return first[:, 1:] - first[:, :-1]

@@ -1,0 +1,46 @@
+"""The time loop."""
+
+from dataclasses import dataclass
+
+from jumpgpu_backends import Array
+
+from .._execution import checkpoint
+from .setup import Rows, Setup, Stepper
+
+_WORK_BETWEEN_CHECKPOINTS = 1 << 20
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Today's (rows, nodes) grid functions on the device: "value", and "time" and "state" if asked for.
+
+    "time" is the derivative in the time to expiry, at a fixed node.
+    """
+
+    setup: Setup
+    fields: dict[str, Array]
+
+
+def march(stepper: Stepper, rows: Rows, derivatives: tuple[str, ...]) -> Solution:
+    setup = stepper.setup
+    clock, backend = setup.clock, setup.backend
+    xp = backend.xp
+    run = max(8, _WORK_BETWEEN_CHECKPOINTS // (len(setup.puts) * setup.mesh.nodes))
+    last = clock.steps - ("time" in derivatives)
+
+    u = stepper.start(setup.claim.payoff())
+    for segment in clock.segments:
+        old = xp.asarray(u, copy=True)
+        for start in range(segment.start, min(segment.stop, last), run):
+            checkpoint()
+            u, old = stepper.advance((u, old), range(start, min(start + run, segment.stop, last)))
+
+    fields = {}
+    if "time" in derivatives:
+        older = xp.asarray(old, copy=True)
+        u, old = stepper.advance((u, old), range(last, clock.steps))
+        change = stepper.read(clock.last_slope(u, old, older), rows)
+        fields["time"] = change / backend.upload(clock.implicit[-1, rows.problem, None])
+    if "state" in derivatives:
+        fields["state"] = stepper.read_state_slope(u, rows)
+    return Solution(setup, {"value": stepper.read(u, rows)} | fields)

@@ -1,0 +1,35 @@
+"""Uniform meshes in y = log-moneyness + drift * (time to expiry), one for each problem of a tile."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+from jumpgpu_backends import Array, Backend
+
+
+@dataclass(frozen=True)
+class Mesh:
+    origin: Array
+    spacing: Array
+    drift: Array
+    """The speed of the frame. The drift that the frame takes up needs no upwinding and no time steps."""
+    cells: int
+    stride: int
+    """The jump integral is evaluated on every `stride`-th node."""
+    level: int = 0
+    """How often the coarsest mesh was halved to give this one."""
+
+    @property
+    def nodes(self) -> int:
+        return self.cells + 1
+
+    @property
+    def end(self) -> Array:
+        return self.origin + self.cells * self.spacing
+
+    def halved(self) -> Self:
+        return replace(self, spacing=self.spacing / 2, cells=2 * self.cells, level=self.level + 1)
+
+    def points(self, backend: Backend) -> Array:
+        """(problems, nodes), on the device. Counted from y = 0, so that a node there is exact in float32."""
+        first = backend.upload((self.origin / self.spacing)[:, None])
+        return (first + backend.arange(self.nodes)) * backend.upload(self.spacing[:, None])

@@ -1,0 +1,51 @@
+"""Which stepper solves which problems."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from jumpgpu_backends import Array
+
+from .._fields import InputError
+from .imex import ImexStepper
+from .implicit import ImplicitStepper
+from .puts import Puts
+from .setup import Options, Stepper
+
+_MOST_EXPLICIT_JUMPS = 12.0
+"""Beyond this many jumps to expiry, an explicit integral needs more steps than an implicit one costs."""
+
+
+def routes(puts: Puts, options: Options) -> Iterator[tuple[type[Stepper], Array]]:
+    """Each stepper with the index of its problems. Those with two exercise boundaries go apart."""
+    steppers, choice = _choose(puts, options)
+    key = 2 * choice + (puts.american & (puts.rate < 0))
+    for value in set(key.tolist()):
+        yield steppers[value // 2], np.flatnonzero(key == value)
+
+
+def _choose(puts: Puts, options: Options) -> tuple[list[type[Stepper]], Array]:
+    model, all_first = puts.jump_diffusion, np.zeros(len(puts), np.intp)
+    if puts.problems.model._state:
+        from .variance import choose_stepper
+
+        return [choose_stepper(options)], all_first
+    name = type(puts.problems.model).__name__
+    if options.variance_steps:
+        raise InputError(f"variance_steps is for Heston and Bates, got it with {name}", "variance_steps")
+    default = options.scheme in (None, "bdf2") and options.early_exercise in (None, "direct")
+    if model is None:
+        if not default or options.jump_integral == "matmul":
+            raise InputError(
+                f"{name} is solved by implicit 'bdf2' with 'direct' exercise and the 'fft' integral; "
+                "other choices of scheme, early_exercise and jump_integral are for BlackScholes, Merton and Kou",
+                "method",
+            )
+        return [ImplicitStepper], all_first
+    if not default:
+        from .schemes import choose_stepper as choose_scheme
+
+        return [choose_scheme(options)], all_first
+    if options.scheme or options.jump_integral:
+        return [ImexStepper], all_first
+    return [ImexStepper, ImplicitStepper], all_first + (model.intensity * puts.expiry > _MOST_EXPLICIT_JUMPS)

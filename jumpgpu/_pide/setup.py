@@ -1,0 +1,97 @@
+"""What a stepper is built from, and what it offers the time loop."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from jumpgpu_backends import Array, Backend
+from jumpgpu_backends.portable import State
+from jumpgpu_backends.steps import ProductMethod
+
+from .claim import Claim
+from .clock import Clock
+from .mesh import Mesh
+from .puts import Puts
+
+
+@dataclass(frozen=True)
+class Options:
+    """The caller's choices. None leaves each to the solver."""
+
+    space_steps: int | None = None
+    time_steps: int | None = None
+    variance_steps: int | None = None
+    jump_integral: ProductMethod | None = None
+    scheme: str | None = None
+    early_exercise: str | None = None
+
+
+@dataclass(frozen=True)
+class Setup:
+    puts: Puts
+    mesh: Mesh
+    clock: Clock
+    claim: Claim
+    backend: Backend
+    options: Options
+
+    def rates(self) -> tuple[Array, Array]:
+        """For each (step, problem): the interest rate, and the growth rate of the forward in the mesh's frame."""
+        rate, dividend_yield = map(self.clock.per_step, self.puts.accrued(self.clock.times))
+        return rate, rate - dividend_yield - self.mesh.drift
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The grid functions to read: one for each problem and distinct value of its second state variable."""
+
+    problem: Array
+    state: Array = None
+
+
+class Stepper:
+    """Takes the solution through time steps. Its arrays have the problems first and the mesh's nodes last.
+
+    The class methods tell the choice of grid what this kind of step needs.
+    """
+
+    work_limit: ClassVar[int] = 1 << 24
+    """The most cells times steps of the finest grid: about a second's work."""
+    work_arrays: ClassVar[int] = 40
+    """Roughly how many numbers it holds for each node of the mesh."""
+    trims: ClassVar[bool] = True
+    """Whether today's exercised nodes show that a mesh ending just inside the exercise region was valid."""
+
+    def __init__(self, setup: Setup) -> None:
+        self.setup = setup
+
+    @classmethod
+    def adjust_guess(cls, puts: Puts, spacing: Array, steps: Array) -> tuple[Array, Array]:
+        """The first grid to try, given the one that would suit a plain diffusion."""
+        return spacing, steps
+
+    @classmethod
+    def convection(cls, puts: Puts, spacing: Array) -> tuple[Array, Array]:
+        """The drift of the log spot that the stencil sees, and the most of it that keeps the stencil monotone."""
+        raise NotImplementedError
+
+    @classmethod
+    def stride(cls, puts: Puts, spacing: Array) -> Array:
+        """How many cells apart the jump integral may be evaluated."""
+        return np.ones(len(puts))
+
+    def start(self, payoff: Array) -> Array:
+        return payoff
+
+    def advance(self, state: State, steps: range) -> State:
+        """Take `(u, u one step earlier)` through the steps, which lie in one segment of the clock."""
+        raise NotImplementedError
+
+    def read(self, u: Array, rows: Rows) -> Array:
+        """The (rows, nodes) array of values."""
+        return u
+
+    def read_state_slope(self, u: Array, rows: Rows) -> Array:
+        """Their derivative in the second state variable."""
+        raise NotImplementedError
