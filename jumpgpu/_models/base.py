@@ -18,6 +18,21 @@ def namespace(array: Array) -> Any:
     return array_api_compat.array_namespace(array)
 
 
+def log_ratio(x: Array) -> Array:
+    """log(x) / (x - 1). Times w, at x = 1 + w, it is a log1p that keeps its accuracy for complex w too."""
+    xp = namespace(x)
+    near = xp.abs(x - 1) < 1e-18
+    x = xp.where(near, 2.0, x)
+    return xp.where(near, 1.0, xp.log(x) / (x - 1))
+
+
+def exp_ratio(x: Array) -> Array:
+    """(exp(x) - 1) / x."""
+    xp = namespace(x)
+    x = xp.where(xp.abs(x) < 1e-18, 1e-18, x)
+    return xp.expm1(x) / x
+
+
 class Model(Fields):
     """The law of X_t = log(S_t / F_t), where F_t is the forward, so that E[exp(X_t)] = 1.
 
@@ -27,8 +42,12 @@ class Model(Fields):
     _state: ClassVar[str | None] = None
     """The field that is a second state variable, such as today's variance: one grid solve serves them all."""
 
-    def _log_characteristic(self, u: Array, time: Array) -> Array:
-        """log E[exp(i u X_t)], for complex `u`."""
+    def _log_moment(self, power: Array, time: Array) -> Array:
+        """log E[exp(power X_t)], for a complex `power` on the device that holds the parameters."""
+        raise NotImplementedError
+
+    def _log_moment_slope(self, variable: str, power: Array, time: Array) -> Array:
+        """The derivative of `_log_moment` in "time" or in "state"."""
         raise NotImplementedError
 
     def _moment_limits(self, time: Array) -> tuple[Array, Array]:
@@ -36,8 +55,20 @@ class Model(Fields):
         raise NotImplementedError
 
     def _cumulant(self, power: Array, time: Array) -> Array:
-        """log E[exp(power X_t)], on the host, for a power within the moment limits."""
-        return self._log_characteristic(-1j * power, time).real
+        """log E[exp(power X_t)], on the host, for a real power. It is infinite outside the moment limits."""
+        raise NotImplementedError
+
+    def _log_characteristic(self, u: Array, time: Array) -> Array:
+        """log E[exp(i u X_t)], for complex `u`."""
+        return self._log_moment(1j * namespace(u).asarray(u), time)
+
+    def _log_envelope(self, power: Array, time: Array) -> Array:
+        """On the host, a bound on the real part of `_log_moment` that falls as the imaginary part grows."""
+        return self._log_moment(power, time).real
+
+    def _has_lattice_jumps(self) -> Array:
+        """Whether jumps are so nearly of one size that the characteristic function decays, then revives."""
+        return np.False_
 
     def _columns(self) -> Self:
         """A flat batch as columns, to broadcast against (batch, nodes) arrays."""

@@ -5,19 +5,19 @@ import numpy as np
 from jumpgpu_backends import Array
 
 from .._fields import Parameter, parameter
-from .levy import LevyModel
+from .levy import BuiltInLevyModel
 
 
-class BlackScholes(LevyModel):
+class BlackScholes(BuiltInLevyModel):
     """Geometric Brownian motion with volatility `sigma`, and no jumps."""
 
     sigma: Parameter = parameter(at_least=0)
 
-    def characteristic_exponent(self, u: Array) -> Array:
-        return -0.5 * (self.sigma * u) ** 2
-
     def levy_density(self, size: Array) -> Array:
         return 0 * self.sigma * size
+
+    def _exponent(self, power: Array) -> Array:
+        return 0.5 * (self.sigma * power) ** 2
 
     def _moment_limits(self, time: Array) -> tuple[Array, Array]:
         return -np.inf, np.inf

@@ -5,10 +5,10 @@ from typing import Self
 from jumpgpu_backends import Array
 
 from .._fields import Parameter, parameter
-from .levy import LevyModel
+from .levy import BuiltInLevyModel
 
 
-class JumpDiffusion(LevyModel):
+class JumpDiffusion(BuiltInLevyModel):
     """Brownian motion with volatility `sigma`, plus log jumps Y that arrive `intensity` times a year.
 
     The law of Y is known in closed form, so the jump weights are right however narrow it is.
@@ -17,11 +17,11 @@ class JumpDiffusion(LevyModel):
     sigma: Parameter = parameter(at_least=0)
     intensity: Parameter = parameter(at_least=0)
 
-    def characteristic_exponent(self, u: Array) -> Array:
-        return -0.5 * (self.sigma * u) ** 2 + self.intensity * self._jump_exponent(u)
+    def _exponent(self, power: Array) -> Array:
+        return 0.5 * (self.sigma * power) ** 2 + self._jump_growth(power)
 
-    def _jump_exponent(self, u: Array) -> Array:
-        """E[exp(i u Y)] - 1."""
+    def _jump_growth(self, power: Array) -> Array:
+        """intensity (E[exp(power Y)] - 1)."""
         raise NotImplementedError
 
     def _jump_excess(self, level: Array) -> Array:

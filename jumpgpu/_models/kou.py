@@ -29,9 +29,9 @@ class Kou(JumpDiffusion):
     def _moment_limits(self, time: Array) -> tuple[Array, Array]:
         return -self.eta_down, self.eta_up
 
-    def _jump_exponent(self, u: Array) -> Array:
-        power = 1j * u
-        return power * (self.p_up / (self.eta_up - power) - (1 - self.p_up) / (self.eta_down + power))
+    def _jump_growth(self, power: Array) -> Array:
+        sides = self.p_up / (self.eta_up - power) - (1 - self.p_up) / (self.eta_down + power)
+        return self.intensity * power * sides
 
     def _jump_excess(self, level: Array) -> Array:
         above, below = np.maximum(level, 0), np.minimum(level, 0)

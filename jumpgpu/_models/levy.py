@@ -1,12 +1,25 @@
 """Models whose log price has independent, stationary increments."""
 
+from typing import Any
+
+import numpy as np
+
 from jumpgpu_backends import Array
 
-from .base import Model
+from .._fields import InputError, broadcast_shape, is_foreign, to_host
+from .base import Model, namespace
+from .tails import decay_rate
+
+_REQUIRED = ("characteristic_exponent", "levy_density")
+_STRETCHES = 2 ** (np.arange(8) / 16)
 
 
 class LevyModel(Model):
-    """An exponential Lévy model. The drift that makes the forward right is added for you."""
+    """An exponential Lévy model. The drift that makes the forward right is added for you.
+
+    To add a model, declare its fields with `parameter` and write `characteristic_exponent` and
+    `levy_density` in plain NumPy. The fields are arrays that broadcast against the argument.
+    """
 
     def characteristic_exponent(self, u: Array) -> Array:
         """psi(u), for complex `u`, where E[exp(i u L_t)] = exp(t psi(u)). Any drift may be left out."""
@@ -16,6 +29,105 @@ class LevyModel(Model):
         """The expected number of log jumps a year, per unit of their size. Never asked at size 0."""
         raise NotImplementedError
 
-    def _log_characteristic(self, u: Array, time: Array) -> Array:
-        growth = self.characteristic_exponent(0 * u[..., :1] - 1j)
-        return time * (self.characteristic_exponent(u) - 1j * u * growth)
+    def conditions(self) -> dict[str, Array]:
+        """Conditions that tie the parameters together: the words for each, and where it holds."""
+        return {}
+
+    def _validate(self) -> None:
+        for method in _REQUIRED:
+            if getattr(type(self), method) is getattr(LevyModel, method):
+                raise InputError(f"model {type(self).__name__} must define the method {method}", "model")
+        with np.errstate(all="ignore"):
+            self._insist(self.conditions())
+            at_zero, growth = (self._exponent(np.array([power])) for power in (0j, 1 + 0j))
+            self._insist({"characteristic_exponent(0) = 0": abs(at_zero) < 1e-9 * np.fmax(1, abs(growth))})
+            self._insist(
+                {
+                    "a finite forward, so levy_density must fall faster than exp(-size)": (
+                        self._moment_limits(1.0)[1] > 1
+                    ),
+                    "a finite forward, so characteristic_exponent(-1j) must be real and finite": (
+                        _is_real(growth)
+                    ),
+                }
+            )
+
+    def _insist(self, conditions: dict[str, Array]) -> None:
+        for words, holds in conditions.items():
+            if not np.all(holds):
+                shape = broadcast_shape(self._arrays())
+                invalid = np.broadcast_to(np.logical_not(holds), shape or (1,)).reshape(shape)
+                where = tuple(int(i) for i in np.argwhere(invalid)[0])
+                culprit = self._with(
+                    **{k: np.broadcast_to(v, shape)[where] for k, v in self._arrays().items()}
+                )
+                place = f" at index {where[0] if len(where) == 1 else where}" if where else ""
+                raise InputError(f"model must have {words}, got {culprit!r}{place}", "model", invalid)
+
+    def _density(self, size: Array) -> Array:
+        """`levy_density`, with 0 where a formula overflows far out."""
+        with np.errstate(all="ignore"):
+            density = self.levy_density(size)
+        return np.where(np.isfinite(density), density, 0.0)
+
+    def _exponent(self, power: Array) -> Array:
+        """log E[exp(power L_1)]. The subclass's NumPy code runs on the host, wherever `power` is."""
+        xp = namespace(power)
+        if xp is np:
+            return self.characteristic_exponent(-1j * power)
+        on_host = self._with(**{name: to_host(getattr(self, name)) for name in self._ranges})
+        exponent = on_host.characteristic_exponent(-1j * to_host(power))
+        return xp.asarray(exponent, dtype=power.dtype, device=power.device)
+
+    def _log_moment(self, power: Array, time: Array) -> Array:
+        one = namespace(power).ones((1,) * power.ndim, dtype=power.dtype, device=power.device)
+        return time * (self._exponent(power) - power * self._exponent(one))
+
+    def _log_moment_slope(self, variable: str, power: Array, time: Array) -> Array:
+        return self._log_moment(power, 1.0)
+
+    def _log_envelope(self, power: Array, time: Array) -> Array:
+        # Nothing says that the decay is steady, so look between one frequency and the next for revivals.
+        between = power.real[..., None] + 1j * power.imag[..., None] * _STRETCHES
+        found = self._log_moment(between.reshape(*power.shape[:-1], -1), time).real
+        return np.fmax.reduce(found.reshape(*found.shape[:-1], -1, len(_STRETCHES)), axis=-1)
+
+    def _moment_limits(self, time: Array) -> tuple[Array, Array]:
+        dimensions = len(broadcast_shape(self._arrays()))
+        down, up = (decay_rate(self._density, side, dimensions) for side in (-1, 1))
+        return -down, up
+
+    def _cumulant(self, power: Array, time: Array) -> Array:
+        power = np.asarray(power, float)
+        low, high = self._moment_limits(time)
+        with np.errstate(all="ignore"):
+            cumulant = self._log_moment(power, time)
+            finite = (power > low) & (power < high) & _is_real(cumulant)
+        return np.where(finite, cumulant.real, np.where(power == 0, 0.0, np.inf))
+
+
+def _is_real(x: Array) -> Array:
+    if x.dtype.kind == "f":
+        return np.isfinite(x)
+    return np.isfinite(x) & (abs(x.imag) <= 1e-9 * (1 + abs(x.real)))
+
+
+class BuiltInLevyModel(LevyModel):
+    """A model whose `_exponent` runs on any device, for real and complex powers, with known limits."""
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if "characteristic_exponent" in vars(cls):
+            raise TypeError(f"{cls.__name__} has its own characteristic_exponent, so must subclass LevyModel")
+
+    def characteristic_exponent(self, u: Array) -> Array:
+        return self._exponent(1j * (u if is_foreign(u) else np.asarray(u)))
+
+    def _exponent(self, power: Array) -> Array:
+        raise NotImplementedError
+
+    def _log_envelope(self, power: Array, time: Array) -> Array:
+        return Model._log_envelope(self, power, time)
+
+    def _validate(self) -> None:
+        self._insist(self.conditions())

@@ -30,8 +30,20 @@ class Merton(JumpDiffusion):
     def _moment_limits(self, time: Array) -> tuple[Array, Array]:
         return -np.inf, np.inf
 
-    def _jump_exponent(self, u: Array) -> Array:
-        return namespace(u).expm1(1j * self.jump_mean * u - 0.5 * (self.jump_std * u) ** 2)
+    def _jump_growth(self, power: Array) -> Array:
+        xp = namespace(power)
+        exponent = power * (self.jump_mean + 0.5 * self.jump_std**2 * power)
+        # With no jumps, a moment of their law that overflows must not matter.
+        return self.intensity * xp.expm1(xp.where(self.intensity > 0, exponent, 0.0))
+
+    def _log_envelope(self, power: Array, time: Array) -> Array:
+        real, square = power.real, power.imag**2
+        variance = 0.5 * self.jump_std**2
+        fading = np.exp(real * (self.jump_mean + variance * real)) * np.expm1(-variance * square)
+        return self._log_moment(real, time) + time * (self.intensity * fading - 0.5 * self.sigma**2 * square)
+
+    def _has_lattice_jumps(self) -> Array:
+        return (self.intensity > 0) & (np.abs(self.jump_mean) > 2 * self.jump_std)
 
     def _jump_excess(self, level: Array) -> Array:
         from scipy.special import ndtr

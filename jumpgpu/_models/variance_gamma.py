@@ -1,0 +1,42 @@
+"""The Variance Gamma model of Madan, Carr and Chang."""
+
+import numpy as np
+
+from jumpgpu_backends import Array
+
+from .._fields import Parameter, parameter, require
+from .base import log_ratio
+from .levy import BuiltInLevyModel
+
+
+class VarianceGamma(BuiltInLevyModel):
+    """Brownian motion with volatility `sigma` and drift `theta`, on a gamma clock of variance `nu` a year.
+
+    The forward is finite only if nu (theta + sigma^2 / 2) < 1. With `nu` = 0 there are no jumps.
+    """
+
+    sigma: Parameter = parameter(at_least=0)
+    nu: Parameter = parameter(at_least=0)
+    theta: Parameter = parameter()
+
+    def levy_density(self, size: Array) -> Array:
+        low, high = self._moment_limits(1.0)
+        rate = np.where(size > 0, high, -low)
+        return np.exp(-rate * np.abs(size)) / (np.where(self.nu > 0, self.nu, 1) * np.abs(size))
+
+    def _validate(self) -> None:
+        allowed = "such that nu * (theta + sigma**2 / 2) < 1, or the forward is infinite"
+        require(self.nu * (self.theta + self.sigma**2 / 2) < 1, "nu", self.nu, allowed)
+        super()._validate()
+
+    def _exponent(self, power: Array) -> Array:
+        brownian = power * (self.theta + 0.5 * self.sigma**2 * power)
+        return brownian * log_ratio(1 - self.nu * brownian)
+
+    def _moment_limits(self, time: Array) -> tuple[Array, Array]:
+        # The mean sizes of the two sides, the smaller from their product so that nothing cancels.
+        skew, product = self.theta * self.nu / 2, self.sigma**2 * self.nu / 2
+        larger = np.sqrt(skew**2 + product) + np.abs(skew)
+        smaller = product / np.where(larger > 0, larger, 1)
+        with np.errstate(divide="ignore", over="ignore"):
+            return -1 / np.where(skew < 0, larger, smaller), 1 / np.where(skew < 0, smaller, larger)
