@@ -87,6 +87,10 @@ class Backend:
     def product_method(self, nodes: int) -> ProductMethod:
         return "matmul" if nodes <= self.matmul_limit else "fft"
 
+    def coupling_method(self, nodes: int) -> ProductMethod:
+        """The same choice for a `Coupling` of the fused step."""
+        return self.product_method(nodes)
+
     def toeplitz(self, weights: Array, method: ProductMethod) -> Callable[[Array], Array]:
         """Prepare `u -> sum_j weights[..., n - 1 + j - i] u[..., j]`, for weights of length 2 n - 1.
 

@@ -11,7 +11,7 @@ from .puts import Puts
 from .setup import Setup, Stepper
 
 
-def jump_coupling(model: JumpDiffusion, setup: Setup) -> tuple[Coupling | None, Array]:
+def jump_coupling(model: JumpDiffusion, setup: Setup, fused: bool = False) -> tuple[Coupling | None, Array]:
     """The jump integral, with sources for the far field's levels and slopes, and its total intensity."""
     mesh, backend = setup.mesh, setup.backend
     if not model.intensity.any():
@@ -33,7 +33,9 @@ def jump_coupling(model: JumpDiffusion, setup: Setup) -> tuple[Coupling | None, 
         end = up * spot[:, -1:] if upward else down * spot[:, :1]
         sources.append(jumps.leaving(0, upward) + half * to_end)
         sources.append(jumps.leaving(1, upward) * whole * spot + end * to_end)
-    method = setup.options.jump_integral or backend.product_method(reach + 1)
+    method = setup.options.jump_integral or (backend.coupling_method if fused else backend.product_method)(
+        reach + 1
+    )
     return Coupling(backend.upload(jumps.weights), backend.upload(sources), stride, method), jumps.intensity()
 
 
@@ -99,7 +101,7 @@ class ImexStepper(ExplicitJumps):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         model, clock, claim = _model(setup.puts), setup.clock, setup.claim
-        coupling, intensity = jump_coupling(model, setup)
+        coupling, intensity = jump_coupling(model, setup, fused=True)
         below, centre, above = local_operator(model, intensity, setup)
         first, last, sources = far_field(setup)
         weight = clock.implicit

@@ -1,0 +1,218 @@
+"""The Numba kernels. Each copies a few members of the batch into the lanes of a scratch array that stays in
+cache, works there, and copies them back.
+"""
+
+import numpy as np
+
+from ..steps import Array, Column, Contact
+from .compiling import helper, kernel
+from .lanes import any_greater, load, maximum, splat, store
+
+LOWER, DIAGONAL, UPPER, CARRY, CARRY_OLD, PUSH, PUSH_OLD, FIRST, LAST, FLOOR, FLOOR_SLOPE = map(int, Column)
+SOURCE_WEIGHTS = len(Column)
+NO_CONTACT, INTERVAL = int(Contact.NONE), int(Contact.INTERVAL)
+
+# Slots of the scratch arrays. As Python ints, each would have its own copy of a helper compiled.
+U, OLD, SHAPE, RHS, WORK, PIVOT = np.arange(6)
+WEIGHTS, AVERAGE, PRODUCT, ROW, SOURCES = np.arange(5)
+BELOW, MIDDLE, ABOVE, RIGHT, LEAST, GAIN = np.arange(6)
+SLOTS = 6
+
+
+@helper
+def _gather(source: Array, first: int, scratch: Array, slot: int) -> None:
+    """Copy rows from `first` on into the lanes; the last row fills any lanes left over."""
+    lanes = scratch[slot].reshape(scratch.shape[1], -1)
+    for lane in range(lanes.shape[1]):
+        row = min(first + lane, source.shape[0] - 1)
+        for node in range(source.shape[1]):
+            lanes[node, lane] = source[row, node]
+
+
+@helper
+def _scatter(scratch: Array, slot: int, target: Array, first: int) -> None:
+    lanes = scratch[slot].reshape(scratch.shape[1], -1)
+    for lane in range(min(lanes.shape[1], target.shape[0] - first)):
+        for node in range(target.shape[1]):
+            target[first + lane, node] = lanes[node, lane]
+
+
+@kernel
+def solve_tridiagonal(
+    lower: Array, diagonal: Array, upper: Array, rhs: Array, floor: Array, out: Array, scratch: Array
+) -> None:
+    """An argument with one column is constant along each system, and a floor with no rows is absent."""
+    batch, nodes = rhs.shape
+    zero, one = splat(scratch, 0), splat(scratch, 1)
+    has_floor = floor.shape[0] > 0
+    below_step, middle_step, above_step = lower.shape[1] > 1, diagonal.shape[1] > 1, upper.shape[1] > 1
+    floor_step = floor.shape[1] > 1
+    for first in range(0, batch, scratch[0, 0:1].size):
+        _gather(lower, first, scratch, BELOW)
+        _gather(diagonal, first, scratch, MIDDLE)
+        _gather(upper, first, scratch, ABOVE)
+        _gather(rhs, first, scratch, RIGHT)
+        if has_floor:
+            _gather(floor, first, scratch, LEAST)
+        gain, offset = zero, zero
+        for node in range(nodes - 1, -1, -1):
+            coupling = load(scratch, ABOVE, node * above_step) if node < nodes - 1 else zero
+            inverse = one / (load(scratch, MIDDLE, node * middle_step) - coupling * gain)
+            gain = load(scratch, BELOW, node * below_step) * inverse if node else zero
+            offset = (load(scratch, RIGHT, node) - coupling * offset) * inverse
+            store(scratch, GAIN, node, gain)
+            store(scratch, RIGHT, node, offset)
+        u = zero
+        for node in range(nodes):
+            u = load(scratch, RIGHT, node) - load(scratch, GAIN, node) * u
+            if has_floor:
+                u = maximum(u, load(scratch, LEAST, node * floor_step))
+            store(scratch, RIGHT, node, u)
+        _scatter(scratch, RIGHT, out, first)
+
+
+@helper
+def _couple(
+    mesh: Array, coarse: Array, u: int, old: int, stride: int, sources: int, band: tuple[int, int]
+) -> None:
+    """Leave the coupling on the coarse nodes in PRODUCT."""
+    zero, share = splat(mesh, 0), splat(mesh, 1 / stride)
+    push, push_old = load(coarse, ROW, PUSH) * share, load(coarse, ROW, PUSH_OLD) * share
+    cells = (mesh.shape[1] - 1) // stride
+    from_below = zero
+    for cell in range(cells):
+        # Summing the running sums weights each node by its distance from the next coarse node.
+        total, weighted = zero, zero
+        for node in range(cell * stride, (cell + 1) * stride):
+            total = total + (push * load(mesh, u, node) + push_old * load(mesh, old, node))
+            weighted = weighted + total
+        weighted = weighted * share
+        store(coarse, AVERAGE, cell, from_below + weighted)
+        from_below = total - weighted
+    last = cells * stride
+    store(coarse, AVERAGE, cells, from_below + push * load(mesh, u, last) + push_old * load(mesh, old, last))
+
+    # Four rows at a time, for four independent chains of additions. The slots have room to spill over.
+    for row in range(0, cells + 1, 4):
+        a, b, c, d = zero, zero, zero, zero
+        for column in range(max(0, row + band[0]), min(cells, row + 3 + band[1]) + 1):
+            value, offset = load(coarse, AVERAGE, column), cells + column - row
+            a = a + load(coarse, WEIGHTS, offset + 3) * value
+            b = b + load(coarse, WEIGHTS, offset + 2) * value
+            c = c + load(coarse, WEIGHTS, offset + 1) * value
+            d = d + load(coarse, WEIGHTS, offset) * value
+        store(coarse, PRODUCT, row, a)
+        store(coarse, PRODUCT, row + 1, b)
+        store(coarse, PRODUCT, row + 2, c)
+        store(coarse, PRODUCT, row + 3, d)
+    for source in range(sources):
+        weight = load(coarse, ROW, SOURCE_WEIGHTS + source)
+        for row in range(cells + 1):
+            store(
+                coarse,
+                PRODUCT,
+                row,
+                load(coarse, PRODUCT, row) + weight * load(coarse, SOURCES + source, row),
+            )
+
+
+@helper
+def _pivots(mesh: Array, coarse: Array, epsilon: float) -> int:
+    """Inverse pivots by distance from the end where elimination starts. They soon settle: returns where."""
+    one, close = splat(mesh, 1), splat(mesh, 1 + epsilon)
+    diagonal, product = load(coarse, ROW, DIAGONAL), load(coarse, ROW, LOWER) * load(coarse, ROW, UPPER)
+    inverse = one / diagonal
+    for distance in range(mesh.shape[1] - 2):
+        store(mesh, PIVOT, distance, inverse)
+        following = one / (diagonal - product * inverse)
+        if not (any_greater(following, inverse * close) or any_greater(inverse, following * close)):
+            return distance
+        inverse = following
+    return mesh.shape[1] - 3
+
+
+@helper
+def _sweep_up(mesh: Array, coarse: Array, u: int, old: int, stride: int, settled: int, contact: int) -> None:
+    """Form the right-hand side while eliminating downward, then substitute upward into the slot `old`."""
+    zero, share, last = splat(mesh, 0), splat(mesh, 1 / stride), mesh.shape[1] - 1
+    lower, upper = zero - load(coarse, ROW, LOWER), zero - load(coarse, ROW, UPPER)
+    carry, carry_old = load(coarse, ROW, CARRY), load(coarse, ROW, CARRY_OLD)
+    offset = load(coarse, ROW, LAST)
+    for cell in range(last // stride - 1, -1, -1):
+        term = load(coarse, PRODUCT, cell + 1)
+        rise = (load(coarse, PRODUCT, cell) - term) * share
+        for node in range((cell + 1) * stride - 1, cell * stride - 1, -1):
+            term = term + rise
+            inverse = load(mesh, PIVOT, min(last - 1 - node, settled))
+            rhs = carry * load(mesh, u, node) + (carry_old * load(mesh, old, node) + term)
+            if contact == INTERVAL:
+                store(mesh, RHS, node, rhs)
+            offset = (upper * inverse) * offset + rhs * inverse
+            store(mesh, WORK, node, offset)
+
+    level, slope = load(coarse, ROW, FLOOR), load(coarse, ROW, FLOOR_SLOPE)
+    new = load(coarse, ROW, FIRST)
+    store(mesh, old, 0, new)
+    for node in range(1, last):
+        new = (lower * load(mesh, PIVOT, min(last - 1 - node, settled))) * new + load(mesh, WORK, node)
+        if contact != NO_CONTACT:
+            new = maximum(new, level + slope * load(mesh, SHAPE, node))
+        store(mesh, old, node, new)
+    store(mesh, old, last, load(coarse, ROW, LAST))
+
+
+@helper
+def _sweep_down(mesh: Array, coarse: Array, target: int, settled: int) -> None:
+    """The mirror image, which finds a second boundary. The greater of the two sweeps is the solution."""
+    zero, last = splat(mesh, 0), mesh.shape[1] - 1
+    lower, upper = zero - load(coarse, ROW, LOWER), zero - load(coarse, ROW, UPPER)
+    offset = load(coarse, ROW, FIRST)
+    for node in range(1, last):
+        inverse = load(mesh, PIVOT, min(node - 1, settled))
+        offset = (lower * inverse) * offset + load(mesh, RHS, node) * inverse
+        store(mesh, WORK, node, offset)
+    level, slope = load(coarse, ROW, FLOOR), load(coarse, ROW, FLOOR_SLOPE)
+    new = load(coarse, ROW, LAST)
+    for node in range(last - 1, 0, -1):
+        new = (upper * load(mesh, PIVOT, min(node - 1, settled))) * new + load(mesh, WORK, node)
+        new = maximum(new, level + slope * load(mesh, SHAPE, node))
+        store(mesh, target, node, maximum(load(mesh, target, node), new))
+
+
+@kernel
+def advance(
+    values: Array,
+    previous: Array,
+    table: Array,
+    shape: Array,
+    weights: Array,
+    sources: Array,
+    settings: tuple[int, int, int, int, int, int],
+    epsilon: float,
+    mesh: Array,
+    coarse: Array,
+) -> None:
+    """The fused step, in place, for rows `start` to `stop`. `weights` has three zeros in front."""
+    start, stop, stride, contact, band_low, band_high = settings
+    for first in range(0, values.shape[0], mesh[0, 0:1].size):
+        u, old = U, OLD
+        _gather(values, first, mesh, u)
+        _gather(previous, first, mesh, old)
+        _gather(shape, first, mesh, SHAPE)
+        _gather(weights, first, coarse, WEIGHTS)
+        for source in range(sources.shape[0]):
+            _gather(sources[source], first, coarse, SOURCES + source)
+        row = coarse[ROW].reshape(coarse.shape[1], -1)
+        for step in range(start, stop):
+            for column in range(table.shape[0]):
+                for lane in range(row.shape[1]):
+                    row[column, lane] = table[column, step, min(first + lane, table.shape[2] - 1)]
+            if weights.shape[1]:
+                _couple(mesh, coarse, u, old, stride, sources.shape[0], (band_low, band_high))
+            settled = _pivots(mesh, coarse, epsilon)
+            _sweep_up(mesh, coarse, u, old, stride, settled, contact)
+            if contact == INTERVAL:
+                _sweep_down(mesh, coarse, old, settled)
+            u, old = old, u
+        _scatter(mesh, u, values, first)
+        _scatter(mesh, old, previous, first)

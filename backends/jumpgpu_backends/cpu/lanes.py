@@ -1,0 +1,112 @@
+"""A SIMD value for Numba, holding one number from each of several members of a batch.
+
+Kernels are written once with these operations. A scratch array of shape (slots, nodes, LANES) makes them
+vector instructions, and one of shape (slots, nodes) plain scalar ones, which suits a batch of one.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+LANES = 8
+
+
+class Lanes(types.Type):
+    def __init__(self, dtype: Any, width: int) -> None:
+        self.dtype, self.width = dtype, width
+        super().__init__(f"Lanes({dtype}, {width})")
+
+
+@register_model(Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Lanes) -> None:
+        scalar = manager.lookup(kind.dtype).get_value_type()
+        super().__init__(manager, kind, ir.VectorType(scalar, kind.width))
+
+
+def _lanes_of(scratch: Any) -> Lanes:
+    return Lanes(scratch.dtype, LANES if scratch.ndim == 3 else 1)
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    kind = signature.args[0]
+    array = context.make_array(kind)(context, builder, arguments[0])
+    index = [context.cast(builder, arguments[k], signature.args[k], types.intp) for k in (1, 2)]
+    index += [context.get_constant(types.intp, 0)] * (kind.ndim - 2)
+    pointer = cgutils.get_item_pointer(context, builder, kind, array, index)
+    return builder.bitcast(pointer, context.get_value_type(_lanes_of(kind)).as_pointer())
+
+
+@intrinsic
+def load(typing: Any, scratch: Any, slot: Any, node: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(
+            _address(context, builder, signature, arguments), align=scratch.dtype.bitwidth // 8
+        )
+
+    return _lanes_of(scratch)(scratch, slot, node), generate
+
+
+@intrinsic
+def store(typing: Any, scratch: Any, slot: Any, node: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address = _address(context, builder, signature, arguments)
+        builder.store(arguments[3], address, align=scratch.dtype.bitwidth // 8)
+
+    return types.none(scratch, slot, node, value), generate
+
+
+@intrinsic
+def splat(typing: Any, scratch: Any, number: Any) -> Any:
+    """The same number in every lane."""
+    lanes = _lanes_of(scratch)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        value = context.cast(builder, arguments[1], number, lanes.dtype)
+        vector = ir.Constant(context.get_value_type(lanes), None)
+        for lane in range(lanes.width):
+            vector = builder.insert_element(vector, value, ir.Constant(ir.IntType(32), lane))
+        return vector
+
+    return lanes(scratch, number), generate
+
+
+@intrinsic
+def maximum(typing: Any, value: Any, floor: Any) -> Any:
+    """The greater in each lane. A value that is NaN stays so."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        first, second = arguments
+        return builder.select(builder.fcmp_ordered(">", second, first), second, first)
+
+    return value(value, floor), generate
+
+
+@intrinsic
+def any_greater(typing: Any, left: Any, right: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered(">", *arguments), ir.IntType(left.width))
+        return builder.icmp_unsigned("!=", bits, ir.Constant(bits.type, 0))
+
+    return types.boolean(left, right), generate
+
+
+def _define(operation: Callable[..., Any], instruction: str) -> None:
+    @type_callable(operation)
+    def infer(context: Any) -> Any:
+        return lambda left, right: left if isinstance(left, Lanes) and left == right else None
+
+    @lower_builtin(operation, Lanes, Lanes)
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return getattr(builder, instruction)(*arguments, flags=("contract",))
+
+
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")
