@@ -1,0 +1,159 @@
+"""The explicit scheme whose grid covers every spot, so that no far field is assumed."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from jumpgpu_backends import Array, Backend
+
+from .._batch import Batch, Problems, Values
+from .._execution import checkpoint
+from .._fields import InputError, Range
+from .._models import JumpDiffusion, Merton
+from ._base import MAX_TIME_STEPS, Request, check_count
+from ._fixed_grid import (
+    MAX_DENSE_STEPS,
+    FixedGrid,
+    Solution,
+    check_covers,
+    check_number,
+    check_resolves_jumps,
+    times,
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class DoubleDiscretization(FixedGrid):
+    """European options under Merton, by an explicit scheme that keeps prices positive.
+
+    With k the mean relative jump, X = S exp((rate - yield - intensity k) t) and
+    U = V exp((rate + intensity) t) leave, for t the time to expiry and g the density of the jump factor::
+
+        U_t = sigma^2 X^2 U_XX / 2 + intensity * integral of U(X y) g(y) dy
+
+    The grid has equal steps of X up to A, and of A / X beyond. The trapezoid rule covers both parts, and
+    time is stepped by forward Euler: second order in space and first in time. A put is priced as a call
+    under the dual model.
+
+    Args:
+        space_steps: Steps on [0, A]. A multiple of `split` puts the strike on a node.
+        time_steps: The default is the fewest that keep the update matrix non-negative; fewer are refused.
+        outer_steps: Steps of A / X on [0, 1]. The default is a quarter of `space_steps`.
+        split: A, in strikes.
+    """
+
+    time_steps: int | None = None
+    outer_steps: int | None = None
+    split: float = 4.0
+
+    _models = (Merton,)
+    _logarithmic = False
+
+    def __post_init__(self) -> None:
+        check_count("space_steps", self.space_steps, 8, MAX_DENSE_STEPS)
+        if self.time_steps is not None:
+            check_count("time_steps", self.time_steps, 1, MAX_TIME_STEPS)
+        if self.outer_steps is not None:
+            check_count("outer_steps", self.outer_steps, 2, MAX_DENSE_STEPS)
+        check_number("split", self.split, Range(above=1))
+
+    @property
+    def _outer_steps(self) -> int:
+        return self.outer_steps or self.space_steps // 4
+
+    def _nodes(self) -> Array:
+        outer = self._outer_steps / np.arange(self._outer_steps - 1, 0, -1)
+        return self.split * np.r_[np.linspace(0, 1, self.space_steps + 1), outer]
+
+    def _work(self, problems: Problems, tol: float) -> tuple[float, bool]:
+        return self.space_steps * self._step_counts(problems).sum(), False
+
+    def _solve(self, batch: Batch, request: Request) -> Values:
+        """Solve for calls c in the moving frame. A put is then v(x) = exp(x) c(-x)."""
+        problems, is_put = batch.problems, ~batch.problems.is_call
+        assert isinstance(problems.model, JumpDiffusion)
+        calls = replace(
+            problems,
+            model=problems.model._dual(is_put),
+            rate=np.where(is_put, problems.dividend_yield, problems.rate),
+            dividend_yield=np.where(is_put, problems.rate, problems.dividend_yield),
+        )
+        drift, mirrored = _frame_drift(calls), is_put[batch.problem]
+        sign = np.where(mirrored, -1, 1)
+        log_x = sign * batch.log_moneyness + (drift * calls.expiry)[batch.problem]
+        wanted = ("x", "xx", "time") if request.derivatives else ()
+        values = super()._solve(Batch(calls, batch.problem, log_x), replace(request, derivatives=wanted))
+
+        # The spline can dip below zero between nodes that do not.
+        call, scale = np.maximum(values.value, 0), np.exp(mirrored * batch.log_moneyness)
+        found = values.derivatives
+        if wanted:
+            found = {
+                "x": sign * found["x"] + mirrored * call,
+                "xx": found["xx"] + mirrored * (call - 2 * found["x"]),
+                "time": found["time"] - drift[batch.problem] * found["x"],
+            }
+        derivatives = {name: scale * found[name] for name in request.derivatives}
+        return replace(values, value=scale * call, derivatives=derivatives)
+
+    def _check_batch(self, batch: Batch) -> None:
+        check_covers("split", self.split, np.exp(batch.log_moneyness) / self._outer_steps)
+        check_resolves_jumps(batch.problems.model, self.space_steps, self.split / self.space_steps)
+        fewest = self._fewest_steps(batch.problems)
+        if fewest.max() > (self.time_steps or MAX_TIME_STEPS):
+            limit = 1 / self._stiffness(batch.problems)[fewest.argmax()]
+            given = f"got {self.time_steps}" if self.time_steps else "which is too many; lower space_steps"
+            raise InputError(
+                f"time_steps must be at least {fewest.max():.0f}, {given}: "
+                f"DoubleDiscretization stays positive for steps up to {limit:.4g}",
+                "time_steps",
+            )
+
+    def _stiffness(self, problems: Problems) -> Array:
+        """The largest rate at which diffusion empties a node. Every other entry of the update only adds."""
+        model: Any = problems.model
+        nodes = self._nodes()
+        gaps = np.diff(nodes)
+        return model.sigma**2 * np.max(nodes[1:-1] ** 2 / (gaps[:-1] * gaps[1:]))
+
+    def _fewest_steps(self, problems: Problems) -> Array:
+        return np.maximum(np.ceil(problems.expiry * self._stiffness(problems) * (1 - 1e-12)), 1)
+
+    def _step_counts(self, problems: Problems) -> Array:
+        return np.full(len(problems), self.time_steps) if self.time_steps else self._fewest_steps(problems)
+
+    def _generator(self, problems: Problems) -> Array:
+        """U_t as a matrix. U is zero at the first node, and is held at the last, where it is linear."""
+        model: Any = problems.model._columns()
+        nodes, split = self._nodes(), self.space_steps
+        inner, gaps, index = nodes[1:-1], np.diff(nodes), np.arange(1, len(nodes) - 1)
+        near, far = gaps[0], nodes[split:] ** 2 / (self.split * self._outer_steps)
+        trapezoid = np.r_[np.full(split - 1, near), (near + far[0]) / 2, far[1:]]
+
+        generator = np.zeros((len(problems), len(nodes), len(nodes)))
+        density = model._columns().levy_density(np.log(nodes[1:] / inner[:, None]))
+        generator[:, 1:-1, 1:] = density * (trapezoid / nodes[1:])
+        diffusion = (model.sigma * inner) ** 2 / (gaps[:-1] + gaps[1:])
+        for neighbour, gap in ((index - 1, gaps[:-1]), (index + 1, gaps[1:])):
+            generator[:, index, neighbour] += diffusion / gap
+            generator[:, index, index] -= diffusion / gap
+        return generator
+
+    def _march(self, problems: Problems, backend: Backend) -> Solution:
+        model: Any = problems.model
+        counts = self._step_counts(problems)[:, None]
+        generator = backend.upload(self._generator(problems))
+        step, last = backend.upload(problems.expiry[:, None] / counts), backend.upload(counts.astype(int))
+        u = backend.upload(np.tile(np.maximum(self._nodes() - 1, 0), (len(problems), 1)))
+        for done in range(int(counts.max())):
+            checkpoint()
+            u = backend.xp.where(last > done, u + step * times(generator, u), u)
+        decay = (problems.rate + model.intensity)[:, None]
+        discount = backend.upload(np.exp(-decay * problems.expiry[:, None]))
+        return Solution(discount * u, discount * (backend.upload(decay) * u - times(generator, u)))
+
+
+def _frame_drift(problems: Problems) -> Array:
+    model: Any = problems.model
+    return problems.rate - problems.dividend_yield - model._jump_growth(1.0)

@@ -1,0 +1,127 @@
+"""What the papers' methods share: they march once, on the caller's grid, and estimate no error."""
+
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from jumpgpu_backends import Array, Backend
+
+from .._batch import Batch, Problems, Values
+from .._contracts import European, Option
+from .._fields import InputError, Range, to_numbers
+from .._market import Market
+from .._models import JumpDiffusion, Model
+from .._result import NOT_ESTIMATED
+from ._base import Method, Request
+
+MAX_DENSE_STEPS = 4096
+"""The most space steps for a method that holds full matrices."""
+
+
+class Solution(NamedTuple):
+    """Today's price over the strike, and its derivative in calendar time, as (problems, nodes) arrays."""
+
+    value: Array
+    theta: Array
+
+
+@dataclass(frozen=True, kw_only=True)
+class FixedGrid(Method):
+    space_steps: int
+
+    _contracts: ClassVar[tuple[type[Option], ...]] = (European,)
+    _spline_degree: ClassVar[int] = 3
+    _logarithmic: ClassVar[bool] = True
+    """Whether the nodes are values of log(spot / strike), and not of spot / strike."""
+
+    def _nodes(self) -> Array:
+        raise NotImplementedError
+
+    def _march(self, problems: Problems, backend: Backend) -> Solution:
+        raise NotImplementedError
+
+    def _check_batch(self, batch: Batch) -> None:
+        """Refuse a grid that cannot serve these problems."""
+        raise NotImplementedError
+
+    def _bytes_each(self) -> int:
+        """The memory that one problem takes; by default, that of a few full matrices."""
+        return 48 * len(self._nodes()) ** 2
+
+    def _check(self, option: Option, model: Model, market: Market) -> None:
+        super()._check(option, model, market)
+        name = type(self).__name__
+        if len(market.dividends):
+            raise InputError(f"dividends must be empty for {name}; PIDE prices cash dividends", "dividends")
+        for record in (option, model, market):
+            for field in record._ranges:
+                if not isinstance(value := getattr(record, field), np.ndarray | np.generic):
+                    message = f"{field} must be a number or an array for {name}, got {value!r:.80}"
+                    raise InputError(message, field)
+
+    def _solve(self, batch: Batch, request: Request) -> Values:
+        self._check_batch(batch)
+        backend = request.backend
+
+        def solve_tile(tile: slice) -> tuple[Array, Values]:
+            part, points = batch.take(np.arange(tile.start, tile.stop))
+            solution = Solution(*map(backend.download, self._march(part.problems, backend)))
+            return points, self._read(solution, part, request.derivatives)
+
+        values = Values.empty(len(batch.problem), request.derivatives)
+        for points, part in backend.map_tiles(len(batch.problems), self._bytes_each(), solve_tile):
+            values.put(points, part)
+        return values
+
+    def _read(self, solution: Solution, batch: Batch, derivatives: tuple[str, ...]) -> Values:
+        """Interpolate to the batch's points with a not-a-knot spline."""
+        from scipy.interpolate import BSpline, make_interp_spline
+
+        at = batch.log_moneyness if self._logarithmic else np.exp(batch.log_moneyness)
+
+        def spline(on_nodes: Array, order: int = 0) -> Array:
+            fitted = make_interp_spline(self._nodes(), on_nodes.T, self._spline_degree, check_finite=False)
+            fitted = fitted.derivative(order)
+            basis = BSpline.design_matrix(at, fitted.t, fitted.k, extrapolate=True)
+            coefficients = fitted.c[basis.indices.reshape(len(at), -1), batch.problem[:, None]]
+            return (basis.data.reshape(coefficients.shape) * coefficients).sum(axis=1)
+
+        readers = {
+            "x": lambda: spline(solution.value, 1) * (1 if self._logarithmic else at),
+            "xx": lambda: (
+                spline(solution.value, 2)
+                if self._logarithmic
+                else at * (at * spline(solution.value, 2) + spline(solution.value, 1))
+            ),
+            "time": lambda: spline(solution.theta),
+        }
+        error, status = np.full(len(at), np.nan), np.full(len(at), NOT_ESTIMATED, np.int8)
+        return Values(spline(solution.value), error, status, {name: readers[name]() for name in derivatives})
+
+
+def check_number(field: str, value: object, allowed: Range) -> None:
+    if to_numbers(field, value, allowed).ndim:
+        raise InputError(f"{field} must be one number, got {value!r:.80}", field)
+
+
+def check_covers(field: str, value: float, needed: Array) -> None:
+    """Refuse a grid that ends before some spot."""
+    if (most := needed.max()) > value * (1 + 1e-12):
+        raise InputError(f"{field} must be at least {most:.4g} to reach every spot, got {value!r}", field)
+
+
+def check_resolves_jumps(model: Model, space_steps: int, log_spacing: float) -> None:
+    """Refuse a grid so coarse that a rule which samples the jump density would miss its shape."""
+    if not isinstance(model, JumpDiffusion):
+        return
+    width = np.min(model._jump_width(), where=model.intensity > 0, initial=np.inf)
+    if log_spacing > 2 * width:
+        needed = f"at least {np.ceil(space_steps * log_spacing / (2 * width)):.0f}" if width else "infinite"
+        message = f"space_steps must be {needed} to sample jumps of width {width:g}, got {space_steps}"
+        raise InputError(f"{message}; PIDE takes jumps of any width", "space_steps")
+
+
+def times(matrix: Array, u: Array) -> Array:
+    """Each problem's matrix times its grid function."""
+    return (matrix @ u[:, :, None])[:, :, 0]

@@ -1,0 +1,79 @@
+"""A jump diffusion on equal steps of x = log(spot / strike), with the option's asymptote beyond the ends."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jumpgpu_backends import Array
+
+from .._batch import Batch, Problems
+from .._fields import Range
+from ._base import MAX_TIME_STEPS, check_count
+from ._fixed_grid import FixedGrid, check_covers, check_number, check_resolves_jumps
+
+
+class Terms(NamedTuple):
+    """u_t = diffusion u_xx + drift u_x - decay u + jumps, with a row for each problem."""
+
+    diffusion: Array
+    drift: Array
+    decay: Array
+    density: Array
+    """The Lévy density at every distance between two nodes."""
+    far_rates: Array
+    """(problems, 2): the asymptote is a share and a bond, which decay at the yield and at the rate."""
+    ends: Array
+    """(problems, 2, 2): what the share and the bond give to the first and the last node."""
+    far_jumps: Array
+    """(problems, nodes, 2): what they give to the integral, through jumps that leave the grid."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class LogGrid(FixedGrid):
+    time_steps: int
+    half_width: float = 1.5
+
+    def __post_init__(self) -> None:
+        check_count("time_steps", self.time_steps, 1, MAX_TIME_STEPS)
+        check_number("half_width", self.half_width, Range(above=0, at_most=20))
+
+    @property
+    def _spacing(self) -> float:
+        return 2 * self.half_width / self.space_steps
+
+    def _nodes(self) -> Array:
+        return self._spacing * (np.arange(self.space_steps + 1) - self.space_steps / 2)
+
+    def _work(self, problems: Problems, tol: float) -> tuple[float, bool]:
+        return len(problems) * self.space_steps * self.time_steps, False
+
+    def _check_batch(self, batch: Batch) -> None:
+        check_covers("half_width", self.half_width, np.abs(batch.log_moneyness))
+        check_resolves_jumps(batch.problems.model, self.space_steps, self._spacing)
+
+    def _payoff(self, problems: Problems) -> Array:
+        return np.maximum(np.where(problems.is_call, 1, -1)[:, None] * np.expm1(self._nodes()), 0)
+
+    def _terms(self, problems: Problems) -> Terms:
+        model: Any = problems.model._columns()
+        x, rate, is_call = self._nodes(), problems.rate[:, None], problems.is_call[:, None]
+        growth = model.characteristic_exponent(np.array(-1j)).real
+        # Kou's density breaks at zero, where the mean of its two limits keeps the rule's order.
+        sizes = self._spacing * np.arange(-self.space_steps, self.space_steps + 1)
+        density = (model.levy_density(sizes - 1e-300) + model.levy_density(sizes + 1e-300)) / 2
+
+        def beyond(power: float) -> Array:
+            below, above = model._jump_tails(x - x[0], power)[0], model._jump_tails(x[-1] - x, power)[1]
+            return np.where(is_call, above, -below)
+
+        held = np.where(is_call, [0.0, 1.0], [-1.0, 0.0])
+        return Terms(
+            diffusion=model.sigma**2 / 2,
+            drift=rate - problems.dividend_yield[:, None] - growth,
+            decay=rate + model.intensity,
+            density=density,
+            far_rates=np.stack([problems.dividend_yield, problems.rate], axis=1),
+            ends=np.stack([held * np.exp(x[[0, -1]]), -held], axis=2),
+            far_jumps=np.stack([np.exp(x) * beyond(1), -beyond(0)], axis=2),
+        )
