@@ -1,6 +1,7 @@
 """Array primitives for jumpgpu's solvers. Internal: this package knows nothing of finance."""
 
-from .choice import DeviceError, choose_backend
+from .choice import choose_backend
+from .errors import DeviceError
 from .portable import Array, Backend
 from .steps import Column, Contact, Coupling, Steps
 

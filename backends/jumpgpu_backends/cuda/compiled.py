@@ -1,0 +1,63 @@
+"""The CUDA backend that launches our own kernels."""
+
+import math
+from collections.abc import Callable
+
+from ..portable import State
+from ..steps import Array, Steps
+from .kernels import MAX_THREADS, Launcher, Layout, strided
+from .library import CupyBackend
+from .stepper import Stepper
+
+
+class KernelBackend(CupyBackend):
+    compiled = True
+
+    def __init__(self, index: int, precision: str = "float64") -> None:
+        super().__init__(index, precision)
+        self.launch = Launcher(precision, index)
+
+    def empty(self, *shape: int) -> Array:
+        return self.cupy.empty(shape, self.dtype)
+
+    def solve_tridiagonal(
+        self, lower: Array, diagonal: Array, upper: Array, rhs: Array, floor: Array | None = None
+    ) -> Array:
+        solution = self.empty(*rhs.shape)
+        if not solution.size:
+            return solution
+        operands = (lower, diagonal, upper, rhs) if floor is None else (lower, diagonal, upper, rhs, floor)
+        lines = [self._lines(x, rhs.shape) for x in operands]
+        outer, inner, nodes = lines[0].shape
+        layout = Layout.of(nodes)
+        self.launch(
+            "solve_plain" if floor is None else "solve_projected",
+            outer * inner,
+            layout.threads,
+            *(argument for x in lines for argument in strided(x)),
+            *(solution, self.empty(outer * inner, layout.spill), inner, nodes, layout.share),
+            shared_bytes=layout.shared_bytes(self.precision),
+        )
+        return solution
+
+    def convolve(self, u: Array, multiplier: Array) -> Array:
+        length = 2 * (multiplier.shape[-1] - 1)
+        lines, padded = self._lines(u, u.shape), self.empty(*u.shape[:-1], length)
+        outer, inner, nodes = lines.shape
+        self.launch("pad", outer * inner, MAX_THREADS, *strided(lines), padded, inner, nodes, length)
+        return self.circular(padded, multiplier)[..., :nodes]
+
+    def circular(self, padded: Array, multiplier: Array) -> Array:
+        """`convolve` without the padding and the cut, in three launches: no array here is a view."""
+        spectrum = self.fft.rfft(padded) * multiplier
+        return self.fft.irfft(spectrum, n=padded.shape[-1], norm="forward", overwrite_x=True)
+
+    def stepper(self, steps: Steps) -> Callable[[State, range], State]:
+        return Stepper(self, steps)
+
+    def _lines(self, array: Array, shape: tuple[int, ...]) -> Array:
+        """`array`, broadcast to `shape`, on three axes. Up to three, that never takes a copy."""
+        array = self.cupy.broadcast_to(array.astype(self.dtype, copy=False), shape)
+        if len(shape) > 3:
+            return array.reshape(math.prod(shape[:-2]), *shape[-2:])
+        return array[(None,) * (3 - len(shape))]

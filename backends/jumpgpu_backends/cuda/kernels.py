@@ -1,0 +1,74 @@
+"""The kernels' source, and how a system is laid out on a block."""
+
+from dataclasses import dataclass
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+
+from ..steps import Array
+
+FILES = ("sweeps.cu", "primitives.cu", "step.cu")
+OPTIONS = ("-std=c++17",)
+
+WARP = 32
+MAX_THREADS = 256
+TOTALS = 6 * MAX_THREADS // WARP
+MAX_SHARE = 7
+MAX_SEGMENT = MAX_THREADS * MAX_SHARE
+"""Three float64 arrays of this length fit in the 48 KB of shared memory that every device gives a block."""
+
+
+def source(precision: str) -> str:
+    real = {"float32": "float", "float64": "double"}[precision]
+    texts = (f'#line 1 "{name}"\n{(files(__package__) / name).read_text("utf-8")}' for name in FILES)
+    return f"typedef {real} real;\n" + "".join(texts)
+
+
+@dataclass(frozen=True)
+class Layout:
+    threads: int
+    share: int
+    """Rows of a segment that each thread takes."""
+    spill: int
+    """Numbers that wait in global memory between the two sweeps."""
+
+    @classmethod
+    def of(cls, rows: int) -> "Layout":
+        threads = min(MAX_THREADS, WARP * -(-rows // (WARP * MAX_SHARE)))
+        share = min(MAX_SHARE, -(-rows // threads) | 1)
+        return cls(threads, share, 2 * max(0, rows - threads * share))
+
+    def shared_bytes(self, precision: str, at_least: int = 0) -> int:
+        """Room for three arrays as long as a segment, or `at_least`."""
+        return (TOTALS + 3 * max(self.threads * self.share, at_least)) * np.dtype(precision).itemsize
+
+
+@cache
+def _kernel(name: str, precision: str, device: int) -> Any:
+    return _module(precision, device).get_function(name)
+
+
+@cache
+def _module(precision: str, device: int) -> Any:
+    import cupy
+
+    return cupy.RawModule(code=source(precision), options=OPTIONS)
+
+
+@dataclass(frozen=True)
+class Launcher:
+    precision: str
+    device: int
+
+    def __call__(self, name: str, blocks: int, threads: int, *arguments: Any, shared_bytes: int = 0) -> None:
+        """CuPy checks no argument, and would pass a Python int as a `long long`; here it is an `int`."""
+        if blocks:  # CuPy would launch an empty grid as one block.
+            typed = tuple(np.int32(x) if isinstance(x, int) else x for x in arguments)
+            _kernel(name, self.precision, self.device)((blocks,), (threads,), typed, shared_mem=shared_bytes)
+
+
+def strided(array: Array) -> tuple[Any, ...]:
+    """An array of three axes as the arguments that STRIDED declares."""
+    return (array, *(np.int64(stride // array.itemsize) for stride in array.strides))

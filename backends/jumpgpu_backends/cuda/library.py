@@ -1,0 +1,50 @@
+"""Plain array code on CuPy, with cuFFT and cuBLAS."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from functools import cached_property
+from importlib import import_module
+from typing import Any
+
+from ..portable import Backend
+from ..steps import Array, ProductMethod
+
+
+class CupyBackend(Backend):
+    chunk_problems = 8192
+    matmul_limit = 256
+
+    def __init__(self, index: int, precision: str = "float64") -> None:
+        self.cupy = import_module("cupy")
+        xp = import_module("array_api_compat.cupy")
+        super().__init__(xp, self.cupy.cuda.Device(index), precision, f"cuda:{index}")
+
+    @cached_property
+    def fft(self) -> Any:
+        # The Array API wrappers copy every float32 result.
+        return import_module("cupyx.scipy.fft")
+
+    def activate(self) -> AbstractContextManager[object]:
+        return self.cupy.cuda.Device(self.device.id)
+
+    def download(self, array: Array) -> Array:
+        return self.cupy.asnumpy(array)
+
+    def tile_bytes(self) -> int:
+        """A quarter of what can be had, which leaves room for temporaries and cuFFT's work areas."""
+        with self.activate():
+            pool = self.cupy.get_default_memory_pool()
+            available = self.cupy.cuda.runtime.memGetInfo()[0] + pool.free_bytes()
+            if limit := pool.get_limit():
+                available = min(available, limit - pool.used_bytes())
+        return max(available, 0) // 4
+
+    def toeplitz(self, weights: Array, method: ProductMethod) -> Callable[[Array], Array]:
+        if method == "fft" or weights.shape[-2:-1] != (1,):
+            return super().toeplitz(weights, method)
+        # Lines that share their weights make one matrix product, not a matrix-vector product each.
+        xp, nodes = self.xp, (weights.shape[-1] + 1) // 2
+        index = xp.arange(nodes, device=self.device)
+        offsets = xp.reshape(nodes - 1 + index[:, None] - index[None, :], (-1,))
+        matrix = xp.reshape(xp.take(weights, offsets, axis=-1), (*weights.shape[:-2], nodes, nodes))
+        return lambda u: (u if u.ndim > 1 else u[None, :]) @ matrix

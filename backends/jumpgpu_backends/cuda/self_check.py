@@ -1,0 +1,56 @@
+"""Before their first use on a device, the kernels must agree with the CPU."""
+
+import warnings
+from collections.abc import Iterator
+from functools import cache
+
+from .. import samples
+from ..cpu.library import NumpyBackend
+from ..portable import Backend
+from ..steps import Contact
+from .compiled import KernelBackend
+from .kernels import MAX_SEGMENT
+from .library import CupyBackend
+
+ROUNDINGS = 1000
+"""How many times the precision's epsilon the two may differ by."""
+
+
+def checked_backend(index: int, precision: str) -> Backend:
+    if fault := kernel_fault(index, precision):
+        message = f"jumpgpu's {precision} kernels are not used on cuda:{index}, because {fault}"
+        warnings.warn(
+            f"{message}. Plain CuPy code runs instead, which is slower", RuntimeWarning, stacklevel=2
+        )
+        return CupyBackend(index, precision)
+    return KernelBackend(index, precision)
+
+
+@cache
+def kernel_fault(index: int, precision: str) -> str | None:
+    """What is wrong with the kernels on this device, if anything."""
+    backend = KernelBackend(index, precision)
+    try:
+        with backend.activate():
+            for (name, job), (_, reference) in zip(_jobs(backend), _jobs(NumpyBackend()), strict=True):
+                error = samples.relative_error(backend.download(job()), reference())
+                if error > ROUNDINGS * backend.epsilon:
+                    return f"the {name} differs from the CPU's by {error:.1e}"
+    except MemoryError:
+        raise  # This may pass, so it must not be remembered.
+    except Exception as error:
+        return f"they failed to compile or run ({type(error).__name__}: {error})"
+    return None
+
+
+def _jobs(backend: Backend) -> Iterator[tuple[str, samples.Job]]:
+    """Every kernel, on one warp, on several, and on more than one segment."""
+    yield "tridiagonal solve", samples.tridiagonal(backend, 2, MAX_SEGMENT + 40)
+    yield "projected solve", samples.tridiagonal(backend, 2, 300, projected=True)
+    yield "convolution", samples.toeplitz(backend, 2, 50, "fft")
+    for name, steps in (
+        ("step", samples.steps(backend, 2, 65, 2, Contact.NONE, 1, "fft")),
+        ("projected step", samples.steps(backend, 2, 257, 3, Contact.LOW_END, 8, "matmul")),
+        ("two-sided step", samples.steps(backend, 2, 40, 2, Contact.INTERVAL)),
+    ):
+        yield name, samples.march(backend, steps)

@@ -1,0 +1,144 @@
+"""The kernels, through the product's launch code, against SciPy and the portable definition."""
+
+import numpy as np
+import pytest
+import scipy.linalg
+
+from jumpgpu_backends import Backend, Contact, samples
+from jumpgpu_backends.cuda import stepper
+from jumpgpu_backends.cuda.kernels import MAX_SEGMENT, Layout
+
+PORTABLE = Backend(np, "cpu")
+LAYOUT_CHANGES = [n for n in range(1, MAX_SEGMENT + 1) if Layout.of(n) != Layout.of(n + 1)]
+LENGTHS = sorted({1, 2, 3, 64} | {n + d for n in [*LAYOUT_CHANGES, 2 * MAX_SEGMENT] for d in (-1, 0, 1)})
+
+
+def assert_agrees(gpu, found, expected, roundings=50):
+    found = gpu.download(found)
+    assert (found.dtype, found.shape) == (gpu.precision, expected.shape)
+    assert samples.relative_error(found, expected) < roundings * gpu.epsilon
+
+
+def banded(lower, diagonal, upper, rhs):
+    return scipy.linalg.solve_banded((1, 1), [np.roll(upper, 1), diagonal, np.roll(lower, -1)], rhs)
+
+
+def dominant(*shape):
+    """Off-diagonals of either sign."""
+    lower, upper, rhs = np.random.default_rng(shape).uniform(-1, 1, (3, *shape))
+    return [lower, abs(lower) + abs(upper) + 0.3, upper, rhs]
+
+
+def test_solve_matches_scipy_around_every_threshold(gpu):
+    for nodes in LENGTHS:
+        system = dominant(2, nodes)
+        expected = np.array([banded(*rows) for rows in zip(*system, strict=True)])
+        system[0][:, 0] = system[2][:, -1] = np.nan  # These are to be ignored.
+        assert_agrees(gpu, gpu.solve_tridiagonal(*map(gpu.upload, system)), expected)
+
+
+def test_projected_solve_matches_portable_around_every_threshold(gpu):
+    for nodes in LENGTHS:
+        found, expected = (samples.tridiagonal(x, 2, nodes, projected=True)() for x in (gpu, PORTABLE))
+        assert_agrees(gpu, found, expected)
+
+
+@pytest.mark.parametrize("nodes", [1000, 2**18 + 1])
+def test_stiff_system_in_which_far_nodes_matter(gpu, nodes):
+    ones, stiffness = np.ones(nodes), 2.0**12
+    system = [
+        -stiffness * ones,
+        (2 * stiffness + 1) * ones,
+        -stiffness * ones,
+        np.cos(np.arange(nodes) / 300),
+    ]
+    assert_agrees(gpu, gpu.solve_tridiagonal(*map(gpu.upload, system)), banded(*system), stiffness)
+
+
+def test_projected_solve_is_complementary(gpu):
+    x, stiffness = np.linspace(-1, 1, 2000), 512.0
+    floor = np.maximum(1 - np.exp(x), 0)
+    system = [np.array([c]) for c in (-stiffness, 2 * stiffness + 1.25, -stiffness)] + [floor, floor]
+    u = gpu.download(gpu.solve_tridiagonal(*map(gpu.upload, system))).astype(float)
+    residual = np.convolve(u, np.concatenate(system[:3]), "same") - floor
+    assert 100 < np.sum(u < floor + 1e-6) < 1900
+    assert np.abs(np.minimum(residual, u - floor)).max() < 50 * stiffness * gpu.epsilon
+
+
+@pytest.mark.parametrize("shape", [(40,), (3, 40), (2, 3, 40), (2, 2, 3, 40)])
+def test_solve_takes_views_and_broadcast_coefficients(gpu, shape):
+    def solve(backend):
+        lower, _, upper, rhs = dominant(*shape)
+        rhs = backend.xp.permute_dims(backend.upload(rhs.T.copy()), tuple(reversed(range(len(shape)))))
+        lower, diagonal = backend.upload(lower)[..., :1], backend.upload(np.linspace(2.5, 3, 40))
+        return backend.solve_tridiagonal(lower, diagonal, backend.upload(upper)[..., ::-1], rhs)
+
+    assert_agrees(gpu, solve(gpu), solve(PORTABLE))
+
+
+def test_empty_batch(gpu):
+    assert gpu.solve_tridiagonal(*map(gpu.upload, dominant(0, 9))).shape == (0, 9)
+
+
+def test_nan_shows_through_the_floor_and_spoils_no_other_system(gpu):
+    system = [np.full((3, 300), value) for value in (-1.0, 3.0, -1.0, 1.0, 2.0)]
+    system[3][1, 150] = np.nan
+    u = gpu.download(gpu.solve_tridiagonal(*map(gpu.upload, system)))
+    assert np.isnan(u[1]).all()
+    assert (u[[0, 2]] == 2).all()
+
+
+@pytest.mark.parametrize("method", ["fft", "matmul"])
+@pytest.mark.parametrize("leading", [(), (1,), (2, 1), (2, 3)])
+def test_toeplitz_matches_a_direct_sum(gpu, method, leading):
+    random = np.random.default_rng(0)
+    weights, u = random.random((*leading, 41)), random.random((2, 3, 42))
+    matrix = weights[..., 20 + np.arange(21) - np.arange(21)[:, None]]
+    found = gpu.toeplitz(gpu.upload(weights), method)(gpu.upload(u)[..., ::2])
+    assert_agrees(gpu, found, np.sum(matrix * u[..., None, ::2], axis=-1))
+
+
+@pytest.mark.parametrize("contact", Contact)
+def test_step_matches_portable_around_every_threshold(gpu, contact):
+    for inner in {1, 2, 32, 33, 224, 225, MAX_SEGMENT, MAX_SEGMENT + 1, 2 * MAX_SEGMENT + 1}:
+        found, expected = (
+            samples.march(x, samples.steps(x, 2, inner + 2, 3, contact))() for x in (gpu, PORTABLE)
+        )
+        assert_agrees(gpu, found, expected, 200)
+
+
+@pytest.mark.parametrize("method", ["fft", "matmul"])
+@pytest.mark.parametrize(
+    ("cells", "stride"), [(2, 1), (299, 1), (40, 2), (33, 3), (1, 7), (9, 31), (9, 32), (5, 33), (30, 64)]
+)
+def test_coupled_step_matches_portable(gpu, method, cells, stride):
+    contact, nodes = Contact(stride % 3), cells * stride + 1
+    found, expected = (
+        samples.march(x, samples.steps(x, 2, nodes, 3, contact, stride, method))() for x in (gpu, PORTABLE)
+    )
+    assert_agrees(gpu, found, expected, 200)
+
+
+@pytest.mark.parametrize("coarse", [MAX_SEGMENT, MAX_SEGMENT + 1])
+def test_direct_product_at_the_limit_of_shared_memory(gpu, coarse):
+    found, expected = (
+        samples.march(x, samples.steps(x, 1, coarse, 1, Contact.NONE, 1, method))()
+        for x, method in ((gpu, "matmul"), (PORTABLE, "fft"))
+    )
+    assert_agrees(gpu, found, expected, 200)
+
+
+@pytest.mark.parametrize("launch_work", [1, 3 * 64 * 33, 10**9])
+def test_march_may_be_cut_anywhere_and_start_from_one_array(gpu, launch_work, monkeypatch):
+    monkeypatch.setattr(stepper, "LAUNCH_WORK", launch_work)
+
+    def march(backend, *ranges):
+        steps = samples.steps(backend, 3, 33, 9, Contact.LOW_END, 8, "matmul")
+        advance, state = backend.stepper(steps), (steps.shape, steps.shape)
+        for rows in ranges:
+            state = advance(state, rows)
+        return state
+
+    found, expected = march(gpu, range(1), range(1, 1), range(1, 9)), march(PORTABLE, range(9))
+    for pair in zip(found, expected, strict=True):
+        assert_agrees(gpu, *pair, 200)

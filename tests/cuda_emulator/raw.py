@@ -1,0 +1,91 @@
+"""`cupy.RawModule`, compiled by g++."""
+
+import ctypes
+import re
+import subprocess
+import tempfile
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from numpy.lib.array_utils import byte_bounds
+
+from .arrays import DeviceArray, machine, unwrap
+
+HERE = Path(__file__).parent
+COMPILE = ["g++", "-std=c++17", "-fPIC", "-fno-strict-aliasing", "-fno-gnu-unique", "-U_FORTIFY_SOURCE"]
+SCALARS = {np.int32: "i", np.int64: "q", np.float32: "f", np.float64: "d", int: "q", float: "d"}
+
+
+class KernelFault(AssertionError):
+    pass
+
+
+def kernel_names(code):
+    return re.findall(r"^(?:KERNEL |MARCH\()(\w+)", code, re.MULTILINE)
+
+
+@cache
+def _folder():
+    return tempfile.TemporaryDirectory(prefix="jumpgpu-emulator-")
+
+
+@cache
+def _runtime():
+    path = Path(_folder().name, "runtime.o")
+    subprocess.run([*COMPILE, "-O2", "-c", HERE / "runtime.cpp", "-o", path], check=True)
+    return path
+
+
+@cache
+def _build(code):
+    folder = Path(tempfile.mkdtemp(dir=_folder().name))
+    text, compiled, linked = (folder / f"kernels.{suffix}" for suffix in ("cpp", "o", "so"))
+    text.write_text(code + "".join(f"\nEXPORT({name})" for name in kernel_names(code)))
+    checked = ["-O1", "-fsanitize=thread", "-include", HERE / "device.h"]
+    subprocess.run([*COMPILE, *checked, "-c", text, "-o", compiled], check=True)
+    subprocess.run(["g++", "-shared", "-Wl,-Bsymbolic", compiled, _runtime(), "-o", linked], check=True)
+    library = ctypes.CDLL(str(linked))
+    library.launch.restype, library.bytes_of_last_launch.restype = ctypes.c_char_p, ctypes.c_longlong
+    return library
+
+
+class RawModule:
+    def __init__(self, *, code, options):
+        self.library = _build(code)
+
+    def get_function(self, name):
+        return RawKernel(self.library, name)
+
+
+class RawKernel:
+    def __init__(self, library, name):
+        self.library, self.name, self.entry = library, name, library[f"call_{name}"]
+        signature = library[f"signature_{name}"]
+        signature.restype = ctypes.c_char_p
+        self.signature = signature().decode()
+
+    def __call__(self, grid, block, args, *, shared_mem=0):
+        (blocks,), (threads,) = grid, block
+        if not (0 < blocks < 2**31 and 0 < threads <= 256 and threads % 32 == 0 and shared_mem <= 48 << 10):
+            raise KernelFault(f"{self.name}: bad launch of {blocks} x {threads}, {shared_mem} shared bytes")
+        given = "".join(
+            x.dtype.char.upper() if isinstance(x, DeviceArray) else SCALARS[type(x)] for x in args
+        )
+        if given != self.signature:
+            raise KernelFault(f"{self.name}: argument types are {given}, but must be {self.signature}")
+        values = unwrap(args)
+        slots = b"".join(_slot(x) for x in values)
+        bounds = [end for x in values if isinstance(x, np.ndarray) and x.size for end in byte_bounds(x)]
+        table = (ctypes.c_void_p * len(bounds))(*bounds)
+        if fault := self.library.launch(
+            self.entry, slots, blocks, threads, shared_mem, table, len(bounds) // 2
+        ):
+            raise KernelFault(f"{self.name}: {fault.decode()}")
+        machine.counts.update(launches=1, kernels=1, bytes=self.library.bytes_of_last_launch())
+
+
+def _slot(value):
+    if isinstance(value, np.ndarray):
+        value = np.uint64(value.ctypes.data if value.size else 0)
+    return np.asarray(value).tobytes().ljust(8, b"\0")
