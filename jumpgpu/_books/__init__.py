@@ -1,0 +1,1 @@
+"""Tables of options. Modules that import polars are imported where they are used."""

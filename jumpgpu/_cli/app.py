@@ -1,0 +1,84 @@
+"""The commands, and the one place where a user's mistake becomes a message."""
+
+import os
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Sequence
+from typing import Annotated, Any, NoReturn
+
+import typer
+
+from jumpgpu_backends import DeviceError
+
+from .. import __version__
+from .._fields import InputError
+
+_EXTRAS = {
+    "dask": "dask",
+    "distributed": "dask",
+    "matplotlib": "plot",
+    "pandas": "pandas",
+    "pyarrow": "pandas",
+}
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+# The commands, in the order that --help lists them.
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"jumpgpu {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Price options under jump-diffusion, Lévy and Bates models, to a stated tolerance."""
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command and exit: 0 if all went well, 1 if some rows did not, 2 if the job could not be done."""
+    if threading.current_thread() is threading.main_thread():
+        # Unwind on a kill as on Ctrl-C, so that no draft of an output file is left.
+        signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            app(arguments, prog_name="jumpgpu")
+    except (InputError, DeviceError) as error:
+        _fail(str(error))
+    except OSError as error:
+        reason = error.strerror or str(error)
+        _fail(f"{error.filename}: {reason}" if error.filename else reason)
+    except ImportError as error:
+        extra = _EXTRAS.get((error.name or "").partition(".")[0])
+        if extra is None and "pip install" not in str(error):
+            raise
+        _fail(f"this needs {error.name}: pip install 'jumpgpu[{extra}]'" if extra else str(error))
+    except MemoryError:
+        _fail("out of memory")
+
+
+def _show_warning(message: Warning | str, *where: Any, **more: Any) -> None:
+    print(f"note: {message}", file=sys.stderr)
+
+
+def _fail(message: str) -> NoReturn:
+    print(f"error: {message}", file=sys.stderr)
+    try:
+        sys.stdout.flush()
+    except OSError:
+        # Or Python would try again at exit, and complain.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    sys.exit(2)

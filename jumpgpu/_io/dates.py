@@ -1,0 +1,127 @@
+"""Dates as people write them, with no guess between 03/04 and 04/03."""
+
+import datetime as dt
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from .._fields import InputError
+
+DAYS_A_YEAR = 365
+"""Times are ACT/365 Fixed."""
+
+_ORDERS = ("dmy", "mdy", "ymd")
+_MONTH_NAMES = "january february march april may june july august september october november december"
+_MONTHS = {name[:n]: i for i, name in enumerate(_MONTH_NAMES.split(), 1) for n in (3, 4, 9)}
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+")
+_TIME = re.compile(
+    r"(?:t|,?\s+(?:at\s+|@\s*)?)(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)?\s*([ap]m)?\s*"
+    r"(?:(z|utc|gmt)?([+-]\d\d:?(?:\d\d)?)?|[a-z]{1,3}t)$"
+)
+_SPREADSHEET_EPOCH = dt.date(1899, 12, 30)
+
+
+@dataclass
+class DateReader:
+    """Reads the dates of one file, and learns from them whether the day or the month comes first."""
+
+    order: str | None = None
+    """"dmy", "mdy" or "ymd" if the user has said which."""
+    _seen: set[str] = field(default_factory=set)
+
+    def __post_init__(self) -> None:
+        if self.order is not None and self.order not in _ORDERS:
+            raise InputError(
+                f"date order must be one of {', '.join(_ORDERS)}, got {self.order!r}", "date_order"
+            )
+
+    def read(self, texts: Iterable[str | None], where: str = "") -> dict[str, dt.date]:
+        """The date, or the datetime if there is a time, of each distinct text that is one.
+
+        `where` starts the message about an ambiguous date, as in "column expiry: ".
+        """
+        readings = {text: _readings(text) for text in dict.fromkeys(texts) if text}
+        for options in readings.values():
+            if len(options) == 1 and "" not in options:
+                self._seen.update(options)
+        order = self.order or (next(iter(self._seen)) if len(self._seen) == 1 else None)
+        dates = {}
+        for text, options in readings.items():
+            if order and "" not in options:
+                options = {order: options[order]} if order in options else {}
+            elif len(set(options.values())) > 1:
+                choices = " or ".join(
+                    f"{date:%Y-%m-%d} (--date-order {key})" for key, date in options.items()
+                )
+                raise InputError(f"{where}{text.strip()!r} may be {choices}", "date_order")
+            if options:
+                dates[text] = next(iter(options.values()))
+        return dates
+
+    def one(self, text: str, name: str = "date") -> dt.date:
+        """The date in a flag or an argument. It may be "today"."""
+        if text.strip().lower() == "today":
+            return dt.date.today()
+        if (date := DateReader(self.order).read([text], f"{name} ").get(text)) is None:
+            raise InputError(f"{name} must be a date such as 2027-03-19, got {text!r}", name)
+        return date
+
+
+def years_between(start: dt.date, end: dt.date) -> float:
+    """Times of day count if both dates have one, and time zones if both have one."""
+    if isinstance(start, dt.datetime) and isinstance(end, dt.datetime):
+        if start.tzinfo is None or end.tzinfo is None:
+            start, end = start.replace(tzinfo=None), end.replace(tzinfo=None)
+        return (end - start) / dt.timedelta(DAYS_A_YEAR)
+    return (end.toordinal() - start.toordinal()) / DAYS_A_YEAR
+
+
+def _readings(text: str) -> dict[str, dt.date]:
+    """The valid dates that a text may be, by order of day and month; under "" if its form settles that."""
+    text = _WEEKDAY.sub("", text.strip().lstrip("'").lower())
+    if clock := _TIME.search(text):
+        text = text[: clock.start()]
+    if re.fullmatch(r"[3-7]\d{4}(\.0*)?", text):
+        return {"": _SPREADSHEET_EPOCH + dt.timedelta(int(text[:5]))}
+    readings = {}
+    for order, (year, month, day) in _parts(text).items():
+        try:
+            date = dt.date(int(year) + (2000 if len(year) == 2 else 0), int(month), int(day))
+            readings[order] = _at_time(date, clock) if clock else date
+        except ValueError:
+            continue
+    return readings
+
+
+def _parts(text: str) -> dict[str, tuple[str, str, str]]:
+    if found := re.fullmatch(r"((?:19|2\d)\d\d)(\d\d)(\d\d)(?:\.0*)?", text):
+        return {"": (found[1], found[2], found[3])}
+    text = re.sub(r"(?<=\d)(st|nd|rd|th)\b( of)?", "", text)
+    words = re.findall(r"[0-9]+|[a-z]+", text)
+    if len(words) != 3 or re.search(r"[:%;|]|^-", text):
+        return {}
+    if named := [word for word in words if word.isalpha()]:
+        if len(named) > 1 or named[0] not in _MONTHS:
+            return {}
+        day, year = (word for word in words if word.isdigit())
+        day, year = (year, day) if len(day) == 4 else (day, year)
+        return {"": (year, str(_MONTHS[named[0]]), day)} if len(year) in (2, 4) else {}
+    first, second, third = words
+    if "," in text or len(set(re.findall(r"[-/.]", text))) != 1:
+        return {}
+    if len(first) == 4:
+        return {"": (first, second, third)}
+    if len(third) not in (2, 4):
+        return {}
+    parts = {"dmy": (third, second, first), "mdy": (third, first, second)}
+    # Two-digit years come first only in the ISO spelling.
+    return parts | {"ymd": (first, second, third)} if len(first) == len(third) and "-" in text else parts
+
+
+def _at_time(date: dt.date, clock: re.Match[str]) -> dt.date:
+    hour, minute, second, half, utc, offset = clock.groups()
+    hours = int(hour) % 12 + 12 * (half == "pm") if half else int(hour)
+    zone = dt.time.fromisoformat(f"00:00{offset}").tzinfo if offset else dt.UTC if utc else None
+    time = dt.time(hours, int(minute), int(second or 0), tzinfo=zone)
+    # Spreadsheets and data frames add midnight to plain dates.
+    return date if time == dt.time() else dt.datetime.combine(date, time)

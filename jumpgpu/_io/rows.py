@@ -1,0 +1,78 @@
+"""A table as it is read: a header, the lines above it, and rows that know their line numbers."""
+
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+
+import polars as pl
+
+from jumpgpu_backends import Array
+
+HeaderTest = Callable[[list[str]], float]
+"""Scores a line's trimmed cells: true or above 0 if they may be the header. The first best line is taken."""
+
+HEADER_SEARCH_LINES = 100
+BATCH_ROWS = 1 << 18
+
+
+class ReadingNote(UserWarning):
+    """The input was read, but in a way that its owner should know of."""
+
+
+def note(message: str) -> None:
+    warnings.warn(message, ReadingNote, stacklevel=2)
+
+
+@dataclass(frozen=True)
+class Rows:
+    cells: pl.DataFrame
+    """Untrimmed, with null for an empty cell. A repeated name has a suffix: Bid, Bid_2."""
+    lines: Array
+    """Each row's line in the file, from 1."""
+    too_long: Array = None
+    """A mask of the rows that had cells beyond the header's, and so may be shifted; or None."""
+
+    def without_empty(self) -> "Rows":
+        cells = self.cells
+        for column in cells.iter_columns():
+            if not _is_blank(column).any():
+                return self
+        kept = (
+            ~pl.DataFrame([_is_blank(column) for column in cells]).select(pl.all_horizontal("*")).to_series()
+        )
+        mask = kept.to_numpy()
+        return Rows(
+            cells.filter(kept), self.lines[mask], None if self.too_long is None else self.too_long[mask]
+        )
+
+
+def _is_blank(column: pl.Series) -> pl.Series:
+    return (column.str.strip_chars() == "").fill_null(True) if column.dtype == pl.String else column.is_null()
+
+
+@dataclass(frozen=True)
+class Table:
+    names: list[str]
+    """The header, trimmed. Names may repeat or be empty."""
+    preamble: list[list[str]]
+    """The trimmed cells of each line above the header."""
+    delimiter: str | None
+    """None for a workbook or Parquet."""
+    batches: Iterator[tuple[Rows, float]]
+    """At least one run of rows, each with the share of the file read so far. Parquet keeps its types."""
+
+
+def unique_names(names: Iterable[str]) -> list[str]:
+    names = list(names)
+    unique: dict[str, None] = {}
+    for name in names:
+        candidate, count = name, 1
+        while candidate in unique or (count > 1 and candidate in names):
+            count += 1
+            candidate = f"{name}_{count}"
+        unique[candidate] = None
+    return list(unique)
+
+
+def trimmed(cells: Iterable[str | None]) -> list[str]:
+    return [(cell or "").strip().strip("\ufeff\u200b") for cell in cells]

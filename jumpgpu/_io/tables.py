@@ -1,0 +1,139 @@
+"""Opens any table file, or standard input, by its content and not by its name."""
+
+import contextlib
+import gzip
+import os
+import shutil
+import sys
+import tempfile
+import zlib
+from collections.abc import Iterator
+from typing import Any, BinaryIO
+
+import numpy as np
+import polars as pl
+
+from .._fields import InputError
+from .delimited import read_delimited
+from .rows import BATCH_ROWS, HEADER_SEARCH_LINES, HeaderTest, Rows, Table, note, trimmed, unique_names
+
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+@contextlib.contextmanager
+def open_table(
+    source: str | os.PathLike[str],
+    is_header: HeaderTest,
+    *,
+    wanted: str,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    sheet: str | None = None,
+) -> Iterator[Table]:
+    """Open delimited text (gzipped or not), a workbook or Parquet. "-" is standard input.
+
+    `wanted` describes the header, for the message when there is none.
+    """
+    name = "standard input" if str(source) == "-" else os.fspath(source)
+    with contextlib.ExitStack() as stack:
+        file: Any = sys.stdin.buffer if str(source) == "-" else stack.enter_context(open(source, "rb"))
+        if str(source) == "-" or not file.seekable():
+            file = _spooled(file, stack)
+        if _start(file).startswith(b"\x1f\x8b"):
+            try:
+                file = _spooled(gzip.GzipFile(fileobj=file), stack)
+            except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+                raise InputError(f"{name} is a damaged gzip file: {error}") from None
+        if not (start := _start(file)):
+            raise InputError(f"{name} is empty")
+        if start == b"PAR1":
+            table = _read_parquet(file, name, is_header)
+        elif start in _WORKBOOKS:
+            table = _read_workbook(file, name, is_header, sheet)
+        else:
+            table = read_delimited(file, is_header, encoding, delimiter)
+        if table is None:
+            raise InputError(
+                f"{name} has no header in its first {HEADER_SEARCH_LINES} lines; expected {wanted}"
+            )
+        yield table
+
+
+def read_table(source: str | os.PathLike[str], is_header: HeaderTest, **options: Any) -> tuple[Table, Rows]:
+    """All the rows of `open_table`, as text."""
+    with open_table(source, is_header, **options) as table:
+        parts = [rows for rows, _ in table.batches]
+    cells = pl.concat([rows.cells for rows in parts])
+    text = [c.cast(pl.String) if not c.dtype.is_nested() else c.clear(len(c)) for c in cells.iter_columns()]
+    too_long = [np.zeros(len(r.lines), bool) if r.too_long is None else r.too_long for r in parts]
+    return table, Rows(pl.DataFrame(text), np.concatenate([r.lines for r in parts]), np.concatenate(too_long))
+
+
+def _spooled(stream: Any, stack: contextlib.ExitStack) -> Any:
+    copy = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+    shutil.copyfileobj(stream, copy)
+    return copy
+
+
+def _start(file: BinaryIO) -> bytes:
+    file.seek(0)
+    start = file.read(4)
+    file.seek(0)
+    return start
+
+
+def _read_parquet(file: BinaryIO, name: str, is_header: HeaderTest) -> Table | None:
+    def collect(query: pl.LazyFrame) -> pl.DataFrame:
+        try:
+            return query.collect()
+        except pl.exceptions.PolarsError as error:
+            raise InputError(f"{name} is a damaged Parquet file: {str(error).splitlines()[0]}") from None
+
+    def batches() -> Iterator[tuple[Rows, float]]:
+        for start in range(0, max(count, 1), BATCH_ROWS):
+            cells = collect(scan.slice(start, BATCH_ROWS))
+            rows = Rows(cells, np.arange(len(cells)) + start + 1)
+            yield rows.without_empty(), (start + len(cells)) / max(count, 1)
+
+    scan = pl.scan_parquet(file)
+    names, count = trimmed(collect(scan.head(0)).columns), collect(scan.select(pl.len())).item()
+    return Table(names, [], None, batches()) if is_header(names) else None
+
+
+def _read_workbook(file: BinaryIO, name: str, is_header: HeaderTest, sheet: str | None) -> Table | None:
+    import fastexcel
+
+    try:
+        workbook = fastexcel.read_excel(file.read())
+        if sheet is not None and sheet not in workbook.sheet_names:
+            raise InputError(
+                f"sheet must be one of {', '.join(workbook.sheet_names)}, got {sheet!r}", "sheet"
+            )
+        found = []
+        for title in [sheet] if sheet else workbook.sheet_names:
+            head = workbook.load_sheet(title, header_row=None, skip_rows=0, dtypes="string")
+            cells = head.to_polars()
+            lines = [trimmed(row) for row in cells.head(HEADER_SEARCH_LINES).rows()]
+            scores = [is_header(line) for line in lines]
+            if any(scores) and (sheet or head.visible == "visible"):
+                found.append((max(scores), title, cells, lines[: scores.index(max(scores)) + 1]))
+        if not found:
+            return None
+        _, title, cells, (*preamble, names) = max(found, key=lambda entry: entry[0])
+        numbers = workbook.load_sheet(title, header_row=None, skip_rows=0, dtypes="float").to_polars()
+    except fastexcel.FastExcelError as error:
+        raise InputError(f"{name} cannot be read as a workbook: {str(error).splitlines()[0]}") from None
+    if len(found) > 1:
+        note(f"sheet {title!r} was read, of {', '.join(entry[1] for entry in found)}; --sheet picks another")
+    columns = map(_in_full, cells.iter_columns(), numbers.iter_columns())
+    body = pl.DataFrame(dict(zip(unique_names(names), columns, strict=True)))[len(preamble) + 1 :]
+    rows = Rows(body, np.arange(len(body)) + len(preamble) + 2)
+    return Table(names, preamble, None, iter([(rows.without_empty(), 1.0)]))
+
+
+def _in_full(text: pl.Series, numbers: pl.Series) -> pl.Series:
+    """Undo fastexcel's rounding of numbers to nine places, and its midnight on plain dates."""
+    rounding = (text.cast(pl.Float64, strict=False) - numbers).abs()
+    rounded = ((rounding > 0) & (rounding < 1e-9)).fill_null(False)
+    text = text.str.replace(r"^(\d{4}-\d\d-\d\d) 00:00:00$", "$1")
+    return numbers.cast(pl.String).zip_with(rounded, text)
