@@ -12,6 +12,7 @@ from jumpgpu_backends import Array, choose_backend
 from . import _greeks
 from ._batch import Batch, Values
 from ._bounds import at_expiry, hold_within_bounds
+from ._cluster import caller_warns, price_on_cluster
 from ._contracts import Digital, Option
 from ._execution import run_chunks, thread_count
 from ._fields import InputError
@@ -36,6 +37,7 @@ def price(
     dtype: Any = None,
     progress: bool = False,
     threads: int | None = None,
+    client: Any = None,
 ) -> Result:
     """Price a batch of options. Every numeric field of `option`, `model` and `market` broadcasts.
 
@@ -50,6 +52,7 @@ def price(
         dtype: "float64" (the default) or "float32".
         progress: Show a progress bar on standard error.
         threads: How many CPU threads to use. The default is JUMPGPU_THREADS, or else every core.
+        client: A `dask.distributed.Client`, whose workers share the distinct problems among them.
     """
     method = Automatic() if method is None else method
     _check_arguments(option, model, market, method, tol, compiled)
@@ -59,6 +62,10 @@ def price(
 
     job = plan(option, model, market, method._shared_state(option, model, market))
     like = next((x._like for x in (option, model, market) if x._like is not None), None)
+    if client is not None:
+        settings = {"tol": tol, "greeks": names, "method": method, "device": device, "compiled": compiled}
+        settings |= {"dtype": precision, "threads": threads}
+        return price_on_cluster(client, job, (option, model, market), like, progress, settings)
     work, kernels_help = method._work(job.problems, tol)
     backend = choose_backend(device, compiled, precision, work=work, kernels_help=kernels_help, like=like)
     request = Request(float(tol), _greeks.derivatives_for(names), backend)
@@ -139,7 +146,7 @@ def _as_type_of(like: Array, values: Array) -> Array:
 
 
 def _warn_of_misses(codes: Array, tol: float) -> None:
-    if not codes.any():
+    if not codes.any() or caller_warns.get():
         return
     missed, counts = np.unique(codes[(codes != OK) & (codes != NOT_ESTIMATED)], return_counts=True)
     if len(missed):
