@@ -5,6 +5,7 @@ from jumpgpu_backends import DeviceError
 from . import methods
 from ._calibration import Calibration, CalibrationWarning, calibrate
 from ._chain import Chain
+from ._books.api import price_book, scenario_ladder
 from ._contracts import American, Digital, European
 from ._fields import InputError, parameter
 from ._implied import ImpliedVol, VolStatus, implied_vol
@@ -47,6 +48,8 @@ __all__ = [
     "methods",
     "parameter",
     "price",
+    "price_book",
+    "scenario_ladder",
     "read_chain",
     "save_model",
 ]

@@ -14,6 +14,8 @@ from jumpgpu_backends import DeviceError
 
 from .. import __version__
 from .._fields import InputError
+from .ladder import ladder
+from .price import price
 
 _EXTRAS = {
     "dask": "dask",
@@ -30,6 +32,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 # The commands, in the order that --help lists them.
+app.command()(price)
+app.command()(ladder)
 
 
 def _show_version(asked: bool) -> None:

@@ -2,8 +2,9 @@
 
 import functools
 import inspect
+import os
 from collections.abc import Callable
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -12,6 +13,9 @@ from .._contracts import Option
 from .._fields import InputError
 from .._market import Market
 from .._models import Model
+
+if TYPE_CHECKING:
+    from .._books.reading import Conventions
 
 Tol = Annotated[float, typer.Option(help="Each price is within tol x strike of the truth, or says so.")]
 Device = Annotated[str, typer.Option(help="auto, cpu, cuda or cuda:N.")]
@@ -56,7 +60,7 @@ def _flag(name: str) -> inspect.Parameter:
         panel, text = "Contract" if owners and owners[0] is not Market else "Market", _HELP.get(name, "")
     flag = "--" + name.replace("_", "-")
     option = typer.Option(*dict.fromkeys([flag, flag.lower()]), help=text, metavar="X", rich_help_panel=panel)
-    annotation = Annotated[str | None, option]  # type: ignore[valid-type]
+    annotation = Annotated[str | None, option]
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
 
 
@@ -79,25 +83,24 @@ def with_fields(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
+def conventions(fields: dict[str, Any], **spelling: Any) -> "Conventions":
+    from .._books.reading import Conventions
+
+    defaults = {name: value for name, value in fields.items() if name != "date"}
+    name = defaults.get("model")
+    if isinstance(name, str) and not all(schema.match_word("model", part) for part in name.split(",")):
+        if not os.path.isfile(name) and not os.path.splitext(name)[1]:
+            raise InputError(
+                f"model must be one of {', '.join(schema.models())} or a file, got {name!r}", "model"
+            )
+        from .. import load_model
+
+        defaults["model"] = load_model(name)
+    return Conventions(defaults, fields.get("date"), **spelling)
+
+
 def build(fields: dict[str, str]) -> tuple[Option, Model, Market]:
-    """The objects that the flags describe. A flag with several values gives a flat array."""
-    import numpy as np
+    """The objects that the flags describe. Lists and ranges give flat arrays of every combination."""
+    from .._books.grid import objects_from_flags
 
-    def value(name: str, text: str) -> Any:
-        if name in schema.WORDS:
-            return schema.match_word(name, text) or text
-        if text.count(":") == 2:
-            start, stop, step = map(float, text.split(":"))
-            return np.arange(start, stop + step / 2, step)
-        return np.array(text.split(","), float).squeeze()
-
-    def make(record: Any) -> Any:
-        return record(
-            **{name: value(name, fields[name]) for name in schema.fields_of(record) if name in fields}
-        )
-
-    try:
-        style = schema.styles()[value("style", fields["style"])]
-        return make(style), make(schema.model_class(fields["model"])), make(Market)
-    except (KeyError, TypeError) as error:
-        raise InputError(f"a flag is missing: {error}") from None
+    return objects_from_flags(conventions(fields))

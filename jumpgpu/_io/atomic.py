@@ -15,9 +15,9 @@ def refuse_to_overwrite(
     path: str | os.PathLike[str], inputs: Iterable[str | os.PathLike[str] | None]
 ) -> None:
     """Raise if `path` is one of `inputs` under any name. "-" is standard input."""
-    for source in filter(None, inputs):
+    for source in (os.fspath(source) for source in inputs if source):
         with contextlib.suppress(OSError):
-            if os.path.samestat(os.stat(path), os.fstat(0) if str(source) == "-" else os.stat(source)):
+            if os.path.samestat(os.stat(path), os.fstat(0) if source == "-" else os.stat(source)):
                 raise InputError(
                     f"the output {os.fspath(path)} is also an input; choose another name", "output"
                 )

@@ -80,7 +80,7 @@ class NumberReader:
 
 
 def _both_ways(column: pl.Series) -> pl.DataFrame:
-    """Each distinct cell, and its value if the decimal mark is a point, and if it is a comma."""
+    """Each distinct cell, with its value under each decimal mark."""
     cell = pl.col("text").str.strip_chars().str.to_lowercase().str.replace(r'^="(.*)"$', "$1")
     cell = cell.str.replace_all(_NOISE, "").str.replace_all("[\u2212\u2013]", "-").str.strip_chars()
     cell = cell.str.replace(r"^\((.*)\)$", "-$1").str.replace(r"^([\d.,]+)-$", "-$1")

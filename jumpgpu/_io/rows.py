@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
+import numpy as np
 import polars as pl
 
 from jumpgpu_backends import Array
@@ -31,6 +32,14 @@ class Rows:
     """Each row's line in the file, from 1."""
     too_long: Array = None
     """A mask of the rows that had cells beyond the header's, and so may be shifted; or None."""
+
+    @classmethod
+    def joined(cls, parts: "list[Rows]") -> "Rows":
+        too_long = [
+            np.zeros(len(part.lines), bool) if part.too_long is None else part.too_long for part in parts
+        ]
+        lines = np.concatenate([part.lines for part in parts])
+        return cls(pl.concat([part.cells for part in parts]), lines, np.concatenate(too_long))
 
     def without_empty(self) -> "Rows":
         cells = self.cells

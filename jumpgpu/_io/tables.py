@@ -62,11 +62,9 @@ def open_table(
 def read_table(source: str | os.PathLike[str], is_header: HeaderTest, **options: Any) -> tuple[Table, Rows]:
     """All the rows of `open_table`, as text."""
     with open_table(source, is_header, **options) as table:
-        parts = [rows for rows, _ in table.batches]
-    cells = pl.concat([rows.cells for rows in parts])
-    text = [c.cast(pl.String) if not c.dtype.is_nested() else c.clear(len(c)) for c in cells.iter_columns()]
-    too_long = [np.zeros(len(r.lines), bool) if r.too_long is None else r.too_long for r in parts]
-    return table, Rows(pl.DataFrame(text), np.concatenate([r.lines for r in parts]), np.concatenate(too_long))
+        rows = Rows.joined([rows for rows, _ in table.batches])
+    text = [c.clear(len(c)) if c.dtype.is_nested() else c.cast(pl.String) for c in rows.cells.iter_columns()]
+    return table, Rows(pl.DataFrame(text), rows.lines, rows.too_long)
 
 
 def _spooled(stream: Any, stack: contextlib.ExitStack) -> Any:

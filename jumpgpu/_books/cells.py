@@ -1,0 +1,151 @@
+"""What a cell means in each field's column."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from .._fields import InputError, require
+from .._io.numbers import NumberReader
+from . import schema
+from .book import EMPTY, FIRST_OBJECT, NUMBER, Column, Refusal
+from .schedules import CURVES, LONGEST_YEARS, PIECEWISE, SCHEDULES, Clock, Schedule, read_schedules
+
+_PLACEHOLDERS = ("-", "--", "\u2013", "\u2014", "na", "n/a", "nan", "null", "none", "<na>", r"\n")
+_LARGEST_DECIMAL = {"sigma": 3.0, "rate": 0.5, "dividend_yield": 0.5}
+"""A plain number beyond these is likelier a percentage."""
+_FORMS = {
+    "expiry": "years, a tenor such as 90d, or a date",
+    "dates": "a list of times, such as '0.25 0.5'",
+    "dividends": "time:amount pairs, such as '0.25:1.5 0.75:1.5'",
+} | dict.fromkeys(CURVES + PIECEWISE, "a number or time:value pairs")
+
+
+@dataclass(frozen=True)
+class CellReader:
+    clock: Clock
+    doubt_percent: bool
+    """False once the user has said which fields are in percent."""
+
+    def read(self, field: str, cells: pl.Series, numbers: pl.Series | None, per: float) -> Column:
+        """`numbers` are the cells that read as such, and `per` is what the plain ones are divided by."""
+        count = len(cells)
+        values = np.broadcast_to(np.nan, count) if numbers is None else numbers.to_numpy()
+        if field == "expiry":
+            # 20270319 and a spreadsheet's 46465 are dates.
+            values = np.where(values >= 30_000, np.nan, values)
+        unread = np.isnan(values)
+        if not unread.any():
+            column = Column(values, np.broadcast_to(np.int32(NUMBER), count))
+        else:
+            column = self._read_rest(field, cells, values, unread, per)
+        return column if numbers is None else self._in_units(field, column, cells, ~unread, per)
+
+    def read_one(self, field: str, text: str, per: float) -> Column:
+        """A flag's value, refused at once if no row could use it."""
+        cells, is_number = (
+            pl.Series("--" + field.replace("_", "-"), [text]),
+            field not in schema.WORDS + SCHEDULES,
+        )
+        if is_number and "," in text and ":" not in text and not self.clock.years([text], ""):
+            raise InputError(f"{field} must be one number with a decimal point, got {text!r}", field)
+        column = self.read(field, cells, NumberReader(".").read([cells])[0] if is_number else None, per)
+        value = (
+            Refusal(_reason(field))
+            if column.codes[0] == EMPTY and field not in SCHEDULES
+            else column.object(column.codes[0])
+        )
+        if isinstance(value, Refusal):
+            raise InputError(f"{value.reason}, got {text!r}", field)
+        ranges = [owner._ranges[field] for owner in schema.owners().get(field, []) if field in owner._ranges]
+        if column.codes[0] == NUMBER and ranges:
+            number = column.numbers[0]
+            require(any(allowed.holds(number) for allowed in ranges), field, number, ranges[0])
+        return column
+
+    def _read_rest(self, field: str, cells: pl.Series, values: Any, unread: Any, per: float) -> Column:
+        """Read each distinct cell that is not a number, once."""
+        texts = cells.cast(pl.String) if unread.all() else cells.filter(unread).cast(pl.String)
+        distinct = texts.drop_nulls().unique(maintain_order=True).to_list()
+        # A rate of NaN is a failed look-up, and must not pass for the default of zero.
+        blanks = ("",) if field in CURVES else ("", *_PLACEHOLDERS)
+        filled = [text for text in distinct if text.strip().lower() not in blanks]
+        meanings = self._meanings(field, filled, _where(cells), per)
+        objects: dict[Any, int] = {}
+        codes, numbers = np.full(len(filled) + 1, EMPTY, np.int32), np.full(len(filled) + 1, np.nan)
+        for i, text in enumerate(filled):
+            meaning = meanings.get(text)
+            if isinstance(meaning, float):
+                codes[i], numbers[i] = NUMBER, meaning
+            else:
+                meaning = Refusal(_reason(field)) if meaning is None else meaning
+                codes[i] = FIRST_OBJECT + objects.setdefault(meaning, len(objects))
+        index = (
+            texts.cast(pl.Enum(filled), strict=False)
+            .to_physical()
+            .cast(pl.Int32)
+            .fill_null(len(filled))
+            .to_numpy()
+        )
+        all_codes = np.full(len(cells), NUMBER, np.int32)
+        all_codes[unread] = codes[index]
+        if (codes == NUMBER).any():
+            values = values.copy()
+            values[unread] = numbers[index]
+        return Column(values, all_codes, tuple(objects))
+
+    def _meanings(self, field: str, texts: list[str], where: str, per: float) -> dict[str, Any]:
+        if field in schema.WORDS:
+            classes: dict[Any, Any] = {"style": schema.styles(), "model": schema.models()}.get(field, {})  # type: ignore[assignment]
+            words = {text: schema.match_word(field, text) for text in texts}
+            return {text: classes.get(word, word) for text, word in words.items()}
+        if field == "expiry":
+            passed = Refusal("expiry must not be before the valuation date")
+            return {text: x if x >= 0 else passed for text, x in self.clock.years(texts, where).items()}
+        if field not in SCHEDULES + CURVES + PIECEWISE:
+            return {}
+        read: dict[str, Any] = read_schedules(field, texts, self.clock, where, per)
+        if field == "dividends":
+            return read | {text: Schedule(()) for text in texts if not text.strip("0., []()")}
+        if self.doubt_percent and per == 1 and field in _LARGEST_DECIMAL:
+            for text, schedule in read.items():
+                if (
+                    not schedule.discounts
+                    and "%" not in text
+                    and max(map(abs, schedule.values)) > _LARGEST_DECIMAL[field]
+                ):
+                    read[text] = _maybe_percent(field)
+        return read
+
+    def _in_units(self, field: str, column: Column, cells: pl.Series, plain: Any, per: float) -> Column:
+        doubted = self.doubt_percent and per == 1 and field in _LARGEST_DECIMAL
+        large = np.abs(column.numbers) > _LARGEST_DECIMAL[field] if doubted else None
+        if cells.dtype == pl.String and (per != 1 or (large is not None and large.any())):
+            plain = plain & ~cells.str.contains("(?i)%|bp").fill_null(False).to_numpy()
+        if per != 1:
+            column = Column(
+                np.where(plain, column.numbers / per, column.numbers), column.codes, column.objects
+            )
+        if large is not None:
+            return column.put(plain & large & np.isfinite(column.numbers), Column.of(_maybe_percent(field)))
+        if field == "expiry":
+            too_long = Refusal(f"expiry is in years, at most {LONGEST_YEARS}; write days as 90d")
+            return column.put(column.numbers > LONGEST_YEARS, Column.of(too_long))
+        return column
+
+
+def _where(cells: pl.Series) -> str:
+    return f"{cells.name} " if cells.name.startswith("--") else f"column {cells.name}: "
+
+
+def _reason(field: str) -> str:
+    if field in schema.WORDS:
+        return f"{field} must be one of {', '.join(schema.choices(field))}"
+    return f"{field} must be {_FORMS.get(field, 'a number')}"
+
+
+def _maybe_percent(field: str) -> Refusal:
+    return Refusal(
+        f"{field} looks like a percentage: add a % sign or --percent {field} (--percent none if it is not)"
+    )

@@ -1,0 +1,170 @@
+"""Sorts a book's rows into groups that one call of `price` can take."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import MISSING, dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from jumpgpu_backends import Array
+
+from .._contracts import Option
+from .._fields import InputError
+from .._market import Market
+from .._models import Model
+from .._planning import distinct_rows
+from . import header, schema
+from .book import EMPTY, FIRST_OBJECT, NUMBER, Book, Faults, Refusal
+from .schedules import Schedule
+
+_PIECE_ROWS = 1 << 17
+_PIECE_PROBLEMS = 1 << 11
+
+Outcome = TypeVar("Outcome")
+
+
+@dataclass(frozen=True)
+class Group:
+    """Rows of one style and model, whose other fields are the same or else plain numbers."""
+
+    book: Book
+    rows: Array
+    style: type[Option]
+    model: type[Model]
+    problems: int
+    """About how many solves they need."""
+
+    def inputs(self, rows: Array) -> tuple[Option, Model, Market]:
+        return self._make(self.style, rows), self._make(self.model, rows), self._make(Market, rows)
+
+    def _make(self, record: Any, rows: Array) -> Any:
+        arguments = {}
+        for field in schema.fields_of(record):
+            column = self.book.columns[field]
+            if field == "kind":
+                words = np.array([word if isinstance(word, str) else "" for word in column.objects])
+                arguments[field] = _one_if_same(words[column.codes[rows] - FIRST_OBJECT])
+            elif (code := column.codes[rows[0]]) == NUMBER:
+                arguments[field] = _one_if_same(column.numbers[rows])
+            elif code != EMPTY:
+                arguments[field] = _argument(field, column.object(code))
+        return record(**arguments)
+
+    def attempt(
+        self, work: Callable[[Option, Model, Market], Outcome], faults: Faults
+    ) -> tuple[Array, Outcome | None]:
+        """Do `work` on the rows that the library accepts, and note why it refuses the rest."""
+        rows = self.rows
+        while len(rows):
+            try:
+                return rows, work(*self.inputs(rows))
+            except InputError as error:
+                if error.field in ("tol", "dtype", "threads", "compiled", "client"):
+                    raise
+                by_row = np.shape(error.invalid) == rows.shape and self._broadcasts(error.field)
+                invalid = error.invalid if by_row else np.ones(len(rows), bool)
+                field = error.field if error.field in self.book.columns else None
+                written = by_row or field in self.book.cells
+                faults.add(rows[invalid], field, str(error).partition(", got ")[0] if written else str(error))
+                rows = rows[~invalid]
+        return rows, None
+
+    def _broadcasts(self, field: str | None) -> bool:
+        """Whether a mask on this field is over rows, and not over the entries of a schedule."""
+        column = self.book.columns.get(field or "")
+        return column is None or column.codes[self.rows[0]] < FIRST_OBJECT
+
+
+def _one_if_same(values: Array) -> Any:
+    return values[0].item() if (values == values[0]).all() else values
+
+
+def _argument(field: str, value: Any) -> Any:
+    try:
+        return value.argument(field) if isinstance(value, Schedule) else value
+    except InputError as error:
+        raise InputError(str(error), field) from None
+
+
+def groups(book: Book, faults: Faults, in_pieces: bool = True) -> Iterator[Group]:
+    """Every row is in one group, or has a fault. Pieces keep the rows of a problem together."""
+    everything = np.arange(len(book))
+    _screen(book, everything, {"style": MISSING, "model": MISSING}, faults)
+    _screen(book, everything, {name: MISSING for name in header.POSITION if name in book.columns}, faults)
+    for rows in _split(book, everything[~faults.found], ["style", "model"]):
+        style, model = (
+            book.columns[name].object(book.columns[name].codes[rows[0]]) for name in ("style", "model")
+        )
+        fields = schema.fields_of(style) | schema.fields_of(Market) | schema.fields_of(model)
+        # Under a column of rates, an empty cell is an omission and not a rate of zero.
+        _screen(book, rows, fields | ({"rate": MISSING} if "rate" in book.cells else {}), faults)
+        _screen_foreign_terms(book, rows, style, faults)
+        del fields["kind"]
+        for alike in _split(book, rows[~faults.found[rows]], list(fields)):
+            for piece, problems in _pieces(book, alike, list(fields), in_pieces):
+                yield Group(book, piece, style, model, problems)
+
+
+def _screen(book: Book, rows: Array, defaults: dict[str, Any], faults: Faults) -> None:
+    for field, default in defaults.items():
+        column = book.columns[field]
+        codes = column.codes[rows]
+        if default is MISSING:
+            flag = "--" + field.replace("_", "-")
+            where = "fill it in" if field in book.cells else "add the column"
+            cure = f"give {flag}" if book.lines is None else f"{where}, or give {flag}"
+            faults.add(rows[codes == EMPTY], field, f"{field} is missing: {cure}")
+        for code, value in enumerate(column.objects, FIRST_OBJECT):
+            if isinstance(value, Refusal):
+                faults.add(rows[codes == code], field, value.reason)
+        if field in header.POSITION:
+            faults.add(rows[np.isinf(column.numbers[rows])], field, f"{field} must be finite")
+
+
+def _screen_foreign_terms(book: Book, rows: Array, style: type[Option], faults: Faults) -> None:
+    """A barrier level on an American row, say, would be left out of its price."""
+    for field in {"lower", "upper", "dates", "expiry"} & book.cells.keys() - schema.fields_of(style).keys():
+        column, written = book.columns[field], book.cells[field].is_not_null().to_numpy()[book.rows[rows]]
+        stray = written & (column.codes[rows] != EMPTY) & (column.numbers[rows] != 0)
+        reason = f"{field} must be empty for the style {style.__name__}"
+        if field == "expiry":
+            dates = book.columns["dates"]
+            last = np.array(
+                [0, 0, *(max(x.times) if isinstance(x, Schedule) else np.nan for x in dates.objects)]
+            )
+            stray &= np.abs(column.numbers[rows] - last[dates.codes[rows]]) > 1e-9
+            reason = "expiry must be the last of the dates, or empty"
+        faults.add(rows[stray], field, reason)
+
+
+def _varying(columns: Iterator[Array]) -> list[Array]:
+    return [values for values in columns if (values != values[0]).any()]
+
+
+def _by_label(rows: Array, labels: Array) -> list[Array]:
+    order = np.argsort(labels, kind="stable")
+    return np.split(rows[order], np.flatnonzero(np.diff(labels[order])) + 1)
+
+
+def _split(book: Book, rows: Array, fields: list[str]) -> list[Array]:
+    if not len(rows):
+        return []
+    codes = _varying(book.columns[field].codes[rows] for field in fields)
+    return _by_label(rows, distinct_rows(codes)[1]) if codes else [rows]
+
+
+def _pieces(book: Book, rows: Array, fields: list[str], cut: bool) -> Iterator[tuple[Array, int]]:
+    """Pieces small enough to bound memory and show progress, each with its count of problems."""
+    codes = {field: book.columns[field].codes[rows[0]] for field in fields}
+    scales = all(codes.get(field, EMPTY) == EMPTY for field in ("dividends", "lower", "upper"))
+    keys = [
+        field for field in fields if codes[field] == NUMBER and not (scales and field in ("spot", "strike"))
+    ]
+    columns = _varying(book.columns[field].numbers[rows] for field in keys) + _varying(
+        iter([book.columns["kind"].codes[rows]])
+    )
+    first, labels = distinct_rows(columns) if columns else ([0], np.zeros(len(rows), np.intp))
+    del columns
+    size = max(1, min(_PIECE_PROBLEMS, _PIECE_ROWS * len(first) // len(rows))) if cut else len(first)
+    for index, piece in enumerate(_by_label(rows, labels // size)):
+        yield piece, min(size, len(first) - index * size)

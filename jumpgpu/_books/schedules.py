@@ -1,0 +1,115 @@
+"""Cells that hold times: an expiry, a list of dates, dividends, a curve."""
+
+import datetime as dt
+import math
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from .._fields import InputError
+from .._io.dates import DAYS_A_YEAR, DateReader, years_between
+
+LONGEST_YEARS = 100
+SCHEDULES = ("dates", "dividends")
+CURVES = ("rate", "dividend_yield")
+PIECEWISE = ("sigma", "intensity")
+
+_TENOR = re.compile(r"(\d+(?:[.,]\d+)?)\s*(d|days?|w|weeks?|m|mo|months?|y|yrs?|years?)")
+_TENORS_A_YEAR = {"d": DAYS_A_YEAR, "w": DAYS_A_YEAR / 7, "m": 12, "y": 1}
+_DISCOUNT_MARK = re.compile(r"^df\b[\s:]*", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Clock:
+    """Turns tenors and dates into years from the valuation date."""
+
+    today: dt.date | None
+    dates: DateReader
+
+    def years(self, texts: Iterable[str], where: str) -> dict[str, float]:
+        """The years to each text that is a tenor or a date."""
+        tenors = {text: _TENOR.fullmatch(text.strip().lower()) for text in texts}
+        years = {
+            text: _number(found[1]) / _TENORS_A_YEAR[found[2][0]] for text, found in tenors.items() if found
+        }
+        for text, date in self.dates.read((text for text in tenors if text not in years), where).items():
+            if self.today is None:
+                message = f"{where}{text.strip()!r} is a date, so the valuation date is needed: give --date"
+                raise InputError(message, "date")
+            years[text] = years_between(self.today, date)
+        return years
+
+
+@dataclass(frozen=True)
+class Schedule:
+    times: tuple[float, ...]
+    values: tuple[float, ...] = ()
+    discounts: bool = False
+    """Whether the values are discount factors."""
+
+    def changed(self, change: Callable[[float], float]) -> "Schedule":
+        """With `change` applied to each value, or to each zero rate of a discount curve."""
+        pairs = zip(self.times, self.values, strict=True)
+        if self.discounts:
+            return replace(
+                self,
+                values=tuple(math.exp(-t * change(-math.log(v) / t)) if t > 0 < v else v for t, v in pairs),
+            )
+        return replace(self, values=tuple(map(change, self.values)))
+
+    def argument(self, field: str) -> Any:
+        """What the field's class takes. Dates and dividends that have passed are left out."""
+        import jumpgpu
+
+        if field == "dates":
+            return [time for time in self.times if time >= 0]
+        if field == "dividends":
+            return [(time, amount) for time, amount in zip(self.times, self.values, strict=True) if time > 0]
+        if field in PIECEWISE:
+            return jumpgpu.Piecewise(times=self.times, values=self.values)
+        return jumpgpu.Curve(
+            times=self.times, **{"discount_factors" if self.discounts else "rates": self.values}
+        )
+
+
+def read_schedules(
+    field: str, texts: Iterable[str], clock: Clock, where: str, per: float
+) -> dict[str, Schedule]:
+    """Each text that is a list of times (for `dates`) or of time:value pairs."""
+    entries = {text: _entries(text, paired=field != "dates") for text in texts}
+    times = {time for listed in entries.values() for time, _ in listed}
+    years = clock.years(sorted(times), where)
+
+    def time_of(text: str) -> float:
+        if (time := years[text] if text in years else _number(text)) > LONGEST_YEARS:
+            raise ValueError
+        return time
+
+    schedules = {}
+    for text, listed in entries.items():
+        discounts = field in CURVES and bool(_DISCOUNT_MARK.match(text.strip()))
+        try:
+            values = () if field == "dates" else tuple(_number(x, 1 if discounts else per) for _, x in listed)
+            if listed:
+                schedules[text] = Schedule(tuple(time_of(time) for time, _ in listed), values, discounts)
+        except ValueError:
+            continue
+    return schedules
+
+
+def _entries(text: str, paired: bool) -> list[tuple[str, str]]:
+    text = re.sub(r"\s*:\s*", ":", _DISCOUNT_MARK.sub("", text.strip().strip("[]()")))
+    text = re.sub(r"\s+%", "%", text)
+    if re.search("[;|]", text):
+        parts = re.split("[;|]", text)
+    elif len(parts := re.split(r",?\s+", text)) == 1 and (re.search("[-./a-z]", text) or text.count(":") > 1):
+        parts = text.split(",")
+    parts = [part.strip() for part in parts if part.strip()]
+    return [part.rpartition(":")[::2] if paired else (part, "") for part in parts]
+
+
+def _number(text: str, per: float = 1) -> float:
+    """Within a list there are no thousands separators, so a comma is a decimal mark."""
+    text = text.strip().replace(",", ".")
+    return float(text[:-1]) / 100 if text.endswith("%") else float(text) / per

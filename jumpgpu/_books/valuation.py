@@ -1,0 +1,127 @@
+"""Prices the rows of a book."""
+
+import itertools
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from jumpgpu_backends import Array
+
+from .. import _greeks
+from .._cluster import price_part
+from .._contracts import Digital, European
+from .._fields import InputError
+from .._models import Model
+from .._result import STATUSES
+from . import header
+from .book import Book, Faults
+from .groups import Group, groups
+
+FEW_PROBLEMS = 24
+"""Plain array code solves this many sooner than the kernels can be compiled."""
+
+_books_priced = itertools.count()
+
+Advance = Callable[[float], None]
+"""Told each further share of a job that is done."""
+
+
+@dataclass(frozen=True)
+class Valuation:
+    values: dict[str, Array]
+    """The price, its error and the Greeks: NaN in a row that has none."""
+    statuses: pl.Series
+    size: Array
+    """Quantity times multiplier, or None."""
+
+    def columns(self) -> list[pl.Series]:
+        prices, errors, *greeks = (pl.Series(name, x, nan_to_null=True) for name, x in self.values.items())
+        columns = [prices, errors, self.statuses.alias("status"), *greeks]
+        if self.size is not None:
+            size = pl.Series(self.size, nan_to_null=True)
+            # Adding zero clears the sign of a short position that is worth nothing.
+            columns += [(x * size + 0.0).alias(position_name(x.name)) for x in (prices, *greeks)]
+        return columns
+
+
+def position_name(name: str) -> str:
+    return "value" if name == "price" else f"position_{name}"
+
+
+def free_name(name: str, taken: Iterable[str]) -> str:
+    """A result never replaces a column of the book, such as a traded price or NIG's delta."""
+    folded = {other.strip().casefold() for other in taken}
+    while name.casefold() in folded:
+        name += "_result"
+    return name
+
+
+def book_greeks(asked: Iterable[str] | str, models: Sequence[type[Model]]) -> tuple[str, ...]:
+    """The Greeks asked for, each of which some model must have."""
+    names = (asked,) if isinstance(asked, str) else tuple(dict.fromkeys(asked))
+    if names == ("all",):
+        return tuple(dict.fromkeys(name for model in models for name in _resolve("all", model)))
+    for name in names:
+        if models and not any(_has_greek(model, name) for model in models):
+            _resolve((name,), models[-1])
+    return names
+
+
+def _resolve(names: Any, model: Any) -> tuple[str, ...]:
+    return _greeks.resolve(names, model)
+
+
+def _has_greek(model: type[Model], name: str) -> bool:
+    try:
+        return bool(_resolve((name,), model))
+    except InputError:
+        return False
+
+
+@dataclass
+class Pricer:
+    """Prices the batches of one book."""
+
+    settings: dict[str, Any] = field(default_factory=dict)
+    """Arguments of `price`."""
+    greeks: tuple[str, ...] = ()
+
+    def value(self, book: Book, too_long: Array, advance: Advance, weight: float) -> Valuation:
+        """`weight` is this batch's share of the job."""
+        faults = Faults(book)
+        if too_long is not None:
+            reason = "the row has more cells than the header; is a delimiter in an unquoted cell?"
+            faults.add(np.flatnonzero(too_long), None, reason)
+        values = {name: np.full(len(book), np.nan) for name in ("price", "error", *self.greeks)}
+        codes = np.zeros(len(book), np.int8)
+        work = list(groups(book, faults, in_pieces=self.settings.get("client") is None))
+        settings = self.settings | ({"compiled": False} if self._better_not_compile(work) else {})
+        for group in work:
+            asked = settings | {"greeks": [name for name in self.greeks if _has_greek(group.model, name)]}
+            rows, result = group.attempt(partial(price_part, settings=asked), faults)
+            if result is not None:
+                codes[rows] = result._codes
+                for name, column in result._on_host().items():
+                    values[name][rows] = column
+            advance(weight * len(group.rows) / len(book))
+        if book.lines is None:
+            faults.raise_first()
+        statuses = pl.Series([status.value for status in STATUSES]).gather(codes)
+        factors = [book.columns[name].numbers for name in header.POSITION if name in book.columns]
+        size = np.prod(factors, axis=0) if "quantity" in book.columns else None
+        return Valuation(values, faults.written_over(statuses), size)
+
+    def _better_not_compile(self, work: list[Group]) -> bool:
+        """A process that prices one small book should not wait for the compiler."""
+        on_grid = [group for group in work if group.style not in (European, Digital)]
+        return (
+            next(_books_priced) == 0
+            and self.settings.get("compiled") is None
+            and self.settings.get("device", "auto") in ("auto", "cpu")
+            and sum(group.problems for group in on_grid) * (1 + len(self.greeks[3:])) <= FEW_PROBLEMS
+            and not any(group.model._state for group in on_grid)
+        )

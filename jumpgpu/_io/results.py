@@ -1,0 +1,131 @@
+"""Writes a table batch by batch, as CSV, TSV, Parquet or JSON Lines."""
+
+import contextlib
+import io
+import json
+import tempfile
+from collections.abc import Callable, Collection, Iterator, Sequence
+from pathlib import Path
+from typing import BinaryIO
+
+import polars as pl
+
+from .._fields import InputError
+
+FORMATS = ("csv", "tsv", "parquet", "jsonl")
+_SUFFIXES = {"": "csv", "txt": "csv", "pq": "parquet", "ndjson": "jsonl"}
+_SLICE_ROWS = 1 << 16
+_FORMULA = r"^(?:\s*[=+\-@]|[\t\r])"
+_SIGNED_NUMBER = r"(?i)^\s*[+-][$€£¥]?[\d.,'\s]*(?:e[+-]?\d+)?\s*(?:%|bps?|[$€£¥])?\s*$"
+
+
+def choose_format(asked: str | None, path: Path | None) -> str:
+    suffix = path.suffix.lower().lstrip(".") if path else ""
+    name = asked.lower() if asked else suffix
+    if (name := _SUFFIXES.get(name, name)) not in FORMATS:
+        got = repr(asked) if asked else f"a file named .{suffix}; rename it or give --format"
+        raise InputError(f"format must be one of {', '.join(FORMATS)}, got {got}", "format")
+    return name
+
+
+@contextlib.contextmanager
+def table_writer(
+    file: BinaryIO, format: str, numeric: Collection[str] = (), names: Sequence[str] = ()
+) -> Iterator[Callable[[pl.DataFrame], None]]:
+    """Gives a function that writes one more batch.
+
+    Args:
+        numeric: Text columns to store as numbers in the typed formats, if all their cells are.
+        names: The first columns' names for delimited text, where they may repeat.
+    """
+    if format == "parquet":
+        with _parquet_writer(file, numeric) as write_part:
+            yield write_part
+        return
+    separator, started = "\t" if format == "tsv" else ",", False
+
+    def write(batch: pl.DataFrame) -> None:
+        nonlocal started
+        if format == "jsonl":
+            batch = batch.with_columns(pl.col(_all_numbers(batch, numeric)).cast(pl.Float64))
+        elif not started:
+            header = pl.DataFrame(
+                [
+                    pl.Series(str(i), [name or None], pl.String)
+                    for i, name in enumerate([*names, *batch.columns[len(names) :]])
+                ]
+            )
+            file.write(_delimited(header, separator))
+        started = True
+        for part in batch.iter_slices(_SLICE_ROWS):
+            file.write(_json_lines(part) if format == "jsonl" else _delimited(part, separator))
+
+    yield write
+    file.flush()
+
+
+def _all_numbers(batch: pl.DataFrame, names: Collection[str]) -> list[str]:
+    text = (column for column in batch if column.name in names and column.dtype == pl.String)
+    return [c.name for c in text if c.cast(pl.Float64, strict=False).is_finite().sum() == c.count()]
+
+
+def _delimited(part: pl.DataFrame, separator: str) -> memoryview:
+    buffer = io.BytesIO()
+    pl.DataFrame([_inert(_flat(column)) for column in part]).write_csv(
+        buffer, include_header=False, separator=separator
+    )
+    return buffer.getbuffer()
+
+
+def _json_lines(part: pl.DataFrame) -> memoryview:
+    buffer = io.BytesIO()
+    pl.DataFrame([_flat(c) if c.dtype == pl.Binary else c for c in part]).write_ndjson(buffer)
+    return buffer.getbuffer()
+
+
+def _flat(column: pl.Series) -> pl.Series:
+    """Text for what Parquet can hold and a cell cannot."""
+    if column.dtype.is_nested():
+        cells = [None if cell is None else json.dumps(cell, default=str) for cell in column.to_list()]
+        return pl.Series(column.name, cells, pl.String)
+    if column.dtype == pl.Binary:
+        return column.bin.encode("hex")
+    if column.dtype == pl.Duration:
+        return column.dt.to_string("iso")
+    return column.cast(pl.String) if column.dtype in (pl.Categorical, pl.Enum) else column
+
+
+def _inert(column: pl.Series) -> pl.Series:
+    """An apostrophe before text that a spreadsheet would run as a formula."""
+    if column.dtype != pl.String or not (risky := column.str.contains(_FORMULA)).any():
+        return column
+    risky &= ~column.str.contains(_SIGNED_NUMBER)
+    return ("'" + column).zip_with(risky.fill_null(False), column).alias(column.name)
+
+
+@contextlib.contextmanager
+def _parquet_writer(file: BinaryIO, numeric: Collection[str]) -> Iterator[Callable[[pl.DataFrame], None]]:
+    """Polars cannot append to Parquet, so batches wait in files of their own and are then joined."""
+    with tempfile.TemporaryDirectory(prefix="jumpgpu-") as folder:
+        parts: list[Path] = []
+        numbers = list(numeric)
+
+        def write(batch: pl.DataFrame) -> None:
+            numbers[:] = _all_numbers(batch, numbers)
+            parts.append(Path(folder, f"{len(parts)}.parquet"))
+            with _as_os_error():
+                batch.write_parquet(parts[-1], compression="lz4", row_group_size=_SLICE_ROWS)
+
+        yield write
+        with _as_os_error():
+            pl.scan_parquet(parts, glob=False).with_columns(pl.col(numbers).cast(pl.Float64)).sink_parquet(
+                file
+            )
+
+
+@contextlib.contextmanager
+def _as_os_error() -> Iterator[None]:
+    try:
+        yield
+    except pl.exceptions.PolarsError as error:
+        raise OSError(f"the Parquet file could not be written: {str(error).splitlines()[0]}") from None
