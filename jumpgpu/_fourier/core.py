@@ -1,0 +1,98 @@
+"""What the routes to the core m(k) share: the integrand, and the layout of ragged points."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from jumpgpu_backends import Array, Backend
+
+from .._batch import Batch, Problems
+from .._execution import checkpoint
+
+ERROR, ROUNDING = -2, -1
+"""A route returns a table with a row for each point: m, its derivatives, and last these two estimates."""
+
+EPSILON = float(np.finfo(float).eps)
+
+
+@dataclass(frozen=True)
+class Core:
+    """What is wanted of m. Here the derivative in "time" is in the expiry, at a fixed forward."""
+
+    digital: bool
+    derivatives: tuple[str, ...]
+    backend: Backend
+
+    @property
+    def columns(self) -> int:
+        return 1 + len(self.derivatives) + 2
+
+    def terms(self, problems: Problems, nodes: Array, weights: Array, drift: Array = None) -> Array:
+        """The weighted integrand without its exp(z k), on the device, as (problems, 1 + derivatives, nodes).
+
+        The arguments are host arrays that broadcast to (problems, nodes). A `drift` takes the factor
+        exp(i u drift) out.
+        """
+        backend, model, time = self.backend, problems.model._columns(), problems.expiry[:, None]
+        # An exponent is a difference of large numbers, which float32 would lose: that stays on the host.
+        xp = backend.xp if backend.precision == "float64" else np
+        if xp is not np:
+            model, time, nodes, weights = (
+                model._map(backend.upload),
+                *map(backend.upload, (time, nodes, weights)),
+            )
+            drift = None if drift is None else backend.upload(drift)
+        power = 0.5 + 1j * nodes
+        exponent = model._log_moment(power, time)
+        if drift is not None:
+            exponent = exponent - 1j * (nodes * drift)
+        terms = xp.exp(exponent) * (weights / (np.pi * (power if self.digital else 0.25 + nodes * nodes)))
+
+        def factor(name: str) -> Array:
+            if name in ("x", "xx"):
+                return power if name == "x" else power * power
+            return model._log_moment_slope(name, power, time)
+
+        if self.derivatives:
+            terms = xp.stack([terms, *(terms * factor(name) for name in self.derivatives)], axis=1)
+        else:
+            terms = terms[:, None, :]
+        return terms if xp is backend.xp and xp is not np else backend.upload(terms)
+
+    def by_rows(
+        self, batch: Batch, row_bytes: int, point_bytes: int, work: Callable[[Array, Array], Array]
+    ) -> Array:
+        """Lay the points out in rows of one problem each, and gather the tables that `work` makes of tiles.
+
+        `work(problem, points)` gets an index of each row's problem and a (rows, width) index of the points.
+        """
+        widest = max(1, max(self.backend.tile_bytes(), row_bytes) // point_bytes)
+        problem, points = _rows(batch, widest)
+        table = np.empty((len(batch.problem), self.columns))
+
+        def fill(tile: slice) -> None:
+            checkpoint()
+            table[points[tile]] = work(tile if problem is None else problem[tile], points[tile])
+
+        for _ in self.backend.map_tiles(len(points), row_bytes + points.shape[1] * point_bytes, fill):
+            pass
+        return table
+
+
+def _rows(batch: Batch, widest: int) -> tuple[Array, Array]:
+    """Each row's problem (None if they are one to one), and its points, the last repeated to fill it."""
+    problems, points = len(batch.problems), len(batch.problem)
+    if problems == 1 and points <= widest:
+        return None, np.arange(points)[None]
+    counts = np.diff(batch.starts, append=points)
+    most = int(counts.max())
+    width = min(most, widest, 2 * points // problems)
+    problem, first = None, batch.starts
+    last = first + counts - 1
+    if width < most:
+        rows = -(-counts // width)
+        problem = np.repeat(np.arange(problems), rows)
+        first = first[problem] + width * (np.arange(len(problem)) - (np.cumsum(rows) - rows)[problem])
+        last = last[problem]
+    return problem, np.minimum(first[:, None] + np.arange(width), last[:, None])

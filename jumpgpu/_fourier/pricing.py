@@ -1,0 +1,92 @@
+"""Sends each problem down the route that suits it, and turns the core into prices."""
+
+import numpy as np
+
+from jumpgpu_backends import Array, Backend
+
+from .._batch import Batch, Values
+from .._contracts import Digital
+from .._result import GRID_LIMIT, OK, PRECISION_LIMIT
+from .core import EPSILON, ERROR, ROUNDING, Core
+from .poisson import has_series, poisson_series
+from .ranges import Ranges, choose_ranges
+from .tapered import tapered
+from .trapezoid import trapezoid
+
+_FEW_TERMS, _TERMS_PER_POINT, _MANY_TERMS = 2048, 128, 1 << 15
+"""The trapezoid rule is cheapest up to the first plus the second for each point, and within the third."""
+_MOST_TERMS = 1 << 18
+
+
+def solve(batch: Batch, tol: float, derivatives: tuple[str, ...], backend: Backend) -> Values:
+    problems = batch.problems
+    wanted = tuple(dict.fromkeys(("x", *derivatives))) if "time" in derivatives else derivatives
+    core = Core(isinstance(problems.option, Digital), wanted, backend)
+    bond = np.exp(-problems.rate * problems.expiry)
+    forward = (
+        batch.log_moneyness + ((problems.rate - problems.dividend_yield) * problems.expiry)[batch.problem]
+    )
+    core_tol = np.maximum(tol / np.maximum(bond, 1), EPSILON)
+
+    within, ranges = choose_ranges(batch, forward, core, core_tol)
+    table = _core_table(Batch(problems, batch.problem, within), core, ranges, core_tol)
+    if (beyond := within != forward).any():
+        table[beyond] = _payoff_table(forward[beyond], core, ranges.alias[batch.problem[beyond]])
+    return _values(batch, forward, bond[batch.problem], table, core, tol)
+
+
+def _core_table(batch: Batch, core: Core, ranges: Ranges, tol: Array) -> Array:
+    terms = ranges.terms()
+    if terms.max() <= _FEW_TERMS:
+        return trapezoid(batch, core, ranges, terms)
+    problems = batch.problems
+    slow = ~(terms <= np.minimum(_FEW_TERMS + _TERMS_PER_POINT * np.bincount(batch.problem), _MANY_TERMS))
+    by_series = slow & has_series(problems)
+    # A taper would cut off the revivals of a lattice unseen, where the trapezoid rule bounds them.
+    by_taper = slow & ~by_series & ~problems.model._has_lattice_jumps()
+    terms = np.fmin(terms, _MOST_TERMS)
+    table = np.empty((len(batch.problem), core.columns))
+    for chosen, route in (
+        (~by_series & ~by_taper, lambda part, i: trapezoid(part, core, ranges.take(i), terms[i])),
+        (by_series, lambda part, i: poisson_series(part, core)),
+        (by_taper, lambda part, i: tapered(part, core, ranges.cut[i], tol[i])),
+    ):
+        if len(members := np.flatnonzero(chosen)):
+            part, points = batch.take(members)
+            table[points] = route(part, members)
+    return table
+
+
+def _payoff_table(forward: Array, core: Core, error: Array) -> Array:
+    """The core where the strike is so far from the forward that there is no time value."""
+    table = np.zeros((len(forward), core.columns))
+    slope = 0.0 if core.digital else np.where(forward < 0, np.exp(forward), 0)
+    table[:, 0], table[:, ERROR] = np.where(forward < 0, slope, 1), np.where(np.isnan(forward), np.nan, error)
+    for column, name in enumerate(core.derivatives, 1):
+        if name in ("x", "xx"):
+            table[:, column] = slope
+    return table
+
+
+def _values(batch: Batch, forward: Array, bond: Array, table: Array, core: Core, tol: float) -> Values:
+    """A call is the share less the core, and a put the bond less the core. A digital call is the core."""
+    problems, problem = batch.problems, batch.problem
+    is_call = problems.is_call[problem]
+    share = 0.0 if core.digital else np.where(is_call, bond * np.exp(forward), 0)
+    scale = np.where(is_call, bond, -bond) if core.digital else -bond
+    value = np.where(is_call, share, bond) + scale * table[:, 0]
+
+    derivatives = {}
+    for column, name in enumerate(core.derivatives, 1):
+        derivatives[name] = scale * table[:, column] + (share if name in ("x", "xx") else 0)
+    if "time" in derivatives:
+        rate, carry = problems.rate[problem], (problems.rate - problems.dividend_yield)[problem]
+        derivatives["time"] = rate * value - carry * derivatives["x"] - derivatives["time"]
+
+    rounding = bond * table[:, ROUNDING] + (4 * core.backend.epsilon) * np.abs(value)
+    error = bond * table[:, ERROR] + rounding
+    status = np.full(len(value), OK, np.int8)
+    if not error.max() <= tol:
+        limit = np.where(rounding > np.minimum(tol, error / 8), PRECISION_LIMIT, GRID_LIMIT)
+        status = np.where(error <= tol, OK, limit).astype(np.int8)
+    return Values(value, error, status, derivatives)

@@ -1,0 +1,87 @@
+"""The fast route: equally spaced frequencies, summed for every strike by a matrix product.
+
+The midpoint rule with step 2 pi / L gives the sum over j of (-1)^j exp(-j L / 2) m(k + j L). Far out, m is
+its payoff, so the images j != 0 are geometric series, and are taken off exactly.
+"""
+
+import math
+
+import numpy as np
+
+from jumpgpu_backends import Array
+
+from .._batch import Batch
+from .core import EPSILON, ERROR, ROUNDING, Core
+from .ranges import Ranges
+
+_WASTE = 4096
+"""How many needless terms cost as much as one more bucket."""
+
+
+def trapezoid(batch: Batch, core: Core, ranges: Ranges, terms: Array) -> Array:
+    """The core's table, from at least `terms` terms for each problem."""
+    most = terms.max()
+    if len(terms) == 1 or len(terms) * most - terms.sum() <= _WASTE:
+        return _bucket(batch, core, ranges, int(most))
+    table = np.empty((len(batch.problem), core.columns))
+    sizes = np.ceil(np.log(terms) / math.log(1.5))
+    for size in np.unique(sizes):
+        members = np.flatnonzero(sizes == size)
+        part, points = batch.take(members)
+        table[points] = _bucket(part, core, ranges.take(members), int(terms[members].max()))
+    return table
+
+
+def _bucket(batch: Batch, core: Core, ranges: Ranges, terms: int) -> Array:
+    backend, xp = core.backend, core.backend.xp
+    channels = 1 + len(core.derivatives)
+    babies = math.isqrt(terms * channels) + 1
+    giants = -(-terms // babies)
+    index = np.arange(0.5, babies * giants)
+    error = ranges.error(len(index))
+
+    def work(problem: Array, points: Array) -> Array:
+        k, step = batch.log_moneyness[points], ranges.step[problem][:, None]
+        nodes = step * index
+        series = core.terms(batch.problems.take(problem), nodes, step)
+        angle = k * step
+        sums = backend.download(_power_series(xp, series, backend.upload(np.exp(1j * angle)), babies))
+        # The nth power is n roundings from exact, and k itself is rounded.
+        losses = backend.epsilon * (4 + index) + EPSILON * nodes
+        rounding = backend.download(xp.sum(xp.abs(series[:, 0, :]) * backend.upload(losses), axis=1))
+
+        table = np.empty((*k.shape, core.columns))
+        lead = np.exp(0.5 * k + 0.5j * angle)
+        table[..., :channels] = (sums * lead[..., None]).real
+        table[..., ERROR] = error[problem][:, None]
+        table[..., ROUNDING] = rounding[:, None] * np.abs(lead)
+        images = 1 / (1 + np.exp(np.pi / step))
+        table[..., 0] += images
+        if not core.digital:
+            images = images * np.exp(k)
+            for column, name in enumerate(("x", *core.derivatives)):
+                if name in ("x", "xx"):
+                    table[..., column] += images
+        return table
+
+    return core.by_rows(batch, 16 * len(index) * (12 + 2 * channels), 64 * (babies + giants), work)
+
+
+def _power_series(xp: Array, series: Array, base: Array, babies: int) -> Array:
+    """The sum over n of series[row, channel, n] base[row, point]^n, as (rows, points, channels).
+
+    With n = a + babies g, the powers come from two short tables and the rest is a matrix product.
+    """
+    rows, channels, terms = series.shape
+    giants = terms // babies
+    small = _powers(xp, base, babies + 1)
+    large = _powers(xp, small[:, babies, :], giants)
+    partial = xp.reshape(series, (rows, channels * giants, babies)) @ small[:, :babies, :]
+    return xp.sum(xp.reshape(partial, (rows, channels, giants, -1)) * large[:, None, :, :], axis=2).mT
+
+
+def _powers(xp: Array, base: Array, count: int) -> Array:
+    """base^0 to base^(count - 1), as (rows, count, points)."""
+    base = base[:, None, :]
+    first = xp.arange(count, device=base.device)[:, None] == 0
+    return xp.cumulative_prod(xp.where(first, 1.0, base), axis=1)
