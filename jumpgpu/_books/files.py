@@ -2,18 +2,23 @@
 
 import contextlib
 import itertools
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from .._io.rows import Rows
+import numpy as np
+import polars as pl
+
+from .._io.rows import Rows, note, trimmed
 from .._io.tables import open_table
-from . import header
+from . import header, schema
 from .reading import BookReader, Conventions
 
 BATCH_CELLS = 14_000_000
 """A problem is solved once for each batch that holds it, so batches are as large as memory allows."""
 _BATCH_BYTES = 1 << 28
+_REMARK = r"(?i)^\s*(?:(?:grand |sub-?)?totals?\b|sum\b|#(?:\s|#|$)|```)"
 
 
 @dataclass(frozen=True)
@@ -30,9 +35,48 @@ def open_book(source: str, given: Conventions, **options: Any) -> Iterator[FileB
     wanted = "columns such as kind, strike and expiry"
     with open_table(source, header.header_score, wanted=wanted, **options) as table:
         first = [next(table.batches)]
-        reader = BookReader(table.names, first[0][0].cells.columns, given, table.delimiter)
+        names, first[0] = _with_units(table.names, *first[0])
+        reader = BookReader(names, first[0][0].cells.columns, given, table.delimiter)
         parts = itertools.chain((first.pop() for _ in range(1)), table.batches)
-        yield FileBook(reader, table.names, _gathered(parts))
+        yield FileBook(
+            reader, table.names, _gathered((_without_remarks(rows, reader), x) for rows, x in parts)
+        )
+
+
+def _with_units(names: list[str], rows: Rows, share: float) -> tuple[list[str], tuple[Rows, float]]:
+    """A first row with no digit in it holds units, which count as they would in the header."""
+    if len(rows.cells) > 1 and all(dtype == pl.String for dtype in rows.cells.dtypes):
+        units = [cell.strip("()[]") for cell in trimmed(rows.cells.row(0))]
+        if not re.search(r"\d", "".join(units)) and not any(
+            schema.match_word("kind", unit) for unit in units
+        ):
+            note(f"line {rows.lines[0]} was read as the units of the columns")
+            names = [
+                f"{name} ({unit})" if unit and "(" not in name else name
+                for name, unit in zip(names, units, strict=True)
+            ]
+            rows = rows.without(np.arange(len(rows.lines)) == 0)
+    return names, (rows, share)
+
+
+def _without_remarks(rows: Rows, reader: BookReader) -> Rows:
+    """Leave out totals, comments and repeats of the header, none of which has a kind or else a strike."""
+    field = next((name for name in ("kind", "strike") if name in reader.sources), None)
+    if field is None or (cells := rows.cells[reader.sources[field][0].column]).dtype != pl.String:
+        return rows
+    if field == "kind":
+        kinds = [text for text in cells.drop_nulls().unique() if schema.match_word("kind", text)]
+        suspect = ~cells.is_in(kinds).fill_null(False)
+    else:
+        suspect = ~cells.str.contains(r"\d").fill_null(False)
+    if not suspect.any():
+        return rows
+    label = rows.cells.select(pl.coalesce(pl.selectors.string())).to_series()
+    remark = suspect & (label.str.contains(_REMARK) | (cells.str.strip_chars() == cells.name))
+    if len(lines := rows.lines[mask := remark.fill_null(False).to_numpy()]):
+        more = f", as were {len(lines) - 1} more" if len(lines) > 1 else ""
+        note(f"line {lines[0]} was skipped as a total, a comment or a header{more}")
+    return rows.without(mask)
 
 
 def _gathered(parts: Iterator[tuple[Rows, float]]) -> Iterator[tuple[Rows, float]]:

@@ -60,17 +60,16 @@ class Schedule:
 
     def argument(self, field: str) -> Any:
         """What the field's class takes. Dates and dividends that have passed are left out."""
-        import jumpgpu
-
         if field == "dates":
             return [time for time in self.times if time >= 0]
         if field == "dividends":
             return [(time, amount) for time, amount in zip(self.times, self.values, strict=True) if time > 0]
+        from .. import Curve
+
         if field in PIECEWISE:
-            return jumpgpu.Piecewise(times=self.times, values=self.values)
-        return jumpgpu.Curve(
-            times=self.times, **{"discount_factors" if self.discounts else "rates": self.values}
-        )
+            return Curve(times=self.times, values=self.values)
+        make = Curve.from_discount_factors if self.discounts else Curve.from_zero_rates
+        return make(self.times, self.values)
 
 
 def read_schedules(

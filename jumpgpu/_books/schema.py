@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+import unicodedata
 from functools import cache
 from typing import Any
 
@@ -13,7 +14,7 @@ from .._models import Model
 
 def simplified(name: str) -> str:
     """A name without its letter case, spaces and punctuation."""
-    return re.sub(r"[\W_]+", "", name.casefold())
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold())
 
 
 def fields_of(record: type[Fields]) -> dict[str, Any]:

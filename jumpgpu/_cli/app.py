@@ -14,6 +14,9 @@ from jumpgpu_backends import DeviceError
 
 from .. import __version__
 from .._fields import InputError
+from .bench import bench
+from .convergence import convergence
+from .info import info
 from .ladder import ladder
 from .price import price
 
@@ -34,6 +37,9 @@ app = typer.Typer(
 # The commands, in the order that --help lists them.
 app.command()(price)
 app.command()(ladder)
+app.command()(convergence)
+app.command()(info)
+app.command()(bench)
 
 
 def _show_version(asked: bool) -> None:

@@ -103,7 +103,7 @@ class BookSummary:
             title = ", ".join(f"{_printable(name)} {text}" for name in same if (text := columns.pop(name)[0]))
             _console().print(title, style="dim") if title else None
         hidden = []
-        for name in sorted([*columns][::-1], key=self._importance):
+        for name in sorted(columns, key=lambda name: (self._importance(name), -frame.columns.index(name))):
             if self._fits(columns) or self._importance(name) > 4:
                 break
             hidden.append(name)
@@ -176,9 +176,10 @@ def show_ladder(table: pl.DataFrame) -> None:
         wide |= {
             size: [cells[row, size] or "invalid" for row in rows] for size in dict.fromkeys(labels[across])
         }
+        error = max(table["error"].fill_null(0))
         if _width(wide) <= _console().width:
             _console().print(
-                f"Profit and loss, with {across} across; error at most {max(table['error'].fill_null(0)):.1e}",
+                f"Profit and loss, with {across} across; error at most {error:.1e}",
                 style="dim",
             )
             columns = wide

@@ -72,8 +72,8 @@ class NumberReader:
         if len(doubtful):
             place = "" if lines is None else f"line {lines[(column == doubtful[0]).arg_true()[0]]}, "
             raise InputError(
-                f"{place}column {column.name}: {doubtful[0].strip()!r} may have a decimal mark or a thousands "
-                "separator; say which mark is decimal with --decimal point or --decimal comma",
+                f"{place}column {column.name}: {doubtful[0].strip()!r} may have a decimal mark or a "
+                "thousands separator; say which mark is decimal with --decimal point or --decimal comma",
                 "decimal",
             )
         return both["."].fill_null(both[","])
@@ -81,7 +81,13 @@ class NumberReader:
 
 def _both_ways(column: pl.Series) -> pl.DataFrame:
     """Each distinct cell, with its value under each decimal mark."""
-    cell = pl.col("text").str.strip_chars().str.to_lowercase().str.replace(r'^="(.*)"$', "$1")
+    cell = (
+        pl.col("text")
+        .str.normalize("NFKC")
+        .str.strip_chars()
+        .str.to_lowercase()
+        .str.replace(r'^="(.*)"$', "$1")
+    )
     cell = cell.str.replace_all(_NOISE, "").str.replace_all("[\u2212\u2013]", "-").str.strip_chars()
     cell = cell.str.replace(r"^\((.*)\)$", "-$1").str.replace(r"^([\d.,]+)-$", "-$1")
     per = (

@@ -46,13 +46,12 @@ class Rows:
         for column in cells.iter_columns():
             if not _is_blank(column).any():
                 return self
-        kept = (
-            ~pl.DataFrame([_is_blank(column) for column in cells]).select(pl.all_horizontal("*")).to_series()
-        )
-        mask = kept.to_numpy()
-        return Rows(
-            cells.filter(kept), self.lines[mask], None if self.too_long is None else self.too_long[mask]
-        )
+        blank = pl.DataFrame([_is_blank(column) for column in cells]).select(pl.all_horizontal("*"))
+        return self.without(blank.to_series().to_numpy())
+
+    def without(self, mask: Array) -> "Rows":
+        too_long = None if self.too_long is None else self.too_long[~mask]
+        return Rows(self.cells.filter(~mask), self.lines[~mask], too_long)
 
 
 def _is_blank(column: pl.Series) -> pl.Series:

@@ -15,7 +15,8 @@ import polars as pl
 
 from .._fields import InputError
 from .delimited import read_delimited
-from .rows import BATCH_ROWS, HEADER_SEARCH_LINES, HeaderTest, Rows, Table, note, trimmed, unique_names
+from .rows import BATCH_ROWS, HEADER_SEARCH_LINES, HeaderTest, Rows, Table, trimmed
+from .workbooks import read_workbook
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
@@ -49,7 +50,7 @@ def open_table(
         if start == b"PAR1":
             table = _read_parquet(file, name, is_header)
         elif start in _WORKBOOKS:
-            table = _read_workbook(file, name, is_header, sheet)
+            table = read_workbook(file.read(), name, is_header, sheet)
         else:
             table = read_delimited(file, is_header, encoding, delimiter)
         if table is None:
@@ -96,42 +97,3 @@ def _read_parquet(file: BinaryIO, name: str, is_header: HeaderTest) -> Table | N
     scan = pl.scan_parquet(file)
     names, count = trimmed(collect(scan.head(0)).columns), collect(scan.select(pl.len())).item()
     return Table(names, [], None, batches()) if is_header(names) else None
-
-
-def _read_workbook(file: BinaryIO, name: str, is_header: HeaderTest, sheet: str | None) -> Table | None:
-    import fastexcel
-
-    try:
-        workbook = fastexcel.read_excel(file.read())
-        if sheet is not None and sheet not in workbook.sheet_names:
-            raise InputError(
-                f"sheet must be one of {', '.join(workbook.sheet_names)}, got {sheet!r}", "sheet"
-            )
-        found = []
-        for title in [sheet] if sheet else workbook.sheet_names:
-            head = workbook.load_sheet(title, header_row=None, skip_rows=0, dtypes="string")
-            cells = head.to_polars()
-            lines = [trimmed(row) for row in cells.head(HEADER_SEARCH_LINES).rows()]
-            scores = [is_header(line) for line in lines]
-            if any(scores) and (sheet or head.visible == "visible"):
-                found.append((max(scores), title, cells, lines[: scores.index(max(scores)) + 1]))
-        if not found:
-            return None
-        _, title, cells, (*preamble, names) = max(found, key=lambda entry: entry[0])
-        numbers = workbook.load_sheet(title, header_row=None, skip_rows=0, dtypes="float").to_polars()
-    except fastexcel.FastExcelError as error:
-        raise InputError(f"{name} cannot be read as a workbook: {str(error).splitlines()[0]}") from None
-    if len(found) > 1:
-        note(f"sheet {title!r} was read, of {', '.join(entry[1] for entry in found)}; --sheet picks another")
-    columns = map(_in_full, cells.iter_columns(), numbers.iter_columns())
-    body = pl.DataFrame(dict(zip(unique_names(names), columns, strict=True)))[len(preamble) + 1 :]
-    rows = Rows(body, np.arange(len(body)) + len(preamble) + 2)
-    return Table(names, preamble, None, iter([(rows.without_empty(), 1.0)]))
-
-
-def _in_full(text: pl.Series, numbers: pl.Series) -> pl.Series:
-    """Undo fastexcel's rounding of numbers to nine places, and its midnight on plain dates."""
-    rounding = (text.cast(pl.Float64, strict=False) - numbers).abs()
-    rounded = ((rounding > 0) & (rounding < 1e-9)).fill_null(False)
-    text = text.str.replace(r"^(\d{4}-\d\d-\d\d) 00:00:00$", "$1")
-    return numbers.cast(pl.String).zip_with(rounded, text)
