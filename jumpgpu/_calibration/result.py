@@ -1,0 +1,69 @@
+"""A fitted model, and how far to trust it."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from jumpgpu_backends import Array
+
+from .._contracts import Option
+from .._market import Market
+from .._models import Model
+
+
+class CalibrationWarning(UserWarning):
+    """A fit needs a second look. The reasons are in its `warnings` too."""
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Calibration:
+    """Arrays are NumPy's, in the broadcast shape of the quotes. Residuals are model less market."""
+
+    model: Model
+    status: Literal["converged", "step_limit"]
+    standard_errors: dict[str, float]
+    """Of each fitted parameter; infinite if the quotes say nothing of it."""
+    warnings: tuple[str, ...]
+    option: Option
+    market: Market
+    bid: Array
+    """None if none was given, as is `ask`."""
+    ask: Array
+    used: Array
+    """Whether the quote was fitted: it has an implied vol and a weight."""
+    price: Array
+    """The model's; NaN, as are the residuals, for a quote that was not used."""
+    market_vol: Array
+    price_residuals: Array
+    vol_residuals: Array
+    evaluations: int
+    """How many batched calls of `price` the fit took."""
+
+    @property
+    def ok(self) -> bool:
+        """Whether the optimiser converged."""
+        return self.status == "converged"
+
+    @property
+    def price_rmse(self) -> float:
+        return _root_mean_square(self.price_residuals[self.used])
+
+    @property
+    def vol_rmse(self) -> float:
+        """A decimal: 0.001 is a tenth of a vol point."""
+        return _root_mean_square(self.vol_residuals[self.used])
+
+    def __repr__(self) -> str:
+        outcome = f"vol RMSE {100 * self.vol_rmse:.3f} points, price RMSE {self.price_rmse:.4g}"
+        lines = [f"{type(self.model).__name__} fitted to {self.used.sum()} quotes: {self.status}, {outcome}"]
+        width = max(map(len, self.model._ranges))
+        for name in self.model._ranges:
+            value, error = getattr(self.model, name), self.standard_errors.get(name)
+            shown = f"{value:>10.6g}" if isinstance(value, float) else repr(value)
+            lines.append(f"  {name:{width}}  {shown}  {'fixed' if error is None else f'+- {error:.2g}'}")
+        return "\n".join([*lines, *(f"  warning: {warning}" for warning in self.warnings)])
+
+
+def _root_mean_square(values: Array) -> float:
+    return float(np.sqrt(np.mean(np.square(values))))

@@ -1,0 +1,53 @@
+"""The entry point: validate, invert block by block, gather."""
+
+from typing import Any
+
+import numpy as np
+
+from jumpgpu_backends import Array
+
+from .._contracts import Option
+from .._fields import is_foreign
+from .._market import Market
+from .._pricing import _as_type_of
+from .european import european_vol
+from .quotes import Quotes
+from .result import OK, ImpliedVol
+from .search import check_tolerance, searched_vol
+
+_BLOCK = 1 << 13
+"""Quotes solved at a time, few enough that the work arrays stay in cache."""
+
+
+def implied_vol(
+    prices: Any, option: Option, market: Market, *, tol: float = 1e-5, device: str = "auto"
+) -> ImpliedVol:
+    """The Black-Scholes volatility at which each European or American option is worth its price.
+
+    `prices` broadcasts with every numeric field of `option` and `market`. A quote that no volatility
+    explains gets NaN, with the reason in `.status`, and the others are solved.
+
+    Europeans without cash dividends are inverted to rounding error, on the CPU. The rest are inverted
+    through `jumpgpu.price` with this `tol` and `device`, and reprice to within `tol * strike`.
+    """
+    quotes, shape = Quotes.flatten(option, market, prices)
+    check_tolerance(tol)
+    vol, codes = invert(quotes, tol, device)
+    like = prices if is_foreign(prices) else market._like if option._like is None else option._like
+
+    def shaped(values: Array) -> Array:
+        return values.reshape(shape)[()] if like is None else _as_type_of(like, values.reshape(shape))
+
+    return ImpliedVol(shaped(vol), shaped(codes == OK), codes.reshape(shape)[()])
+
+
+def invert(quotes: Quotes, tol: float, device: str) -> tuple[Array, Array]:
+    """Each quote's volatility and status code."""
+    vol, codes = np.empty(len(quotes)), np.empty(len(quotes), np.int8)
+    with np.errstate(all="ignore"):
+        for start in range(0, len(quotes), _BLOCK):
+            block = slice(start, start + _BLOCK)
+            part = quotes if len(quotes) <= _BLOCK else quotes.take(block)
+            solved = european_vol(part) if quotes.closed_form else searched_vol(part, tol, device)
+            vol[block], codes[block] = solved
+    return vol, codes

@@ -1,0 +1,112 @@
+"""Quoted options as flat arrays, and what is known of their prices without a model."""
+
+from dataclasses import dataclass
+from typing import Any, Self, TypeVar
+
+import numpy as np
+
+from jumpgpu_backends import Array
+
+from .._contracts import American, European
+from .._fields import Fields, InputError, broadcast_shape, to_host
+from .._market import Market
+
+_Record = TypeVar("_Record", bound=Fields)
+_EXERCISE_TIMES = 64
+
+
+def quoted_numbers(field: str, values: Any) -> Array:
+    """`values` as float64 on the host. Unlike the fields of a contract, they may be NaN."""
+    values = to_host(values)
+    try:
+        if np.ma.isMaskedArray(values):
+            values = np.ma.filled(values.astype(float), np.nan)
+        if values is not None and (given := np.asarray(values)).dtype.kind in "fiuO":
+            return given.astype(np.float64, copy=False)
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"{field} must be a number or an array of numbers, got {values!r:.80}", field)
+
+
+def _select(record: _Record, change: Any) -> _Record:
+    """A copy with `change` applied to each field that is not a scalar."""
+    fields = {name: change(values) for name, values in record._arrays().items() if values.ndim}
+    if "kind" in fields:
+        fields["_is_call"] = fields["kind"]
+        fields["kind"] = np.where(fields["kind"], "call", "put")
+    return record._with(**fields, _like=None)
+
+
+@dataclass(frozen=True)
+class Quotes:
+    """Each field of `option` and `market` is a scalar or, like `price`, has one element a quote."""
+
+    option: European | American
+    market: Market
+    price: Array
+
+    @classmethod
+    def flatten(cls, option: object, market: object, prices: Any) -> tuple[Self, tuple[int, ...]]:
+        """The quotes, and the shape that the arguments broadcast to."""
+        if not isinstance(option, European | American):
+            message = f"option must be a jumpgpu.European(...) or American(...), got {option!r:.80}"
+            raise InputError(message, "option")
+        if not isinstance(market, Market):
+            raise InputError(f"market must be a jumpgpu.Market(...), got {market!r:.80}", "market")
+        prices = quoted_numbers("prices", prices)
+        shape = broadcast_shape({"prices": prices} | option._arrays() | market._arrays())
+
+        def flat(values: Array) -> Array:
+            return np.broadcast_to(values, shape).reshape(-1)
+
+        return cls(_select(option, flat), _select(market, flat), flat(prices)), shape
+
+    def __len__(self) -> int:
+        return len(self.price)
+
+    def take(self, index: Any) -> Self:
+        def part(values: Array) -> Array:
+            return values[index]
+
+        return type(self)(_select(self.option, part), _select(self.market, part), self.price[index])
+
+    def each(self, values: Array) -> Array:
+        """A field with one element a quote, even if it is a scalar."""
+        return np.broadcast_to(values, self.price.shape)
+
+    @property
+    def closed_form(self) -> bool:
+        """Whether Black's formula is exact under Black-Scholes."""
+        return isinstance(self.option, European) and not self.market.dividends
+
+    def present_values(self, time: Array = None) -> tuple[Array, Array]:
+        """What the share and the strike are worth today, if delivered at `time` (by default at expiry)."""
+        share, discount = present_values(self.market, self.option.expiry if time is None else time)
+        return self.each(share), self.each(self.option.strike * discount)
+
+    def price_limits(self) -> tuple[Array, Array]:
+        """The Black-Scholes prices at zero and at infinite volatility."""
+        expiry, is_call = self.option.expiry, self.option._is_call
+        times = [expiry]
+        if isinstance(self.option, American):
+            times = [expiry * fraction for fraction in np.linspace(0, 1, _EXERCISE_TIMES + 1)]
+            dates = [time for date, _ in self.market.dividends for time in (np.nextafter(date, 0), date)]
+            times += [np.minimum(date, expiry) for date in dates]
+        low, high = np.zeros(len(self)), np.zeros(len(self))
+        for time in times:
+            share, bond = self.present_values(time)
+            low = np.maximum(low, np.where(is_call, share - bond, bond - share))
+            if self.market.dividends:
+                # A wild enough spot is either too large to notice a dividend, or too small to pay it.
+                share, _ = present_values(self.market._with(dividends=()), time)
+            high = np.maximum(high, np.where(is_call, share, bond))
+        return low, np.where(expiry > 0, high, low)
+
+
+def present_values(market: Market, time: Array) -> tuple[Array, Array]:
+    """What a share and a unit of money are worth today, if delivered at `time`."""
+    spot = market.spot
+    for date, amount in market.dividends:
+        carry = np.exp((market.dividend_yield - market.rate) * date)
+        spot = np.maximum(spot - (date <= time) * amount * carry, 1e-12 * market.spot)
+    return spot * np.exp(-market.dividend_yield * time), np.exp(-market.rate * time)

@@ -1,0 +1,52 @@
+"""Implied volatilities, with a status for each."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from jumpgpu_backends import Array
+
+from .._fields import to_host
+
+
+class VolStatus(StrEnum):
+    """Whether a quote has an implied volatility, or why not. Each equals its lower-case name."""
+
+    OK = "ok"
+    TOO_LOW = "too_low"
+    """Below the price at zero volatility."""
+    TOO_HIGH = "too_high"
+    """At or above the price at infinite volatility."""
+    NO_TIME_VALUE = "no_time_value"
+    """At the price for zero volatility, where a whole range of volatilities may give the same."""
+    MISSING = "missing"
+    """The price is NaN."""
+    NOT_CONVERGED = "not_converged"
+    """The grid solver could not match the price to `tol`."""
+
+
+OK, TOO_LOW, TOO_HIGH, NO_TIME_VALUE, MISSING, NOT_CONVERGED = np.arange(len(VolStatus), dtype=np.int8)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ImpliedVol:
+    """Arrays in the broadcast shape of the inputs."""
+
+    vol: Array
+    """A decimal; NaN where there is none."""
+    ok: Array
+    _codes: Array
+
+    @cached_property
+    def status(self) -> Any:
+        """A `VolStatus` for each quote, in a NumPy array."""
+        return np.array(list(VolStatus), dtype=object)[self._codes]
+
+    def __repr__(self) -> str:
+        counts = np.bincount(np.ravel(self._codes), minlength=len(VolStatus))
+        outcome = ", ".join(f"{n} {status}" for status, n in zip(VolStatus, counts, strict=True) if n)
+        vol = np.array2string(np.asarray(to_host(self.vol)), precision=6, threshold=8, prefix="  vol  ")
+        return f"ImpliedVol of shape {np.shape(self._codes)}: {outcome or 'empty'}\n  vol  {vol}"
