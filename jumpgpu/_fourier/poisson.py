@@ -1,17 +1,19 @@
-"""Merton's series over the number of jumps, for laws too near a lattice for any sum over frequencies.
+"""Sums over the number of jumps, for laws too near a lattice for any one sum over frequencies."""
 
-It needs the normal distribution function, which the Array API lacks, and so runs on the host.
-"""
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from jumpgpu_backends import Array
 
 from .._batch import Batch, Problems
-from .._models import BlackScholes, Merton
-from .core import EPSILON, Core
+from .._fields import Parameter, parameter
+from .._models import Bates, BlackScholes, Heston, Merton
+from .core import EPSILON, ERROR, Core
 
 _MOST_TERMS = 1 << 18
+_MOST_PARTS = 1 << 9
 _LEAST_STD = 1e-100
 
 
@@ -22,7 +24,7 @@ def has_series(problems: Problems) -> Array:
 
 
 def poisson_series(batch: Batch, core: Core) -> Array:
-    """The core's table, as a mixture of normal laws."""
+    """The core's table by Merton's series. It runs on the host: the Array API has no normal distribution."""
     from scipy.special import log_ndtr, ndtr
 
     widest = 2 * int(_half_width(_as_merton(batch.problems).intensity * batch.problems.expiry).max())
@@ -52,6 +54,50 @@ def poisson_series(batch: Batch, core: Core) -> Array:
         return np.stack([(chance * column).sum(axis=2) for column in columns], axis=2)
 
     return core.by_rows(batch, 64 * widest, 128 * widest, work)
+
+
+class _GivenJumps(Heston):
+    """Bates's model once the number of jumps is known: Heston's, and an independent normal."""
+
+    variance: Parameter = parameter()
+
+    def _diffusion_log_moment(self, power: Array, time: Array) -> Array:
+        return super()._diffusion_log_moment(power, time) + 0.5 * self.variance * power * (power - 1)
+
+
+def has_mixture(problems: Problems) -> Array:
+    if not isinstance(model := problems.model, Bates):
+        return np.False_
+    return model._has_lattice_jumps() & (_half_width(model.intensity * problems.expiry) < _MOST_PARTS / 2)
+
+
+def poisson_mixture(
+    batch: Batch, core: Core, tol: Array, invert: Callable[[Batch, Core, Array], Array]
+) -> Array:
+    """The core's table under Bates's model, from one inversion for each likely number of jumps."""
+    problems, model = batch.problems, batch.problems.model
+    assert isinstance(model, Bates)
+    growth = model._jumps()._exponent(1.0)
+    counts, chances = _poisson((model.intensity * problems.expiry)[:, None])
+    share = tol / (2 * counts.shape[1])
+    table = np.zeros((len(batch.problem), core.columns))
+    table[:, ERROR] = (chances * (chances < share[:, None] / 100)).sum(axis=1)[batch.problem]
+    diffusion = _GivenJumps(**{name: getattr(model, name) for name in Heston._ranges}, variance=0.0)
+    for jumps, chance in zip(counts.T, chances.T, strict=True):
+        if not len(members := np.flatnonzero(chance >= share / 100)):
+            continue
+        variance = jumps * model.jump_std**2
+        shift = jumps * model.jump_mean + variance / 2 - problems.expiry * growth
+        given = replace(problems, model=diffusion._with(variance=variance))
+        part, points = Batch(given, batch.problem, batch.log_moneyness + shift[batch.problem]).take(members)
+        found = invert(part, core, np.minimum(share[members] / chance[members], 1e-3))
+        owner = batch.problem[points]
+        if "time" in core.derivatives:
+            time, slope = (1 + core.derivatives.index(name) for name in ("time", "x"))
+            ageing = jumps / problems.expiry - model.intensity
+            found[:, time] += ageing[owner] * found[:, 0] - growth[owner] * found[:, slope]
+        table[points] += chance[owner, None] * found
+    return table
 
 
 def _as_merton(problems: Problems) -> Merton:

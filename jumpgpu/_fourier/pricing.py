@@ -8,7 +8,7 @@ from .._batch import Batch, Values
 from .._contracts import Digital
 from .._result import GRID_LIMIT, OK, PRECISION_LIMIT
 from .core import EPSILON, ERROR, ROUNDING, Core
-from .poisson import has_series, poisson_series
+from .poisson import has_mixture, has_series, poisson_mixture, poisson_series
 from .ranges import Ranges, choose_ranges
 from .tapered import tapered
 from .trapezoid import trapezoid
@@ -27,28 +27,38 @@ def solve(batch: Batch, tol: float, derivatives: tuple[str, ...], backend: Backe
         batch.log_moneyness + ((problems.rate - problems.dividend_yield) * problems.expiry)[batch.problem]
     )
     core_tol = np.maximum(tol / np.maximum(bond, 1), EPSILON)
-
-    within, ranges = choose_ranges(batch, forward, core, core_tol)
-    table = _core_table(Batch(problems, batch.problem, within), core, ranges, core_tol)
-    if (beyond := within != forward).any():
-        table[beyond] = _payoff_table(forward[beyond], core, ranges.alias[batch.problem[beyond]])
+    table = _invert(Batch(problems, batch.problem, forward), core, core_tol)
     return _values(batch, forward, bond[batch.problem], table, core, tol)
 
 
-def _core_table(batch: Batch, core: Core, ranges: Ranges, tol: Array) -> Array:
+def _invert(batch: Batch, core: Core, tol: Array) -> Array:
+    """The core's table. From here on, a batch's log-moneyness is that of the forward."""
+    forward = batch.log_moneyness
+    within, ranges = choose_ranges(batch, core, tol)
+    table = _by_route(Batch(batch.problems, batch.problem, within), core, ranges, tol)
+    if (beyond := within != forward).any():
+        table[beyond] = _payoff_table(forward[beyond], core, ranges.alias[batch.problem[beyond]])
+    return table
+
+
+def _by_route(batch: Batch, core: Core, ranges: Ranges, tol: Array) -> Array:
     terms = ranges.terms()
     if terms.max() <= _FEW_TERMS:
         return trapezoid(batch, core, ranges, terms)
     problems = batch.problems
     slow = ~(terms <= np.minimum(_FEW_TERMS + _TERMS_PER_POINT * np.bincount(batch.problem), _MANY_TERMS))
-    by_series = slow & has_series(problems)
+    by_series, by_mixture = slow & has_series(problems), slow & has_mixture(problems)
     # A taper would cut off the revivals of a lattice unseen, where the trapezoid rule bounds them.
     by_taper = slow & ~by_series & ~problems.model._has_lattice_jumps()
     terms = np.fmin(terms, _MOST_TERMS)
     table = np.empty((len(batch.problem), core.columns))
     for chosen, route in (
-        (~by_series & ~by_taper, lambda part, i: trapezoid(part, core, ranges.take(i), terms[i])),
+        (
+            ~(by_series | by_mixture | by_taper),
+            lambda part, i: trapezoid(part, core, ranges.take(i), terms[i]),
+        ),
         (by_series, lambda part, i: poisson_series(part, core)),
+        (by_mixture, lambda part, i: poisson_mixture(part, core, tol[i], _invert)),
         (by_taper, lambda part, i: tapered(part, core, ranges.cut[i], tol[i])),
     ):
         if len(members := np.flatnonzero(chosen)):

@@ -49,7 +49,7 @@ class Ranges(NamedTuple):
         return self.alias + np.where(rung < 0, np.inf, self.tails[np.arange(len(rung)), rung])
 
 
-def choose_ranges(batch: Batch, forward: Array, core: Core, tol: Array) -> tuple[Array, Ranges]:
+def choose_ranges(batch: Batch, core: Core, tol: Array) -> tuple[Array, Ranges]:
     """The log forward moneyness, moved in to where the option has some time value, and the ranges for it.
 
     Chernoff's bound, e^(p k) E[e^(p X)], holds for a put at any p <= 0 and for a call at any p >= 1. It says
@@ -61,7 +61,7 @@ def choose_ranges(batch: Batch, forward: Array, core: Core, tol: Array) -> tuple
         alias = alias * 0.1 * np.minimum(batch.problems.expiry, 1)
     bounds = (model._cumulant(_POWERS.ravel(), time) - np.log(alias)[:, None]).reshape(-1, *_POWERS.shape)
     reach = (bounds * _PER_POWER).min(axis=2)[batch.problem]
-    forward = np.maximum(np.minimum(forward, reach[:, 0]), -reach[:, 1])
+    forward = np.maximum(np.minimum(batch.log_moneyness, reach[:, 0]), -reach[:, 1])
     ends = np.array([np.minimum.reduceat(forward, batch.starts), np.maximum.reduceat(forward, batch.starts)])
     period = ((bounds + _POWERS * ends.T[:, :, None]) * _PER_GAP).min(axis=2).max(axis=1)
 

@@ -77,7 +77,7 @@ def _level(batch: Batch, core: Core, drift: Array, radians: float) -> Array:
         table[..., :ERROR] = sums.real
         # The modulus of the last octave, unlike its real part, is never small by chance.
         table[..., ERROR] = _MARGIN * np.abs(sums[..., 0] - checks[..., 0]) + np.abs(checks[..., 1].real)
-        slip = backend.epsilon * np.abs(y) + EPSILON * (1 + np.abs(k))
+        slip = backend.epsilon * np.abs(y) + EPSILON * (np.abs(k) + np.abs(y - k) + 1 / radians)
         table[..., ROUNDING] = 4 * backend.epsilon * sizes[..., 0] + slip * sizes[..., 1]
         return table * np.exp(0.5 * k)[..., None]
 
