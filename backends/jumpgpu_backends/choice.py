@@ -12,8 +12,8 @@ from .steps import Array
 
 SMALL_JOB = 2e6
 """Node-steps that plain array code finishes sooner than the kernels can be loaded."""
-GPU_JOB = 5e7
-"""Node-steps from which "auto" looks for a GPU: several hundred problems, enough to fill one."""
+GPU_JOB = 2e8
+"""Node-steps from which "auto" looks for a GPU. The CPU finishes fewer before CUDA has started."""
 
 _grid_jobs = itertools.count()
 

@@ -10,18 +10,27 @@ from .steps import Array, Column, Contact, Coupling, ProductMethod, Steps
 Job = Callable[[], Array]
 """Runs a primitive on data that is already on the device."""
 
+ROUNDINGS = 1000
+"""How many times the precision's epsilon two backends may differ by, on these inputs."""
+DISTINCT = 16
+"""A larger batch repeats this many members, so that a small reference checks all of it."""
+
+
+def _upload(backend: Backend, members: Array, batch: int, axis: int = 0) -> Array:
+    return backend.upload(np.take(members, np.arange(batch) % DISTINCT, axis))
+
 
 def tridiagonal(backend: Backend, batch: int, nodes: int, projected: bool = False) -> Job:
-    lower, upper, excess, rhs, floor = np.random.default_rng(nodes).uniform(0.1, 1, (5, batch, nodes))
+    lower, upper, excess, rhs, floor = np.random.default_rng(nodes).uniform(0.1, 1, (5, DISTINCT, nodes))
     system = [-lower, lower + upper + excess, -upper, rhs] + [2 * floor] * projected
-    operands = [backend.upload(x) for x in system]
+    operands = [_upload(backend, x, batch) for x in system]
     return lambda: backend.solve_tridiagonal(*operands)
 
 
 def toeplitz(backend: Backend, batch: int, nodes: int, method: ProductMethod) -> Job:
     random = np.random.default_rng(nodes)
-    product = backend.toeplitz(backend.upload(random.random((batch, 2 * nodes - 1)) / nodes), method)
-    u = backend.upload(random.random((batch, nodes)))
+    weights, u = (_upload(backend, random.random((DISTINCT, n)), batch) for n in (2 * nodes - 1, nodes))
+    product = backend.toeplitz(weights, method)
     return lambda: product(u)
 
 
@@ -36,15 +45,16 @@ def steps(
 ) -> Steps:
     """With a `method`, there is a coupling with two sources."""
     random, coarse = np.random.default_rng(nodes), (nodes - 1) // stride + 1
-    table = random.uniform(0.1, 0.3, (len(Column) + 2 * bool(method), rows, batch))
+    table = random.uniform(0.1, 0.3, (len(Column) + 2 * bool(method), rows, DISTINCT))
     table[[Column.LOWER, Column.UPPER]] *= -20
     table[Column.DIAGONAL] += 1 - table[Column.LOWER] - table[Column.UPPER]
-    shape = 4 * np.sin(np.linspace(0, random.uniform(3, 9, batch), nodes, axis=1))
+    shape = 4 * np.sin(np.linspace(0, random.uniform(3, 9, DISTINCT), nodes, axis=1))
     coupling = None
     if method:
-        weights, sources = random.random((batch, 2 * coarse - 1)) / coarse, random.random((2, batch, coarse))
-        coupling = Coupling(backend.upload(weights), backend.upload(sources), stride, method)
-    return Steps(backend.upload(table), backend.upload(shape), contact, coupling)
+        weights = _upload(backend, random.random((DISTINCT, 2 * coarse - 1)) / coarse, batch)
+        sources = _upload(backend, random.random((2, DISTINCT, coarse)), batch, axis=1)
+        coupling = Coupling(weights, sources, stride, method)
+    return Steps(_upload(backend, table, batch, axis=2), _upload(backend, shape, batch), contact, coupling)
 
 
 def march(backend: Backend, steps: Steps) -> Job:

@@ -1,4 +1,4 @@
-"""NVRTC compiles the kernels without a GPU."""
+"""NVRTC compiles the kernels without a GPU, within the budget that docs/gpu.md states."""
 
 import re
 

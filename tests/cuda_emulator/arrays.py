@@ -14,7 +14,7 @@ class Machine:
     free_bytes: int = 1 << 30
     largest_allocation: float = np.inf
     counts: Counter = field(default_factory=Counter)
-    """launches, reads (which make the host wait), uploads, and the bytes of global memory that our kernels ask for."""
+    """launches, uploads, reads (which make the host wait), and our own kernels and their global bytes."""
     names: set = field(default_factory=set)
     """Every CuPy name that was used, in full."""
 
@@ -45,6 +45,9 @@ class DeviceArray:
 
     def __array__(self, *args, **options):
         raise TypeError("implicit conversion of a device array to NumPy")
+
+    def __dlpack__(self, **options):
+        raise BufferError("the host cannot read device memory")
 
     def __len__(self):
         return len(self.host)
@@ -94,6 +97,7 @@ def unwrap(value, seen=None):
 
 def allocate(host):
     if host.nbytes > machine.largest_allocation:
+        machine.counts["refusals"] += 1
         raise MemoryError("out of device memory")
     return DeviceArray(host)
 

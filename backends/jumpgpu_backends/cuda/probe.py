@@ -88,9 +88,7 @@ def _explain_driver(runtime: Any, error: Exception) -> str:
         return f"CUDA cannot start ({_brief(error)}); check nvidia-smi, and start workers by spawn, not fork"
     # CUDA reports a missing driver as one that is too old.
     if status == STUB_LIBRARY or not (driver := runtime.driverGetVersion()):
-        return (
-            "no NVIDIA driver was found; install one (in a container, pass the GPU in), or use device='cpu'"
-        )
+        return "no NVIDIA driver was found; install one, or in a container pass the GPU in"
     return (
         f"the NVIDIA driver is too old for this CuPy: it supports CUDA {_dotted(driver)}; "
         "update it, or for CUDA 12 replace CuPy with that of 'jumpgpu[cuda12]'"

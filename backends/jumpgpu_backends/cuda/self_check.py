@@ -12,9 +12,6 @@ from .compiled import KernelBackend
 from .kernels import MAX_SEGMENT
 from .library import CupyBackend
 
-ROUNDINGS = 1000
-"""How many times the precision's epsilon the two may differ by."""
-
 
 def checked_backend(index: int, precision: str) -> Backend:
     if fault := kernel_fault(index, precision):
@@ -34,7 +31,7 @@ def kernel_fault(index: int, precision: str) -> str | None:
         with backend.activate():
             for (name, job), (_, reference) in zip(_jobs(backend), _jobs(NumpyBackend()), strict=True):
                 error = samples.relative_error(backend.download(job()), reference())
-                if error > ROUNDINGS * backend.epsilon:
+                if error > samples.ROUNDINGS * backend.epsilon:
                     return f"the {name} differs from the CPU's by {error:.1e}"
     except MemoryError:
         raise  # This may pass, so it must not be remembered.

@@ -120,7 +120,6 @@ __device__ inline void march(real* u, real* old, const real* table, const real* 
         solve<CONTACT != NONE>(step, rows, share, spill);
         if (CONTACT == INTERVAL) {
             step.target = old;
-            __syncthreads();
             solve<true>(Mirrored{step, own(upward, nodes)}, rows, share, spill);
         }
         if (threadIdx.x == 0) {

@@ -148,7 +148,7 @@ struct Segment {
 
 // A System gives row(i) and floor(i), and takes store(i, u). Every row is read before anything is stored.
 // `spill` has room for two numbers for each row beyond the first segment. The caller must set a barrier
-// before it reads what was stored, or uses shared memory again.
+// before it reads what was stored, or uses shared memory for anything but another solve.
 template <bool FLOORED, class System>
 __device__ inline void solve(const System& system, int rows, int share, real* spill) {
     const Segment segment(share);

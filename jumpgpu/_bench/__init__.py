@@ -1,0 +1,1 @@
+"""What `jumpgpu info` and `jumpgpu bench` find out about this machine."""

@@ -1,0 +1,65 @@
+"""Versions, devices, and what "auto" does with them."""
+
+import platform
+from dataclasses import asdict
+from importlib import metadata
+from typing import Any
+
+from jumpgpu_backends import DeviceError
+from jumpgpu_backends.choice import GPU_JOB, resolve_device
+from jumpgpu_backends.cuda import probe
+from jumpgpu_backends.cuda.self_check import kernel_fault
+
+from .. import __version__
+from .._execution import thread_count
+
+PRECISIONS = ("float64", "float32")
+_LIBRARIES = ("numpy", "scipy", "numba", "array-api-compat", "polars")
+
+
+def versions() -> dict[str, str]:
+    own = {"jumpgpu": __version__, "python": platform.python_version()}
+    return own | {name: metadata.version(name) for name in _LIBRARIES} | probe.versions()
+
+
+def devices() -> list[dict[str, Any]]:
+    """The CPU, then every GPU. Each has a "problem", which is None if the device can be used."""
+    cpu = {"device": "cpu", "name": _processor(), "threads": thread_count(None), "problem": None}
+    try:
+        return [cpu, *map(_gpu, range(probe.device_count()))]
+    except DeviceError as error:
+        return [cpu, {"device": "cuda", "problem": str(error)}]
+
+
+def automatic_choice() -> str:
+    """What device="auto" would choose, and why."""
+    device = resolve_device("auto")
+    try:
+        gpu = None if device == "cpu" else probe.usable_device(int(device[5:]) if ":" in device else None)
+    except DeviceError as error:
+        if device == "auto":
+            return f"cpu, because {error}"
+        return f"an error, because JUMPGPU_DEVICE is {device} and {error}"
+    if device != "auto":
+        return f"{'cpu' if gpu is None else f'cuda:{gpu}'}, because JUMPGPU_DEVICE is {device}"
+    return (
+        f"cuda:{gpu} for CuPy inputs and for jobs of {GPU_JOB:,.0f} node-steps or more; "
+        "cpu for smaller jobs, which would not repay starting the GPU"
+    )
+
+
+def _gpu(index: int) -> dict[str, Any]:
+    try:
+        probe.usable_device(index)
+    except DeviceError as error:
+        return {"device": f"cuda:{index}", "problem": str(error)}
+    faults = {precision: kernel_fault(index, precision) for precision in PRECISIONS}
+    return asdict(probe.describe(index)) | {"kernel_faults": faults, "problem": None}
+
+
+def _processor() -> str:
+    try:
+        with open("/proc/cpuinfo") as lines:
+            return next(line.partition(":")[2].strip() for line in lines if line.startswith("model name"))
+    except (OSError, StopIteration):
+        return platform.processor() or platform.machine()

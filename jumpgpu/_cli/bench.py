@@ -1,0 +1,149 @@
+"""The bench command: what to measure, and how to show it."""
+
+import json
+import sys
+from contextlib import ExitStack
+from dataclasses import asdict
+from math import inf, isfinite
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from jumpgpu_backends import Backend, choose_backend
+
+from .._fields import InputError
+from .flags import Tol
+from .info import summary
+
+if TYPE_CHECKING:
+    from .._bench.measure import Primitive, Throughput
+
+_BATCHES = (1, 16, 256, 4096)
+_LONGEST_RUN = 4.0
+_MOST_PROBLEMS = 1 << 18
+_PICTURES = ("png", "svg", "pdf")
+
+
+def bench(
+    device: Annotated[
+        list[str] | None, typer.Option(help="cpu, cuda or cuda:N; may be repeated. By default, every device.")
+    ] = None,
+    dtype: Annotated[str | None, typer.Option(help="float64 or float32. By default, both.")] = None,
+    batch: Annotated[
+        list[int] | None,
+        typer.Option(
+            min=1,
+            max=_MOST_PROBLEMS,
+            help="Problems in a batch; may be repeated. By default 1, 16, 256 and 4096, as time allows.",
+        ),
+    ] = None,
+    tol: Tol = 1e-4,
+    seconds: Annotated[float, typer.Option(help="How long to repeat each measurement for.")] = 0.2,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON in place of the tables.")] = False,
+    plot: Annotated[Path | None, typer.Option(help="Also draw the results, to a .png, .svg or .pdf.")] = None,
+) -> None:
+    """Measure speed on each device, checking the answers. Exits with 1 if any is not accurate."""
+    from .._bench import machine
+    from .._io.atomic import write_atomically
+
+    _check(dtype, tol, seconds, plot)
+    found = machine.devices()
+    names = device or [entry["device"] for entry in found if not entry["problem"]]
+    backends = _backends(names, (dtype,) if dtype else machine.PRECISIONS)
+    with ExitStack() as stack:
+        if plot:  # A missing library or folder should show before the wait.
+            from .._bench.figure import draw
+
+            picture = stack.enter_context(write_atomically(plot))
+        throughputs, primitives = _run(backends, batch, tol, seconds)
+        if as_json:
+            record = {"format": 1, "versions": machine.versions(), "devices": found, "tol": tol}
+            rows = {"throughput": _records(throughputs), "primitives": _records(primitives)}
+            print(json.dumps(record | rows, indent=2))
+        else:
+            print(*(f"{entry['device']}: {summary(entry)}" for entry in found), sep="\n")
+            _show(throughputs, primitives, tol)
+        if plot:
+            draw(throughputs, primitives).savefig(picture, format=plot.suffix[1:].lower())
+    if not all(row.accurate for rows in (throughputs, primitives) for row in rows):
+        raise typer.Exit(1)
+
+
+def _check(dtype: str | None, tol: float, seconds: float, plot: Path | None) -> None:
+    if dtype not in (None, "float64", "float32"):
+        raise InputError(f"--dtype must be float64 or float32, got {dtype!r}", "dtype")
+    if not 1e-7 <= tol < 1:
+        raise InputError(f"--tol must be at least 1e-7 and below 1, got {tol:g}", "tol")
+    if not 0 <= seconds <= 600:
+        raise InputError(f"--seconds must be from 0 to 600, got {seconds:g}", "seconds")
+    if plot and plot.suffix[1:].lower() not in _PICTURES:
+        raise InputError(f"--plot must name a .png, .svg or .pdf file, got {plot}", "plot")
+
+
+def _backends(names: list[str], dtypes: tuple[str, ...]) -> list[Backend]:
+    chosen = (choose_backend(name, True, d, work=inf, kernels_help=True) for name in names for d in dtypes)
+    return list({(backend.name, backend.precision): backend for backend in chosen}.values())
+
+
+def _run(
+    backends: list[Backend], batches: list[int] | None, tol: float, seconds: float
+) -> tuple[list["Throughput"], list["Primitive"]]:
+    from rich.console import Console
+    from rich.progress import Progress
+
+    from .._bench import measure
+
+    sizes, longest = (sorted(set(batches)), inf) if batches else (list(_BATCHES), _LONGEST_RUN)
+    throughputs, primitives, each = [], [], len(sizes) + len(measure.PRIMITIVES)
+    # The bar is redrawn only between measurements, so that no other thread runs during one.
+    console = Console(stderr=True)
+    with Progress(
+        console=console, transient=True, auto_refresh=False, disable=not sys.stderr.isatty()
+    ) as bar:
+        task = bar.add_task("", total=each * len(backends))
+        for done, backend in enumerate(backends):
+            bar.update(task, completed=done * each, description=f"{backend.name} {backend.precision}")
+            bar.refresh()
+            for throughput in measure.throughputs(backend, sizes, tol, seconds, longest):
+                throughputs.append(throughput)
+                bar.update(task, advance=1, refresh=True)
+            for primitive in measure.primitives(backend, seconds):
+                primitives.append(primitive)
+                bar.update(task, advance=1, refresh=True)
+    return throughputs, primitives
+
+
+def _records(rows: list[Any]) -> list[dict[str, Any]]:
+    """JSON has no NaN."""
+    return [asdict(row) | {"error": row.error if isfinite(row.error) else None} for row in rows]
+
+
+def _show(throughputs: list["Throughput"], primitives: list["Primitive"], tol: float) -> None:
+    _table(
+        f"American puts under Merton at tol {tol:g}, 101 strikes a problem. Errors are / strike.",
+        ("problems", "prices/s", "node-steps/s"),
+        [
+            (r, (f"{r.batch}", f"{r.prices_per_second:.2e}", f"{r.node_steps_per_second:.2e}"))
+            for r in throughputs
+        ],
+    )
+    _table(
+        "Primitives against memory bandwidth, on one thread if on the CPU. Errors are relative.\n"
+        "The fused step can beat a copy, because its state stays in cache.",
+        ("primitive", "GB/s", "of copy"),
+        [(r, (r.primitive, f"{r.bytes_per_second / 1e9:.2f}", f"{r.share_of_copy:.1%}")) for r in primitives],
+    )
+
+
+def _table(title: str, headings: tuple[str, ...], rows: list[tuple[Any, tuple[str, ...]]]) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Column, Table
+
+    columns = (Column(heading, justify="right") for heading in (*headings, "error"))
+    table = Table("device", "dtype", *columns, "check", box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for row, cells in rows:
+        table.add_row(row.device, row.dtype, *cells, f"{row.error:.1e}", "ok" if row.accurate else "FAILED")
+    print(f"\n{title}")
+    Console().print(table)

@@ -1,0 +1,135 @@
+"""Which device runs a job, and what is said when a GPU cannot."""
+
+import subprocess
+import sys
+
+import array_api_strict
+import numpy as np
+import pytest
+
+from cuda_emulator import modules
+from jumpgpu_backends import DeviceError, choose_backend
+from jumpgpu_backends.choice import GPU_JOB
+from jumpgpu_backends.cuda import kernels
+
+
+def choose(device="auto", compiled=False, work=GPU_JOB, like=None):
+    return choose_backend(device, compiled, "float64", work=work, kernels_help=True, like=like)
+
+
+def raising(error, **attributes):
+    def fail(*args, **options):
+        vars(error).update(attributes)
+        raise error
+
+    return fail
+
+
+def test_auto_takes_the_gpu_only_for_a_large_job(emulated):
+    assert choose(work=GPU_JOB / 2).name == "cpu"
+    assert choose().name == "cuda:0"
+
+
+def test_kernels_unless_array_code_is_asked_for(emulated):
+    assert [choose("cuda", compiled).compiled for compiled in (None, True, False)] == [True, True, False]
+
+
+def test_cupy_inputs_keep_the_job_on_their_device(emulated):
+    with modules.Device(1):
+        like = modules.cupy.zeros(3)
+    names = [choose(device, work=1, like=like).name for device in ("auto", "cuda", "cuda:0", "cpu")]
+    assert names == ["cuda:1", "cuda:1", "cuda:0", "cpu"]
+
+
+def test_other_arrays_run_on_their_own_library(emulated):
+    assert choose(like=array_api_strict.zeros(3)).xp is array_api_strict
+
+
+def test_the_environment_sets_the_default_only(emulated, monkeypatch):
+    monkeypatch.setenv("JUMPGPU_DEVICE", "cuda:1")
+    assert (choose(work=1).name, choose("cpu").name) == ("cuda:1", "cpu")
+    monkeypatch.setenv("JUMPGPU_DEVICE", "cpu")
+    assert choose().name == "cpu"
+    monkeypatch.setenv("JUMPGPU_DEVICE", "gpu")
+    with pytest.raises(ValueError, match=r"JUMPGPU_DEVICE must be .* got 'gpu'"):
+        choose()
+
+
+@pytest.mark.parametrize("device", ["gpu", "CUDA", "cuda:", "cuda:-1", "cuda:0\n", "", None, 0, np.arange(2)])
+def test_a_bad_name_is_a_value_error_and_a_device_error(device):
+    with pytest.raises(ValueError, match="device must be 'auto', 'cpu', 'cuda' or 'cuda:N'") as caught:
+        choose(device)
+    assert isinstance(caught.value, DeviceError)
+
+
+def test_a_device_that_is_not_there(emulated):
+    with pytest.raises(DeviceError, match="no device 'cuda:2'; choose from 'cuda:0', 'cuda:1'"):
+        choose("cuda:2")
+
+
+def assert_explained(message):
+    with pytest.raises(DeviceError, match=message):
+        choose("cuda")
+    assert choose().name == "cpu"
+
+
+def test_without_cupy(monkeypatch):
+    monkeypatch.setitem(sys.modules, "cupy", None)
+    assert_explained(r"CuPy is not installed; pip install 'jumpgpu\[cuda13\]'")
+
+
+@pytest.mark.parametrize(
+    ("status", "driver", "message"),
+    [
+        (35, 0, "no NVIDIA driver was found; install one"),
+        (34, 13000, "no NVIDIA driver was found"),
+        (35, 12040, r"too old.*supports CUDA 12\.4; update"),
+        (100, 13000, "finds no GPU.*CUDA_VISIBLE_DEVICES"),
+        (803, 13000, "differ in version; reboot"),
+        (3, 13000, "cannot start.*by spawn"),
+    ],
+)
+def test_each_driver_problem_has_its_cure(emulated, monkeypatch, status, driver, message):
+    monkeypatch.setitem(modules.runtime.members, "getDeviceCount", raising(RuntimeError(), status=status))
+    monkeypatch.setitem(modules.runtime.members, "driverGetVersion", lambda: driver)
+    assert_explained(message)
+
+
+def test_a_missing_library_is_named(emulated, monkeypatch):
+    monkeypatch.setitem(modules.cupy.fft.members, "rfft", raising(ImportError("libcufft.so.12")))
+    assert_explained(r"library cuFFT is missing.*libcufft.*pip install")
+
+
+def test_a_full_device(emulated):
+    emulated.largest_allocation = 0
+    assert_explained("cannot be opened.*its memory")
+
+
+def test_kernels_that_give_wrong_answers_are_not_used(emulated, monkeypatch):
+    wrong = kernels.source("float64").replace("rhs += above * last", "rhs -= above * last")
+    monkeypatch.setattr(kernels, "source", lambda precision: wrong)
+    with pytest.warns(RuntimeWarning, match="not used on cuda:0, because the step differs from the CPU's"):
+        backend = choose("cuda", True)
+    assert (backend.name, backend.compiled) == ("cuda:0", False)
+
+
+def test_kernels_that_do_not_compile_are_not_used(emulated, monkeypatch):
+    monkeypatch.setitem(modules.cupy.members, "RawModule", raising(RuntimeError("NVRTC_ERROR_COMPILATION")))
+    with pytest.warns(RuntimeWarning, match="NVRTC_ERROR_COMPILATION"):
+        assert not choose("cuda", True).compiled
+
+
+def test_the_kernels_are_checked_once(emulated):
+    choose("cuda", True)
+    emulated.counts.clear()
+    choose("cuda", True)
+    assert not emulated.counts
+
+
+def test_a_small_job_does_not_import_cupy():
+    script = (
+        "import sys, jumpgpu as jg\n"
+        "jg.price(jg.American('put', strike=1, expiry=1), jg.BlackScholes(sigma=0.2), jg.Market(spot=1, rate=0.05))\n"
+        "assert 'cupy' not in sys.modules and 'numba' not in sys.modules"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True)

@@ -1,0 +1,123 @@
+"""Whole jobs through the CUDA backend."""
+
+import numpy as np
+import pytest
+
+import jumpgpu as jg
+from cuda_emulator import modules
+from jumpgpu_backends import Contact, samples
+from jumpgpu_backends.cuda.compiled import KernelBackend
+
+MERTON = jg.Merton(sigma=0.15, intensity=0.1, jump_mean=-0.9, jump_std=0.45)
+KOU = jg.Kou(sigma=[[0.15], [0.3]], intensity=3, p_up=0.35, eta_up=20, eta_down=10)
+CGMY = jg.CGMY(C=0.5, G=5, M=8, Y=0.8)
+BATES = jg.Bates(v0=0.04, kappa=2, theta=0.04, xi=0.25, rho=-0.5, intensity=0.2, jump_mean=-0.5, jump_std=0.4)
+PUTS = jg.American("put", strike=np.linspace(80, 120, 21), expiry=0.25)
+MARKET = jg.Market(spot=100, rate=0.05)
+
+
+def test_the_published_american_put(device):
+    result = jg.price(jg.American("put", strike=100, expiry=0.25), MERTON, MARKET, device=f"cuda:{device}")
+    assert result.device == f"cuda:{device}"
+    assert isinstance(result.price, np.float64)
+    # From Chatzipanagou (2015), table 3-3.
+    assert result.price == pytest.approx(3.24125, abs=1e-5 * 100)
+
+
+@pytest.mark.parametrize("compiled", [True, False])
+@pytest.mark.parametrize(
+    ("option", "model", "market"),
+    [
+        (PUTS, MERTON, MARKET),
+        (PUTS, KOU, MARKET),
+        (PUTS, CGMY, MARKET),
+        (PUTS, jg.BlackScholes(sigma=0.08), jg.Market(spot=100, rate=-0.01, dividend_yield=-0.04)),
+        (jg.European("call", strike=[90, 110], expiry=1), BATES, MARKET),
+    ],
+    ids=["merton", "kou", "cgmy", "two boundaries", "fourier"],
+)
+def test_a_strip_matches_the_cpu(device, option, model, market, compiled):
+    on_gpu, on_cpu = (
+        jg.price(option, model, market, tol=1e-4, greeks=("delta", "theta"), device=name, compiled=kernels)
+        for name, kernels in (("cuda", compiled), ("cpu", False))
+    )
+    for name in ("price", "delta", "theta"):
+        np.testing.assert_allclose(getattr(on_gpu, name), getattr(on_cpu, name), atol=1e-7, rtol=0)
+
+
+def test_float32_is_close_to_float64(device):
+    single = jg.price(PUTS, MERTON, MARKET, tol=1e-4, device="cuda", dtype="float32")
+    double = jg.price(PUTS, MERTON, MARKET, tol=1e-4, device="cpu", compiled=False)
+    assert single.price.dtype == np.float32
+    assert (abs(single.price - double.price) < 2e-5 * PUTS.strike).all()
+
+
+def test_cupy_in_gives_cupy_out_on_the_same_device(device):
+    import cupy
+
+    last = cupy.cuda.runtime.getDeviceCount() - 1
+    with cupy.cuda.Device(last):
+        puts = jg.American("put", strike=cupy.asarray(PUTS.strike), expiry=0.25)
+    result = jg.price(puts, MERTON, MARKET, tol=1e-3, greeks="delta")
+    assert result.device == f"cuda:{last}"
+    for array in (result.price, result.error, result.ok, result.delta):
+        assert (type(array), array.device.id) == (cupy.ndarray, last)
+    expected = jg.price(PUTS, MERTON, MARKET, tol=1e-3, greeks="delta", compiled=False).price
+    np.testing.assert_allclose(result.price.get(), expected, atol=1e-7)
+
+
+def test_tiles_follow_free_memory_and_the_pools_limit(emulated, monkeypatch):
+    emulated.free_bytes = 4000
+    assert KernelBackend(0).tile_bytes() == 1000
+    monkeypatch.setitem(modules.cupy.get_default_memory_pool().members, "get_limit", lambda: 400)
+    assert KernelBackend(0).tile_bytes() == 100
+
+
+def test_running_out_of_memory_halves_the_tile(emulated):
+    model, grid = (
+        jg.BlackScholes(sigma=np.linspace(0.1, 0.4, 32)[:, None]),
+        jg.methods.PIDE(space_steps=256, time_steps=4),
+    )
+    whole = jg.price(PUTS, model, MARKET, method=grid, device="cuda")
+    emulated.largest_allocation = 24 * 257 * 8
+    halved = jg.price(PUTS, model, MARKET, method=grid, device="cuda")
+    assert emulated.counts["refusals"]
+    np.testing.assert_allclose(halved.price, whole.price, atol=1e-12)
+
+
+def counts_for_each_further_step(machine, model, **options):
+    def counts(steps):
+        machine.counts.clear()
+        method = jg.methods.PIDE(space_steps=64, time_steps=steps, **options)
+        jg.price(PUTS, model, MARKET, method=method, device="cuda")
+        return machine.counts.copy()
+
+    _, few, many = counts(8), counts(32), counts(64)
+    return {name: (many[name] - few[name]) / 32 for name in ("launches", "reads", "uploads")}
+
+
+@pytest.mark.parametrize(
+    ("model", "options", "launches"),
+    [
+        (jg.BlackScholes(sigma=0.2), {}, 0),
+        (MERTON, {"jump_integral": "matmul"}, 0),
+        (MERTON, {"jump_integral": "fft"}, 5),
+        (CGMY, {}, 28),
+    ],
+)
+def test_a_time_step_never_waits_for_the_host_and_takes_few_launches(emulated, model, options, launches):
+    """The launches are those that docs/gpu.md states."""
+    counts = counts_for_each_further_step(emulated, model, **options)
+    assert (counts["reads"], counts["uploads"]) == (0, 0)
+    assert counts["launches"] < launches + 0.5
+
+
+@pytest.mark.parametrize(
+    ("contact", "method", "stride", "numbers"),
+    [(Contact.NONE, None, 1, 4.3), (Contact.LOW_END, None, 1, 5.3), (Contact.LOW_END, "matmul", 16, 11.9)],
+)
+def test_global_memory_asked_for_by_a_step(emulated, contact, method, stride, numbers):
+    """Numbers a node and step, as docs/gpu.md states them."""
+    gpu = KernelBackend(0)
+    samples.march(gpu, samples.steps(gpu, 1, 1793, 2, contact, stride, method))()
+    assert emulated.counts["bytes"] / (8 * 1793 * 2) == pytest.approx(numbers, abs=0.1)
