@@ -3,10 +3,11 @@
 from jumpgpu_backends import DeviceError
 
 from . import methods
+from ._books.api import price_book, scenario_ladder
 from ._calibration import Calibration, CalibrationWarning, calibrate
 from ._chain import Chain
-from ._books.api import price_book, scenario_ladder
-from ._contracts import American, Digital, European
+from ._contracts import American, Barrier, Bermudan, Custom, Digital, European
+from ._curve import Curve
 from ._fields import InputError, parameter
 from ._implied import ImpliedVol, VolStatus, implied_vol
 from ._io.chains import read_chain
@@ -15,6 +16,7 @@ from ._market import Market
 from ._models import CGMY, NIG, Bates, BlackScholes, Heston, Kou, LevyModel, Merton, VarianceGamma
 from ._pricing import price
 from ._result import Result, Status, ToleranceWarning
+from ._surface import Surface, surface
 
 __version__ = "0.1.0"
 
@@ -22,11 +24,15 @@ __all__ = [
     "CGMY",
     "NIG",
     "American",
+    "Barrier",
     "Bates",
+    "Bermudan",
     "BlackScholes",
     "Calibration",
     "CalibrationWarning",
     "Chain",
+    "Curve",
+    "Custom",
     "DeviceError",
     "Digital",
     "European",
@@ -39,6 +45,7 @@ __all__ = [
     "Merton",
     "Result",
     "Status",
+    "Surface",
     "ToleranceWarning",
     "VarianceGamma",
     "VolStatus",
@@ -49,7 +56,8 @@ __all__ = [
     "parameter",
     "price",
     "price_book",
-    "scenario_ladder",
     "read_chain",
     "save_model",
+    "scenario_ladder",
+    "surface",
 ]

@@ -9,8 +9,13 @@ import numpy as np
 from jumpgpu_backends import Array
 
 from ._contracts import Option
+from ._curve import Curve
 from ._models import Model
 from ._result import OK
+
+MARKET_FIELDS = ("rate", "dividend_yield")
+SAME_DATE = 1e-9
+"""Times closer than this many years are one date."""
 
 
 @dataclass(frozen=True)
@@ -26,7 +31,13 @@ class Problems:
     rate: Array
     dividend_yield: Array
     terms: dict[str, Array] = field(default_factory=dict)
-    """The contract's other numbers."""
+    """The contract's other numbers, and the strike itself if anything else is in money."""
+    dividends: tuple[tuple[float, float], ...] = ()
+    """(time, amount in money)."""
+    curves: dict[str, Curve] = field(default_factory=dict)
+    """The fields that vary in time. Their arrays hold the mean to expiry (for sigma, the root mean square)."""
+    shifts: dict[str, Array] = field(default_factory=dict)
+    """What is added to each curve."""
 
     def __len__(self) -> int:
         return len(self.expiry)
@@ -40,7 +51,35 @@ class Problems:
             rate=self.rate[index],
             dividend_yield=self.dividend_yield[index],
             terms={name: values[index] for name, values in self.terms.items()},
+            shifts={name: values[index] for name, values in self.shifts.items()},
         )
+
+    def get(self, name: str) -> Array:
+        """The rate, the dividend yield or a parameter of the model."""
+        return getattr(self if name in MARKET_FIELDS else self.model, name)
+
+    def shifted(self, name: str, change: Array) -> Self:
+        """With `change` added to one of those, at all times."""
+        if name not in self.curves:
+            return self._with(name, self.get(name) + change)
+        moved = replace(self, shifts=self.shifts | {name: self.shifts.get(name, 0) + change})
+        mean = moved.integral(name, self.expiry) / np.where(self.expiry > 0, self.expiry, 1)
+        return moved._with(name, np.sqrt(mean) if name == "sigma" else mean)
+
+    def integral(self, name: str, time: Array) -> Array:
+        """The integral from now to `time` of one of those (for sigma, of its square)."""
+        power = 2 if name == "sigma" else 1
+        if name in self.curves:
+            return self.curves[name]._integral(time, power, self.shifts[name])
+        return self.get(name) ** power * time
+
+    def now(self, name: str) -> Array:
+        return self.curves[name].values[0] + self.shifts[name] if name in self.curves else self.get(name)
+
+    def _with(self, name: str, values: Array) -> Self:
+        if name in MARKET_FIELDS:
+            return replace(self, **{name: values})
+        return replace(self, model=self.model._with(**{name: values}))
 
 
 @dataclass(frozen=True)
@@ -80,7 +119,8 @@ class Values:
     status: Array
     """Codes from `_result`."""
     derivatives: dict[str, Array]
-    """Those asked for among "x" and "xx" (in log-moneyness), "time" (calendar time) and "state"."""
+    """Those asked for among "x" and "xx" (in log-moneyness), "time" (calendar time) and "state", and
+    in the rate, the dividend yield or a parameter, by its name."""
 
     @classmethod
     def empty(cls, count: int, derivatives: tuple[str, ...]) -> Self:

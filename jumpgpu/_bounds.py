@@ -2,22 +2,42 @@
 
 import numpy as np
 
+from jumpgpu_backends import Array
+
 from ._batch import Batch, Values
-from ._contracts import American, Digital
+from ._contracts import American, Barrier, Custom, Digital, European
 from ._result import NOT_ESTIMATED
 
 
+def payoff(batch: Batch) -> tuple[Array, Array, Array]:
+    """What exercise pays now, and its first two derivatives in the log-moneyness.
+
+    Exactly at the strike, the slope and a digital's payoff are the mean of the two sides.
+    """
+    problems, x = batch.problems, batch.log_moneyness
+    option, terms = problems.option, {name: values[batch.problem] for name, values in problems.terms.items()}
+    if isinstance(option, Custom):
+        step = 1e-4
+        below, paid, above = (option._paid(x + shift, terms["strike"]) for shift in (-step, 0, step))
+        return paid, (above - below) / (2 * step), (above - 2 * paid + below) / step**2
+    sign = np.where(problems.is_call, 1.0, -1.0)[batch.problem]
+    in_the_money = np.heaviside(sign * x, 0.5)
+    if isinstance(option, Digital):
+        return in_the_money, 0 * x, 0 * x
+    paid, slope = np.maximum(sign * np.expm1(x), 0), sign * in_the_money * np.exp(x)
+    if isinstance(option, Barrier):
+        hit = (x <= np.log(terms.get("lower", 0))) | (x >= np.log(terms.get("upper", np.inf)))
+        alive = (hit & (option.dates is None)) == (option.knock == "in")
+        paid, slope = np.where(alive, paid, terms["rebate"]), slope * alive
+    return paid, slope, slope
+
+
 def at_expiry(batch: Batch, derivatives: tuple[str, ...]) -> Values:
-    """The payoff and its slope. Exactly at the strike, the slope and a digital's payoff are a half."""
-    x = batch.log_moneyness
-    sign = np.where(batch.problems.is_call, 1.0, -1.0)[batch.problem]
-    paid = np.heaviside(sign * x, 0.5)
-    values = Values.empty(len(x), derivatives)
-    digital = isinstance(batch.problems.option, Digital)
-    values.value[:] = paid if digital else np.maximum(sign * np.expm1(x), 0)
-    values.error[:] = 0
+    values = Values.empty(len(batch.problem), derivatives)
+    known = dict(zip(("value", "x", "xx"), payoff(batch), strict=True))
+    values.value[:], values.error[:] = known["value"], 0
     for name, derivative in values.derivatives.items():
-        derivative[:] = sign * paid * np.exp(x) if name in ("x", "xx") and not digital else 0
+        derivative[:] = known.get(name, 0)
     return values
 
 
@@ -26,18 +46,27 @@ def hold_within_bounds(batch: Batch, values: Values) -> Values:
 
     A caller who fixes the grid is studying the scheme, and gets its values as they are.
     """
-    if values.status[0] == NOT_ESTIMATED:
-        return values
-    problems, problem = batch.problems, batch.problem
-    bond = np.exp(-problems.rate * problems.expiry)[problem]
-    if isinstance(problems.option, Digital):
-        low, high = 0.0, bond
-    else:
-        is_call, spot = problems.is_call[problem], np.exp(batch.log_moneyness)
-        sign = 2.0 * is_call - 1
-        share = spot * np.exp(-problems.dividend_yield * problems.expiry)[problem]
-        low, high = np.maximum(sign * (share - bond), 0), np.where(is_call, share, bond)
-        if isinstance(problems.option, American):
-            low, high = np.maximum(low, sign * (spot - 1)), np.maximum(high, np.where(is_call, spot, 1))
-    np.copyto(values.value, np.minimum(np.maximum(values.value, low), high), where=np.isfinite(values.value))
+    if values.status[0] != NOT_ESTIMATED:
+        low, high = _bounds(batch)
+        held = np.minimum(np.maximum(values.value, low), high)
+        np.copyto(values.value, held, where=np.isfinite(values.value))
     return values
+
+
+def _bounds(batch: Batch) -> tuple[Array, Array]:
+    problems, problem = batch.problems, batch.problem
+    option = problems.option
+    bond = np.exp(-problems.rate * problems.expiry)[problem]
+    if isinstance(option, Digital):
+        return 0.0, bond
+    if problems.dividends or problems.curves or not isinstance(option, European | American):
+        return payoff(batch)[0] if option._american else -np.inf if isinstance(
+            option, Custom
+        ) else 0.0, np.inf
+    is_call, spot = problems.is_call[problem], np.exp(batch.log_moneyness)
+    sign = 2.0 * is_call - 1
+    share = spot * np.exp(-problems.dividend_yield * problems.expiry)[problem]
+    low, high = np.maximum(sign * (share - bond), 0), np.where(is_call, share, bond)
+    if option._american:
+        return np.maximum(low, sign * (spot - 1)), np.maximum(high, np.where(is_call, spot, 1))
+    return low, high

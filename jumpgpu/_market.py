@@ -1,12 +1,39 @@
 """Spot, rates and dividends."""
 
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ._checks import MAX_DATES, InputError, Range, require, to_numbers
 from ._fields import Fields, Parameter, parameter
 
 
 class Market(Fields):
-    """The spot price, and the continuously compounded interest rate and dividend yield as decimals."""
+    """The spot price, and the continuously compounded interest rate and dividend yield as decimals.
+
+    `rate` and `dividend_yield` may be a `Curve`. `dividends` are (time, amount) pairs, the same for the whole
+    batch: at each time the spot drops by the amount, but not below zero.
+    """
 
     spot: Parameter = parameter(above=0)
     rate: Parameter = parameter(default=0.0)
     dividend_yield: Parameter = parameter(default=0.0)
-    dividends: tuple[tuple[float, float], ...] = ()
+    dividends: Any = ()
+
+    _takes_curve: ClassVar[tuple[str, ...]] = ("rate", "dividend_yield")
+
+    def _validate(self) -> None:
+        if isinstance(self.dividends, tuple) and not self.dividends:
+            return
+        pairs = to_numbers("dividends", self.dividends, Range())
+        if pairs.size and (pairs.ndim != 2 or pairs.shape[1] != 2 or len(pairs) > MAX_DATES):
+            message = f"dividends must be up to {MAX_DATES} (time, amount) pairs, got {self.dividends!r:.80}"
+            raise InputError(message, "dividends")
+        times, amounts = pairs.reshape(-1, 2).T
+        require(times > 0, "dividends", times, "paid at times above 0")
+        require(amounts >= 0, "dividends", amounts, "amounts of at least 0")
+        self.__dict__["dividends"] = tuple(sorted(map(tuple, np.column_stack([times, amounts]).tolist())))
+
+    @property
+    def _paid(self) -> tuple[tuple[float, float], ...]:
+        return tuple(pair for pair in self.dividends if pair[1])

@@ -7,8 +7,8 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from ._batch import Batch, Problems
-from ._contracts import Option
+from ._batch import MARKET_FIELDS, Batch, Problems
+from ._contracts import Custom, Option
 from ._fields import broadcast_shape
 from ._market import Market
 from ._models import Model
@@ -84,6 +84,12 @@ def plan(option: Option, model: Model, market: Market, shared_state: str | None)
     contract, parameters, quotes = option._arrays(), model._arrays(), market._arrays()
     shape = broadcast_shape(contract | quotes | {f"model's {name}": x for name, x in parameters.items()})
     strike, spot = contract.pop("strike"), quotes.pop("spot")
+    contract.setdefault("expiry", option.expiry)  # type: ignore[attr-defined]
+    if option._amounts or market._paid or isinstance(option, Custom):
+        contract["strike"] = strike
+    curves = model._curves() | market._curves()
+    for name in curves:
+        (quotes if name in MARKET_FIELDS else parameters)[name] = np.float64(0)
     state = parameters.pop(shared_state) if shared_state else None
     groups = (contract, quotes, parameters)
 
@@ -106,12 +112,12 @@ def plan(option: Option, model: Model, market: Market, shared_state: str | None)
         state = _flat(state, shape)
         in_order = state if order is None else state[order]
         parameters[shared_state] = np.maximum.reduceat(in_order, starts[:-1])
-    problems = Problems(
-        option,
-        model._with(**parameters),
-        contract.pop("kind"),
-        contract.pop("expiry"),
-        **quotes,
-        terms=contract,
-    )
+    is_call, expiry = contract.pop("kind"), contract.pop("expiry")
+    terms = {
+        k: values / contract["strike"] if k in option._amounts else values for k, values in contract.items()
+    }
+    extras = {"terms": terms, "dividends": market._paid, "curves": curves}
+    problems = Problems(option, model._with(**parameters), is_call, expiry, **quotes, **extras)
+    for name in curves:
+        problems = problems.shifted(name, np.zeros(len(first)))
     return Plan(shape, problems, problem, _flat(spot, shape), _flat(strike, shape), state, order, starts)

@@ -44,7 +44,7 @@ def price(
     Args:
         tol: Each price is within `tol * strike` of the truth (`tol` for a digital). Where it may not be,
             `result.ok` is false, `result.status` says why, and one `ToleranceWarning` is raised.
-        greeks: Names such as "delta", "gamma" and "theta", or "all".
+        greeks: Names such as "delta", "gamma", "theta", "vega", "rho", "dividend_rho" and "d_sigma", or "all".
         method: One of `jumpgpu.methods`. The default is the fastest that meets `tol`.
         device: "auto", "cpu", "cuda" or "cuda:N".
         compiled: False runs plain array code, True the kernels. The default uses the kernels, but spares
@@ -55,7 +55,8 @@ def price(
         client: A `dask.distributed.Client`, whose workers share the distinct problems among them.
     """
     method = Automatic() if method is None else method
-    _check_arguments(option, model, market, method, tol, compiled)
+    check_inputs(option, model, market)
+    _check_settings(method, tol, compiled)
     method._check(option, model, market)
     names = _greeks.resolve(greeks, model)
     precision, workers = _precision(dtype), thread_count(threads)
@@ -68,7 +69,8 @@ def price(
         return price_on_cluster(client, job, (option, model, market), like, progress, settings)
     work, kernels_help = method._work(job.problems, tol)
     backend = choose_backend(device, compiled, precision, work=work, kernels_help=kernels_help, like=like)
-    request = Request(float(tol), _greeks.derivatives_for(names), backend)
+    derivatives, bumps = _greeks.needs(names, model)
+    request = Request(float(tol), derivatives, backend, bumps)
 
     count = len(job.problem)
     columns = {name: np.empty(count, precision) for name in ("price", "error", *names)}
@@ -84,7 +86,7 @@ def price(
             codes[elements] = np.where(np.isfinite(columns["price"][elements]), values.status, NOT_FINITE)
             for name in names:
                 columns[name][elements] = unit * _greeks.in_money(
-                    name, values.derivatives, job.spot[elements]
+                    name, values.derivatives, batch, job.spot[elements]
                 )
 
     if count:
@@ -102,25 +104,29 @@ def price(
 
 def _solve(batch: Batch, method: Method, request: Request) -> Values:
     if batch.problems.expiry.all():
-        return hold_within_bounds(batch, method._solve(batch, request))
-    values = at_expiry(batch, request.derivatives)
+        return hold_within_bounds(batch, method._price(batch, request))
+    values = at_expiry(batch, request.derivatives + request.bumps)
     if len(live := np.flatnonzero(batch.problems.expiry)):
         part, points = batch.take(live)
         values.put(points, _solve(part, method, request))
     return values
 
 
-def _check_arguments(
-    option: object, model: object, market: object, method: object, tol: Any, compiled: object
-) -> None:
+def check_inputs(option: object, model: object, market: object) -> None:
     for name, value, kind, example in (
         ("option", option, Option, "a contract such as jumpgpu.American(...)"),
         ("model", model, Model, "a model such as jumpgpu.Merton(...)"),
         ("market", market, Market, "a jumpgpu.Market(...)"),
-        ("method", method, Method, "None or a method such as jumpgpu.methods.PIDE()"),
     ):
         if not isinstance(value, kind):
             raise InputError(f"{name} must be {example}, got {value!r:.80}", name)
+
+
+def _check_settings(method: object, tol: Any, compiled: object) -> None:
+    if not isinstance(method, Method):
+        raise InputError(
+            f"method must be None or one such as jumpgpu.methods.PIDE(), got {method!r:.80}", "method"
+        )
     if not isinstance(tol, Real) or not 0 < float(tol) < 1:
         raise InputError(f"tol must be a number above 0 and below 1, got {tol!r}", "tol")
     if compiled is not None and not isinstance(compiled, bool | np.bool_):

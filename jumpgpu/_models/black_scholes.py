@@ -13,6 +13,8 @@ class BlackScholes(BuiltInLevyModel):
 
     sigma: Parameter = parameter(at_least=0)
 
+    _takes_curve = ("sigma",)
+
     def levy_density(self, size: Array) -> Array:
         return 0 * self.sigma * size
 

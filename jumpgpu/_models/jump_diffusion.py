@@ -17,6 +17,8 @@ class JumpDiffusion(BuiltInLevyModel):
     sigma: Parameter = parameter(at_least=0)
     intensity: Parameter = parameter(at_least=0)
 
+    _takes_curve = ("sigma", "intensity")
+
     def _exponent(self, power: Array) -> Array:
         return 0.5 * (self.sigma * power) ** 2 + self._jump_growth(power)
 

@@ -1,62 +1,104 @@
-"""The contract on a mesh: its payoff, its exercise value, and what it is worth beyond the ends."""
-
-from typing import NamedTuple
+"""The contract on a mesh and a clock: its payoff, its floor, its far field and its dates."""
 
 import numpy as np
 
 from jumpgpu_backends import Array, Backend, Contact
 
+from .._batch import MARKET_FIELDS
+from .._contracts import Barrier, Custom
 from .clock import Clock
+from .events import Event
+from .far_field import Line
 from .mesh import Mesh
+from .payoffs import custom_values, terminal_payoff
 from .puts import Puts
-
-
-class Line(NamedTuple):
-    """`level + slope * exp(y)`, with (steps + 1, problems) host arrays: linear in the spot at each time."""
-
-    level: Array
-    slope: Array
-
-    def at(self, y: Array) -> Array:
-        return self.level + self.slope * np.exp(y)
+from .schedule import Date
 
 
 class Claim:
-    """A put of strike 1."""
+    """The lines hold (steps + 1, problems) arrays. On a date they give the value just after it."""
 
     def __init__(self, puts: Puts, mesh: Mesh, clock: Clock, backend: Backend) -> None:
-        self.mesh, self.backend = mesh, backend
+        self._puts, self._mesh, self._clock, self._backend = puts, mesh, clock, backend
+        option = puts.problems.option
         self.y = mesh.points(backend)
-        self.shape = backend.xp.exp(self.y)
-        """The exercise value is `floor.level + floor.slope * shape`."""
-        self.contact = _contact(puts)
+        spot = backend.xp.exp(self.y)
+        self._payoff = terminal_payoff(puts, mesh, self.y, spot, backend)
+        self._interest, self._dividends = puts.accrued(clock.times)
+        self.offset = mesh.drift * clock.times
+        """y less the log-moneyness."""
+        if puts.problems.curves.keys() & MARKET_FIELDS:
+            mean_growth = puts.rate - puts.dividend_yield
+            self.offset += (mesh.drift != 0) * (self._interest - self._dividends - mean_growth * clock.times)
+        unit = np.exp(-self.offset)
 
-        interest, dividends = puts.accrued(clock.times)
-        spot = np.exp(-mesh.drift * clock.times)
-        self.floor = Line(np.ones_like(spot), -spot)
-        self.below = Line(np.exp(-interest), -spot * np.exp(-dividends))
-        """The value at and below the first node."""
-        if self.contact is not Contact.NONE:
-            exercised = self.floor.at(mesh.origin) >= self.below.at(mesh.origin)
-            self.below = Line(
-                *(np.where(exercised, *pair) for pair in zip(self.floor, self.below, strict=True))
+        self.contact = Contact.NONE
+        if option._american:
+            self.contact = Contact.INTERVAL if puts.may_have_two_boundaries.any() else Contact.LOW_END
+        self.floor, self.shape = Line(np.ones_like(unit), -unit), spot
+        """The exercise value is `floor.level + floor.slope * shape`."""
+        if isinstance(option, Custom) and option.early_exercise:
+            self.floor, self.shape = (
+                Line(0 * unit, unit),
+                backend.upload(custom_values(puts, mesh.host_points())),
             )
-        self.above: Line | None = None
+
+        self._events: list[Event] = []
+        has_above = isinstance(option, Barrier | Custom)
+        below, above = self._trace_far_field(has_above)
+        self.below = Line(below[0], below[1] * unit)
+        """The value at and below the first node."""
+        self.above = Line(above[0], above[1] * unit) if has_above else None
         """The value at and above the last node, or None for zero."""
 
     def payoff(self) -> Array:
-        """The payoff, averaged over the cell at the strike."""
-        xp, spacing = self.backend.xp, self.backend.upload(self.mesh.spacing[:, None])
-        intrinsic = (1 - self.shape) * xp.astype(self.y < 0, self.backend.dtype)
-        return xp.where(xp.abs(self.y) < spacing / 2, spacing / 8, intrinsic)
+        values = self._payoff.values
+        return (
+            self._events[0].apply(values, self.y, self._backend) if self._puts.schedule.on_expiry else values
+        )
+
+    def before_date(self, segment: int, u: Array) -> Array:
+        """Take the solution back across the date that ends a segment."""
+        return self._events[segment + bool(self._puts.schedule.on_expiry)].apply(u, self.y, self._backend)
 
     def exercise_value(self, step: int) -> Array:
-        level, slope = (self.backend.upload(part[step, :, None]) for part in self.floor)
+        level, slope = (self._backend.upload(part[step, :, None]) for part in self.floor)
         return level + slope * self.shape
 
+    def _trace_far_field(self, has_above: bool) -> Array:
+        """Follow the payoff's two lines back to today, in the log-moneyness: (end, part, time, problem)."""
+        puts, clock, schedule = self._puts, self._clock, self._puts.schedule
+        traced = np.zeros((2, 2, *clock.times.shape))
+        lines = self._payoff.below, self._payoff.above
+        if schedule.on_expiry:
+            lines = self._cross(schedule.on_expiry, 0, lines)
+        # Where a rate changes sign the best time to exercise may lie between two dates, so go step by step.
+        stepwise = puts.problems.option._american and puts.problems.curves
+        for segment, date in zip(clock.segments, [*schedule.dates, None], strict=True):
+            for steps in [range(step, step + 1) for step in segment] if stepwise else [segment]:
+                fresh = slice(steps.start + bool(steps.start), steps.stop + 1)
+                for end in range(1 + has_above):
+                    traced[end, :, fresh] = self._discounted(lines[end], end, steps.start, fresh)
+                lines = Line(*traced[0, :, steps.stop]), Line(*traced[1, :, steps.stop])
+            if date:
+                lines = self._cross(date, segment.stop, lines)
+        return traced
 
-def _contact(puts: Puts) -> Contact:
-    if not puts.american:
-        return Contact.NONE
-    # A negative rate makes waiting pay again deep in the money, which gives a second boundary.
-    return Contact.INTERVAL if np.any(puts.rate < 0) else Contact.LOW_END
+    def _discounted(self, line: Line, end: int, start: int, times: slice) -> Line:
+        puts, y = self._puts, self._mesh.end if end else self._mesh.origin
+        line = Line(
+            line.level * np.exp(self._interest[start] - self._interest[times]),
+            line.slope * np.exp(self._dividends[start] - self._dividends[times]),
+        )
+        if puts.problems.option._american:
+            return line.or_better(self._payoff.above if end else self._payoff.below, y - self.offset[times])
+        if puts.walled:
+            slack = self._mesh.spacing / 2
+            return line.where((y > puts.barriers[0] + slack) & (y < puts.barriers[1] - slack), puts.rebate)
+        return line
+
+    def _cross(self, date: Date, step: int, lines: tuple[Line, Line]) -> tuple[Line, Line]:
+        self._events.append(
+            Event(date, self._puts, self._mesh, self.offset[step], *lines, on_expiry=step == 0)
+        )
+        return self._events[-1].far_field_before()

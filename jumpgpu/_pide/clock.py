@@ -9,6 +9,9 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
+_FIRST_STEP = 0.35
+"""The Euler step that starts a segment is of first order, so it is kept short."""
+
 
 @dataclass(frozen=True)
 class Clock:
@@ -41,6 +44,12 @@ class Clock:
         """The mean over each step of the function whose integral at `times` is given."""
         return (integral[1:] - integral[:-1]) / (self.times[1:] - self.times[:-1])
 
+    def derivative(self, values: Array) -> Array:
+        """What BDF2 takes for the derivative at the end of each step, of a function given at `times`."""
+        change = np.diff(values, axis=0)
+        change[1:] += self.carry_old[1:] * change[:-1]
+        return change / self.implicit
+
     def last_slope(self, new: Array, u: Array, old: Array) -> Array:
         """The change over the last step as BDF2 sees it: divide by `implicit[-1]` for the derivative."""
         return (new - u) + float(self.carry_old[-1, 0]) * (u - old)
@@ -54,6 +63,7 @@ def _unit_segment(steps: int) -> Array:
     exercise boundary. They grow in stages that share an implicit weight, and with it a factored operator.
     """
     weights = [0.5 ** ((steps // step).bit_length() - 1) for step in range(1, steps + 1)]
+    weights[0] *= _FIRST_STEP
     lengths = weights[:1]
     for weight in weights[1:]:
         half = weight - lengths[-1] / 2

@@ -8,9 +8,12 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
+from .._batch import MARKET_FIELDS
+from .._contracts import Barrier, Bermudan, Custom, Digital
+from .payoffs import custom_values
 from .puts import Puts
 
-SHARE_OF_TOL = 0.1
+SHARE_OF_TOL = 0.08
 """The part of the tolerance that each end may use."""
 
 _LADDER = 1.8 ** np.arange(-8, 4)
@@ -21,11 +24,9 @@ class Tails:
 
     def __init__(self, puts: Puts, width: Array) -> None:
         self.puts = puts
-        wanted = _LADDER * np.maximum(1.5 / width, 2)[:, None]
         room = np.array(puts.moment_room)[:, :, None]
-        self.down, self.up = 1 / np.hypot(
-            1 / np.minimum(wanted, 16 * room * _LADDER / _LADDER[-3]), 1.02 / room
-        )
+        wanted = _LADDER * np.minimum(np.maximum(1.5 / width, 2)[:, None], 4 * room)
+        self.down, self.up = 1 / np.hypot(1 / wanted, 1.02 / room)
         powers = np.concatenate([-self.down, 1 + self.up], axis=1)
         cumulants = (
             puts.cumulant(powers) + powers * ((puts.rate - puts.dividend_yield) * puts.expiry)[:, None]
@@ -33,66 +34,156 @@ class Tails:
         cumulants[np.isnan(cumulants)] = np.inf
         self.falls, self.rises = cumulants[:, : len(_LADDER)], cumulants[:, len(_LADDER) :]
 
-    def ends(self, drift: Array) -> tuple[Array, Array]:
-        """The safe ends of a mesh in the frame that moves at `drift`."""
-        puts = self.puts
-        shift = (drift * puts.expiry)[:, None]
-        falls = np.maximum(self.falls + self.down * shift, 0)
-        rises = np.maximum(self.rises - (1 + self.up) * shift, 0)
-        put, call = falls, rises
-        if puts.american:
-            put, call = np.maximum(put, self.down * shift), np.maximum(call, -(1 + self.up) * shift)
-        put, call = put + _log_peak(self.down), call + _log_peak(self.up)
-        budget = np.log(SHARE_OF_TOL * puts.tol) + np.minimum(puts.rate * puts.expiry, 0)
-        reach_down = falls - self.down * (puts.lowest[:, None] + shift)
-        reach_up = rises + (1 + self.up) * (puts.highest[:, None] + shift)
-        high = _least_distance(put, self.down, reach_up, 1 + self.up, budget)
-        low = -_least_distance(call, 1 + self.up, reach_down, self.down, budget)
-        if puts.american and (turn := self._turning_point()).any():
-            # Interest and dividends balance at a second kink of the far field, which is worth less.
-            budget = budget - np.log(np.abs(puts.rate) * puts.expiry)
-            second = -_least_distance(
-                call - (1 + self.up) * turn[:, None], 1 + self.up, reach_down, self.down, budget
-            )
-            low = np.where((turn < 0) & (budget < 0), np.minimum(low, second), low)
-        return low, high
-
     def likely_exercised(self, width: Array) -> Array:
-        """A log-moneyness below which the put is probably exercised at once, or minus infinity.
+        """A log-moneyness below which an American put is probably exercised at once, or minus infinity.
 
         There the far field is exact, so the mesh may end far sooner. The solution shows whether it was so.
         """
         puts = self.puts
-        turn = self._turning_point()
-        income = (puts.rate - puts.dividend_yield * np.exp(turn - width)) * puts.expiry
+        turn, interest = _turning_point(puts), puts.rate * puts.expiry
+        income = np.minimum(interest - puts.dividend_yield * np.exp(turn - width) * puts.expiry, interest)
         call = np.maximum(self.rises, 0) + _log_peak(self.up)
-        depth = (
-            (call - np.log(0.2 * np.minimum(income, puts.rate * puts.expiry))[:, None]) / (1 + self.up)
-        ).min(axis=1)
+        depth = ((call - np.log(0.2 * income)[:, None]) / (1 + self.up)).min(axis=1)
         # No put is held below the boundary of the perpetual one.
-        power = np.where(self.falls <= (puts.rate * puts.expiry)[:, None], self.down, 0).max(axis=1)
+        power = np.where(self.falls <= interest[:, None], self.down, 0).max(axis=1)
         return np.where(
             puts.rate > 0, np.fmax(turn - np.maximum(depth, width), -np.log1p(1 / power)), -np.inf
         )
 
-    def _turning_point(self) -> Array:
-        ratio = self.puts.rate / self.puts.dividend_yield
-        return np.log(np.where((ratio > 0) & (ratio < 1), ratio, 1))
+
+class _Side:
+    """One end of the mesh, with distances z counted outward. Each bound is exp(log - decay z) on every rung."""
+
+    def __init__(
+        self, outward: Array, reach_decay: Array, inward: Array, value_decay: Array, farthest: Array
+    ) -> None:
+        self.reach, self.reach_decay = outward + reach_decay * farthest[:, None], reach_decay
+        self.inward, self.value_decay = inward, value_decay
+
+    def unreached(self, budget: Array, growth: float = 0) -> Array:
+        """Where the chance of getting there, times exp(growth z), is exp(budget)."""
+        return ((self.reach - budget[:, None]) / (self.reach_decay - growth)).min(axis=1)
+
+    def beyond(self, feature: Array, budget: Array, peak: Array = 0, reachable: Array = False) -> Array:
+        """Where a kink or jump at `feature` is worth exp(budget), weighted by the chance of getting there.
+
+        It takes the best pair of rungs, or either bound alone. Where `reachable`, that chance is taken as 1.
+        """
+        value = self.inward + peak + self.value_decay * feature[:, None] - budget[:, None]
+        alone = (value / self.value_decay).min(axis=1)
+        decays = self.value_decay[:, :, None] + self.reach_decay[:, None, :]
+        pairs = ((value[:, :, None] + self.reach[:, None, :]) / decays).reshape(len(value), -1).min(axis=1)
+        return np.where(reachable, alone, np.minimum(alone, np.minimum(pairs, self.unreached(budget))))
+
+
+def safe_ends(tails: Tails, drift: Array) -> tuple[Array, Array]:
+    """The ends of a mesh in the frame that moves at `drift`."""
+    puts, option = tails.puts, tails.puts.problems.option
+    shift, rise = drift * puts.expiry, 1 + tails.up
+    falls, rises = tails.falls + tails.down * shift[:, None], tails.rises - rise * shift[:, None]
+    falls, rises = np.maximum(falls, 0), np.maximum(rises, 0)
+    put, call = falls, rises
+    exercisable = option._american or isinstance(option, Bermudan)
+    if exercisable or puts.schedule.dates:
+        # Kinks then arise on the way, at a fixed spot, which moves in the frame.
+        put, call = np.maximum(put, tails.down * shift[:, None]), np.maximum(call, -rise * shift[:, None])
+    bottom = _Side(falls, tails.down, call, rise, -puts.lowest - shift)
+    top = _Side(rises, rise, put, tails.down, puts.highest + shift)
+    budget = np.log(SHARE_OF_TOL * puts.tol) + np.minimum(puts.rate * puts.expiry, 0)
+    paid = _dividends(puts)
+
+    if isinstance(option, Custom):
+        depth, height = _custom_ends(puts, bottom, top, budget)
+    else:
+        depth, height = _standard_ends(tails, bottom, top, budget, paid)
+    if exercisable and (turn := _turning_point(puts)).any():
+        # Interest and dividends balance at a second kink of the far field, which is worth less.
+        looser = budget - np.log(np.abs(puts.rate) * puts.expiry)
+        second = bottom.beyond(-turn, looser, _log_peak(tails.up))
+        depth = np.where((turn < 0) & (looser < 0), np.maximum(depth, second), depth)
+    curved = puts.problems.curves.keys() & MARKET_FIELDS
+    if exercisable and (puts.schedule.dividends or curved):
+        # With a yield as well, that kink may be anywhere.
+        looser = budget - np.log(
+            np.abs(puts.problems.dividend_yield) * puts.expiry + ("dividend_yield" in curved)
+        )
+        depth = np.where(looser < 0, np.maximum(depth, bottom.unreached(looser)), depth)
+    if puts.schedule.dividends:
+        depth = _allow_for_ruin(tails, bottom, depth, budget, paid, shift)
+    wander = _wander(puts) if curved else 0
+    return -depth - wander, height + wander
+
+
+def _standard_ends(
+    tails: Tails, bottom: _Side, top: _Side, budget: Array, paid: Array
+) -> tuple[Array, Array]:
+    puts, option, is_call = tails.puts, tails.puts.problems.option, tails.puts.problems.is_call
+    lowest = highest = np.zeros(len(puts))
+    call_peak, put_peak = _log_peak(tails.up), _log_peak(tails.down)
+    if isinstance(option, Digital | Barrier):
+        call_peak = put_peak = 0
+    if isinstance(option, Barrier):
+        barriers = np.where(np.isfinite(puts.barriers), puts.barriers, 0)
+        lowest, highest = np.minimum(barriers.min(axis=0), 0), np.maximum(barriers.max(axis=0), 0)
+        budget = budget - np.log1p(puts.problems.terms["rebate"] * np.exp(is_call * highest))
+    depth, height = -lowest, highest
+    if puts.schedule.dividends:
+        # Dividends to come raise the spot at which the strike and the barriers are felt.
+        depth, height = np.log(np.exp(depth) + paid * is_call), np.log(np.exp(height) + paid * ~is_call)
+    return (
+        bottom.beyond(depth, budget, call_peak, reachable=(paid > 0) & ~is_call),
+        top.beyond(height, budget, put_peak, reachable=(paid > 0) & is_call),
+    )
+
+
+def _custom_ends(puts: Puts, bottom: _Side, top: _Side, budget: Array) -> tuple[Array, Array]:
+    """Nothing is known of the payoff far out, so go where the spot does not, for a payoff of the size seen."""
+    size = np.zeros(len(puts))
+    for _ in range(4):
+        depth = bottom.unreached(budget - size)
+        height = np.maximum(top.unreached(budget - size), top.unreached(budget - size, growth=1))
+        y = np.linspace(-np.fmin(depth, 50), np.fmin(height, 50), 257, axis=1)
+        size = np.log(
+            2 * np.fmax.reduce(np.abs(custom_values(puts, y)) / (1 + np.exp(y)), axis=1, initial=0.5)
+        )
+    return depth, height
+
+
+def _allow_for_ruin(
+    tails: Tails, bottom: _Side, depth: Array, budget: Array, paid: Array, shift: Array
+) -> Array:
+    """A put has one more kink where the dividends take the whole spot. Go below it, if it can be reached."""
+    puts = tails.puts
+    looser, slack = budget - np.log(paid), np.abs(shift)
+    ruin = (bottom.reach + _log_peak(tails.down) + tails.down * (np.log(paid) + slack)[:, None]).min(axis=1)
+    smallest = min(puts.schedule.dividends) / puts.problems.terms["strike"]
+    below_ruin = bottom.beyond(-np.log(smallest), looser, _log_peak(tails.up), reachable=True)
+    if isinstance(puts.problems.option, Custom) or np.any(puts.problems.dividend_yield):
+        dropped = -np.log(np.maximum(np.exp(-depth) - paid * np.exp(slack), 0))
+        depth = np.where(puts.problems.is_call, depth, np.maximum(depth, np.minimum(dropped, below_ruin)))
+    return np.where((ruin > looser) & ~puts.problems.is_call, np.maximum(depth, below_ruin), depth)
+
+
+def _dividends(puts: Puts) -> Array:
+    """A bound on the cash dividends to expiry, as an amount at any time until then."""
+    if not puts.schedule.dividends:
+        return np.zeros(len(puts))
+    growth = np.exp(np.abs(puts.rate - puts.dividend_yield) * puts.expiry)
+    return sum(puts.schedule.dividends) / puts.problems.terms["strike"] * growth
+
+
+def _wander(puts: Puts) -> Array:
+    """How far curves take the log forward from its straight path."""
+    times = np.linspace(0, 1, 17)[:, None] * puts.expiry
+    interest, dividends = puts.accrued(times)
+    return np.ptp(interest - dividends - (puts.rate - puts.dividend_yield) * times, axis=0)
+
+
+def _turning_point(puts: Puts) -> Array:
+    ratio = puts.rate / puts.dividend_yield
+    return np.log(np.where((ratio > 0) & (ratio < 1), ratio, 1))
 
 
 def _log_peak(power: Array) -> Array:
     """log of the least c such that max(1 - exp(x), 0) <= c exp(-power x) for all x."""
     return -power * np.log1p(1 / power) - np.log1p(power)
-
-
-def _least_distance(
-    value: Array, value_decay: Array, reach: Array, reach_decay: Array, budget: Array
-) -> Array:
-    """The least z at which exp(value - value_decay z) exp(reach - reach_decay z) <= exp(budget).
-
-    It takes the best pair of rungs, or either factor alone with 1 for the other.
-    """
-    value, budget = value - budget[:, None], budget[:, None]
-    both = (value[:, :, None] + reach[:, None, :]) / (value_decay[:, :, None] + reach_decay[:, None, :])
-    alone = np.minimum(value / value_decay, (reach - budget) / reach_decay)
-    return np.minimum(both.reshape(len(both), -1).min(axis=1), alone.min(axis=1))

@@ -7,14 +7,14 @@ from jumpgpu_backends import Array
 from .march import Solution
 
 # Margins over the bare differences, set by the sweep in benchmarks/.
-_TWO_GRID_MARGIN = 0.7
+_TWO_GRID_MARGIN = 2.1
 _THREE_GRID_MARGIN = 0.6
 _INTERPOLATION = 0.1 / 4**4
 
 
-def extrapolate(middle: Array, fine: Array, exercised: Array, xp: Any) -> Array:
-    """Take out the second-order error. `exercised` marks the middle grid's nodes that are on the floor."""
-    correction = (fine[:, ::2] - middle) / 3
+def extrapolate(middle: Array, fine: Array, exercised: Array, order: int, xp: Any) -> Array:
+    """Take out the leading error. `exercised` marks the middle grid's nodes that are on the floor."""
+    correction = (fine[:, ::2] - middle) / (2**order - 1)
     if exercised is not None:
         # The correction need not vanish at the exercise boundary, so carry it one node across.
         correction[:, :-1] = xp.where(exercised[:, :-1], correction[:, 1:], correction[:, :-1])
@@ -24,7 +24,7 @@ def extrapolate(middle: Array, fine: Array, exercised: Array, xp: Any) -> Array:
     return better
 
 
-def estimate_error(levels: list[Solution]) -> Array:
+def estimate_error(levels: list[Solution], order: int) -> Array:
     """A bound on the error of the extrapolated values within each cell of the coarsest grid.
 
     Where the error is smooth, two successive extrapolations agree closely. Beside the exercise boundary it is
@@ -36,11 +36,13 @@ def estimate_error(levels: list[Solution]) -> Array:
     change = fine[:, ::2] - middle
     plain = xp.abs(change)
     plain = xp.maximum(plain[:, :-1:2], plain[:, 1::2])
-    extrapolated = xp.abs(4 * change[:, :-1:2] - (middle[:, :-1:2] - coarse[:, :-1])) * (
-        _THREE_GRID_MARGIN / 3
+    extrapolated = xp.abs(2**order * change[:, :-1:2] - (middle[:, :-1:2] - coarse[:, :-1])) * (
+        _THREE_GRID_MARGIN / (2**order - 1)
     )
     extrapolated[:, 2:-1] += _INTERPOLATION * xp.abs(xp.diff(coarse, axis=1, n=4))
-    return xp.minimum(_TWO_GRID_MARGIN * _spread(plain, (1, 2), xp), _spread(extrapolated, (1, 2), xp))
+    return xp.minimum(
+        _TWO_GRID_MARGIN / (2**order - 1) * _spread(plain, (1, 2), xp), _spread(extrapolated, (1, 2), xp)
+    )
 
 
 def _spread(values: Array, shifts: tuple[int, ...], xp: Any) -> Array:

@@ -43,10 +43,11 @@ def local_operator(model: JumpDiffusion, intensity: Array, setup: Setup) -> tupl
     """The weights of the nodes below, at and above in all of the PIDE but the integral: (steps, problems)."""
     rate, growth = setup.rates()
     spacing = setup.mesh.spacing
-    drift = growth - _compensator(model)
+    variance, jumps = model.sigma**2 * setup.scale("sigma"), setup.scale("intensity")
+    drift = growth - variance / 2 - jumps * model._jump_growth(1.0)
     convection = drift / (2 * spacing)
-    diffusion = np.maximum(model.sigma**2 / (2 * spacing**2), np.abs(convection))
-    return diffusion - convection, -2 * diffusion - rate - intensity, diffusion + convection
+    diffusion = np.maximum(variance / (2 * spacing**2), np.abs(convection))
+    return diffusion - convection, -2 * diffusion - rate - jumps * intensity, diffusion + convection
 
 
 def far_field(setup: Setup) -> tuple[Array, Array, list[Array]]:
@@ -63,10 +64,6 @@ def _model(puts: Puts) -> JumpDiffusion:
     return puts.jump_diffusion
 
 
-def _compensator(model: JumpDiffusion) -> Array:
-    return model.characteristic_exponent(np.full(len(model.sigma), -1j)).real
-
-
 def jump_stride(model: JumpDiffusion, puts: Puts, spacing: Array) -> Array:
     """The integral is as smooth as the jumps' density, so a much coarser grid than the mesh can carry it."""
     width, jumps = model._jump_width(), model.intensity * puts.expiry
@@ -74,7 +71,9 @@ def jump_stride(model: JumpDiffusion, puts: Puts, spacing: Array) -> Array:
     # Linear interpolation leaves a ripple, which either stays small or is damped by the diffusion.
     ripple = np.fmax(np.sqrt(allowed / puts.expiry), (20 * allowed * model.sigma**2) ** 0.25)
     smooth = width * np.minimum((3 * puts.tol / jumps) ** 0.25, 0.25)
-    return np.minimum(np.fmax(np.fmin(ripple, smooth) / spacing, 1), 256)
+    if puts.smooth:
+        ripple = np.fmin(ripple, np.sqrt(0.02 * width / model.intensity) * model.sigma)
+    return np.minimum(np.fmax(0.65 * np.fmin(ripple, smooth) / spacing, 1), 256)
 
 
 class ExplicitJumps(Stepper):
@@ -87,7 +86,7 @@ class ExplicitJumps(Stepper):
     @classmethod
     def convection(cls, puts: Puts, spacing: Array) -> tuple[Array, Array]:
         model = _model(puts)
-        return puts.rate - puts.dividend_yield - _compensator(model), model.sigma**2 / spacing
+        return puts.rate - puts.dividend_yield - model._exponent(1.0), model.sigma**2 / (4 * spacing)
 
     @classmethod
     def stride(cls, puts: Puts, spacing: Array) -> Array:
@@ -104,17 +103,17 @@ class ImexStepper(ExplicitJumps):
         coupling, intensity = jump_coupling(model, setup, fused=True)
         below, centre, above = local_operator(model, intensity, setup)
         first, last, sources = far_field(setup)
-        weight = clock.implicit
+        weight, push = clock.implicit, clock.implicit * setup.scale("intensity")
 
         table = np.empty((len(Column) + (len(sources) if coupling else 0), *weight.shape))
         table[Column.LOWER], table[Column.UPPER] = -weight * below, -weight * above
         table[Column.DIAGONAL] = 1 - weight * centre
         table[Column.CARRY], table[Column.CARRY_OLD] = clock.carry, clock.carry_old
-        table[Column.PUSH], table[Column.PUSH_OLD] = weight * (1 + clock.ratio), -weight * clock.ratio
+        table[Column.PUSH], table[Column.PUSH_OLD] = push * (1 + clock.ratio), -push * clock.ratio
         table[Column.FIRST], table[Column.LAST] = first[1:], last[1:]
         table[Column.FLOOR], table[Column.FLOOR_SLOPE] = claim.floor.level[1:], claim.floor.slope[1:]
         for column, source in zip(table[len(Column) :], sources, strict=False):
-            column[:] = weight * source[1:]
+            column[:] = push * source[1:]
         steps = Steps(setup.backend.upload(table), claim.shape, claim.contact, coupling)
         self._advance = setup.backend.stepper(steps)
 

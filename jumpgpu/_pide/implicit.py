@@ -5,7 +5,7 @@ Then u = D^-1 max(U^-1 f, D g) solves the step under the exercise value g: Brenn
 for a full matrix, in two FFT convolutions.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from .setup import Setup, Stepper
 
 _POWERS = (0, 0.5, 1)
 _SPLITTING_SWEEPS = 4
+_MOST_STAGES_KEPT = 12
 
 
 def _jump_weights(puts: Puts, spacing: Array, reach: int) -> Jumps:
@@ -29,13 +30,17 @@ def _jump_weights(puts: Puts, spacing: Array, reach: int) -> Jumps:
     )
 
 
-def _neighbour_weights(puts: Puts, jumps: Jumps, spacing: Array, growth: Array) -> tuple[Array, Array]:
+def _neighbour_weights(
+    puts: Puts, jumps: Jumps, spacing: Array, growth: Array, variance_scale: Array = 1, jump_scale: Array = 1
+) -> tuple[Array, Array]:
     """What to add to the jumps of one cell down and up for the means of S and of sqrt(S) to be exact.
 
     That stands for the drift, the diffusion and the jumps too small for the mesh.
     """
-    whole = growth - jumps.growth(1)
-    half = growth / 2 + puts.cumulant(np.array([0.5]))[:, 0] / puts.expiry - jumps.growth(0.5)
+    whole = growth - jump_scale * jumps.growth(1)
+    half = growth / 2 + jump_scale * (puts.cumulant(np.array([0.5]))[:, 0] / puts.expiry - jumps.growth(0.5))
+    if puts.jump_diffusion:
+        half = half + (jump_scale - variance_scale) * puts.jump_diffusion.sigma**2 / 8
     up, down = np.expm1(spacing / 2), np.expm1(-spacing / 2)
     # Since expm1(2 z) = expm1(z) (2 + expm1(z)), the two conditions reduce to these.
     curvature = whole - 2 * half
@@ -53,33 +58,64 @@ class _Factors(NamedTuple):
 class ImplicitStepper(Stepper):
     @classmethod
     def convection(cls, puts: Puts, spacing: Array) -> tuple[Array, Array]:
-        jumps = _jump_weights(puts, spacing, 8)
-        down, up = _neighbour_weights(puts, jumps, spacing, puts.rate - puts.dividend_yield)
-        down, up = down + jumps.weights[:, jumps.reach - 1], up + jumps.weights[:, jumps.reach + 1]
-        return (up - down) * spacing, np.maximum(up + down, 0) * spacing
+        drifts, rooms = [], []
+        for step in (spacing, 4 * spacing):
+            jumps = _jump_weights(puts, step, 8)
+            down, up = _neighbour_weights(puts, jumps, step, puts.rate - puts.dividend_yield)
+            down, up = down + jumps.weights[:, jumps.reach - 1], up + jumps.weights[:, jumps.reach + 1]
+            drifts.append((up - down) * step)
+            rooms.append(np.maximum(up + down, 0) * step)
+        return drifts[0], np.minimum(*rooms)
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         mesh, clock, claim, backend = setup.mesh, setup.clock, setup.claim, setup.backend
         jumps = _jump_weights(setup.puts, mesh.spacing, mesh.cells)
         self._length = _padded_length(jumps, setup)
-        rate, growth = setup.rates()
-        down, up = _neighbour_weights(setup.puts, jumps, mesh.spacing, growth)
         self._set_symbols(jumps)
+        weight, (rate, growth) = clock.implicit, setup.rates()
+        scales = setup.scale("sigma"), setup.scale("intensity")
+        down, up = _neighbour_weights(setup.puts, jumps, mesh.spacing, growth, *scales)
+        if setup.puts.pinned:
+            # The frame cannot take up the drift, so it is upwinded.
+            nearest = (
+                scales[1] * jumps.weights[:, jumps.reach - 1],
+                scales[1] * jumps.weights[:, jumps.reach + 1],
+            )
+            added = np.maximum(-np.minimum(down + nearest[0], up + nearest[1]), 0)
+            down, up = down + added, up + added * np.exp(-mesh.spacing)
+        jumping = weight * scales[1]
+        self._operator = backend.upload(
+            np.array([1 + weight * rate, jumping, weight * down, weight * up])[..., None]
+        )
+        stages = np.array([weight, rate, growth, *(weight * scale for scale in scales)], np.float32)
+        self._stages = [stage.tobytes() for stage in stages.swapaxes(0, 1)]
+        self._factored: dict[bytes, _Factors] = {}
 
-        # Node 0 is known, so the unknowns start at node 1, and leaving them means landing on node 0 or below.
-        self._leaving = backend.upload([jumps.leaving(0, False)[:, :-1], jumps.leaving(1, False)[:, :-1]])
-        self._leaving[1, ...] *= backend.xp.exp(claim.y[:, 1:])
-        weight, first = clock.implicit, claim.below.at(mesh.origin)[1:]
-        operator = np.array([weight, rate, down, up])
-        self._refactor = np.ones(clock.steps, bool)
-        self._refactor[1:] = ~np.isclose(operator[:, 1:], operator[:, :-1], 1e-9, 1e-12).all(axis=(0, 2))
-        self._operator = backend.upload(operator[..., None])
-        level, slope = (weight * part[1:] for part in claim.below)
-        columns = [level, slope, weight * down * first, first, claim.floor.level[1:], claim.floor.slope[1:]]
-        self._table = backend.upload(np.array(columns)[..., None])
+        # The end nodes are known, so leaving the unknowns means landing on one or beyond. An open top is unknown.
+        self._unknown = slice(1, -1 if claim.above else None)
+        spot = backend.xp.exp(claim.y[:, self._unknown])
+        count, first = spot.shape[1], claim.below.at(mesh.origin)[1:]
+        leaving = [jumps.leaving(power, False)[:, :count] for power in (0, 1)]
+        sources = [jumping * part[1:] for part in claim.below]
+        last = 0 * first
+        if claim.above:
+            leaving += [jumps.leaving(power, True)[:, 2:] for power in (0, 1)]
+            sources += [jumping * part[1:] for part in claim.above]
+            last = claim.above.at(mesh.end)[1:]
+        self._leaving = backend.upload(np.stack(leaving, axis=1))
+        self._leaving[:, 1::2, :] *= spot[:, None, :]
+        self._sources = backend.upload(np.stack(sources, axis=2)[:, :, None, :])
+        columns = [
+            first,
+            last,
+            weight * down * first,
+            weight * up * last,
+            *(part[1:] for part in claim.floor),
+        ]
+        self._table = backend.upload(np.stack(columns, axis=1)[..., None])
         self._carries = np.hstack([clock.carry, clock.carry_old]).tolist()
-        self._multiplier = backend.zeros(len(setup.puts), mesh.cells)
+        self._multiplier = backend.zeros(len(setup.puts), count)
 
     def _set_symbols(self, jumps: Jumps) -> None:
         """The operator's parts at each frequency, in the convention of a convolution."""
@@ -103,8 +139,8 @@ class ImplicitStepper(Stepper):
     def _factor(self, step: int) -> _Factors:
         backend, claim, length = self.setup.backend, self.setup.claim, self._length
         xp, fft, cells = backend.xp, backend.fft, self.setup.mesh.cells
-        weight, rate, down, up = (self._operator[k, step, ...] for k in range(4))
-        symbol = 1 + weight * (rate - self._jump_symbol - down * self._step_down - up * self._step_up)
+        one, jumping, down, up = xp.unstack(self._operator[:, step, ...])
+        symbol = one - jumping * self._jump_symbol - down * self._step_down - up * self._step_up
         real, imaginary = xp.real(symbol), xp.imag(symbol)
         logarithm = 0.5 * xp.log(real * real + imaginary * imaginary) + 1j * xp.atan2(imaginary, real)
         downward = xp.exp(fft.rfft(fft.irfft(logarithm, n=length) * self._looks_down))
@@ -116,43 +152,54 @@ class ImplicitStepper(Stepper):
         return factors._replace(floor_level=xp.cumulative_sum(kernel, axis=1), floor_shape=on_shape)
 
     def advance(self, state: State, steps: range) -> State:
-        backend = self.setup.backend
+        claim, xp, unknown = self.setup.claim, self.setup.backend.xp, self._unknown
         u, old = state
         for step in steps:
-            if self._refactor[step]:
-                self._factors = self._factor(step)
-            level, slope, from_first, first, floor_level, floor_slope = (
-                self._table[k, step, ...] for k in range(6)
-            )
-            carry, carry_old = self._carries[step]
-            rhs = carry * u[:, 1:] + carry_old * old[:, 1:]
-            rhs += level * self._leaving[0, ...] + slope * self._leaving[1, ...]
-            rhs[:, :1] += from_first
-            u, old = backend.xp.concat([first, self._solve(rhs, floor_level, floor_slope)], axis=1), u
+            row, (carry, carry_old) = self._table[step, ...], self._carries[step]
+            rhs = (self._sources[step, ...] @ self._leaving)[:, 0, :]
+            rhs += carry * u[:, unknown] + carry_old * old[:, unknown]
+            rhs[:, :1] += row[2, ...]
+            if claim.above:
+                rhs[:, -1:] += row[3, ...]
+                old[:, -1:] = row[1, ...]
+            old[:, :1] = row[0, ...]
+            old[:, unknown] = self._solve(self._factors(step), rhs, row[4, ...], row[5, ...], xp)
+            u, old = old, u
         return u, old
 
-    def _solve(self, rhs: Array, floor_level: Array, floor_slope: Array) -> Array:
-        backend, claim, factors = self.setup.backend, self.setup.claim, self._factors
-        xp, convolve = backend.xp, backend.convolve
-        if claim.contact is Contact.NONE:
-            return convolve(convolve(rhs, factors.look_up), factors.look_down)
-        floor = floor_level + floor_slope * claim.shape[:, 1:]
-        if claim.contact is Contact.INTERVAL:
-            return self._split(rhs, floor)
-        hold = convolve(rhs, factors.look_up)
-        exercise = floor_level * factors.floor_level + floor_slope * factors.floor_shape
-        exercised = hold < exercise
-        return xp.where(exercised, floor, convolve(xp.where(exercised, exercise, hold), factors.look_down))
+    def _factors(self, step: int) -> _Factors:
+        stage = self._stages[step]
+        if stage not in self._factored:
+            # Stages come back only after a date.
+            if len(self._factored) >= (_MOST_STAGES_KEPT if self.setup.puts.schedule.dates else 1):
+                self._factored.clear()
+            self._factored[stage] = self._factor(step)
+        return self._factored[stage]
 
-    def _split(self, rhs: Array, floor: Array) -> Array:
-        """Two boundaries, which jumps cross: iterate on the multiplier of the constraint."""
-        xp, convolve, factors = self.setup.backend.xp, self.setup.backend.convolve, self._factors
+    def _solve(self, factors: _Factors, rhs: Array, floor_level: Array, floor_slope: Array, xp: Any) -> Array:
+        claim, convolve = self.setup.claim, self.setup.backend.convolve
+        if claim.contact is Contact.NONE:
+            return self._invert(factors, rhs)
+        floor = floor_level + floor_slope * claim.shape[:, self._unknown]
+        if claim.contact is Contact.LOW_END:
+            hold = convolve(rhs, factors.look_up)
+            exercise = floor_level * factors.floor_level + floor_slope * factors.floor_shape
+            return xp.where(hold < exercise, floor, convolve(xp.maximum(hold, exercise), factors.look_down))
+        # Jumps cross an exercise region with two boundaries, so iterate on the multiplier of the constraint.
         for _ in range(_SPLITTING_SWEEPS):
-            free = convolve(convolve(rhs + self._multiplier, factors.look_up), factors.look_down)
-            free = free - self._multiplier
+            free = self._invert(factors, rhs + self._multiplier) - self._multiplier
             u = xp.maximum(free, floor)
             self._multiplier = u - free
         return u
+
+    def _invert(self, factors: _Factors, rhs: Array) -> Array:
+        convolve = self.setup.backend.convolve
+        closed_below = convolve(convolve(rhs, factors.look_up), factors.look_down)
+        if not self.setup.claim.above:
+            return closed_below
+        # Widom's formula: it miscounts only the paths that cross both ends within one step and come back.
+        closed_above = convolve(convolve(rhs, factors.look_down), factors.look_up)
+        return closed_below + closed_above - convolve(rhs, factors.look_up * factors.look_down * self._length)
 
 
 def _padded_length(jumps: Jumps, setup: Setup) -> int:

@@ -69,7 +69,7 @@ def sampled_jumps(puts: Puts, spacing: Array, reach: int, powers: tuple[float, .
     assert isinstance(model, LevyModel)
 
     def density(size: Array) -> Array:
-        values = model.levy_density(np.where(is_call, -size, size)) * np.exp(is_call * -size)
+        values = model._density(np.where(is_call, -size, size)) * np.exp(is_call * -size)
         return np.where(np.isfinite(values) & (np.abs(size) < _LARGEST_JUMP), values, 0)
 
     cells = np.arange(-reach, reach + 1.0)

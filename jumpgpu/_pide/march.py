@@ -29,7 +29,9 @@ def march(stepper: Stepper, rows: Rows, derivatives: tuple[str, ...]) -> Solutio
     last = clock.steps - ("time" in derivatives)
 
     u = stepper.start(setup.claim.payoff())
-    for segment in clock.segments:
+    for index, segment in enumerate(clock.segments):
+        if index:
+            u = setup.claim.before_date(index - 1, u)
         old = xp.asarray(u, copy=True)
         for start in range(segment.start, min(segment.stop, last), run):
             checkpoint()

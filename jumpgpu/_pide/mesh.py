@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from typing import Self
 
+import numpy as np
+
 from jumpgpu_backends import Array, Backend
 
 
@@ -15,6 +17,8 @@ class Mesh:
     cells: int
     stride: int
     """The jump integral is evaluated on every `stride`-th node."""
+    order: int
+    """The power of the spacing in the leading error: 1 with upwinding, or a barrier for pure jumps."""
     level: int = 0
     """How often the coarsest mesh was halved to give this one."""
 
@@ -28,6 +32,9 @@ class Mesh:
 
     def halved(self) -> Self:
         return replace(self, spacing=self.spacing / 2, cells=2 * self.cells, level=self.level + 1)
+
+    def host_points(self) -> Array:
+        return self.origin[:, None] + self.spacing[:, None] * np.arange(self.nodes)
 
     def points(self, backend: Backend) -> Array:
         """(problems, nodes), on the device. Counted from y = 0, so that a node there is exact in float32."""

@@ -12,9 +12,11 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._batch import Batch, Problems, Values
-from .._contracts import American
+from .._batch import MARKET_FIELDS, Batch, Problems, Values
+from .._contracts import American, Barrier
 from .._models import BlackScholes, JumpDiffusion, Merton
+from .far_field import Line, cash
+from .schedule import Schedule
 
 
 @dataclass(frozen=True)
@@ -22,30 +24,84 @@ class Puts:
     """Host arrays with an element a problem. `problems` holds the originals, calls and all."""
 
     problems: Problems
-    rate: Array
-    dividend_yield: Array
     lowest: Array
     """The lowest and highest log-moneyness at which the put is read."""
     highest: Array
     tol: Array
     """The least error allowed at any of those points."""
+    lowest_state: Array
+    """The least value of the second state variable at them; the model holds the greatest."""
+    smooth: bool
+    """Whether derivatives are wanted too."""
 
     def __len__(self) -> int:
-        return len(self.rate)
+        return len(self.tol)
 
     def take(self, index: Array) -> Self:
-        arrays = ("rate", "dividend_yield", "lowest", "highest", "tol")
-        return replace(
-            self, problems=self.problems.take(index), **{k: getattr(self, k)[index] for k in arrays}
-        )
+        arrays = {name: getattr(self, name)[index] for name in ("lowest", "highest", "tol", "lowest_state")}
+        return replace(self, problems=self.problems.take(index), **arrays)
 
     @property
     def expiry(self) -> Array:
         return self.problems.expiry
 
+    @cached_property
+    def rate(self) -> Array:
+        return np.where(self.problems.is_call, self.problems.dividend_yield, self.problems.rate)
+
+    @cached_property
+    def dividend_yield(self) -> Array:
+        return np.where(self.problems.is_call, self.problems.rate, self.problems.dividend_yield)
+
+    @cached_property
+    def schedule(self) -> Schedule:
+        return Schedule(self.problems)
+
     @property
     def american(self) -> bool:
+        return self.problems.option._american
+
+    @property
+    def vanilla_american(self) -> bool:
         return isinstance(self.problems.option, American)
+
+    @property
+    def walled(self) -> bool:
+        """Whether a barrier is watched continuously."""
+        return isinstance(self.problems.option, Barrier) and self.problems.option.dates is None
+
+    @property
+    def pinned(self) -> bool:
+        """Whether the contract needs a mesh that stands still."""
+        return self.walled or (self.american and not self.vanilla_american)
+
+    @cached_property
+    def may_have_two_boundaries(self) -> Array:
+        """A negative rate makes waiting pay again deep in the money."""
+        problems = self.problems
+        if not self.vanilla_american:
+            return np.full(len(self), self.american)
+        rate, dividend_yield = (
+            min(problems.curves[name].values) + problems.shifts[name]
+            if name in problems.curves
+            else problems.get(name)
+            for name in MARKET_FIELDS
+        )
+        return np.where(problems.is_call, dividend_yield, rate) < 0
+
+    @cached_property
+    def barriers(self) -> tuple[Array, Array]:
+        """The lower and the upper barrier as a log-moneyness, or infinite."""
+        terms, is_call = self.problems.terms, self.problems.is_call
+        lower, upper = np.log(terms.get("lower", 0.0)), np.log(terms.get("upper", np.inf))
+        return np.where(is_call, -upper, lower), np.where(is_call, -lower, upper)
+
+    @cached_property
+    def rebate(self) -> Line:
+        """What is paid when a barrier is hit."""
+        option = self.problems.option
+        knocks_out = isinstance(option, Barrier) and option.knock == "out"
+        return cash(self.problems.terms["rebate"] * knocks_out, self.problems.is_call)
 
     @cached_property
     def jump_diffusion(self) -> JumpDiffusion | None:
@@ -72,13 +128,22 @@ class Puts:
 
     def accrued(self, remaining: Array) -> tuple[Array, Array]:
         """The integrals of the rate and of the yield over the last `remaining` years, for (times, problems)."""
-        return self.rate * remaining, self.dividend_yield * remaining
+        if not self.problems.curves:
+            return self.rate * remaining, self.dividend_yield * remaining
+        interest, dividends = (self.accrual(name, remaining) for name in MARKET_FIELDS)
+        is_call = self.problems.is_call
+        return np.where(is_call, dividends, interest), np.where(is_call, interest, dividends)
+
+    def accrual(self, name: str, remaining: Array) -> Array:
+        return self.problems.integral(name, self.expiry) - self.problems.integral(
+            name, self.expiry - remaining
+        )
 
 
 _NO_JUMPS = Merton(sigma=0.0, intensity=0.0, jump_mean=0.0, jump_std=1.0)
 
 
-def as_puts(batch: Batch, tol: float) -> tuple[Puts, Batch]:
+def as_puts(batch: Batch, tol: float, smooth: bool) -> tuple[Puts, Batch]:
     """The puts of a batch, and the batch with its calls' points mirrored."""
     problems, x = batch.problems, batch.log_moneyness
     is_call = problems.is_call
@@ -86,9 +151,8 @@ def as_puts(batch: Batch, tol: float) -> tuple[Puts, Batch]:
         x = np.where(is_call[batch.problem], -x, x)
         batch = replace(batch, log_moneyness=x)
     lowest, highest = np.minimum.reduceat(x, batch.starts), np.maximum.reduceat(x, batch.starts)
-    rate = np.where(is_call, problems.dividend_yield, problems.rate)
-    dividend_yield = np.where(is_call, problems.rate, problems.dividend_yield)
-    return Puts(problems, rate, dividend_yield, lowest, highest, tol * np.exp(is_call * lowest)), batch
+    state = lowest * 0 if batch.state is None else np.minimum.reduceat(batch.state, batch.starts)
+    return Puts(problems, lowest, highest, tol * np.exp(is_call * lowest), state, smooth), batch
 
 
 def restore_calls(mirrored: Batch, values: Values) -> Values:

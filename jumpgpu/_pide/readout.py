@@ -2,20 +2,20 @@
 
 import numpy as np
 
-from jumpgpu_backends import Array, Contact
+from jumpgpu_backends import Array
 
-from .._batch import Batch, Values
+from .._batch import MARKET_FIELDS, Batch, Values
 from .._result import NOT_ESTIMATED, OK
-from .claim import Line
 from .extrapolation import estimate_error, extrapolate
+from .far_field import Line
 from .march import Solution
 from .setup import Rows, Setup
 
 
 def exercised_nodes(solution: Solution, rows: Rows) -> Array:
-    """A (rows, nodes) mask, or None if the contract has no floor."""
+    """A (rows, nodes) mask, or None if the contract is not an American call or put."""
     claim, backend = solution.setup.claim, solution.setup.backend
-    if claim.contact is Contact.NONE:
+    if not solution.setup.puts.vanilla_american:
         return None
     floor = claim.exercise_value(-1)
     if rows.state is not None:
@@ -34,7 +34,7 @@ class _Stencils:
         first = np.clip(cell - 1, 0, nodes - 4)
         self.offset = backend.upload(position - first)
         self._first = backend.upload(row * nodes + first)
-        self.side = None
+        self.side = self.shifted = None
         """2 if the point's cell is exercised, 1 if only its lower node is, -1 if only its upper, else 0."""
         if exercised is not None:
             self._avoid(
@@ -50,7 +50,7 @@ class _Stencils:
         self.side = low - high + 2 * low * high
         shift = xp.astype(xp.maximum(2 * low, outer_low) - xp.maximum(2 * high, outer_high), first.dtype)
         shift = xp.minimum(xp.maximum(shift, -first), nodes - 4 - first)
-        self._first = self._first + shift
+        self._first, self.shifted = self._first + shift, shift != 0
         self.offset = self.offset - xp.astype(shift, self.offset.dtype)
 
     def read(self, field: Array, derivatives: bool = False) -> list[Array]:
@@ -62,6 +62,7 @@ class _Stencils:
         second = middle - first
         third = d - c - middle - second
         value = a + t * (first + (t - 1) * (second + (t - 2) * third / 3) / 2)
+        self.last_difference = third
         if not derivatives:
             return [value]
         return [
@@ -80,16 +81,27 @@ def read_out(levels: list[Solution], rows: Rows, batch: Batch, row: Array, names
     exercised = exercised_nodes(finest, rows)
     if len(levels) > 1:
         coarser = None if exercised is None else exercised[:, ::2] | exercised_nodes(levels[1], rows)
-        fields = {name: extrapolate(levels[1].fields[name], fields[name], coarser, xp) for name in fields}
+        fields = {
+            name: extrapolate(levels[1].fields[name], fields[name], coarser, mesh.order, xp)
+            for name in fields
+        }
 
     y = batch.log_moneyness + (mesh.drift * setup.puts.expiry)[problem]
     spacing = mesh.spacing[problem]
     position = (y - mesh.origin[problem]) / spacing
     stencils = _Stencils(setup, np.clip(position, 0, mesh.cells), row, exercised)
     read = stencils.read(fields["value"], bool(names))
+    # Without smooth pasting the value may leave the floor as a fractional power, which no cubic follows.
+    bend = (
+        0
+        if exercised is None
+        else xp.abs(stencils.last_difference) * xp.astype(stencils.shifted, backend.dtype)
+    )
     read += [stencils.read(fields[name])[0] for name in fields if name != "value"]
     if len(levels) > 1:
-        read.append(xp.take(xp.reshape(estimate_error(levels), (-1,)), stencils.coarse_cell))
+        read.append(
+            xp.take(xp.reshape(estimate_error(levels, mesh.order), (-1,)), stencils.coarse_cell) + bend
+        )
     if stencils.side is not None:
         read.append(xp.astype(stencils.side, backend.dtype))
     columns = iter(download(xp.stack(read)).astype(np.float64, copy=False))
@@ -105,10 +117,13 @@ def read_out(levels: list[Solution], rows: Rows, batch: Batch, row: Array, names
         if outside.any():
             _follow_line(found, line, outside, setup, y, problem)
             error[outside] *= 0
-    if stencils.side is not None:
-        _follow_floor(found, next(columns) * (position >= 0), setup, y, problem)
+    on_floor = (
+        False if exercised is None else _follow_floor(found, next(columns), position, setup, y, problem)
+    )
     if "time" in found:
-        found["time"] = -found["time"] - mesh.drift[problem] * found["x"]
+        found["time"] = np.where(
+            on_floor, 0, _theta(found, setup, problem, (position > 0) & (position < mesh.cells))
+        )
     status = np.full(len(y), OK if estimated else NOT_ESTIMATED, np.int8)
     return Values(found["value"], error, status, {name: found[name] for name in names})
 
@@ -129,16 +144,33 @@ def _follow_line(
         values[where] = known.get(name, 0)
 
 
-def _follow_floor(found: dict[str, Array], side: Array, setup: Setup, y: Array, problem: Array) -> None:
+def _follow_floor(
+    found: dict[str, Array], side: Array, position: Array, setup: Setup, y: Array, problem: Array
+) -> Array:
     """Exercise in the exercised cells, and in the part of a boundary cell that lies beyond the boundary."""
     floor = setup.claim.floor
-    exercised = side == 2
-    edge = np.flatnonzero(np.abs(side) == 1)
+    exercised = (side == 2) & (position >= 0)
+    edge = np.flatnonzero((np.abs(side) == 1) & (position >= 0))
     share = floor.slope[-1, problem[edge]] * np.exp(y[edge])
     exercised[edge] = found["value"][edge] <= floor.level[-1, problem[edge]] + share
     if "x" in found:
         # With smooth pasting the cubic touches the floor and turns away again, rather than crossing it.
         exercised[edge] |= side[edge] * (found["x"][edge] - share) < 0
+        exercised |= (position < 0) & (setup.claim.below.level[-1] == floor.level[-1])[problem] & (side == 2)
     _follow_line(found, floor, exercised, setup, y, problem)
-    if "time" in found:
-        found["time"][exercised] = -(setup.mesh.drift[problem] * found["x"])[exercised]
+    return exercised
+
+
+def _theta(found: dict[str, Array], setup: Setup, problem: Array, on_mesh: Array) -> Array:
+    """The derivative in calendar time at a fixed spot."""
+    puts, clock = setup.puts, setup.clock
+    theta = -found["time"] - clock.derivative(setup.claim.offset)[-1, problem] * found["x"]
+    if not puts.problems.curves:
+        return theta
+    # The last step may straddle a step of a rate curve, and it is today's rates that count.
+    today = [puts.problems.now(name) for name in MARKET_FIELDS]
+    today = np.where(puts.problems.is_call, today[::-1], today)
+    rate, dividend_yield = (today - [clock.derivative(total)[-1] for total in puts.accrued(clock.times)])[
+        :, problem
+    ]
+    return theta + on_mesh * (rate * (found["value"] - found["x"]) + dividend_yield * found["x"])

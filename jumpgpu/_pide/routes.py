@@ -10,6 +10,7 @@ from .._fields import InputError
 from .imex import ImexStepper
 from .implicit import ImplicitStepper
 from .puts import Puts
+from .schedule import all_dates, dates_passed
 from .setup import Options, Stepper
 
 _MOST_EXPLICIT_JUMPS = 12.0
@@ -17,11 +18,15 @@ _MOST_EXPLICIT_JUMPS = 12.0
 
 
 def routes(puts: Puts, options: Options) -> Iterator[tuple[type[Stepper], Array]]:
-    """Each stepper with the index of its problems. Those with two exercise boundaries go apart."""
+    """Each stepper with the index of its problems. Problems go together if they pass the same dates, and
+    have the same number of exercise boundaries.
+    """
     steppers, choice = _choose(puts, options)
-    key = 2 * choice + (puts.american & (puts.rate < 0))
+    key = choice + 2 * puts.may_have_two_boundaries
+    if dates := all_dates(puts.problems):
+        key += 4 * dates_passed(dates, puts.expiry)
     for value in set(key.tolist()):
-        yield steppers[value // 2], np.flatnonzero(key == value)
+        yield steppers[value % 2], np.flatnonzero(key == value)
 
 
 def _choose(puts: Puts, options: Options) -> tuple[list[type[Stepper]], Array]:

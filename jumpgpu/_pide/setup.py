@@ -26,6 +26,10 @@ class Options:
     scheme: str | None = None
     early_exercise: str | None = None
 
+    @property
+    def fixed(self) -> bool:
+        return bool(self.space_steps or self.time_steps or self.variance_steps)
+
 
 @dataclass(frozen=True)
 class Setup:
@@ -36,10 +40,26 @@ class Setup:
     backend: Backend
     options: Options
 
-    def rates(self) -> tuple[Array, Array]:
-        """For each (step, problem): the interest rate, and the growth rate of the forward in the mesh's frame."""
-        rate, dividend_yield = map(self.clock.per_step, self.puts.accrued(self.clock.times))
-        return rate, rate - dividend_yield - self.mesh.drift
+    def rates(self, one_step: bool = False) -> tuple[Array, Array]:
+        """For each (step, problem): the interest rate, and the growth rate of the forward in the mesh's frame.
+
+        Under a curve they are those with which BDF2, or else a one-step scheme, accrues the right amounts.
+        """
+        puts, clock = self.puts, self.clock
+        if not puts.problems.curves:
+            ones = np.ones_like(clock.implicit)
+            return puts.rate * ones, (puts.rate - puts.dividend_yield - self.mesh.drift) * ones
+        interest, dividends = puts.accrued(clock.times)
+        rate_of = clock.per_step if one_step else clock.derivative
+        return rate_of(interest), rate_of(interest - dividends - self.claim.offset)
+
+    def scale(self, name: str) -> Array:
+        """For each (step, problem), "intensity" or the square of "sigma" over its mean to expiry."""
+        puts = self.puts
+        if name not in puts.problems.curves:
+            return np.float64(1)
+        mean = puts.accrual(name, puts.expiry) / puts.expiry
+        return self.clock.per_step(puts.accrual(name, self.clock.times)) / np.where(mean > 0, mean, 1)
 
 
 @dataclass(frozen=True)
@@ -60,6 +80,7 @@ class Stepper:
     """The most cells times steps of the finest grid: about a second's work."""
     work_arrays: ClassVar[int] = 40
     """Roughly how many numbers it holds for each node of the mesh."""
+    time_order: ClassVar[int] = 2
     trims: ClassVar[bool] = True
     """Whether today's exercised nodes show that a mesh ending just inside the exercise region was valid."""
 
@@ -73,7 +94,7 @@ class Stepper:
 
     @classmethod
     def convection(cls, puts: Puts, spacing: Array) -> tuple[Array, Array]:
-        """The drift of the log spot that the stencil sees, and the most of it that keeps the stencil monotone."""
+        """The drift of the log spot, and how much of it keeps the stencil monotone at 1 to 4 times `spacing`."""
         raise NotImplementedError
 
     @classmethod

@@ -7,6 +7,7 @@ from typing import ClassVar
 from jumpgpu_backends import Backend
 
 from .._batch import Batch, Problems, Values
+from .._bumps import solve_with_bumps
 from .._contracts import Option
 from .._fields import InputError
 from .._market import Market
@@ -22,6 +23,8 @@ class Request:
     derivatives: tuple[str, ...]
     """The keys wanted in `Values.derivatives`."""
     backend: Backend
+    bumps: tuple[str, ...] = ()
+    """The fields in which a derivative is wanted too, by bump and reprice. Only `_price` sees to them."""
 
 
 class Method:
@@ -29,6 +32,8 @@ class Method:
 
     _models: ClassVar[tuple[type[Model], ...]] = (Model,)
     _contracts: ClassVar[tuple[type[Option], ...]] = (Option,)
+    _takes_dividends: ClassVar[bool] = False
+    _takes_curves: ClassVar[bool] = False
 
     def _check(self, option: Option, model: Model, market: Market) -> None:
         """Refuse what this method cannot price."""
@@ -39,6 +44,13 @@ class Method:
                     f"{field} must be one of {names} for {type(self).__name__}, got {type(given).__name__}"
                 )
                 raise InputError(message, field)
+        name = type(self).__name__
+        if market._paid and not self._takes_dividends:
+            message = f"dividends must be empty for {name}, got {market.dividends!r:.80}; PIDE prices them"
+            raise InputError(message, "dividends")
+        if not self._takes_curves:
+            for field in model._curves() | market._curves():
+                raise InputError(f"{field} must be a number or an array for {name}, got a Curve", field)
 
     def _shared_state(self, option: Option, model: Model, market: Market) -> str | None:
         """The model's field over which one solve is shared, and which then comes as `Batch.state`."""
@@ -47,6 +59,9 @@ class Method:
     def _work(self, problems: Problems, tol: float) -> tuple[float, bool]:
         """A rough count of node-steps, to choose a device by, and whether compiled kernels would help."""
         raise NotImplementedError
+
+    def _price(self, batch: Batch, request: Request) -> Values:
+        return solve_with_bumps(batch, request.bumps, lambda copies, _: self._solve(copies, request))
 
     def _solve(self, batch: Batch, request: Request) -> Values:
         raise NotImplementedError

@@ -10,7 +10,6 @@ from jumpgpu_backends import Array, Backend
 from .._batch import Batch, Problems, Values
 from .._contracts import European, Option
 from .._fields import InputError, Range, to_numbers
-from .._market import Market
 from .._models import JumpDiffusion, Model
 from .._result import NOT_ESTIMATED
 from ._base import Method, Request
@@ -48,17 +47,6 @@ class FixedGrid(Method):
     def _bytes_each(self) -> int:
         """The memory that one problem takes; by default, that of a few full matrices."""
         return 48 * len(self._nodes()) ** 2
-
-    def _check(self, option: Option, model: Model, market: Market) -> None:
-        super()._check(option, model, market)
-        name = type(self).__name__
-        if len(market.dividends):
-            raise InputError(f"dividends must be empty for {name}; PIDE prices cash dividends", "dividends")
-        for record in (option, model, market):
-            for field in record._ranges:
-                if not isinstance(value := getattr(record, field), np.ndarray | np.generic):
-                    message = f"{field} must be a number or an array for {name}, got {value!r:.80}"
-                    raise InputError(message, field)
 
     def _solve(self, batch: Batch, request: Request) -> Values:
         self._check_batch(batch)

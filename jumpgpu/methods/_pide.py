@@ -1,17 +1,21 @@
 """The finite-difference solver as a method."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
+import numpy as np
+
 from .._batch import Batch, Problems, Values
-from .._contracts import Option
+from .._contracts import Barrier, European, Option
 from .._market import Market
 from .._models import Model
 from .._pide import refinement
 from .._pide.setup import Options
+from .._pide.tiles import Wanted
 from ._base import MAX_SPACE_STEPS, MAX_TIME_STEPS, Method, Request, check_choice, check_count
 
 _MOST_MATMUL_STEPS = 8192
+_EUROPEAN = European("put", strike=1.0, expiry=1.0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,12 +37,15 @@ class PIDE(Method):
     scheme: Literal["euler", "midpoint", "cnab", "bdf2", "crank-nicolson"] | None = None
     early_exercise: Literal["direct", "penalty", "splitting", "psor"] | None = None
 
+    _takes_dividends = True
+    _takes_curves = True
+
     def __post_init__(self) -> None:
         check_choice("jump_integral", self.jump_integral, (None, "fft", "matmul"))
         check_choice("scheme", self.scheme, (None, "euler", "midpoint", "cnab", "bdf2", "crank-nicolson"))
         check_choice("early_exercise", self.early_exercise, (None, "direct", "penalty", "splitting", "psor"))
         if self.variance_steps is not None:
-            check_count("variance_steps", self.variance_steps, 4, 512)
+            check_count("variance_steps", self.variance_steps, 6, 512)
         if self.space_steps is not None:
             most = _MOST_MATMUL_STEPS if self.jump_integral == "matmul" else MAX_SPACE_STEPS
             check_count("space_steps", self.space_steps, 8, most)
@@ -51,9 +58,28 @@ class PIDE(Method):
     def _work(self, problems: Problems, tol: float) -> tuple[float, bool]:
         nodes = self.space_steps or 400 * (1e-5 / tol) ** 0.5
         steps = self.time_steps or 40 * (1e-5 / tol) ** (1 / 3)
+        steps += 8 * len(problems.option._dates)
         return len(problems) * nodes * steps * (100 if problems.model._state else 1), True
 
+    def _price(self, batch: Batch, request: Request) -> Values:
+        option = batch.problems.option
+        if isinstance(option, Barrier) and option.knock == "in":
+            return self._knock_in(batch, request)
+        return self._solve(batch, request)
+
+    def _knock_in(self, batch: Batch, request: Request) -> Values:
+        """The European option, less a knock-out that pays what the knock-in would miss."""
+        request = replace(request, tol=request.tol / 2)
+        vanilla, missed = self._solve(as_european(batch), request), self._solve(batch, request)
+        derivatives = {name: slope - missed.derivatives[name] for name, slope in vanilla.derivatives.items()}
+        status = np.maximum(vanilla.status, missed.status)
+        return Values(vanilla.value - missed.value, vanilla.error + missed.error, status, derivatives)
+
     def _solve(self, batch: Batch, request: Request) -> Values:
-        return refinement.solve(
-            batch, request.tol, request.derivatives, request.backend, Options(**vars(self))
-        )
+        wanted = Wanted(request.tol, request.derivatives, request.bumps)
+        return refinement.solve(batch, wanted, request.backend, Options(**vars(self)))
+
+
+def as_european(batch: Batch) -> Batch:
+    """The same problems, with no right of early exercise and no barrier."""
+    return replace(batch, problems=replace(batch.problems, option=_EUROPEAN))

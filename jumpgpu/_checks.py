@@ -1,0 +1,116 @@
+"""Checks of input, and the error that they raise."""
+
+import math
+import operator
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from jumpgpu_backends import Array
+
+MAX_DATES = 20_000
+
+
+class InputError(ValueError):
+    """Bad input. The message names the field, the value and what is allowed."""
+
+    def __init__(self, message: str, field: str | None = None, invalid: Array = None) -> None:
+        super().__init__(message)
+        self.field = field
+        self.invalid = invalid
+        """Where the check is element by element, a mask of the elements that failed it."""
+
+
+@dataclass(frozen=True)
+class Range:
+    """The values that a numeric field may take. They are always finite."""
+
+    above: float | None = None
+    at_least: float | None = None
+    below: float | None = None
+    at_most: float | None = None
+
+    def __post_init__(self) -> None:
+        tests = {"above": operator.gt, "at_least": operator.ge, "below": operator.lt, "at_most": operator.le}
+        limits = [(name, test, getattr(self, name)) for name, test in tests.items()]
+        object.__setattr__(self, "_limits", [limit for limit in limits if limit[2] is not None])
+
+    _limits: ClassVar[list[tuple[str, Callable[[Any, float], Any], float]]]
+
+    def holds(self, values: Array) -> Array:
+        valid = math.isfinite(values) if isinstance(values, float) else np.isfinite(values)
+        for _, test, limit in self._limits:
+            valid = valid & test(values, limit)
+        return valid
+
+    def __str__(self) -> str:
+        limits = " and ".join(f"{name.replace('_', ' ')} {limit:g}" for name, _, limit in self._limits)
+        return f"a finite number {limits}".strip()
+
+
+def require(valid: Array, field: str, values: Array, allowed: object) -> None:
+    """Raise an InputError for the first element of `values` where `valid` is false."""
+    if valid is True or valid is np.True_ or np.all(valid):
+        return
+    invalid = ~np.asarray(valid)
+    where = tuple(int(i) for i in np.argwhere(invalid)[0])
+    value = np.broadcast_to(values, invalid.shape)[where]
+    shown = value.item() if isinstance(value, np.generic) else value
+    place = f" at index {where[0] if len(where) == 1 else where}" if where else ""
+    raise InputError(f"{field} must be {allowed}, got {shown!r}{place}", field, invalid)
+
+
+def is_foreign(value: object) -> bool:
+    """Whether this is an array of another array library than NumPy."""
+    return hasattr(value, "__dlpack__") and hasattr(value, "device") and not isinstance(value, np.ndarray)
+
+
+def to_host(value: Any) -> Any:
+    """Bring another library's array to NumPy, and leave anything else as it is."""
+    if not is_foreign(value):
+        return value
+    return value.get() if hasattr(value, "get") else np.from_dlpack(value, device="cpu")
+
+
+def to_numbers(field: str, value: Any, allowed: Range) -> Array:
+    """A checked, read-only float64 copy of `value` on the host."""
+    if type(value) is float and allowed.holds(value):
+        return np.float64(value)
+    value = to_host(value)
+    try:
+        given = np.ma.filled(value.astype(float), np.nan) if np.ma.isMaskedArray(value) else np.asarray(value)
+        if value is None or given.dtype.kind not in "fiuO":
+            raise TypeError
+        numbers = given.astype(np.float64)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(
+            f"{field} must be {allowed}, or an array of them, got {value!r:.80}", field
+        ) from None
+    require(allowed.holds(numbers), field, numbers, allowed)
+    numbers.flags.writeable = False
+    return numbers[()]
+
+
+def broadcast_shape(fields: dict[str, Array]) -> tuple[int, ...]:
+    """The shape that the fields broadcast to."""
+    shapes = {name: value.shape for name, value in fields.items() if value.ndim}
+    if len(distinct := set(shapes.values())) <= 1:
+        return distinct.pop() if distinct else ()
+    try:
+        return np.broadcast_shapes(*distinct)
+    except ValueError:
+        listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
+        raise InputError(f"shapes must broadcast together, got {listed}") from None
+
+
+def to_times(field: str, value: Any) -> tuple[float, ...]:
+    """Checked, increasing times in years."""
+    times = np.atleast_1d(to_numbers(field, value, Range(above=0)))
+    if times.ndim != 1 or not 0 < len(times) <= MAX_DATES:
+        raise InputError(
+            f"{field} must be a list of 1 to {MAX_DATES} times in years, got {value!r:.80}", field
+        )
+    require(np.diff(times, prepend=0) > 0, field, times, "increasing")
+    return tuple(times.tolist())

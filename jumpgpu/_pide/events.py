@@ -1,0 +1,109 @@
+"""What a date does to the solution, going back in time across it."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from jumpgpu_backends import Array, Backend
+
+from .far_field import Line, on_mesh
+from .mesh import Mesh
+from .puts import Puts
+from .schedule import Date
+from .smoothing import positive_part, step_up
+
+EXERCISE = Line(1.0, -1.0)
+
+
+@dataclass(frozen=True)
+class Event:
+    """A date as one tile sees it. Lines are in the log-moneyness x = y - offset."""
+
+    date: Date
+    puts: Puts
+    mesh: Mesh
+    offset: Array
+    below: Line
+    """The far field just after the date."""
+    above: Line
+    on_expiry: bool
+
+    def far_field_before(self) -> tuple[Line, Line]:
+        event = self._decided()
+        below, above = event.below, event.above
+        if self.date.dividend:
+            amount, is_call = self._dividend, self.puts.problems.is_call
+            below = below.before_dividend(amount, is_call, self.mesh.origin - self.offset)
+            above = above.before_dividend(amount, is_call, self.mesh.end - self.offset)
+        if self._exercises_before_dividend:
+            below = below.or_better(EXERCISE, self.mesh.origin - self.offset)
+        return below, above
+
+    def apply(self, u: Array, y: Array, backend: Backend) -> Array:
+        """The solution just before the date. It has the problems first, the nodes last, and any axes between."""
+        xp = backend.xp
+        x = y - backend.upload(self.offset[:, None])
+
+        def spread(values: Array) -> Array:
+            return values if u.ndim == 2 else values[:, None, :]
+
+        def exercised(held: Array) -> Array:
+            paid = spread(1 - xp.exp(x))
+            return paid + positive_part(held - paid, xp)
+
+        if self.date.watch:
+            lower, upper, spacing = (
+                backend.upload(z[:, None]) for z in (*self.puts.barriers, self.mesh.spacing)
+            )
+            alive = step_up((x - lower) / spacing, xp) + step_up((upper - x) / spacing, xp) - 1
+            u = spread(alive) * u + spread((1 - alive) * on_mesh(self.puts.rebate, xp.exp(x), backend))
+        if self.date.exercise and not self.on_expiry:
+            u = exercised(u)
+        if self.date.dividend:
+            u = self._decided()._drop(u, x, backend)
+        return exercised(u) if self._exercises_before_dividend else u
+
+    @property
+    def _dividend(self) -> Array:
+        return self.date.dividend / self.puts.problems.terms["strike"]
+
+    @property
+    def _exercises_before_dividend(self) -> bool:
+        return bool(self.date.dividend) and (self.date.exercise or self.puts.vanilla_american)
+
+    def _decided(self) -> Self:
+        """With the far field after the barrier is watched and exercise is chosen, both on the ex-dividend spot."""
+        below, above, low, high = (
+            self.below,
+            self.above,
+            self.mesh.origin - self.offset,
+            self.mesh.end - self.offset,
+        )
+        if self.date.watch:
+            (lower, upper), rebate = self.puts.barriers, self.puts.rebate
+            below = below.where((low > lower) & (low < upper), rebate)
+            above = above.where((high > lower) & (high < upper), rebate)
+        if self.date.exercise:
+            below = below.or_better(EXERCISE, low)
+        return replace(self, below=below, above=above)
+
+    def _drop(self, u: Array, x: Array, backend: Backend) -> Array:
+        """Read the solution at the spot less the dividend, by cubic interpolation."""
+        xp, mesh = backend.xp, self.mesh
+        side = backend.upload(np.where(self.puts.problems.is_call, -1.0, 1.0)[:, None])
+        kept = xp.maximum(1 - backend.upload(self._dividend[:, None]) * xp.exp(-side * x), 1e-15)
+        moved = side * xp.log(kept)
+        position = backend.arange(mesh.nodes) + moved / backend.upload(mesh.spacing[:, None])
+        first = xp.minimum(xp.maximum(xp.floor(position) - 1, 0.0), mesh.nodes - 4.0)
+        t, spot, under, over = position - first, xp.exp(x + moved), position < 0, position > mesh.cells
+        far = xp.where(under, on_mesh(self.below, spot, backend), on_mesh(self.above, spot, backend))
+        # A call is counted in shares, which have just lost value.
+        unit = xp.where(side < 0, kept, 1.0)
+        parts = [xp.astype(first, xp.int64), t, far, under | over, unit]
+        index, t, far, outside, unit = (part if u.ndim == 2 else part[:, None, :] for part in parts)
+        rows = xp.arange(0, u.size, mesh.nodes, device=backend.device)
+        index, flat = xp.reshape(index + xp.reshape(rows, (*u.shape[:-1], 1)), (-1,)), xp.reshape(u, (-1,))
+        a, b, c, d = (xp.reshape(xp.take(flat[node:], index), u.shape) for node in range(4))
+        inside = a + t * (b - a + (t - 1) * (c - 2 * b + a + (t - 2) * (d - a + 3 * (b - c)) / 3) / 2)
+        return unit * xp.where(outside, far, inside)

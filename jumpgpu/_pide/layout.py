@@ -1,0 +1,116 @@
+"""Places each problem's grid on the axis, within the limits, and groups the problems by size."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from jumpgpu_backends import Array
+
+from .domain import Tails, safe_ends
+from .grids import Grids
+from .mesh import Mesh
+from .puts import Puts
+from .setup import Stepper
+
+MAX_CELLS = 1 << 17
+MAX_STEPS = 1 << 12
+_LEAST_CELLS = 64
+_FIRST_TRY = (4096, 256)
+"""The most cells and steps to begin with: the points may lie far from whatever made the guess so fine."""
+_FARTHEST = 300.0
+
+
+@dataclass(frozen=True)
+class Layout:
+    grids: Grids
+    low: Array
+    high: Array
+    walled: Array
+    """Whether an end is a barrier, and so must be a node."""
+    drift: Array
+    order: Array
+    must_exercise: Array
+    """The point that must turn out exercised for a trimmed mesh to be valid, or minus infinity."""
+    at_limit: Array
+
+    @property
+    def cells(self) -> Array:
+        return (self.high - self.low) / self.grids.spacing
+
+    def groups(self) -> Iterator[Array]:
+        """The problems, in sets whose needs are close enough to share one size of grid."""
+        if len(self.low) == 1:
+            yield np.arange(1)
+            return
+        key = self.order
+        for size in (self.cells, self.grids.steps, np.sqrt(self.cells / self.grids.stride)):
+            key = 64 * key + np.log2(size.max() / size).astype(np.intp)
+        order = np.argsort(key, kind="stable")
+        yield from np.split(order, np.flatnonzero(np.diff(key[order])) + 1)
+
+    def size(self, group: Array) -> tuple[int, int, int]:
+        """The cells, stride and time steps of the coarsest of the three grids that a group shares."""
+        cells = self.cells[group] / 4 + 1
+        most, reach = float(cells.max()), max(4, math.ceil((cells / self.grids.stride[group]).max()))
+        stride = max(1, round(most / reach))
+        return stride * math.ceil(most / stride), stride, math.ceil(self.grids.steps[group].max() / 4)
+
+    def mesh(self, index: Array, cells: int, stride: int) -> Mesh:
+        """Meshes of `cells` cells that cover each domain, with a node on the barriers or else on the strike."""
+        low, walled = self.low[index], self.walled[index]
+        spacing = (self.high[index] - low) / (cells - 1 + walled)
+        origin = np.where(walled, low, np.floor(low / spacing) * spacing)
+        return Mesh(origin, spacing, self.drift[index], cells, stride, int(self.order[index[0]]))
+
+
+def lay_out(puts: Puts, grids: Grids, stepper: type[Stepper], first: bool) -> Layout:
+    tails = Tails(puts, grids.width)
+    drift, order = _frame(puts, grids, stepper)
+    low, high = safe_ends(tails, drift)
+    must_exercise = np.full(len(puts), -np.inf)
+    if grids.trim.any():
+        exercised = tails.likely_exercised(grids.width) - 8 * grids.spacing
+        end = exercised + np.minimum(drift * puts.expiry, 0)
+        trimmed = grids.trim & (end > low)
+        low, must_exercise = np.where(trimmed, end, low), np.where(trimmed, exercised, -np.inf)
+    margin = np.maximum(grids.width / 2, 8 * grids.spacing)
+    low, high = np.maximum(np.fmin(low, -margin), -_FARTHEST), np.minimum(np.fmax(high, margin), _FARTHEST)
+    walled = np.zeros(len(puts), bool)
+    if puts.walled:
+        low, high, walled = _between_barriers(puts, low, high, margin)
+
+    most_cells, most_steps = _FIRST_TRY if first else (np.inf, MAX_STEPS)
+    cells = np.minimum(np.fmax((high - low) / grids.spacing, _LEAST_CELLS), most_cells)
+    steps = np.fmin(grids.steps, most_steps)
+    excess = np.maximum(np.sqrt(cells * steps * (sum(puts.schedule.shares) / stepper.work_limit)), 1)
+    at_limit = (excess > 1) | (cells > MAX_CELLS)
+    spacing = (high - low) / np.clip(cells / excess, _LEAST_CELLS, MAX_CELLS)
+    stride = np.maximum(grids.stride * np.minimum(grids.spacing / spacing, 1), 1) if first else grids.stride
+    grids = replace(grids, spacing=spacing, steps=np.maximum(steps / excess, 8), stride=stride)
+    return Layout(grids, low, high, walled, drift, order, must_exercise, at_limit)
+
+
+def _between_barriers(puts: Puts, low: Array, high: Array, margin: Array) -> tuple[Array, Array, Array]:
+    """End the mesh on each barrier that it would reach."""
+    lower, upper = puts.barriers
+    low, high = np.minimum(low, upper - 4 * margin), np.maximum(high, lower + 4 * margin)
+    on_lower, on_upper = lower > low - margin, upper < high + margin
+    return np.where(on_lower, lower, low), np.where(on_upper, upper, high), on_lower | on_upper
+
+
+def _frame(puts: Puts, grids: Grids, stepper: type[Stepper]) -> tuple[Array, Array]:
+    """The part of the drift for the mesh to follow, and the order of the scheme in that frame.
+
+    A European's kink is best followed. An exercise boundary soon stands still, so a fixed mesh suits it as
+    long as the stencil stays monotone.
+    """
+    drift, room = stepper.convection(puts, grids.spacing)
+    order = np.full(len(puts), 2)
+    if puts.pinned:
+        pure_jumps = puts.walled and not (puts.jump_diffusion or puts.problems.model._state)
+        return np.zeros(len(puts)), order - ((np.abs(drift) > room) | pure_jumps)
+    if puts.american:
+        drift = drift - np.maximum(np.minimum(drift, room), -np.minimum(room, grids.width / puts.expiry))
+    return np.where(np.isfinite(drift), drift, 0), order

@@ -1,0 +1,77 @@
+"""The dates on which something happens, and the clock that stops on each."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from jumpgpu_backends import Array
+
+from .._batch import MARKET_FIELDS, SAME_DATE, Problems
+from .._contracts import Barrier, Bermudan
+from .clock import Clock, make_clock
+
+_LEAST_SHARE = 1 / 6
+
+
+@dataclass
+class Date:
+    time: float
+    dividend: float = 0.0
+    exercise: bool = False
+    watch: bool = False
+
+
+def all_dates(problems: Problems) -> list[Date]:
+    """Dividends, exercise and barrier dates, and the steps of the model's curves, in order."""
+    option = problems.option
+    entries = [Date(time, amount) for time, amount in problems.dividends]
+    entries += [
+        Date(time, 0.0, isinstance(option, Bermudan), isinstance(option, Barrier)) for time in option._dates
+    ]
+    for name in problems.curves.keys() - MARKET_FIELDS:
+        entries += [Date(time) for time in problems.curves[name].times[:-1]]
+    merged: list[Date] = []
+    for date in sorted(entries, key=lambda entry: entry.time):
+        if merged and date.time - merged[-1].time < 2 * SAME_DATE:
+            merged[-1].dividend += date.dividend
+            merged[-1].exercise |= date.exercise
+            merged[-1].watch |= date.watch
+        else:
+            merged.append(date)
+    return merged
+
+
+def dates_passed(dates: list[Date], expiry: Array) -> Array:
+    """Twice the number of dates before each expiry, plus one for a date on it."""
+    times = [date.time for date in dates]
+    return np.searchsorted(times, expiry - SAME_DATE) + np.searchsorted(times, expiry + SAME_DATE)
+
+
+class Schedule:
+    """The dates of problems that have all passed the same ones, counted back from expiry."""
+
+    def __init__(self, problems: Problems) -> None:
+        dates, self.expiry = all_dates(problems), problems.expiry
+        before, on_expiry = divmod(int(dates_passed(dates, self.expiry[0])), 2) if dates else (0, 0)
+        self.dates = dates[:before][::-1]
+        self.on_expiry = dates[before] if on_expiry else None
+        self.dividends = [date.dividend for date in dates[: before + on_expiry] if date.dividend]
+        self.breaks = np.array(
+            [0 * self.expiry, *(self.expiry - date.time for date in self.dates), self.expiry]
+        )
+
+        # Each date may leave a kink, so a short segment needs far more than its proportion of the steps.
+        lengths = (np.diff(self.breaks, axis=0) / self.expiry).max(axis=1) if self.dates else [1.0]
+        self.shares = [max(length ** (1 / 3), _LEAST_SHARE) for length in lengths]
+
+    def clock(self, steps: int, halvings: int) -> Clock:
+        """A clock as fine as one of `steps` steps with no dates, with its steps then halved."""
+        return make_clock(
+            self.breaks, [max(2, math.ceil(steps * share)) << halvings for share in self.shares]
+        )
+
+    def fixed_clock(self, steps: int) -> Clock:
+        """A clock of about `steps` steps in all."""
+        total = sum(self.shares)
+        return make_clock(self.breaks, [max(2, round(steps * share / total)) for share in self.shares])
