@@ -129,7 +129,8 @@ def test_the_kernels_are_checked_once(emulated):
 def test_a_small_job_does_not_import_cupy():
     script = (
         "import sys, jumpgpu as jg\n"
-        "jg.price(jg.American('put', strike=1, expiry=1), jg.BlackScholes(sigma=0.2), jg.Market(spot=1, rate=0.05))\n"
+        "put, market = jg.American('put', strike=1, expiry=1), jg.Market(spot=1, rate=0.05)\n"
+        "jg.price(put, jg.BlackScholes(sigma=0.2), market)\n"
         "assert 'cupy' not in sys.modules and 'numba' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
