@@ -4,6 +4,7 @@ import math
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,6 +12,8 @@ import numpy as np
 from jumpgpu_backends import Array
 
 MAX_DATES = 20_000
+MAX_ELEMENTS = 1 << 28
+"""In one call. So many prices take some 12 GB, and more is most likely a slip in broadcasting."""
 
 
 class InputError(ValueError):
@@ -74,10 +77,32 @@ def to_host(value: Any) -> Any:
     return value.get() if hasattr(value, "get") else np.from_dlpack(value, device="cpu")
 
 
+def as_type_of(like: Array, values: Array) -> Array:
+    """Host `values` in the library and on the device of `like`, or as they are if that is None."""
+    if like is None:
+        return values[()]
+    import array_api_compat
+
+    return array_api_compat.array_namespace(like).asarray(values, device=array_api_compat.device(like))
+
+
+def check_size(field: str, value: Any) -> None:
+    """Refuse a huge view or range, which takes no memory until it is copied."""
+    shape = (len(value[: 1 << 62]),) if isinstance(value, range) else getattr(value, "shape", ())
+    if isinstance(shape, tuple) and math.prod(shape) > MAX_ELEMENTS:
+        raise InputError(f"{field} must have at most {MAX_ELEMENTS:,} elements, got shape {shape}", field)
+
+
+def check_tolerance(tol: object) -> None:
+    if not isinstance(tol, Real) or not 0 < float(tol) < 1:
+        raise InputError(f"tol must be a number above 0 and below 1, got {tol!r}", "tol")
+
+
 def to_numbers(field: str, value: Any, allowed: Range) -> Array:
     """A checked, read-only float64 copy of `value` on the host."""
     if type(value) is float and allowed.holds(value):
         return np.float64(value)
+    check_size(field, value)
     value = to_host(value)
     try:
         given = np.ma.filled(value.astype(float), np.nan) if np.ma.isMaskedArray(value) else np.asarray(value)
@@ -99,10 +124,15 @@ def broadcast_shape(fields: dict[str, Array]) -> tuple[int, ...]:
     if len(distinct := set(shapes.values())) <= 1:
         return distinct.pop() if distinct else ()
     try:
-        return np.broadcast_shapes(*distinct)
+        shape = np.broadcast_shapes(*distinct)
     except ValueError:
-        listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
-        raise InputError(f"shapes must broadcast together, got {listed}") from None
+        allowed = "together"
+    else:
+        if math.prod(shape) <= MAX_ELEMENTS:
+            return shape
+        allowed = f"to at most {MAX_ELEMENTS:,} elements"
+    listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
+    raise InputError(f"shapes must broadcast {allowed}, got {listed}")
 
 
 def to_times(field: str, value: Any) -> tuple[float, ...]:

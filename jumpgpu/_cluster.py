@@ -2,8 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator
-from contextvars import ContextVar
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,70 +10,39 @@ import numpy as np
 from jumpgpu_backends import Array
 
 from ._contracts import Option
-from ._execution import _progress_bar
+from ._execution import progress_bar
 from ._fields import Fields, InputError
 from ._market import Market
 from ._models import Model
 from ._planning import Plan
-from ._result import OK, Result
-
-caller_warns: ContextVar[bool] = ContextVar("caller_warns", default=False)
-"""Set while a part of a larger job is priced, since the whole gives one warning."""
+from ._result import Gathering, Result
 
 _TASKS_PER_SLOT = 4
 _TASK_ELEMENTS = 1 << 16
 
 Record = TypeVar("Record", bound=Fields)
-
-
-def price_part(option: Option, model: Model, market: Market, settings: dict[str, Any]) -> Result:
-    """`price`, without its warning."""
-    from ._pricing import price
-
-    token = caller_warns.set(True)
-    try:
-        return price(option, model, market, **settings)
-    finally:
-        caller_warns.reset(token)
+Inputs = tuple[Option, Model, Market]
+Task = Callable[[Option, Model, Market], Result]
 
 
 def price_on_cluster(
-    client: Any,
-    job: Plan,
-    inputs: tuple[Option, Model, Market],
-    like: Array,
-    progress: bool,
-    settings: dict[str, Any],
-) -> Result:
-    from ._pricing import _as_type_of, _warn_of_misses
-
+    client: Any, task: Task, job: Plan, inputs: Inputs, gathered: Gathering, progress: bool
+) -> str:
+    """Fill in `gathered`, and return the devices that did the work."""
     if not hasattr(client, "nthreads"):
         raise InputError(f"client must be a dask.distributed.Client, got {client!r:.80}", "client")
-    # Dask runs a task on each of a worker's threads, so a task that used them all would crowd the rest.
-    settings["threads"] = settings["threads"] or 1
-    count = len(job.problem)
-    columns = {name: np.empty(count, settings["dtype"]) for name in ("price", "error", *settings["greeks"])}
-    codes, devices = np.empty(count, np.int8), set()
-    with _progress_bar(count, progress) as advance:
-        for elements, part in _run(client, job, inputs, settings):
+    devices = set()
+    with progress_bar(len(job.problem), progress) as advance:
+        for elements, part in _run(client, task, job, inputs):
             for name, values in part._on_host().items():
-                columns[name][elements] = values
-            codes[elements] = part._codes
+                gathered.columns[name][elements] = values
+            gathered.codes[elements] = part._codes
             devices.add(part.device)
             advance(slice(0, len(elements)))
-    _warn_of_misses(codes, settings["tol"])
-
-    def shaped(values: Array) -> Array:
-        return values.reshape(job.shape)[()] if like is None else _as_type_of(like, values.reshape(job.shape))
-
-    greeks = {name: shaped(values) for name, values in columns.items()}
-    prices, errors, device = greeks.pop("price"), greeks.pop("error"), ", ".join(sorted(devices)) or "cpu"
-    return Result(prices, errors, shaped(codes == OK), greeks, device, codes.reshape(job.shape)[()])
+    return ", ".join(sorted(devices)) or "cpu"
 
 
-def _run(
-    client: Any, job: Plan, inputs: tuple[Option, Model, Market], settings: dict[str, Any]
-) -> Iterator[tuple[Array, Result]]:
+def _run(client: Any, task: Task, job: Plan, inputs: Inputs) -> Iterator[tuple[Array, Result]]:
     """Each task's elements and result. Inputs travel in the task, so Dask can redo a lost worker's."""
     from distributed import as_completed
 
@@ -84,7 +52,7 @@ def _run(
     def submit(count: int) -> None:
         for elements in itertools.islice(waiting, count):
             part = [_take(record, job.shape, elements) for record in inputs]
-            future = client.submit(price_part, *part, settings, pure=False)
+            future = client.submit(task, *part, pure=False)
             running[future] = elements
             finished.add(future)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from ._checks import InputError, Range, require, to_times
+from ._checks import InputError, Range, check_size, require, to_times
 from ._fields import Fields, Parameter, parameter
 
 
@@ -26,6 +26,7 @@ class Option(Fields):
         if isinstance(self.kind, str) and self.kind in ("call", "put"):
             self.__dict__["_is_call"] = np.bool_(self.kind == "call")
         else:
+            check_size("kind", self.kind)
             kind = np.array(self.kind, dtype=str)
             is_call = kind == "call"
             require(is_call | (kind == "put"), "kind", kind, "'call' or 'put'")

@@ -36,7 +36,7 @@ def thread_count(threads: int | None) -> int:
 
 
 @contextmanager
-def _progress_bar(total: int, shown: bool) -> Iterator[Callable[[slice], None]]:
+def progress_bar(total: int, shown: bool) -> Iterator[Callable[[slice], None]]:
     if not shown:
         yield lambda chunk: None
         return
@@ -49,7 +49,7 @@ def _progress_bar(total: int, shown: bool) -> Iterator[Callable[[slice], None]]:
 
 
 def run_chunks(work: Callable[[slice], None], chunks: list[slice], workers: int, progress: bool) -> None:
-    with _progress_bar(chunks[-1].stop, progress) as advance:
+    with progress_bar(chunks[-1].stop, progress) as advance:
         if workers == 1 or len(chunks) == 1:
             for chunk in chunks:
                 work(chunk)

@@ -100,3 +100,8 @@ class Fields:
             return repr(value.item() if isinstance(value, np.generic) else value)
 
         return f"{type(self).__name__}({', '.join(f'{k}={show(v)}' for k, v in self._given().items())})"
+
+
+def foreign_input(*records: Fields) -> Array:
+    """The first input that is an array of another library than NumPy, or None."""
+    return next((record._like for record in records if record._like is not None), None)

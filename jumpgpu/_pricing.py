@@ -1,27 +1,29 @@
 """The entry point: validate, plan, solve, gather."""
 
-import warnings
 from collections.abc import Iterable
-from numbers import Real
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from jumpgpu_backends import Array, choose_backend
+from jumpgpu_backends import choose_backend
 
 from . import _greeks
 from ._batch import Batch, Values
 from ._bounds import at_expiry, hold_within_bounds
-from ._cluster import caller_warns, price_on_cluster
+from ._checks import InputError, check_tolerance
+from ._cluster import price_on_cluster
 from ._contracts import Digital, Option
 from ._execution import run_chunks, thread_count
-from ._fields import InputError
+from ._fields import foreign_input
 from ._market import Market
 from ._models import Model
 from ._planning import plan
-from ._result import NOT_ESTIMATED, NOT_FINITE, OK, STATUSES, Result, ToleranceWarning
+from ._result import NOT_FINITE, Gathering, Result, warn_of_misses
 from .methods._automatic import Automatic
 from .methods._base import Method, Request
+
+DEFAULT_TOL = 1e-5
 
 
 def price(
@@ -29,7 +31,7 @@ def price(
     model: Model,
     market: Market,
     *,
-    tol: float = 1e-5,
+    tol: float = DEFAULT_TOL,
     greeks: Iterable[str] | str = (),
     method: Method | None = None,
     device: str = "auto",
@@ -39,7 +41,8 @@ def price(
     threads: int | None = None,
     client: Any = None,
 ) -> Result:
-    """Price a batch of options. Every numeric field of `option`, `model` and `market` broadcasts.
+    """Price a batch of options. Every numeric field of `option`, `model` and `market` broadcasts,
+    to at most 2**28 prices.
 
     Args:
         tol: Each price is within `tol * strike` of the truth (`tol` for a digital). Where it may not be,
@@ -54,6 +57,35 @@ def price(
         threads: How many CPU threads to use. The default is JUMPGPU_THREADS, or else every core.
         client: A `dask.distributed.Client`, whose workers share the distinct problems among them.
     """
+    settings: dict[str, Any] = {
+        "tol": tol,
+        "greeks": greeks,
+        "method": method,
+        "device": device,
+        "dtype": dtype,
+    }
+    settings |= {"compiled": compiled, "progress": progress, "threads": threads, "client": client}
+    result = price_quietly(option, model, market, **settings)
+    warn_of_misses(result._codes, tol)
+    return result
+
+
+def price_quietly(
+    option: Option,
+    model: Model,
+    market: Market,
+    *,
+    tol: float = DEFAULT_TOL,
+    greeks: Iterable[str] | str = (),
+    method: Method | None = None,
+    device: str = "auto",
+    compiled: bool | None = None,
+    dtype: Any = None,
+    progress: bool = False,
+    threads: int | None = None,
+    client: Any = None,
+) -> Result:
+    """`price` without its warning, for a part of a larger job."""
     method = Automatic() if method is None else method
     check_inputs(option, model, market)
     _check_settings(method, tol, compiled)
@@ -62,19 +94,18 @@ def price(
     precision, workers = _precision(dtype), thread_count(threads)
 
     job = plan(option, model, market, method._shared_state(option, model, market))
-    like = next((x._like for x in (option, model, market) if x._like is not None), None)
+    like, gathered = foreign_input(option, model, market), Gathering(len(job.problem), names, precision)
     if client is not None:
-        settings = {"tol": tol, "greeks": names, "method": method, "device": device, "compiled": compiled}
-        settings |= {"dtype": precision, "threads": threads}
-        return price_on_cluster(client, job, (option, model, market), like, progress, settings)
+        settings: dict[str, Any] = {"tol": tol, "greeks": names, "method": method, "device": device}
+        # Dask runs a task on each of a worker's threads, so a task that used them all would crowd the rest.
+        task = partial(price_quietly, **settings, compiled=compiled, dtype=precision, threads=threads or 1)
+        devices = price_on_cluster(client, task, job, (option, model, market), gathered, progress)
+        return gathered.result(job.shape, like, devices)
     work, kernels_help = method._work(job.problems, tol)
     backend = choose_backend(device, compiled, precision, work=work, kernels_help=kernels_help, like=like)
     derivatives, bumps = _greeks.needs(names, model)
     request = Request(float(tol), derivatives, backend, bumps)
-
-    count = len(job.problem)
-    columns = {name: np.empty(count, precision) for name in ("price", "error", *names)}
-    codes = np.empty(count, np.int8)
+    columns, codes = gathered.columns, gathered.codes
 
     def price_chunk(chunk: slice) -> None:
         # Overflow in one element must not stop the others; it is reported in that element's status.
@@ -89,17 +120,10 @@ def price(
                     name, values.derivatives, batch, job.spot[elements]
                 )
 
-    if count:
+    if len(codes):
         workers = workers if backend.threaded else 1
         run_chunks(price_chunk, job.chunks(backend.chunk_problems, workers), workers, progress)
-    _warn_of_misses(codes, tol)
-
-    def shaped(values: Array) -> Array:
-        return values.reshape(job.shape)[()] if like is None else _as_type_of(like, values.reshape(job.shape))
-
-    prices, errors, *sensitivities = map(shaped, columns.values())
-    by_name = dict(zip(names, sensitivities, strict=True))
-    return Result(prices, errors, shaped(codes == OK), by_name, backend.name, codes.reshape(job.shape)[()])
+    return gathered.result(job.shape, like, backend.name)
 
 
 def _solve(batch: Batch, method: Method, request: Request) -> Values:
@@ -127,8 +151,7 @@ def _check_settings(method: object, tol: Any, compiled: object) -> None:
         raise InputError(
             f"method must be None or one such as jumpgpu.methods.PIDE(), got {method!r:.80}", "method"
         )
-    if not isinstance(tol, Real) or not 0 < float(tol) < 1:
-        raise InputError(f"tol must be a number above 0 and below 1, got {tol!r}", "tol")
+    check_tolerance(tol)
     if compiled is not None and not isinstance(compiled, bool | np.bool_):
         raise InputError(f"compiled must be True, False or None, got {compiled!r}", "compiled")
 
@@ -143,19 +166,3 @@ def _precision(dtype: Any) -> str:
     if name not in ("float32", "float64"):
         raise InputError(f"dtype must be 'float64' or 'float32', got {dtype!r}", "dtype")
     return name
-
-
-def _as_type_of(like: Array, values: Array) -> Array:
-    import array_api_compat
-
-    return array_api_compat.array_namespace(like).asarray(values, device=array_api_compat.device(like))
-
-
-def _warn_of_misses(codes: Array, tol: float) -> None:
-    if not codes.any() or caller_warns.get():
-        return
-    missed, counts = np.unique(codes[(codes != OK) & (codes != NOT_ESTIMATED)], return_counts=True)
-    if len(missed):
-        reasons = "; ".join(f"{n} {s}: {s.message}" for s, n in zip(STATUSES[missed], counts, strict=True))
-        message = f"{counts.sum()} of {len(codes)} prices may be outside tol={tol:g} ({reasons})"
-        warnings.warn(message, ToleranceWarning, stacklevel=3)

@@ -1,5 +1,6 @@
 """Prices, with an error estimate and a status for each."""
 
+import warnings
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
@@ -9,7 +10,7 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from ._fields import to_host
+from ._checks import as_type_of, to_host
 
 if TYPE_CHECKING:
     import pandas
@@ -98,3 +99,29 @@ class Result:
             label = f"  {name:{width}}  "
             lines.append(label + np.array2string(values, precision=digits, threshold=8, prefix=label))
         return "\n".join(lines)
+
+
+class Gathering:
+    """The flat host arrays that the parts of a call fill in, and that then become its `Result`."""
+
+    def __init__(self, count: int, greeks: tuple[str, ...], precision: str) -> None:
+        self.columns = {name: np.empty(count, precision) for name in ("price", "error", *greeks)}
+        self.codes = np.empty(count, np.int8)
+
+    def result(self, shape: tuple[int, ...], like: Array, device: str) -> Result:
+        named = {name: as_type_of(like, values.reshape(shape)) for name, values in self.columns.items()}
+        ok = as_type_of(like, (self.codes == OK).reshape(shape))
+        return Result(
+            named.pop("price"), named.pop("error"), ok, named, device, self.codes.reshape(shape)[()]
+        )
+
+
+def warn_of_misses(codes: Array, tol: float) -> None:
+    """The one warning of a public function, laid at the line that called it."""
+    if not codes.any():
+        return
+    missed, counts = np.unique(codes[(codes != OK) & (codes != NOT_ESTIMATED)], return_counts=True)
+    if len(missed):
+        reasons = "; ".join(f"{n} {s}: {s.message}" for s, n in zip(STATUSES[missed], counts, strict=True))
+        message = f"{counts.sum()} of {codes.size} prices may be outside tol={float(tol):g} ({reasons})"
+        warnings.warn(message, ToleranceWarning, stacklevel=3)

@@ -8,13 +8,13 @@ import numpy as np
 from jumpgpu_backends import Array
 
 from ._batch import SAME_DATE
-from ._checks import InputError, Range, require, to_host, to_numbers
-from ._cluster import price_part
+from ._checks import InputError, Range, as_type_of, require, to_host, to_numbers
 from ._contracts import American, Barrier, Bermudan, Option
-from ._fields import Fields
+from ._fields import Fields, foreign_input
 from ._market import Market
 from ._models import Model
-from ._pricing import _as_type_of, _warn_of_misses, check_inputs
+from ._pricing import DEFAULT_TOL, check_inputs, price_quietly
+from ._result import warn_of_misses
 
 Record = TypeVar("Record", bound=Fields)
 
@@ -53,7 +53,7 @@ def surface(
         settings: `tol`, `method`, `device` and so on, as for `price`.
     """
     check_inputs(option, model, market)
-    like = next((x._like for x in (option, model, market) if x._like is not None), None)
+    like = foreign_input(option, model, market)
     expiry = np.asarray(option.expiry)[..., None]  # type: ignore[attr-defined]
     option, model, market = (_with_two_more_axes(record) for record in (option, model, market))
     strike = option.strike[..., 0]
@@ -74,7 +74,7 @@ def surface(
     )
     held, codes = _values(option, model, market._with(spot=every_spot[..., None, :]), times, settings)
     shown = spots.shape[-1]
-    _warn_of_misses(codes[..., :shown], settings.get("tol", 1e-5))
+    warn_of_misses(codes[..., :shown], settings.get("tol", DEFAULT_TOL))
 
     near = far = np.full(held.shape[:-1], np.nan)
     if exercisable:
@@ -89,7 +89,7 @@ def surface(
     shape = held.shape[:-2]
     axes = (np.broadcast_to(axis, (*shape, axis.shape[-1])).copy() for axis in (times, spots))
     arrays = (*axes, held[..., :shown], codes[..., :shown] == 0, near, far)
-    return Surface(*(array if like is None else _as_type_of(like, array) for array in arrays))
+    return Surface(*(as_type_of(like, array) for array in arrays))
 
 
 def _with_two_more_axes(record: Record) -> Record:
@@ -114,7 +114,7 @@ def _values(option: Any, model: Model, market: Market, times: Array, settings: A
         calls = [_later(option, model, market, float(time)) for time in times]
     else:
         calls = [(option._with(expiry=np.maximum(option.expiry - times[..., None], 0)), model, market)]
-    results = [price_part(*call, settings) for call in calls]
+    results = [price_quietly(*call, **settings) for call in calls]
     prices = np.concatenate([to_host(result.price) for result in results], axis=-2)
     return prices, np.concatenate([result._codes for result in results], axis=-2)
 

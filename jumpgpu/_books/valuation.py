@@ -12,10 +12,10 @@ import polars as pl
 from jumpgpu_backends import Array
 
 from .. import _greeks
-from .._cluster import price_part
 from .._contracts import Digital, European
 from .._fields import InputError
 from .._models import Model
+from .._pricing import price_quietly
 from .._result import STATUSES
 from . import header
 from .book import Book, Faults
@@ -102,7 +102,7 @@ class Pricer:
         settings = self.settings | ({"compiled": False} if self._better_not_compile(work) else {})
         for group in work:
             asked = settings | {"greeks": [name for name in self.greeks if _has_greek(group.model, name)]}
-            rows, result = group.attempt(partial(price_part, settings=asked), faults)
+            rows, result = group.attempt(partial(price_quietly, **asked), faults)
             if result is not None:
                 codes[rows] = result._codes
                 for name, column in result._on_host().items():

@@ -10,12 +10,12 @@ import numpy as np
 from jumpgpu_backends import Array
 
 from .._chain import Chain
+from .._checks import check_tolerance
 from .._contracts import Option
 from .._fields import InputError
 from .._implied.inversion import invert
 from .._implied.quotes import Quotes
-from .._implied.result import NO_TIME_VALUE, TOO_LOW
-from .._implied.search import check_tolerance
+from .._implied.result import NO_TIME_VALUE, OK, TOO_LOW
 from .._market import Market
 from .._models import Model
 from ..methods._base import check_count
@@ -27,7 +27,7 @@ from .result import Calibration, CalibrationWarning
 from .space import Space
 from .weights import each_quote, quote_weights, vega_scale
 
-_DEFAULT_STARTS = 4
+_DEFAULT_STARTS = 5
 
 
 def calibrate(
@@ -59,7 +59,7 @@ def calibrate(
             given; "vega" for 1 / vega, the default otherwise; "equal"; or an array.
         fixed: Parameters to hold, with their values; or just their names, with a starting model.
         bounds: (low, high) for any parameter, in place of the wide default.
-        starts: The most starting points to try: by default 4 for a class, and 1 for a starting model.
+        starts: The most starting points to try: by default 5 for a class, and 1 for a starting model.
         max_steps: The most steps of one descent.
         tol: As in `price`: by default 1e-8 for Europeans, and 1e-5 where a grid is needed.
         progress: Show progress on standard error.
@@ -82,7 +82,7 @@ def calibrate(
         bid, ask = each_quote("bid", bid, shape), each_quote("ask", ask, shape)
 
     with Tracker(f"Fitting {space.kind.__name__}", progress) as tracker:
-        vols, codes = invert(offered, tol, device)
+        vols, codes = _market_vols(offered, tol, device)
         vega = vega_scale(offered, vols)
         weight = quote_weights(weights, vega, None if bid is None else ask - bid, shape)
         used = weight > 0
@@ -132,6 +132,13 @@ def calibrate(
         vol_residuals=placed(vol_residuals),
         evaluations=tracker.calls,
     )
+
+
+def _market_vols(quotes: Quotes, tol: float, device: str) -> tuple[Array, Array]:
+    """A time value within the pricing tolerance is taken for none, as no model's could be told from it."""
+    vols, codes = invert(quotes, tol, device)
+    faint = (codes == OK) & (quotes.price - quotes.price_limits()[0] <= tol * quotes.option.strike)
+    return np.where(faint, np.nan, vols), np.where(faint, NO_TIME_VALUE, codes)
 
 
 def _model_vols(quotes: Quotes, tol: float, device: str) -> Array:

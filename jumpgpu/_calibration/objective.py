@@ -1,6 +1,5 @@
 """Weighted price residuals and their Jacobian, each from one batched call of `price`."""
 
-import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -11,8 +10,8 @@ from .._contracts import European, Option
 from .._implied.european import european_price
 from .._implied.quotes import Quotes
 from .._market import Market
-from .._pricing import price
-from .._result import Result, ToleranceWarning
+from .._pricing import price_quietly
+from .._result import Result
 from .space import Space
 
 _EUROPEAN_TOL = 1e-8
@@ -84,8 +83,7 @@ class Objective:
         self._on_call()
         if not np.ndim(option.strike):
             option = option._with(strike=self.quotes.each(option.strike))
-        with warnings.catch_warnings(action="ignore", category=ToleranceWarning):
-            return price(option, self.space.model(points), market, tol=tol, device=self._device)
+        return price_quietly(option, self.space.model(points), market, tol=tol, device=self._device)
 
     def _differences(self, function: Callable[[Array], Array], point: Array, step: float) -> Array:
         """A row of slopes for each coordinate: forward, or backward where forward is not allowed."""

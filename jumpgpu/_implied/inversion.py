@@ -6,14 +6,14 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
+from .._checks import as_type_of, check_tolerance
 from .._contracts import Option
 from .._fields import is_foreign
 from .._market import Market
-from .._pricing import _as_type_of
 from .european import european_vol
 from .quotes import Quotes
 from .result import OK, ImpliedVol
-from .search import check_tolerance, searched_vol
+from .search import searched_vol
 
 _BLOCK = 1 << 13
 """Quotes solved at a time, few enough that the work arrays stay in cache."""
@@ -36,7 +36,7 @@ def implied_vol(
     like = prices if is_foreign(prices) else market._like if option._like is None else option._like
 
     def shaped(values: Array) -> Array:
-        return values.reshape(shape)[()] if like is None else _as_type_of(like, values.reshape(shape))
+        return as_type_of(like, values.reshape(shape))
 
     return ImpliedVol(shaped(vol), shaped(codes == OK), codes.reshape(shape)[()])
 

@@ -4,18 +4,14 @@ Prices are compared as the volatilities that Black's formula would give them. In
 nearly linear in the volatility, however far the strike, so the secant method needs about three solves.
 """
 
-import warnings
 from dataclasses import replace
-from numbers import Real
 
 import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._fields import InputError
 from .._models import BlackScholes
-from .._pricing import price
-from .._result import ToleranceWarning
+from .._pricing import price_quietly
 from .european import classify, european_vol
 from .quotes import Quotes
 from .result import NOT_CONVERGED, OK
@@ -25,11 +21,6 @@ _AIM = 0.02
 """The miss in price at which the search stops, as a share of the tolerance."""
 _NARROWEST_BRACKET = 1e-7
 _GREATEST_TOTAL_VOLATILITY = 10.0
-
-
-def check_tolerance(tol: object) -> None:
-    if not isinstance(tol, Real) or not 0 < float(tol) < 1:
-        raise InputError(f"tol must be a number above 0 and below 1, got {tol!r}", "tol")
 
 
 def searched_vol(quotes: Quotes, tol: float, device: str) -> tuple[Array, Array]:
@@ -52,8 +43,7 @@ def _search(quotes: Quotes, floor: Array, tol: float, device: str) -> Array:
     vol = np.where(goal < high, goal, high / 10)
     last_vol, last_gap = vol - 1, np.full(len(quotes), np.nan)
     for _ in range(_MOST_SOLVES):
-        with warnings.catch_warnings(action="ignore", category=ToleranceWarning):
-            result = price(quotes.option, BlackScholes(sigma=vol), quotes.market, tol=tol, device=device)
+        result = price_quietly(quotes.option, BlackScholes(sigma=vol), quotes.market, tol=tol, device=device)
         miss = result.price - quotes.price
         low, high = np.where(miss < 0, vol, low), np.where(miss < 0, high, vol)
         allowed = tol * quotes.option.strike
