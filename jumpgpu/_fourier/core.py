@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from operator import itemgetter
 
 import numpy as np
 
@@ -9,11 +10,19 @@ from jumpgpu_backends import Array, Backend
 
 from .._batch import Batch, Problems
 from .._execution import checkpoint
+from .._models import Model
 
 ERROR, ROUNDING = -2, -1
 """A route returns a table with a row for each point: m, its derivatives, and last these two estimates."""
 
 EPSILON = float(np.finfo(float).eps)
+
+
+def as_columns(problems: Problems) -> tuple[Model, Array]:
+    """The model and the expiry, to broadcast against (problems, nodes) arrays."""
+    # Arithmetic on a lone problem's parameters is several times quicker with scalars.
+    model = problems.model._map(itemgetter(0)) if len(problems) == 1 else problems.model._columns()
+    return model, problems.expiry[:, None]
 
 
 @dataclass(frozen=True)
@@ -34,7 +43,7 @@ class Core:
         The arguments are host arrays that broadcast to (problems, nodes). A `drift` takes the factor
         exp(i u drift) out.
         """
-        backend, model, time = self.backend, problems.model._columns(), problems.expiry[:, None]
+        backend, (model, time) = self.backend, as_columns(problems)
         # An exponent is a difference of large numbers, which float32 would lose: that stays on the host.
         xp = backend.xp if backend.precision == "float64" else np
         if xp is not np:
@@ -61,11 +70,11 @@ class Core:
         return terms if xp is backend.xp and xp is not np else backend.upload(terms)
 
     def by_rows(
-        self, batch: Batch, row_bytes: int, point_bytes: int, work: Callable[[Array, Array], Array]
+        self, batch: Batch, row_bytes: int, point_bytes: int, work: Callable[[Problems, Array, Array], Array]
     ) -> Array:
         """Lay the points out in rows of one problem each, and gather the tables that `work` makes of tiles.
 
-        `work(problem, points)` gets an index of each row's problem and a (rows, width) index of the points.
+        `work` gets the rows' problems, their index in the batch, and a (rows, width) index of the points.
         """
         widest = max(1, max(self.backend.tile_bytes(), row_bytes) // point_bytes)
         problem, points = _rows(batch, widest)
@@ -73,7 +82,11 @@ class Core:
 
         def fill(tile: slice) -> None:
             checkpoint()
-            table[points[tile]] = work(tile if problem is None else problem[tile], points[tile])
+            index = tile if problem is None else problem[tile]
+            whole = problem is None and tile.stop - tile.start == len(points)
+            table[points[tile]] = work(
+                batch.problems if whole else batch.problems.take(index), index, points[tile]
+            )
 
         for _ in self.backend.map_tiles(len(points), row_bytes + points.shape[1] * point_bytes, fill):
             pass

@@ -29,8 +29,7 @@ def poisson_series(batch: Batch, core: Core) -> Array:
 
     widest = 2 * int(_half_width(_as_merton(batch.problems).intensity * batch.problems.expiry).max())
 
-    def work(problem: Array, points: Array) -> Array:
-        problems = batch.problems.take(problem)
+    def work(problems: Problems, problem: Array, points: Array) -> Array:
         model = _as_merton(problems)._map(lambda field: field[:, None, None])
         k, time = batch.log_moneyness[points][..., None], problems.expiry[:, None, None]
         jumps, chance = _poisson(model.intensity * time)

@@ -36,8 +36,8 @@ def _invert(batch: Batch, core: Core, tol: Array) -> Array:
     forward = batch.log_moneyness
     within, ranges = choose_ranges(batch, core, tol)
     table = _by_route(Batch(batch.problems, batch.problem, within), core, ranges, tol)
-    if (beyond := within != forward).any():
-        table[beyond] = _payoff_table(forward[beyond], core, ranges.alias[batch.problem[beyond]])
+    if (beyond := np.abs(within - forward) > 0).any():
+        table[beyond] = _payoff_table(forward[beyond], core, ranges.error[batch.problem[beyond]])
     return table
 
 
@@ -50,12 +50,13 @@ def _by_route(batch: Batch, core: Core, ranges: Ranges, tol: Array) -> Array:
     by_series, by_mixture = slow & has_series(problems), slow & has_mixture(problems)
     # A taper would cut off the revivals of a lattice unseen, where the trapezoid rule bounds them.
     by_taper = slow & ~by_series & ~problems.model._has_lattice_jumps()
-    terms = np.fmin(terms, _MOST_TERMS)
+    short = ranges.shortened(_MOST_TERMS, core.digital)
+    terms = np.fmax(short.terms(), 1)
     table = np.empty((len(batch.problem), core.columns))
     for chosen, route in (
         (
             ~(by_series | by_mixture | by_taper),
-            lambda part, i: trapezoid(part, core, ranges.take(i), terms[i]),
+            lambda part, i: trapezoid(part, core, short.take(i), terms[i]),
         ),
         (by_series, lambda part, i: poisson_series(part, core)),
         (by_mixture, lambda part, i: poisson_mixture(part, core, tol[i], _invert)),
@@ -71,7 +72,7 @@ def _payoff_table(forward: Array, core: Core, error: Array) -> Array:
     """The core where the strike is so far from the forward that there is no time value."""
     table = np.zeros((len(forward), core.columns))
     slope = 0.0 if core.digital else np.where(forward < 0, np.exp(forward), 0)
-    table[:, 0], table[:, ERROR] = np.where(forward < 0, slope, 1), np.where(np.isnan(forward), np.nan, error)
+    table[:, 0], table[:, ERROR] = np.where(forward < 0, slope, 1), error
     for column, name in enumerate(core.derivatives, 1):
         if name in ("x", "xx"):
             table[:, column] = slope

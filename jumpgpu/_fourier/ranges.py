@@ -8,7 +8,7 @@ import numpy as np
 from jumpgpu_backends import Array
 
 from .._batch import Batch
-from .core import Core
+from .core import Core, as_columns
 
 _ALIAS_SHARE, _CUT_SHARE = 1 / 200, 1 / 20
 """The parts of the tolerance spent on each tail of the law, and on the tail of the integral."""
@@ -19,7 +19,6 @@ with np.errstate(divide="ignore"):
     _PER_POWER, _PER_GAP = 1 / np.abs(_POWERS), 1 / np.abs(_POWERS - 0.5)
 
 _FREQUENCIES = np.concatenate([2 ** np.arange(0, 13, 0.5), 2.0 ** np.arange(13, 27)])
-_CONTOUR = 0.5 + 1j * _FREQUENCIES
 _CUTS = np.append(_FREQUENCIES, np.inf)
 
 _GREEK_FREQUENCY = 10.0
@@ -33,10 +32,10 @@ class Ranges(NamedTuple):
     """The spacing in frequency: 2 pi over the period."""
     cut: Array
     """The frequency beyond which the integral does not matter, or infinity."""
-    tails: Array
-    """Bounds on the integral beyond each of a ladder of frequencies."""
-    alias: Array
-    """A bound on the error due to the period."""
+    envelope: Array
+    """A bound on the modulus of exp(z k) E[exp(z X)] at each of a ladder of frequencies."""
+    error: Array
+    """A bound on the error due to the period and the cut."""
 
     def take(self, index: Array) -> Self:
         return type(self)(*(values[index] for values in self))
@@ -44,9 +43,12 @@ class Ranges(NamedTuple):
     def terms(self) -> Array:
         return np.ceil(self.cut / self.step + 0.5)
 
-    def error(self, terms: int) -> Array:
-        rung = _FREQUENCIES.searchsorted((terms - 0.5) * self.step, side="right") - 1
-        return self.alias + np.where(rung < 0, np.inf, self.tails[np.arange(len(rung)), rung])
+    def shortened(self, terms: int, digital: bool) -> Self:
+        """The ranges with no more than about this many terms, and the error that this adds."""
+        cut = np.fmin(self.cut, terms * self.step)
+        rung = _FREQUENCIES.searchsorted(cut, side="right") - 1
+        tail = np.where(rung < 0, np.inf, np.vecdot(self.envelope, _tail_weights(digital, 0).T[rung]))
+        return self._replace(cut=cut, error=self.error + np.where(cut < self.cut, tail, 0))
 
 
 def choose_ranges(batch: Batch, core: Core, tol: Array) -> tuple[Array, Ranges]:
@@ -55,7 +57,7 @@ def choose_ranges(batch: Batch, core: Core, tol: Array) -> tuple[Array, Ranges]:
     Chernoff's bound, e^(p k) E[e^(p X)], holds for a put at any p <= 0 and for a call at any p >= 1. It says
     where each is worthless, and how long the period must be for their images not to matter.
     """
-    model, time = batch.problems.model._columns(), batch.problems.expiry[:, None]
+    model, time = as_columns(batch.problems)
     alias = _ALIAS_SHARE * tol
     if core.derivatives:
         alias = alias * 0.1 * np.minimum(batch.problems.expiry, 1)
@@ -65,13 +67,10 @@ def choose_ranges(batch: Batch, core: Core, tol: Array) -> tuple[Array, Ranges]:
     ends = np.array([np.minimum.reduceat(forward, batch.starts), np.maximum.reduceat(forward, batch.starts)])
     period = ((bounds + _POWERS * ends.T[:, :, None]) * _PER_GAP).min(axis=2).max(axis=1)
 
-    # A user's formula may overflow at high frequencies, where the function itself is as good as zero.
-    envelope = np.fmax(np.exp(model._log_envelope(_CONTOUR, time) + 0.5 * ends[1][:, None]), 0)
-    tails = needed = envelope @ _tail_weights(core.digital, 0)
-    if core.derivatives:
-        needed = envelope @ _tail_weights(core.digital, 1 if core.derivatives == ("x",) else 2)
-    cut = _CUTS[(needed > _CUT_SHARE * tol[:, None]).sum(axis=1)]
-    return forward, Ranges(2 * np.pi / period, cut, tails, 2 * alias)
+    envelope = np.exp(np.fmin(model._log_envelope(_FREQUENCIES, time), 0) + 0.5 * ends[1][:, None])
+    order = 2 if {"xx", "time", "state"} & set(core.derivatives) else len(core.derivatives)
+    cut = _CUTS[(envelope @ _tail_weights(core.digital, order) > _CUT_SHARE * tol[:, None]).sum(axis=1)]
+    return forward, Ranges(2 * np.pi / period, cut, envelope, (2 * _ALIAS_SHARE + _CUT_SHARE) * tol)
 
 
 @cache

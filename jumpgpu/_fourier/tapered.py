@@ -11,7 +11,7 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._batch import Batch
+from .._batch import Batch, Problems
 from .core import EPSILON, ERROR, ROUNDING, Core
 
 _HIGHEST = 2.0**40
@@ -58,11 +58,9 @@ def _level(batch: Batch, core: Core, drift: Array, radians: float) -> Array:
     weights[0] /= 2
     u, signs = backend.upload(nodes), backend.upload(1.0 - 2 * (np.arange(len(s)) % 2))
 
-    def work(problem: Array, points: Array) -> Array:
+    def work(problems: Problems, problem: Array, points: Array) -> Array:
         k, y = batch.log_moneyness[points], offset[points]
-        terms = core.terms(batch.problems.take(problem), nodes[None], weights, drift[problem][:, None])
-        # A user's formula may overflow at high frequencies, where the function itself is as good as zero.
-        terms = xp.where(xp.isnan(terms) & (u > 1), 0.0, terms)
+        terms = core.terms(problems, nodes[None], weights, drift[problem][:, None])
         price = terms[:, 0, :]
 
         progress = xp.minimum(backend.upload(rate[points])[..., None] * u, _TAPER_END)

@@ -10,7 +10,7 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._batch import Batch
+from .._batch import Batch, Problems
 from .core import EPSILON, ERROR, ROUNDING, Core
 from .ranges import Ranges
 
@@ -38,22 +38,20 @@ def _bucket(batch: Batch, core: Core, ranges: Ranges, terms: int) -> Array:
     babies = math.isqrt(terms * channels) + 1
     giants = -(-terms // babies)
     index = np.arange(0.5, babies * giants)
-    error = ranges.error(len(index))
 
-    def work(problem: Array, points: Array) -> Array:
-        k, step = batch.log_moneyness[points], ranges.step[problem][:, None]
-        nodes = step * index
-        series = core.terms(batch.problems.take(problem), nodes, step)
-        angle = k * step
-        sums = backend.download(_power_series(xp, series, backend.upload(np.exp(1j * angle)), babies))
+    def work(problems: Problems, problem: Array, points: Array) -> Array:
+        k, step = batch.log_moneyness[points], ranges.step[problem, None]
+        series = core.terms(problems, step * index, step)
+        turn = k * (1j * step)
+        sums = backend.download(_power_series(xp, series, backend.upload(np.exp(turn)), babies))
         # The nth power is n roundings from exact, and k itself is rounded.
-        losses = backend.epsilon * (4 + index) + EPSILON * nodes
-        rounding = backend.download(xp.sum(xp.abs(series[:, 0, :]) * backend.upload(losses), axis=1))
+        losses = 4 * backend.epsilon + (backend.epsilon + EPSILON * step) * index
+        rounding = backend.download(xp.vecdot(xp.abs(series[:, 0, :]), backend.upload(losses)))
 
         table = np.empty((*k.shape, core.columns))
-        lead = np.exp(0.5 * k + 0.5j * angle)
+        lead = np.exp(0.5 * (k + turn))
         table[..., :channels] = (sums * lead[..., None]).real
-        table[..., ERROR] = error[problem][:, None]
+        table[..., ERROR] = ranges.error[problem, None]
         table[..., ROUNDING] = rounding[:, None] * np.abs(lead)
         images = 1 / (1 + np.exp(np.pi / step))
         table[..., 0] += images
@@ -74,14 +72,8 @@ def _power_series(xp: Array, series: Array, base: Array, babies: int) -> Array:
     """
     rows, channels, terms = series.shape
     giants = terms // babies
-    small = _powers(xp, base, babies + 1)
-    large = _powers(xp, small[:, babies, :], giants)
+    first = xp.arange(babies + 1, device=base.device)[:, None] == 0
+    small = xp.cumulative_prod(xp.where(first, 1.0, base[:, None, :]), axis=1)
+    large = xp.cumulative_prod(xp.where(first[:giants, :], 1.0, small[:, babies:, :]), axis=1)
     partial = xp.reshape(series, (rows, channels * giants, babies)) @ small[:, :babies, :]
     return xp.sum(xp.reshape(partial, (rows, channels, giants, -1)) * large[:, None, :, :], axis=2).mT
-
-
-def _powers(xp: Array, base: Array, count: int) -> Array:
-    """base^0 to base^(count - 1), as (rows, count, points)."""
-    base = base[:, None, :]
-    first = xp.arange(count, device=base.device)[:, None] == 0
-    return xp.cumulative_prod(xp.where(first, 1.0, base), axis=1)

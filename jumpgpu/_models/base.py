@@ -8,10 +8,12 @@ from jumpgpu_backends import Array
 
 from .._fields import Fields
 
+_HOST_TYPES = (np.ndarray, np.generic, float, complex, int)
+
 
 def namespace(array: Array) -> Any:
     """The Array API namespace of an array or a plain number."""
-    if isinstance(array, np.ndarray | np.generic | float | complex | int):
+    if isinstance(array, _HOST_TYPES):
         return np
     import array_api_compat
 
@@ -62,9 +64,9 @@ class Model(Fields):
         """log E[exp(i u X_t)], for complex `u`."""
         return self._log_moment(1j * namespace(u).asarray(u), time)
 
-    def _log_envelope(self, power: Array, time: Array) -> Array:
-        """On the host, a bound on the real part of `_log_moment` that falls as the imaginary part grows."""
-        return self._log_moment(power, time).real
+    def _log_envelope(self, u: Array, time: Array) -> Array:
+        """On the host, a bound on the real part of `_log_moment` at 1/2 + i u that falls as u grows."""
+        return self._log_moment(0.5 + 1j * u, time).real
 
     def _has_lattice_jumps(self) -> Array:
         """Whether jumps are so nearly of one size that the characteristic function decays, then revives."""

@@ -1,7 +1,5 @@
 """Bates's model: stochastic volatility with jumps."""
 
-import numpy as np
-
 from jumpgpu_backends import Array
 
 from .._fields import Parameter, parameter
@@ -36,8 +34,8 @@ class Bates(Heston):
     def _cumulant(self, power: Array, time: Array) -> Array:
         return super()._cumulant(power, time) + self._jumps()._cumulant(power, time)
 
-    def _log_envelope(self, power: Array, time: Array) -> Array:
-        return np.real(self._diffusion_log_moment(power, time)) + self._jumps()._log_envelope(power, time)
+    def _log_envelope(self, u: Array, time: Array) -> Array:
+        return self._diffusion_log_moment(0.5 + 1j * u, time).real + self._jumps()._log_envelope(u, time)
 
     def _has_lattice_jumps(self) -> Array:
         return self._jumps()._has_lattice_jumps()

@@ -6,7 +6,8 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._fields import Parameter, parameter, to_host
+from .._checks import to_host
+from .._fields import Parameter, parameter
 from .base import exp_ratio, log_ratio, namespace
 from .levy import BuiltInLevyModel, LevyModel
 
@@ -49,9 +50,9 @@ class CGMY(BuiltInLevyModel):
 
         return 0.5 * (self.sigma * power) ** 2 + side(self.G, power / self.G) + side(self.M, -power / self.M)
 
-    def _log_envelope(self, power: Array, time: Array) -> Array:
+    def _log_envelope(self, u: Array, time: Array) -> Array:
         # Below Y = -1 the jumps gather about one size, and the decay is not steady.
-        return (LevyModel if np.any(self.Y < -1) else BuiltInLevyModel)._log_envelope(self, power, time)
+        return (LevyModel if np.any(self.Y < -1) else BuiltInLevyModel)._log_envelope(self, u, time)
 
     def _moment_limits(self, time: Array) -> tuple[Array, Array]:
         return -self.G, self.M

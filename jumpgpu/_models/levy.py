@@ -6,9 +6,9 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._fields import InputError, broadcast_shape, is_foreign, to_host
+from .._checks import InputError, broadcast_shape, is_foreign, to_host
 from .base import Model, namespace
-from .tails import decay_rate
+from .tails import continued, decay_rate
 
 _REQUIRED = ("characteristic_exponent", "levy_density")
 _STRETCHES = 2 ** (np.arange(8) / 16)
@@ -40,17 +40,14 @@ class LevyModel(Model):
         with np.errstate(all="ignore"):
             self._insist(self.conditions())
             at_zero, growth = (self._exponent(np.array([power])) for power in (0j, 1 + 0j))
-            self._insist({"characteristic_exponent(0) = 0": abs(at_zero) < 1e-9 * np.fmax(1, abs(growth))})
-            self._insist(
-                {
-                    "a finite forward, so levy_density must fall faster than exp(-size)": (
-                        self._moment_limits(1.0)[1] > 1
-                    ),
-                    "a finite forward, so characteristic_exponent(-1j) must be real and finite": (
-                        _is_real(growth)
-                    ),
-                }
-            )
+        light_tail = self._moment_limits(1.0)[1] > 1
+        self._insist(
+            {
+                "characteristic_exponent(0) = 0": abs(at_zero) < 1e-9 * np.fmax(1, abs(growth)),
+                "a finite forward, so a levy_density that falls faster than exp(-size)": light_tail,
+                "a finite forward, so a characteristic_exponent that is real at -1j": _is_real(growth),
+            }
+        )
 
     def _insist(self, conditions: dict[str, Array]) -> None:
         for words, holds in conditions.items():
@@ -74,23 +71,26 @@ class LevyModel(Model):
         """log E[exp(power L_1)]. The subclass's NumPy code runs on the host, wherever `power` is."""
         xp = namespace(power)
         if xp is np:
-            return self.characteristic_exponent(-1j * power)
+            return continued(self.characteristic_exponent, -1j * np.asarray(power))
         on_host = self._with(**{name: to_host(getattr(self, name)) for name in self._ranges})
-        exponent = on_host.characteristic_exponent(-1j * to_host(power))
-        return xp.asarray(exponent, dtype=power.dtype, device=power.device)
+        return xp.asarray(on_host._exponent(to_host(power)), dtype=power.dtype, device=power.device)
 
     def _log_moment(self, power: Array, time: Array) -> Array:
-        one = namespace(power).ones((1,) * power.ndim, dtype=power.dtype, device=power.device)
-        return time * (self._exponent(power) - power * self._exponent(one))
+        return time * (self._exponent(power) - power * self._growth(power))
+
+    def _growth(self, like: Array) -> Array:
+        """The exponent at 1, which the drift cancels, to broadcast against `like`."""
+        return self._exponent(namespace(like).ones((1,) * like.ndim, dtype=like.dtype, device=like.device))
 
     def _log_moment_slope(self, variable: str, power: Array, time: Array) -> Array:
         return self._log_moment(power, 1.0)
 
-    def _log_envelope(self, power: Array, time: Array) -> Array:
+    def _log_envelope(self, u: Array, time: Array) -> Array:
         # Nothing says that the decay is steady, so look between one frequency and the next for revivals.
-        between = power.real[..., None] + 1j * power.imag[..., None] * _STRETCHES
-        found = self._log_moment(between.reshape(*power.shape[:-1], -1), time).real
-        return np.fmax.reduce(found.reshape(*found.shape[:-1], -1, len(_STRETCHES)), axis=-1)
+        found = super()._log_envelope(np.outer(u, _STRETCHES).ravel(), time)
+        # Where the formula overflows, the function is taken to be no larger than it has been.
+        found = np.where(np.isnan(found), np.fmin.accumulate(found, axis=-1), found)
+        return found.reshape(*found.shape[:-1], -1, len(_STRETCHES)).max(axis=-1)
 
     def _moment_limits(self, time: Array) -> tuple[Array, Array]:
         dimensions = len(broadcast_shape(self._arrays()))
@@ -126,8 +126,11 @@ class BuiltInLevyModel(LevyModel):
     def _exponent(self, power: Array) -> Array:
         raise NotImplementedError
 
-    def _log_envelope(self, power: Array, time: Array) -> Array:
-        return Model._log_envelope(self, power, time)
+    def _growth(self, like: Array) -> Array:
+        return self._exponent(1.0) if namespace(like) is np else super()._growth(like)
+
+    def _log_envelope(self, u: Array, time: Array) -> Array:
+        return Model._log_envelope(self, u, time)
 
     def _validate(self) -> None:
         self._insist(self.conditions())

@@ -31,16 +31,21 @@ class Merton(JumpDiffusion):
         return -np.inf, np.inf
 
     def _jump_growth(self, power: Array) -> Array:
-        xp = namespace(power)
         exponent = power * (self.jump_mean + 0.5 * self.jump_std**2 * power)
-        # With no jumps, a moment of their law that overflows must not matter.
-        return self.intensity * xp.expm1(xp.where(self.intensity > 0, exponent, 0.0))
+        return self.intensity * namespace(exponent).expm1(exponent)
 
-    def _log_envelope(self, power: Array, time: Array) -> Array:
-        real, square = power.real, power.imag**2
-        variance = 0.5 * self.jump_std**2
-        fading = np.exp(real * (self.jump_mean + variance * real)) * np.expm1(-variance * square)
-        return self._log_moment(real, time) + time * (self.intensity * fading - 0.5 * self.sigma**2 * square)
+    def _cumulant(self, power: Array, time: Array) -> Array:
+        # With no jumps, a moment of their law that overflows must not matter.
+        live, model = self.intensity > 0, self
+        if not np.all(live):
+            model = self._with(jump_mean=self.jump_mean * live, jump_std=self.jump_std * live)
+        with np.errstate(over="ignore"):
+            return model._log_moment(np.asarray(power, float), time)
+
+    def _log_envelope(self, u: Array, time: Array) -> Array:
+        square, variance = u * u, self.jump_std**2
+        tilted = self.intensity * np.exp(self.jump_mean / 2 + variance / 8)
+        return time * (tilted * np.expm1(-0.5 * variance * square) - 0.5 * self.sigma**2 * square)
 
     def _has_lattice_jumps(self) -> Array:
         return (self.intensity > 0) & (np.abs(self.jump_mean) > 2 * self.jump_std)

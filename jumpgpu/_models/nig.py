@@ -4,7 +4,8 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._fields import Parameter, parameter, require
+from .._checks import require
+from .._fields import Parameter, parameter
 from .base import namespace
 from .levy import BuiltInLevyModel
 
