@@ -5,7 +5,9 @@ import warnings
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from .._pricing import DEFAULT_TOL, _check_settings
 from .._result import ToleranceWarning
+from ..methods._automatic import Automatic
 from .progress import progress_bar
 
 if TYPE_CHECKING:
@@ -22,7 +24,7 @@ _CONVENTIONS = ("date_order", "decimal", "percent")
 def price_book(
     book: Frame,
     *,
-    tol: float = 1e-5,
+    tol: float = DEFAULT_TOL,
     greeks: Iterable[str] | str = (),
     date: str | dt.date | None = None,
     progress: bool = False,
@@ -62,7 +64,7 @@ def scenario_ladder(
     scale: Mapping[str, Any] | None = None,
     shift: Mapping[str, Any] | None = None,
     by: str | None = None,
-    tol: float = 1e-5,
+    tol: float = DEFAULT_TOL,
     date: str | dt.date | None = None,
     progress: bool = False,
     **given: Any,
@@ -98,6 +100,7 @@ def _open(book: Any, tol: float, date: Any, given: dict[str, Any]) -> tuple["Fra
     from .reading import Conventions
 
     settings = {name: given.pop(name) for name in _PRICE_ARGUMENTS if name in given} | {"tol": tol}
+    _check_settings(settings.get("method") or Automatic(), tol, settings.get("compiled"))
     conventions = {name: given.pop(name) for name in _CONVENTIONS if name in given}
     return FrameBook(book, Conventions(given, date, **conventions)), settings
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from .._fields import InputError, require
+from .._checks import InputError, require
 from .._io.numbers import NumberReader
 from . import schema
 from .book import EMPTY, FIRST_OBJECT, NUMBER, Column, Refusal

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from .._fields import InputError
+from .._checks import InputError
 from .._io.rows import unique_names
 from .book import Book
 from .reading import BookReader, Conventions, as_text
@@ -36,6 +36,7 @@ class FrameBook:
     def batches(self) -> Iterator[tuple[slice, Book]]:
         count = len(self.frame)
         cells = [self.column(source.column) for sources in self.reader.sources.values() for source in sources]
+        cells = cells or [pl.Series(np.arange(count))]  # A frame with no columns has no length.
         for start in range(0, max(count, 1), _BATCH_ROWS):
             rows = slice(start, min(start + _BATCH_ROWS, count))
             batch = pl.DataFrame([column[rows] for column in cells])

@@ -6,8 +6,8 @@ from decimal import Decimal, InvalidOperation
 
 import polars as pl
 
+from .._checks import InputError
 from .._contracts import Option
-from .._fields import InputError
 from .._io.dates import DateReader
 from .._io.rows import Rows
 from .._market import Market

@@ -8,8 +8,8 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
+from .._checks import InputError
 from .._contracts import Option
-from .._fields import InputError
 from .._market import Market
 from .._models import Model
 from .._planning import distinct_rows
@@ -59,7 +59,7 @@ class Group:
             try:
                 return rows, work(*self.inputs(rows))
             except InputError as error:
-                if error.field in ("tol", "dtype", "threads", "compiled", "client"):
+                if error.field in ("tol", "dtype", "threads", "compiled", "client", "device"):
                     raise
                 by_row = np.shape(error.invalid) == rows.shape and self._broadcasts(error.field)
                 invalid = error.invalid if by_row else np.ones(len(rows), bool)

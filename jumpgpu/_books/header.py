@@ -4,8 +4,9 @@ import difflib
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import cache
 
-from .._fields import InputError
+from .._checks import InputError
 from .._io.dates import DAYS_A_YEAR
 from .._io.rows import note
 from . import schema
@@ -52,15 +53,19 @@ def book_fields() -> list[str]:
     return ["style", "model", *schema.owners(), *POSITION, "underlying"]
 
 
+@cache
+def _field_by_name() -> dict[str, str]:
+    return {schema.simplified(field): field for field in book_fields()}
+
+
 def _match(name: str) -> tuple[str, bool, float] | None:
     """The field that a name stands for, whether by its own name, and the unit's divisor."""
     name, per = name.strip().casefold(), 1
     if parts := _WITH_UNIT.fullmatch(name):
         name, per = parts[1], _UNITS.get(parts[parts.lastindex or 0].strip(), 1)
     key = schema.simplified(name)
-    for field in book_fields():
-        if key == schema.simplified(field):
-            return field, True, per
+    if field := _field_by_name().get(key):
+        return field, True, per
     return (_FIELD_BY_ALIAS[key], False, per) if key in _FIELD_BY_ALIAS else None
 
 

@@ -11,7 +11,7 @@ import polars as pl
 
 from jumpgpu_backends import Array
 
-from .._fields import InputError
+from .._checks import InputError
 from .._io.dates import DateReader
 from .._io.numbers import NumberReader
 from .._io.rows import note
@@ -61,6 +61,7 @@ class BookReader:
             defaults = _parameters_of(model) | defaults | {"model": type(model)}
         self.defaults = {name: self._default(name, value) for name, value in defaults.items()}
         self._used: set[str] = set()
+        self._any_row = False
         for name in _ALWAYS_NEEDED:
             if not self.has(name):
                 among = f" ({', '.join(schema.choices(name))})" if name in schema.WORDS else ""
@@ -96,6 +97,7 @@ class BookReader:
         classes = [
             cls for name in ("style", "model") for cls in columns[name].objects if isinstance(cls, type)
         ]
+        self._any_row |= len(frame) > 0
         fields = [name for cls in (*classes, Market) for name in schema.fields_of(cls)]
         others = [
             name for name in ("lower", "upper", "dates", "expiry", *header.POSITION) if name in self.sources
@@ -105,7 +107,8 @@ class BookReader:
         return Book(columns, cells, np.arange(len(frame), dtype=np.int32), lines, line_word)
 
     def note_unused_defaults(self) -> None:
-        for name in sorted(self._asked - self._used):
+        """Only once some row has been read far enough to use them."""
+        for name in sorted(self._asked - self._used) if self._any_row else ():
             why = "the book's own column is used" if name in self.sources else "no row has that field"
             note(f"the {name} given had no effect, as {why}")
 

@@ -11,7 +11,7 @@ import polars as pl
 
 from jumpgpu_backends import Array
 
-from .._fields import InputError, Range, to_numbers
+from .._checks import InputError, Range, to_numbers
 from .._io.rows import note
 from . import schema
 from .book import EMPTY, FIRST_OBJECT, Book, Column
@@ -60,11 +60,16 @@ class Shock:
         return Column(numbers, np.where(column.codes >= FIRST_OBJECT, moved, column.codes), objects)
 
     def _shocked_object(self, value: Any, size: float) -> Any:
-        if isinstance(value, Schedule):
-            return value.changed(lambda x: self.apply(x, size))
-        if hasattr(value, "times"):
-            raise InputError(f"to shock {self.field}, give it as time:value pairs in text", self.field)
-        return value
+        """Scaling or shifting a curve's forward rates does the same to its zero rates."""
+        try:
+            curve = (
+                value.argument(self.field.replace("vol", "sigma")) if isinstance(value, Schedule) else value
+            )
+        except InputError:
+            return value
+        if not hasattr(curve, "times"):
+            return value
+        return type(curve)(times=curve.times, values=self.apply(np.asarray(curve.values), size))
 
 
 def make_shocks(scale: Mapping[str, Any], shift: Mapping[str, Any]) -> list[Shock]:
@@ -144,7 +149,8 @@ class Ladder:
         sums, scenario = self._sums[0], self._sums[0]["scenario"].to_numpy()
         sizes = [pl.Series(f"{shock.field}_{shock.how}", shock.sizes[scenario]) for shock in self.shocks]
         numbers = pl.col("value", "pnl", "error").fill_nan(None)
-        return sums.select(*([pl.col("key").alias(by)] if by else []), *sizes, numbers, "status")
+        status = pl.col("status").str.replace(", got '", " after the shock; it was '", literal=True)
+        return sums.select(*([pl.col("key").alias(by)] if by else []), *sizes, numbers, status)
 
     def _note_unmoved(self) -> None:
         for field in dict.fromkeys(shock.field for shock in self.shocks):

@@ -1,13 +1,13 @@
 """Cells that hold times: an expiry, a list of dates, dividends, a curve."""
 
 import datetime as dt
-import math
 import re
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any
 
-from .._fields import InputError
+from .._checks import InputError
+from .._curve import Curve
 from .._io.dates import DAYS_A_YEAR, DateReader, years_between
 
 LONGEST_YEARS = 100
@@ -48,28 +48,18 @@ class Schedule:
     discounts: bool = False
     """Whether the values are discount factors."""
 
-    def changed(self, change: Callable[[float], float]) -> "Schedule":
-        """With `change` applied to each value, or to each zero rate of a discount curve."""
-        pairs = zip(self.times, self.values, strict=True)
-        if self.discounts:
-            return replace(
-                self,
-                values=tuple(math.exp(-t * change(-math.log(v) / t)) if t > 0 < v else v for t, v in pairs),
-            )
-        return replace(self, values=tuple(map(change, self.values)))
-
     def argument(self, field: str) -> Any:
-        """What the field's class takes. Dates and dividends that have passed are left out."""
+        """What the field's class takes. Dates and dividends up to today are left out."""
         if field == "dates":
-            return [time for time in self.times if time >= 0]
+            return [time for time in self.times if time > 0]
         if field == "dividends":
             return [(time, amount) for time, amount in zip(self.times, self.values, strict=True) if time > 0]
-        from .. import Curve
-
         if field in PIECEWISE:
             return Curve(times=self.times, values=self.values)
         make = Curve.from_discount_factors if self.discounts else Curve.from_zero_rates
-        return make(self.times, self.values)
+        # A curve often starts with a point for today, which says nothing.
+        start = int(len(self.times) > 1 and self.times[0] == 0)
+        return make(self.times[start:], self.values[start:])
 
 
 def read_schedules(
@@ -100,9 +90,12 @@ def read_schedules(
 def _entries(text: str, paired: bool) -> list[tuple[str, str]]:
     text = re.sub(r"\s*:\s*", ":", _DISCOUNT_MARK.sub("", text.strip().strip("[]()")))
     text = re.sub(r"\s+%", "%", text)
+    if re.fullmatch(r"[1-9]\d*,\d+", text):
+        return []  # One time with a decimal comma, or two times?
+    commas_separate = text.count(":") > 1 if paired else not re.fullmatch(r"0,\d+", text)
     if re.search("[;|]", text):
         parts = re.split("[;|]", text)
-    elif len(parts := re.split(r",?\s+", text)) == 1 and (re.search("[-./a-z]", text) or text.count(":") > 1):
+    elif len(parts := re.split(r",?\s+", text)) == 1 and commas_separate:
         parts = text.split(",")
     parts = [part.strip() for part in parts if part.strip()]
     return [part.rpartition(":")[::2] if paired else (part, "") for part in parts]

@@ -6,8 +6,9 @@ import unicodedata
 from functools import cache
 from typing import Any
 
+from .._checks import InputError
 from .._contracts import Option
-from .._fields import Fields, InputError
+from .._fields import Fields
 from .._market import Market
 from .._models import Model
 

@@ -12,8 +12,8 @@ import polars as pl
 from jumpgpu_backends import Array
 
 from .. import _greeks
+from .._checks import InputError
 from .._contracts import Digital, European
-from .._fields import InputError
 from .._models import Model
 from .._pricing import price_quietly
 from .._result import STATUSES
@@ -64,20 +64,16 @@ def book_greeks(asked: Iterable[str] | str, models: Sequence[type[Model]]) -> tu
     """The Greeks asked for, each of which some model must have."""
     names = (asked,) if isinstance(asked, str) else tuple(dict.fromkeys(asked))
     if names == ("all",):
-        return tuple(dict.fromkeys(name for model in models for name in _resolve("all", model)))
+        return tuple(dict.fromkeys(name for model in models for name in _greeks.resolve("all", model)))
     for name in names:
         if models and not any(_has_greek(model, name) for model in models):
-            _resolve((name,), models[-1])
+            _greeks.resolve((name,), models[-1])
     return names
-
-
-def _resolve(names: Any, model: Any) -> tuple[str, ...]:
-    return _greeks.resolve(names, model)
 
 
 def _has_greek(model: type[Model], name: str) -> bool:
     try:
-        return bool(_resolve((name,), model))
+        return bool(_greeks.resolve((name,), model))
     except InputError:
         return False
 
@@ -117,11 +113,12 @@ class Pricer:
 
     def _better_not_compile(self, work: list[Group]) -> bool:
         """A process that prices one small book should not wait for the compiler."""
+        solves = 1 + 2 * len(set(self.greeks) - {"delta", "gamma", "theta"})
         on_grid = [group for group in work if group.style not in (European, Digital)]
         return (
             next(_books_priced) == 0
             and self.settings.get("compiled") is None
             and self.settings.get("device", "auto") in ("auto", "cpu")
-            and sum(group.problems for group in on_grid) * (1 + len(self.greeks[3:])) <= FEW_PROBLEMS
+            and sum(group.problems for group in on_grid) * solves <= FEW_PROBLEMS
             and not any(group.model._state for group in on_grid)
         )

@@ -13,11 +13,13 @@ import typer
 from jumpgpu_backends import DeviceError
 
 from .. import __version__
-from .._fields import InputError
+from .._checks import InputError
 from .bench import bench
+from .calibrate import calibrate
 from .convergence import convergence
 from .info import info
 from .ladder import ladder
+from .plot import plots
 from .price import price
 
 _EXTRAS = {
@@ -37,6 +39,8 @@ app = typer.Typer(
 # The commands, in the order that --help lists them.
 app.command()(price)
 app.command()(ladder)
+app.command()(calibrate)
+app.add_typer(plots, name="plot")
 app.command()(convergence)
 app.command()(info)
 app.command()(bench)

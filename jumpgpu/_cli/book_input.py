@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, BinaryIO
 
 import typer
 
-from .._fields import InputError
+from .._checks import InputError
 from .._io.atomic import write_atomically
 
 if TYPE_CHECKING:
@@ -18,9 +18,7 @@ if TYPE_CHECKING:
 
 BookPath = Annotated[
     str | None,
-    typer.Argument(
-        metavar="[BOOK]", help="CSV, TSV, xlsx or Parquet, one option a row; - for standard input."
-    ),
+    typer.Argument(metavar="BOOK", help="CSV, TSV, xlsx or Parquet, one option a row; - for standard input."),
 ]
 Output = Annotated[
     Path | None, typer.Option("--output", "-o", help="A .csv, .tsv, .parquet or .jsonl file.", readable=False)

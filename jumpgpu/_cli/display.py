@@ -16,6 +16,7 @@ from .._models import Model
 _SHOWN_ROWS = 200
 _SHOWN_FAILURES = 10
 _SHOWN_TOTALS = 20
+_ALWAYS = 5
 _ESSENTIAL = ("kind", "strike", "expiry")
 _USEFUL = ("underlying", "style", "model", "quantity", "spot")
 
@@ -102,15 +103,16 @@ class BookSummary:
         if len(frame) > 1 or not self._fits(columns):
             title = ", ".join(f"{_printable(name)} {text}" for name in same if (text := columns.pop(name)[0]))
             _console().print(title, style="dim") if title else None
-        hidden = []
-        for name in sorted(columns, key=lambda name: (self._importance(name), -frame.columns.index(name))):
-            if self._fits(columns) or self._importance(name) > 4:
-                break
-            hidden.append(name)
-            del columns[name]
-        _print_table(columns)
+        shown = {name: texts for name, texts in columns.items() if self._importance(name) == _ALWAYS}
+        for rank in reversed(range(_ALWAYS)):
+            alike = [name for name in columns if self._importance(name) == rank]
+            # Some of a model's parameters without the rest would mislead.
+            for names in [alike] if rank < 2 else [[name] for name in alike]:
+                if self._fits(wider := shown | {name: columns[name] for name in names}):
+                    shown = wider
+        _print_table({name: texts for name, texts in columns.items() if name in shown})
         left_out = [f"{self.outcomes.count - len(frame):,} more rows"] * (self.outcomes.count > len(frame))
-        left_out += [_printable(name) for name in frame.columns if name in hidden]
+        left_out += [_printable(name) for name in columns if name not in shown]
         if left_out:
             _console().print(f"Not shown: {', '.join(left_out)}. -o FILE writes everything.", style="dim")
 
@@ -120,12 +122,12 @@ class BookSummary:
     def _importance(self, column: str) -> int:
         """The least important columns give way on a narrow terminal."""
         if column in self._results:
-            return 0 if self._results[column].startswith("position_") else 5
+            return 0 if self._results[column].startswith("position_") else _ALWAYS
         name = self._field(column)
         if name in _ESSENTIAL + _USEFUL:
-            return 5 if name in _ESSENTIAL else 4 if name in ("style", "model") else 3
+            return _ALWAYS if name in _ESSENTIAL else 4 if name in ("style", "model") else 3
         owners = schema.owners().get(name)
-        return 2 if not owners else 0 if issubclass(owners[0], Model) else 1
+        return 1 if owners and issubclass(owners[0], Model) else 2
 
     def _fits(self, columns: dict[str, list[str]]) -> bool:
         return _width(columns) <= _console().width
@@ -170,12 +172,14 @@ def show_ladder(table: pl.DataFrame) -> None:
     if len(shocks) > 1:
         across, down = shocks[1], [name for name in axes if name != shocks[1]]
         places = list(zip(*(labels[name] for name in down), strict=True))
-        cells = dict(zip(zip(places, labels[across], strict=True), columns["pnl"], strict=True))
+        marked = [
+            pnl + "*" * (status != "ok")
+            for pnl, status in zip(columns["pnl"], columns["status"], strict=True)
+        ]
+        cells = dict(zip(zip(places, labels[across], strict=True), marked, strict=True))
         rows = list(dict.fromkeys(places))
         wide = {name: [row[i] for row in rows] for i, name in enumerate(down)}
-        wide |= {
-            size: [cells[row, size] or "invalid" for row in rows] for size in dict.fromkeys(labels[across])
-        }
+        wide |= {size: [cells[row, size] for row in rows] for size in dict.fromkeys(labels[across])}
         error = max(table["error"].fill_null(0))
         if _width(wide) <= _console().width:
             _console().print(
@@ -225,7 +229,7 @@ def _print_table(columns: dict[str, list[str]], stderr: bool = False) -> None:
 
     table, console = Table(box=None, pad_edge=False, header_style="bold"), _console(stderr)
     for name, texts in columns.items():
-        is_number = all(re.fullmatch(r"[-+\d.,e%]*|invalid", text) for text in texts)
+        is_number = all(re.fullmatch(r"[-+\d.,e%*]*", text) for text in texts)
         table.add_column(_printable(name), justify="right" if is_number else "left", no_wrap=True)
     failures = {"invalid", "grid_limit", "precision_limit", "not_finite"}
     for row in zip(*columns.values(), strict=True):

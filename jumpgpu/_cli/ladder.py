@@ -5,7 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from .._fields import InputError
+from .._checks import InputError
+from .._pricing import DEFAULT_TOL
 from . import book_input as shared
 from . import flags
 
@@ -27,7 +28,7 @@ def ladder(
     ] = None,
     output: shared.Output = None,
     format: shared.Format = None,
-    tol: flags.Tol = 1e-5,
+    tol: flags.Tol = DEFAULT_TOL,
     device: flags.Device = "auto",
     threads: shared.Threads = None,
     scheduler: shared.Scheduler = None,

@@ -6,7 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
-from .._fields import InputError
+from .._checks import InputError
+from .._pricing import DEFAULT_TOL
 from . import book_input as shared
 from . import flags
 
@@ -18,7 +19,7 @@ def price(
     output: shared.Output = None,
     format: shared.Format = None,
     greeks: Annotated[str, typer.Option(metavar="NAMES", help="Such as delta,gamma,vega; or all.")] = "",
-    tol: flags.Tol = 1e-5,
+    tol: flags.Tol = DEFAULT_TOL,
     method: Annotated[
         str | None, typer.Option(metavar="NAME", help="PIDE or Fourier. The default is the faster.")
     ] = None,

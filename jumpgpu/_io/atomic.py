@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
-from .._fields import InputError
+from .._checks import InputError
 
 
 def refuse_to_overwrite(

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from .._fields import InputError
+from .._checks import InputError
 
 DAYS_A_YEAR = 365
 """Times are ACT/365 Fixed."""
@@ -124,4 +124,8 @@ def _at_time(date: dt.date, clock: re.Match[str]) -> dt.date:
     zone = dt.time.fromisoformat(f"00:00{offset}").tzinfo if offset else dt.UTC if utc else None
     time = dt.time(hours, int(minute), int(second or 0), tzinfo=zone)
     # Spreadsheets and data frames add midnight to plain dates.
-    return date if time == dt.time() else dt.datetime.combine(date, time)
+    return (
+        date
+        if time.replace(tzinfo=None) == dt.time() and not time.utcoffset()
+        else dt.datetime.combine(date, time)
+    )

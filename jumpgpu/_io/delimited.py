@@ -5,13 +5,14 @@ import csv
 import io
 import itertools
 import os
+import re
 from collections.abc import Iterator
 from typing import BinaryIO, TextIO
 
 import numpy as np
 import polars as pl
 
-from .._fields import InputError
+from .._checks import InputError
 from .rows import HEADER_SEARCH_LINES, HeaderTest, Rows, Table, note, trimmed, unique_names
 
 BLOCK_CHARACTERS = 1 << 24
@@ -117,19 +118,24 @@ def _batches(
 ) -> Iterator[tuple[Rows, float]]:
     for text, share in blocks:
         count = text.count("\n") + (not text.endswith("\n"))
-        cells = _regular(text, names, delimiter)
+        spaced = _has_spaces_before_quotes(text, delimiter)
+        cells = None if spaced else _regular(text, names, delimiter)
         if cells is not None and len(cells) == count:
             rows = Rows(cells, np.arange(line, line + count))
         else:
-            rows = _irregular(text, names, delimiter, line)
+            rows = _irregular(text, names, delimiter, spaced, line)
         yield rows.without_empty(), share
         line += count
 
 
+def _has_spaces_before_quotes(text: str, delimiter: str) -> bool:
+    if '"' not in text or (spaced := f'{delimiter} "') not in text:
+        return False
+    return spaced in re.sub(rf'(?m)(?:^|{re.escape(delimiter)})"(?:[^"]++|"")*+"', "", text)
+
+
 def _regular(text: str, names: list[str], delimiter: str) -> pl.DataFrame | None:
     """The fast way, for a block with one record a line and no surplus cells."""
-    if '"' in text and f'{delimiter} "' in text:
-        return None
     schema = dict.fromkeys(names, pl.String)
     try:
         return pl.read_csv(text.encode(), has_header=False, separator=delimiter, schema=schema)
@@ -137,10 +143,10 @@ def _regular(text: str, names: list[str], delimiter: str) -> pl.DataFrame | None
         return None
 
 
-def _irregular(text: str, names: list[str], delimiter: str, first_line: int) -> Rows:
+def _irregular(text: str, names: list[str], delimiter: str, spaced: bool, first_line: int) -> Rows:
     # The added empty line comes back as an empty record, unless an open quote takes it in.
     lines = [line + "\n" for line in [*text.split("\n"), ""]]
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=f'{delimiter} "' in text)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=spaced)
     width, records, starts, too_long = len(names), [], [first_line], []
     record: list[str] = []
     try:

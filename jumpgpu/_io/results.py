@@ -10,7 +10,7 @@ from typing import BinaryIO
 
 import polars as pl
 
-from .._fields import InputError
+from .._checks import InputError
 
 FORMATS = ("csv", "tsv", "parquet", "jsonl")
 _SUFFIXES = {"": "csv", "txt": "csv", "pq": "parquet", "ndjson": "jsonl"}
@@ -97,10 +97,22 @@ def _flat(column: pl.Series) -> pl.Series:
 
 def _inert(column: pl.Series) -> pl.Series:
     """An apostrophe before text that a spreadsheet would run as a formula."""
-    if column.dtype != pl.String or not (risky := column.str.contains(_FORMULA)).any():
+    if (
+        column.dtype != pl.String
+        or _plainly_safe(column)
+        or not (risky := column.str.contains(_FORMULA)).any()
+    ):
         return column
     risky &= ~column.str.contains(_SIGNED_NUMBER)
     return ("'" + column).zip_with(risky.fill_null(False), column).alias(column.name)
+
+
+def _plainly_safe(column: pl.Series) -> bool:
+    """Most columns are all words or all numbers, which is quicker to see than a pattern is."""
+    first, last = str(column.min()), str(column.max())
+    if first >= "A" or "0" <= first <= last < ":":
+        return True
+    return first >= "+" and last < ":" and column.cast(pl.Float64, strict=False).count() == column.count()
 
 
 @contextlib.contextmanager

@@ -13,7 +13,7 @@ from typing import Any, BinaryIO
 import numpy as np
 import polars as pl
 
-from .._fields import InputError
+from .._checks import InputError
 from .delimited import read_delimited
 from .rows import BATCH_ROWS, HEADER_SEARCH_LINES, HeaderTest, Rows, Table, trimmed
 from .workbooks import read_workbook

@@ -1,0 +1,3 @@
+from run_cli import cli
+
+__all__ = ["cli"]

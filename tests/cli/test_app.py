@@ -1,0 +1,67 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import jumpgpu as jg
+
+EXAMPLE = Path(__file__).parents[2] / "examples" / "book.csv"
+GRID = "--style european --kind call --strike 40 --expiry 0.5 --spot 42 --rate 0.1 --model bs --sigma 0.2"
+
+
+@pytest.fixture
+def terminal(cli, monkeypatch):
+    def run(words, *more, width=80):
+        monkeypatch.setenv("COLUMNS", str(width))
+        monkeypatch.setenv("TERM", "dumb" if width == 80 else "xterm")
+        monkeypatch.setattr(sys.stdout, "isatty", lambda: True, raising=False)
+        return cli(words, *more)
+
+    return run
+
+
+def test_version_and_help(cli):
+    assert cli("--version").out == f"jumpgpu {jg.__version__}\n"
+    assert "ladder" in cli("--help").out
+    assert "eta" in cli("price --help").out
+
+
+def test_the_example_book_is_priced_without_the_compiler():
+    command = [sys.executable, "-X", "importtime", "-m", "jumpgpu", "price", EXAMPLE]
+    done = subprocess.run(command, capture_output=True, text=True, check=True, timeout=120)
+    assert done.stdout.count(",ok,") == 12
+    assert "polars" in done.stderr
+    assert "numba" not in done.stderr
+
+
+def test_a_missing_extra_is_named(cli, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    run = cli(f"price {GRID} --scheduler tcp://127.0.0.1:8786")
+    assert run.code == 2
+    assert "pip install 'jumpgpu[dask]'" in run.err
+
+
+def test_a_terminal_gets_a_table_that_fits(terminal, tmp_path):
+    (book := tmp_path / "book.csv").write_text(
+        EXAMPLE.read_text().replace("American", "European").replace("ACME", "[red]\x1b[2J")
+    )
+    out = terminal("price", book).out
+    assert max(map(len, out.splitlines())) <= 80
+    assert "4.3912" in out  # Merton's call of d'Halluin, Forsyth and Vetzal
+    assert "[red] [2J" in out
+    assert "Not shown:" in out
+
+
+def test_a_long_book_is_cut_short_on_a_terminal(terminal):
+    assert "800 more rows" in terminal(f"price {GRID} --strike 1:1000:1").out
+
+
+def test_ladder(cli, terminal):
+    words = f"ladder {GRID} --quantity 10 --scale spot=50%,1 --shift vol=-20%:0%:20%"
+    run = cli(words)
+    assert run.table.columns[:2] == ["spot_scale", "vol_shift"]
+    # Hull's call is worth 4.76; at half the spot, nothing; with no volatility, 42 - 40 exp(-0.05).
+    assert run.numbers("pnl") == pytest.approx([-47.6, -47.6, 39.5 - 47.6, 0], abs=0.05)
+    assert terminal(words).out.splitlines()[-1].split() == ["1", "-8.09", "0.00"]
+    assert cli(f"ladder {GRID} --shift vol").code == 2

@@ -1,0 +1,35 @@
+"""Runs the command line in this process."""
+
+import io
+from dataclasses import dataclass
+
+import polars as pl
+import pytest
+
+from jumpgpu._cli import main
+
+
+@dataclass
+class Run:
+    code: int
+    out: str
+    err: str
+
+    @property
+    def table(self):
+        return pl.read_csv(io.StringIO(self.out), infer_schema=False)
+
+    def numbers(self, column="price"):
+        return self.table[column].cast(pl.Float64).to_numpy()
+
+
+@pytest.fixture
+def cli(capsys):
+    """Takes words as a shell splits them, and then any further arguments as they are."""
+
+    def run(words, *more):
+        with pytest.raises(SystemExit) as stop:
+            main([*words.split(), *map(str, more)])
+        return Run(stop.value.code, *capsys.readouterr())
+
+    return run
