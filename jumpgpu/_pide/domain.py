@@ -12,6 +12,7 @@ from .._batch import MARKET_FIELDS
 from .._contracts import Barrier, Bermudan, Custom, Digital
 from .payoffs import custom_values
 from .puts import Puts
+from .variance.round_trip import round_trip_excess
 
 SHARE_OF_TOL = 0.08
 """The part of the tolerance that each end may use."""
@@ -34,6 +35,10 @@ class Tails:
         cumulants[np.isnan(cumulants)] = np.inf
         self.falls, self.rises = cumulants[:, : len(_LADDER)], cumulants[:, len(_LADDER) :]
 
+    def excess(self, back: Array, out: Array) -> Array:
+        """What a stochastic variance adds to the cumulants of a path out and back, or None without one."""
+        return round_trip_excess(self.puts, back, out) if self.puts.problems.model._state else None
+
     def likely_exercised(self, width: Array) -> Array:
         """A log-moneyness below which an American put is probably exercised at once, or minus infinity.
 
@@ -55,8 +60,16 @@ class _Side:
     """One end of the mesh, with distances z counted outward. Each bound is exp(log - decay z) on every rung."""
 
     def __init__(
-        self, outward: Array, reach_decay: Array, inward: Array, value_decay: Array, farthest: Array
+        self,
+        outward: Array,
+        reach_decay: Array,
+        inward: Array,
+        value_decay: Array,
+        farthest: Array,
+        excess: Array,
     ) -> None:
+        self.excess = excess
+        """What each pair of rungs gains because the way back depends on the way out, or None."""
         self.reach, self.reach_decay = outward + reach_decay * farthest[:, None], reach_decay
         self.inward, self.value_decay = inward, value_decay
 
@@ -72,8 +85,11 @@ class _Side:
         value = self.inward + peak + self.value_decay * feature[:, None] - budget[:, None]
         alone = (value / self.value_decay).min(axis=1)
         decays = self.value_decay[:, :, None] + self.reach_decay[:, None, :]
-        pairs = ((value[:, :, None] + self.reach[:, None, :]) / decays).reshape(len(value), -1).min(axis=1)
-        return np.where(reachable, alone, np.minimum(alone, np.minimum(pairs, self.unreached(budget))))
+        logs = value[:, :, None] + self.reach[:, None, :] + (0 if self.excess is None else self.excess)
+        weighted = np.minimum((logs / decays).reshape(len(value), -1).min(axis=1), self.unreached(budget))
+        if self.excess is not None:
+            return np.where(reachable, np.maximum(alone, weighted), weighted)
+        return np.where(reachable, alone, np.minimum(alone, weighted))
 
 
 def safe_ends(tails: Tails, drift: Array) -> tuple[Array, Array]:
@@ -87,8 +103,8 @@ def safe_ends(tails: Tails, drift: Array) -> tuple[Array, Array]:
     if exercisable or puts.schedule.dates:
         # Kinks then arise on the way, at a fixed spot, which moves in the frame.
         put, call = np.maximum(put, tails.down * shift[:, None]), np.maximum(call, -rise * shift[:, None])
-    bottom = _Side(falls, tails.down, call, rise, -puts.lowest - shift)
-    top = _Side(rises, rise, put, tails.down, puts.highest + shift)
+    bottom = _Side(falls, tails.down, call, rise, -puts.lowest - shift, tails.excess(rise, -tails.down))
+    top = _Side(rises, rise, put, tails.down, puts.highest + shift, tails.excess(-tails.down, rise))
     budget = np.log(SHARE_OF_TOL * puts.tol) + np.minimum(puts.rate * puts.expiry, 0)
     paid = _dividends(puts)
 
