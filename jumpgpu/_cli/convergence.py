@@ -14,7 +14,7 @@ import typer
 
 from .. import methods
 from .._books.schema import simplified
-from .._fields import InputError
+from .._checks import InputError
 from .._pricing import price
 from ..methods._base import check_choice
 from .flags import Device, build, with_fields

@@ -1,7 +1,8 @@
 """The time schemes on offer for jump diffusions, and the stepper that serves all but the default."""
 
 from collections.abc import Callable
-from typing import ClassVar, NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -48,37 +49,53 @@ _SCHEMES: dict[str, Callable[[float], Row]] = {
 }
 
 
-def _rows(scheme: str, clock: Clock) -> list[Row]:
-    """The trapezoidal schemes do not damp a kink, so they leave the start of each segment to BDF2."""
-    damped = 0 if scheme == "euler" else _DAMPED_STEPS
+def _rows(options: Options, clock: Clock) -> list[Row]:
+    """The trapezoidal schemes never damp a ripple, so BDF2 takes the steps that follow each kink.
+
+    It takes the last steps too, for the sake of gamma, unless the grid is fixed to study the scheme.
+    """
+    scheme = _SCHEMES[options.scheme or "bdf2"]
+    damped = 0 if options.scheme == "euler" else _DAMPED_STEPS
+    stop = clock.steps - (0 if options.fixed else damped)
     return [
-        (_bdf2 if step - segment.start < damped else _SCHEMES[scheme])(float(clock.ratio[step, 0]))
+        (scheme if segment.start + damped <= step < stop else _bdf2)(float(clock.ratio[step, 0]))
         for segment in clock.segments
         for step in segment
     ]
 
 
+@dataclass(frozen=True)
+class _RowClock(Clock):
+    """A clock whose `derivative` is that of some rows, so that they accrue a curve exactly."""
+
+    rows: list[Row]
+
+    @property
+    def carry_old(self) -> Array:
+        return np.array([[row.carry[1]] for row in self.rows])
+
+
 class SchemeStepper(ExplicitJumps):
-    time_order: ClassVar[int] = 2
     work_limit = 1 << 23
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         backend, clock, claim, model = setup.backend, setup.clock, setup.claim, setup.puts.jump_diffusion
         assert model is not None
-        coupling, intensity = jump_coupling(model, setup)
-        first, last, sources = far_field(setup)
-        self._rows = _rows(setup.options.scheme or "bdf2", clock)
+        self._rows = _rows(setup.options, clock)
         self._solver = implicit_solver(setup.options.early_exercise or "direct", backend, claim.contact)
-        self._integral = backend.couple(coupling) if coupling else None
-
-        def upload(*by_step: Array) -> Array:
-            return backend.upload(np.stack(np.broadcast_arrays(*by_step), axis=1)[..., None])
-
         lengths = np.diff(clock.times, axis=0)
-        self._operator = upload(*local_operator(model, intensity, setup))
-        self._numbers = upload(lengths, first[1:], last[1:], claim.floor.level[1:], claim.floor.slope[1:])
-        self._sources = upload(*(self._combined(source) * lengths for source in sources))[..., 0]
+        spans = lengths * [[sum(row.local)] for row in self._rows]
+        by_rows = replace(setup, clock=_RowClock(clock.times, spans, clock.ratio, clock.segments, self._rows))
+
+        coupling, intensity = jump_coupling(model, setup)
+        self._integral = backend.couple(coupling) if coupling else None
+        first, last, sources = far_field(setup)
+        bands = [lengths * band for band in local_operator(model, intensity, by_rows)]
+        pushes = lengths * setup.scale("intensity")
+        columns = [*bands, spans, pushes, first[1:], last[1:], claim.floor.level[1:], claim.floor.slope[1:]]
+        self._table = backend.upload(np.stack(columns, axis=1)[..., None])
+        self._sources = backend.upload(np.stack([pushes * self._combined(x) for x in sources], axis=1))
 
     def _combined(self, far_weight: Array) -> Array:
         """A weight of the far field, combined over time levels as the integral's argument is."""
@@ -96,26 +113,20 @@ class SchemeStepper(ExplicitJumps):
             u = xp.where(self._solver.unsettled[:, None], xp.full_like(u, xp.nan), u)
         return u, old
 
-    def _local(self, step: int) -> Tridiagonal:
-        return Tridiagonal(*(self._operator[step, band, ...] for band in range(3)))
-
     def _step(self, step: int, u: Array, old: Array) -> Array:
         xp, integral, (carry, local, jumps) = self.setup.backend.xp, self._integral, self._rows[step]
-        length, first, last, level, slope = (self._numbers[step, column, ...] for column in range(5))
-        below, centre, above = (local[0] * length * band for band in self._local(step))
+        *bands, span, push, first, last, level, slope = xp.unstack(self._table[step, ...])
+        below, centre, above = (local[0] * band for band in bands)
 
         known = carry[0] * u + carry[1] * old
-        for weight, values, lag in ((local[1], u, 0), (local[2], old, 1)):
-            if weight:
-                known += weight * length * self._local(step - lag).times(xp, values)
+        if any(local[1:]):
+            known += Tridiagonal(*bands).times(xp, local[1] * u + local[2] * old)
         known[:, 1:2] += below * first
         known[:, -2:-1] += above * last
         past = jumps[1] * u + jumps[2] * old
 
         def with_integral(jumped: Array) -> Array:
-            return (known + integral(length * jumped, self._sources[step, ...]) if integral else known)[
-                :, 1:-1
-            ]
+            return (known + integral(push * jumped, self._sources[step, ...]) if integral else known)[:, 1:-1]
 
         def iterated(inner: Array) -> Array:
             return with_integral(past + jumps[0] * xp.concat([first, inner, last], axis=1))
@@ -123,9 +134,7 @@ class SchemeStepper(ExplicitJumps):
         rhs: Source = iterated if integral and jumps[0] else with_integral(past)
         floor = level + slope * self.setup.claim.shape[:, 1:-1]
         guess = (u + float(self.setup.clock.ratio[step, 0]) * (u - old))[:, 1:-1]
-        inner = self._solver.step(
-            Tridiagonal(-below, 1 - centre, -above), rhs, floor, guess, sum(local) * length
-        )
+        inner = self._solver.step(Tridiagonal(-below, 1 - centre, -above), rhs, floor, guess, span)
         return xp.concat([first, inner, last], axis=1)
 
 

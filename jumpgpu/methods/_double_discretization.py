@@ -8,8 +8,8 @@ import numpy as np
 from jumpgpu_backends import Array, Backend
 
 from .._batch import Batch, Problems, Values
+from .._checks import InputError, Range
 from .._execution import checkpoint
-from .._fields import InputError, Range
 from .._models import JumpDiffusion, Merton
 from ._base import MAX_TIME_STEPS, Request, check_count
 from ._fixed_grid import (

@@ -8,8 +8,8 @@ import numpy as np
 from jumpgpu_backends import Array, Backend
 
 from .._batch import Batch, Problems, Values
+from .._checks import InputError, Range, to_numbers
 from .._contracts import European, Option
-from .._fields import InputError, Range, to_numbers
 from .._models import JumpDiffusion, Model
 from .._result import NOT_ESTIMATED
 from ._base import Method, Request

@@ -8,7 +8,7 @@ import numpy as np
 from jumpgpu_backends import Array
 
 from .._batch import Batch, Problems
-from .._fields import Range
+from .._checks import Range
 from ._base import MAX_TIME_STEPS, check_count
 from ._fixed_grid import FixedGrid, check_covers, check_number, check_resolves_jumps
 

@@ -9,9 +9,9 @@ import numpy as np
 from jumpgpu_backends import Array, Backend, Contact
 
 from .._batch import Batch, Problems
+from .._checks import InputError, Range
 from .._contracts import American, European
 from .._execution import checkpoint
-from .._fields import InputError, Range
 from .._models import CGMY, BlackScholes, Kou, Merton, VarianceGamma
 from .._pide.exercise import Tridiagonal, implicit_solver
 from ._base import MAX_TIME_STEPS, check_choice, check_count

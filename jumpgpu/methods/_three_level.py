@@ -7,8 +7,8 @@ import numpy as np
 from jumpgpu_backends import Array, Backend
 
 from .._batch import Batch, Problems
+from .._checks import InputError
 from .._execution import checkpoint
-from .._fields import InputError
 from .._models import JumpDiffusion, Kou, Merton
 from ._base import MAX_SPACE_STEPS, check_count
 from ._fixed_grid import Solution, times

@@ -112,6 +112,24 @@ def three_level_distances(model):
     return np.array([np.sqrt(3 / (len(change) - 1) * np.sum(change**2)) for change in changes])
 
 
+SCHEME_ORDERS = {"euler": 1, "midpoint": 2, "cnab": 2, "bdf2": 2, "crank-nicolson": 2}
+EXERCISES = ["direct", "penalty", "splitting", "psor"]
+# Frequent jumps, so that the order of the integral's treatment shows.
+BUSY_MERTON = jg.Merton(sigma=0.2, intensity=2, jump_mean=-0.1, jump_std=0.2)
+STRIP = jg.Market(spot=np.linspace(80, 120, 41), rate=0.05)
+
+
+def put_strip(style, time_steps, market=STRIP, **choices):
+    method = jg.methods.PIDE(space_steps=400, time_steps=time_steps, **choices)
+    return jg.price(style("put", strike=100, expiry=0.5), BUSY_MERTON, market, method=method).price
+
+
+def time_errors(style, **choices):
+    """PIDE's largest error on 32 to 256 time steps, from its default scheme on very many."""
+    converged = put_strip(style, 4096)
+    return [np.abs(put_strip(style, steps, **choices) - converged).max() for steps in (32, 64, 128, 256)]
+
+
 def merton_series(spot, model=MERTON, kind="call", expiry=0.25, rate=0.05, dividend_yield=0.0):
     """Merton's formula, for a strike of 100."""
     jumps, sign = np.arange(60), 1 if kind == "call" else -1

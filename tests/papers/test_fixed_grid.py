@@ -117,6 +117,12 @@ def test_refuses_what_it_cannot_price(method):
             MARKET,
         ),
         ("dividends must be empty", CALL, MERTON, jg.Market(spot=100, dividends=[(0.1, 1.0)])),
+        (
+            "rate must be a number",
+            CALL,
+            MERTON,
+            jg.Market(spot=100, rate=jg.Curve(times=[1, 2], values=[0, 0.1])),
+        ),
         ("must be at least .* to reach every spot", CALL, MERTON, jg.Market(spot=[100, 1e4])),
         ("space_steps must be at least .* jumps of width 0.001", CALL, narrow, MARKET),
     ]:
