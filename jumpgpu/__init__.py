@@ -2,7 +2,7 @@
 
 from jumpgpu_backends import DeviceError
 
-from . import methods
+from . import methods, plot
 from ._books.api import price_book, scenario_ladder
 from ._calibration import Calibration, CalibrationWarning, calibrate
 from ._chain import Chain
@@ -54,6 +54,7 @@ __all__ = [
     "load_model",
     "methods",
     "parameter",
+    "plot",
     "price",
     "price_book",
     "read_chain",

@@ -8,8 +8,8 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
+from ._checks import InputError
 from ._contracts import American, European
-from ._fields import InputError
 from ._implied.quotes import Quotes, present_values
 from ._market import Market
 

@@ -10,12 +10,11 @@ import numpy as np
 from jumpgpu_backends import Array
 
 from .._chain import Chain
-from .._checks import check_tolerance
+from .._checks import InputError, check_tolerance
 from .._contracts import Option
-from .._fields import InputError
 from .._implied.inversion import invert
 from .._implied.quotes import Quotes
-from .._implied.result import NO_TIME_VALUE, OK, TOO_LOW
+from .._implied.result import NO_TIME_VALUE, OK
 from .._market import Market
 from .._models import Model
 from ..methods._base import check_count
@@ -100,7 +99,7 @@ def calibrate(
             priced = objective.exact(best.point)
         else:
             best, priced = settle_premium(objective, best, max_steps, tracker.show)
-        vol_residuals = _model_vols(replace(quotes, price=priced.price), tol, device) - vols[used]
+        vol_residuals = _vol_residuals(quotes, priced.price, vols[used], tol, device)
 
     doubts = [
         *([] if best.converged else ["the fit stopped at its step limit; raise max_steps, or start from it"]),
@@ -141,7 +140,7 @@ def _market_vols(quotes: Quotes, tol: float, device: str) -> tuple[Array, Array]
     return np.where(faint, np.nan, vols), np.where(faint, NO_TIME_VALUE, codes)
 
 
-def _model_vols(quotes: Quotes, tol: float, device: str) -> Array:
-    """A model that gives an option no time value gives it a vol of 0, which counts against the fit."""
-    vols, codes = invert(quotes, tol, device)
-    return np.where((codes == NO_TIME_VALUE) | (codes == TOO_LOW), 0, vols)
+def _vol_residuals(quotes: Quotes, prices: Array, vols: Array, tol: float, device: str) -> Array:
+    """Where the model's price has no implied vol, as when it would exercise at once, vega stands in."""
+    exact = invert(replace(quotes, price=prices), tol, device)[0] - vols
+    return np.where(np.isnan(exact), (prices - quotes.price) / vega_scale(quotes, vols), exact)

@@ -1,6 +1,6 @@
 """Weighted price residuals and their Jacobian, each from one batched call of `price`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -15,9 +15,7 @@ from .._result import Result
 from .space import Space
 
 _EUROPEAN_TOL = 1e-8
-_EUROPEAN_STEP = 1e-4
-_PREMIUM_STEP = 0.03
-"""Grid prices are smooth only to their tolerance, so the premium is differenced over a long step."""
+_STEP = 1e-4
 
 
 class Objective:
@@ -59,8 +57,7 @@ class Objective:
         return rows
 
     def jacobian(self, point: Array) -> Array:
-        slopes = self._differences(self._european, point, _EUROPEAN_STEP)
-        return (self.weights * (slopes + self._premium_slopes)).T
+        return (self.weights * (self._european_slopes(point) + self._premium_slopes)).T
 
     def exact(self, point: Array) -> Result:
         """The quoted options themselves, priced."""
@@ -71,26 +68,31 @@ class Objective:
         self._anchor, self._premium = point, prices - self._european(point)
 
     def measure_premium_slopes(self) -> None:
-        def premium(points: Array) -> Array:
-            return self.exact(points).price - self._european(points)
-
-        self._premium_slopes = self._differences(premium, self._anchor, _PREMIUM_STEP)
+        """Grid prices are smooth only to their tolerance, but Greeks are bumped on one grid."""
+        names, point = [f"d_{name}" for name in self.space.names], self._anchor
+        greeks = self._price(self.quotes.option, self.quotes.market, point, self.tol, names).greeks
+        slopes = self.space.slopes(point).T @ np.nan_to_num([greeks[name] for name in names])
+        self._premium_slopes = slopes - self._european_slopes(point)
 
     def _european(self, points: Array) -> Array:
         return self._price(*self._puts, points, self._european_tol).price + self._parity
 
-    def _price(self, option: Option, market: Market, points: Array, tol: float) -> Result:
+    def _price(
+        self, option: Option, market: Market, points: Array, tol: float, greeks: Iterable[str] = ()
+    ) -> Result:
         self._on_call()
         if not np.ndim(option.strike):
             option = option._with(strike=self.quotes.each(option.strike))
-        return price_quietly(option, self.space.model(points), market, tol=tol, device=self._device)
+        return price_quietly(
+            option, self.space.model(points), market, tol=tol, greeks=greeks, device=self._device
+        )
 
-    def _differences(self, function: Callable[[Array], Array], point: Array, step: float) -> Array:
+    def _european_slopes(self, point: Array) -> Array:
         """A row of slopes for each coordinate: forward, or backward where forward is not allowed."""
         low, high = self.space.bounds
-        steps = np.minimum(step * self.space.scales(point), (high - low) / 2)
+        steps = np.minimum(_STEP * self.space.scales(point), (high - low) / 2)
         steps[(point + steps > high) | ~self.space.valid(point + np.diag(steps))] *= -1
         moved = point + np.diag(steps)
         moved[~self.space.valid(moved)] = point
-        values = function(np.vstack([point, moved]))
+        values = self._european(np.vstack([point, moved]))
         return np.nan_to_num((values[1:] - values[0]) / steps[:, None], posinf=0, neginf=0)

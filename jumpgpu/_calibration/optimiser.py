@@ -7,13 +7,13 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._fields import InputError
+from .._checks import InputError
 from .._result import Result
 from .objective import Objective
 
-_CANDIDATES_A_START = 6
-_SCOUTING_STEPS = 40
-_SCOUTING_GAIN, _FINAL_GAIN = 1e-3, 1e-6
+_CANDIDATES_A_START = 4
+_SCOUTING_STEPS = 30
+_SCOUTING_GAIN, _FINAL_GAIN = 3e-3, 1e-6
 """A descent stops when a step lowers the cost by less than this share."""
 _SAME_MINIMUM = 0.01
 _MOST_ROUNDS = 12
@@ -40,7 +40,10 @@ def best_of_starts(
         show(f"start {number} of {len(points)}")
         scouts.append(descend(objective, point, min(max_steps, _SCOUTING_STEPS), _SCOUTING_GAIN))
         scouts.sort(key=lambda scout: scout.cost)
-        agreed = number > 1 and scouts[1].cost <= (1 + _SAME_MINIMUM) * scouts[0].cost
+        agreed = (
+            number >= max(2, objective.space.leading)
+            and scouts[1].cost <= (1 + _SAME_MINIMUM) * scouts[0].cost
+        )
         if agreed or scouts[0].cost <= exact_fit:
             break
     show("polishing")
@@ -48,16 +51,17 @@ def best_of_starts(
 
 
 def _starting_points(objective: Objective, starts: int, vol: float) -> Array:
-    """The first candidate, and the others that fit best as they stand."""
+    """The leading candidates, and the others that fit best as they stand."""
     space = objective.space
-    points = space.candidates(1 + _CANDIDATES_A_START * (starts - 1), vol)
-    if len(points) == 1 and space.valid(points)[0]:
+    points = space.candidates(0, vol)[:starts]
+    if len(points) == starts and space.valid(points).all():
         return points
+    points = space.candidates(_CANDIDATES_A_START * starts, vol)
     if not space.valid(points).any():
         points = space.candidates(200, vol)
     costs = np.square(objective.residuals(points)).sum(axis=1)
-    costs[0] *= 0
-    usable = [index for index in np.argsort(costs) if np.isfinite(costs[index])]
+    costs[: space.leading] *= 0
+    usable = [index for index in np.argsort(costs, kind="stable") if np.isfinite(costs[index])]
     if not usable:
         message = (
             f"no start gives a valid {space.kind.__name__}; check fixed and bounds, or pass a starting model"
@@ -112,7 +116,7 @@ def settle_premium(
                 objective.measure_premium_slopes()
                 measured_at = best.point
             trial = descend(objective, best.point, max_steps)
-        if reach * (cost - trial.cost) <= _ROUND_GAIN * cost + 1e-4 * _noise(objective) or reach < 0.2:
+        if reach * (cost - trial.cost) <= _ROUND_GAIN * cost + 1e-3 * _noise(objective) or reach < 0.2:
             return trial._replace(point=best.point, cost=cost), priced
         point = best.point + reach * (trial.point - best.point)
         repriced = objective.exact(point) if objective.space.valid(point[None])[0] else priced

@@ -14,20 +14,22 @@ class Prior(NamedTuple):
     """Typical values scale as this power of the market's volatility."""
     limits: tuple[float, float]
     """Well beyond any market, but short of the degenerate models that are slow to price."""
+    regimes: tuple[float, ...] = ()
+    """Starts that are always tried, as each has its own minimum: rare crashes, many small jumps."""
 
 
 _SIGMA = Prior((0.08, 0.2), 1, (0.002, 10))
-_INTENSITY = Prior((0.1, 2), 0, (1e-4, 200))
+_INTENSITY = Prior((0.1, 2), 0, (1e-4, 200), (0.02, 3))
 _NORMAL_JUMPS = {
     "intensity": _INTENSITY,
-    "jump_mean": Prior((-0.35, 0.1), 0.5, (-3, 2)),
-    "jump_std": Prior((0.06, 0.3), 0.5, (0.002, 3)),
+    "jump_mean": Prior((-0.35, 0.1), 0.5, (-4, 2), (-1, -0.02)),
+    "jump_std": Prior((0.06, 0.3), 0.5, (0.002, 3), (0.4, 0.05)),
 }
 _VARIANCE = {
     "v0": Prior((0.02, 0.05), 2, (1e-5, 25)),
-    "kappa": Prior((0.7, 4), 0, (1e-3, 100)),
+    "kappa": Prior((0.7, 4), 0, (1e-3, 50)),
     "theta": Prior((0.02, 0.07), 2, (1e-5, 25)),
-    "xi": Prior((0.25, 1), 1, (1e-3, 20)),
+    "xi": Prior((0.25, 1), 1, (1e-3, 10)),
     "rho": Prior((-0.85, 0.1), 0, (-0.999, 0.999)),
 }
 _PRIORS = {
@@ -35,10 +37,10 @@ _PRIORS = {
     "Merton": {"sigma": _SIGMA, **_NORMAL_JUMPS},
     "Kou": {
         "sigma": _SIGMA,
-        "intensity": Prior((0.2, 4), 0, _INTENSITY.limits),
+        "intensity": _INTENSITY._replace(typical=(0.2, 4)),
         "p_up": Prior((0.1, 0.6), 0, (0, 1)),
         "eta_up": Prior((6, 40), -0.5, (1.05, 500)),
-        "eta_down": Prior((3, 20), -0.5, (0.2, 500)),
+        "eta_down": Prior((3, 20), -0.5, (0.2, 500), (1.5, 25)),
     },
     "VarianceGamma": {
         "sigma": _SIGMA,
@@ -58,7 +60,7 @@ _PRIORS = {
         "delta": Prior((0.12, 0.6), 2, (1e-3, 200)),
     },
     "Heston": _VARIANCE,
-    "Bates": {**_VARIANCE, **_NORMAL_JUMPS, "intensity": Prior((0.03, 0.6), 0, _INTENSITY.limits)},
+    "Bates": {**_VARIANCE, **_NORMAL_JUMPS, "intensity": _INTENSITY._replace(typical=(0.03, 0.6))},
 }
 
 

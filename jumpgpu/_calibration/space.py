@@ -8,7 +8,8 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._fields import InputError, Range, require, to_numbers
+from .._checks import InputError, Range, require, to_numbers
+from .._curve import Curve
 from .._models import Model
 from .priors import REFERENCE_VOL, Prior, priors_of
 
@@ -107,14 +108,24 @@ class Space:
             return np.array([len(points) > 1 and self.valid(point[None])[0] for point in points])
         return np.ones(len(points), bool)
 
+    def _regimes(self) -> dict[int, tuple[float, ...]]:
+        return {i: self._priors[name].regimes for i, name in enumerate(self.names) if name in self._priors}
+
+    @property
+    def leading(self) -> int:
+        """How many starts are tried on principle: the one given or the most typical, and each regime."""
+        return 1 + max(map(len, self._regimes().values()), default=0)
+
     def candidates(self, count: int, vol: float) -> Array:
-        """The starting model or the most typical one, then others scattered about. Some may not be valid."""
-        shares = np.random.default_rng(0).random((count, len(self.names)))
-        shares[0] = 0.5
+        """The `leading` points, then `count` more that are scattered about. Some may not be valid."""
+        shares = np.random.default_rng(0).random((self.leading + count, len(self.names)))
+        shares[: self.leading] = 0.5
         columns = [self._draw(name, share, vol) for name, share in zip(self.names, shares.T, strict=True)]
         values = np.stack(columns, axis=1)
         if self._start:
             values[0] = [self._start[name] for name in self.names]
+        for column, regimes in self._regimes().items():
+            values[self.leading - len(regimes) : self.leading, column] = regimes
         points = self._warp(np.clip(values @ self._mixing.T, *self.limits))
         # On a bound the optimiser's first steps are tiny, and on a log's bound so is the gradient.
         margin = np.minimum(1e-2 * self.scales(points), 1e-2 * np.diff(self.bounds, axis=0))
@@ -149,7 +160,8 @@ def _held_values(
             held[field.name] = 0.0
     for name in names:
         if isinstance(fixed, Mapping):
-            held[name] = to_numbers(name, fixed[name], kind._ranges[name])
+            curve = isinstance(fixed[name], Curve) and name in kind._takes_curve
+            held[name] = fixed[name] if curve else to_numbers(name, fixed[name], kind._ranges[name])
         elif start:
             held[name] = start[name]
         else:

@@ -6,11 +6,11 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._fields import InputError, require
+from .._checks import InputError, require
 from .._implied.european import european_price
 from .._implied.quotes import Quotes, quoted_numbers
 
-_LEAST_VEGA = 0.02
+_LEAST_VEGA = 0.05
 """As a share of the vega at the money. Beyond it, a quote's vol is mostly the rounding of its price."""
 _LEAST_SPREAD = 5e-4
 """In vol. A locked market is no more certain than a tight one."""
@@ -18,7 +18,7 @@ _LEAST_SPREAD = 5e-4
 
 def vega_scale(quotes: Quotes, vols: Array) -> Array:
     """The change in each price that counts as a unit of vol."""
-    at_the_money = quotes.option.strike * np.sqrt(quotes.option.expiry / (2 * np.pi))
+    at_the_money = quotes.present_values()[0] * np.sqrt(quotes.option.expiry / (2 * np.pi))
     return np.maximum(european_price(quotes, vols)[1], _LEAST_VEGA * at_the_money)
 
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._checks import as_type_of, check_tolerance
+from .._checks import as_type_of, check_tolerance, is_foreign
 from .._contracts import Option
-from .._fields import is_foreign
+from .._fields import foreign_input
 from .._market import Market
 from .european import european_vol
 from .quotes import Quotes
@@ -33,7 +33,7 @@ def implied_vol(
     quotes, shape = Quotes.flatten(option, market, prices)
     check_tolerance(tol)
     vol, codes = invert(quotes, tol, device)
-    like = prices if is_foreign(prices) else market._like if option._like is None else option._like
+    like = prices if is_foreign(prices) else foreign_input(option, market)
 
     def shaped(values: Array) -> Array:
         return as_type_of(like, values.reshape(shape))

@@ -1,5 +1,6 @@
 """Quoted options as flat arrays, and what is known of their prices without a model."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Self, TypeVar
 
@@ -7,8 +8,10 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
+from .._checks import InputError, broadcast_shape, to_host
 from .._contracts import American, European
-from .._fields import Fields, InputError, broadcast_shape, to_host
+from .._curve import Curve
+from .._fields import Fields
 from .._market import Market
 
 _Record = TypeVar("_Record", bound=Fields)
@@ -28,7 +31,7 @@ def quoted_numbers(field: str, values: Any) -> Array:
     raise InputError(f"{field} must be a number or an array of numbers, got {values!r:.80}", field)
 
 
-def _select(record: _Record, change: Any) -> _Record:
+def _select(record: _Record, change: Callable[[Array], Array]) -> _Record:
     """A copy with `change` applied to each field that is not a scalar."""
     fields = {name: change(values) for name, values in record._arrays().items() if values.ndim}
     if "kind" in fields:
@@ -77,7 +80,7 @@ class Quotes:
     @property
     def closed_form(self) -> bool:
         """Whether Black's formula is exact under Black-Scholes."""
-        return isinstance(self.option, European) and not self.market.dividends
+        return isinstance(self.option, European) and not self.market._paid
 
     def present_values(self, time: Array = None) -> tuple[Array, Array]:
         """What the share and the strike are worth today, if delivered at `time` (by default at expiry)."""
@@ -90,13 +93,13 @@ class Quotes:
         times = [expiry]
         if isinstance(self.option, American):
             times = [expiry * fraction for fraction in np.linspace(0, 1, _EXERCISE_TIMES + 1)]
-            dates = [time for date, _ in self.market.dividends for time in (np.nextafter(date, 0), date)]
+            dates = [time for date, _ in self.market._paid for time in (np.nextafter(date, 0), date)]
             times += [np.minimum(date, expiry) for date in dates]
         low, high = np.zeros(len(self)), np.zeros(len(self))
         for time in times:
             share, bond = self.present_values(time)
             low = np.maximum(low, np.where(is_call, share - bond, bond - share))
-            if self.market.dividends:
+            if self.market._paid:
                 # A wild enough spot is either too large to notice a dividend, or too small to pay it.
                 share, _ = present_values(self.market._with(dividends=()), time)
             high = np.maximum(high, np.where(is_call, share, bond))
@@ -106,7 +109,11 @@ class Quotes:
 def present_values(market: Market, time: Array) -> tuple[Array, Array]:
     """What a share and a unit of money are worth today, if delivered at `time`."""
     spot = market.spot
-    for date, amount in market.dividends:
-        carry = np.exp((market.dividend_yield - market.rate) * date)
+    for date, amount in market._paid:
+        carry = _discount(market.rate, date) / _discount(market.dividend_yield, date)
         spot = np.maximum(spot - (date <= time) * amount * carry, 1e-12 * market.spot)
-    return spot * np.exp(-market.dividend_yield * time), np.exp(-market.rate * time)
+    return spot * _discount(market.dividend_yield, time), _discount(market.rate, time)
+
+
+def _discount(rate: Array | Curve, time: Array) -> Array:
+    return np.exp(-(rate._integral(time) if isinstance(rate, Curve) else rate * time))

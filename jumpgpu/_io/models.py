@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from .._books.schema import models
-from .._fields import InputError
+from .._checks import InputError
+from .._curve import Curve
 from .._models import Model
 from .atomic import write_atomically
 
@@ -35,6 +36,8 @@ def model_text(model: Model) -> str:
 
 
 def _encoded(value: object) -> Any:
+    if isinstance(value, Curve):
+        return {"times": value.times, "values": value.values}
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     raise InputError(f"model cannot be saved, as it has a field that is not numbers: {value!r:.80}", "model")
@@ -69,8 +72,8 @@ def _decoded(record: Any) -> Model:
         allowed = f"one of {', '.join(models())}, or a class of your own that is already defined"
         raise InputError(f"model must be {allowed}, got {name!r}", "model")
     try:
-        return kind(**parameters)
-    except TypeError:
+        return kind(**{key: Curve(**x) if isinstance(x, dict) else x for key, x in parameters.items()})
+    except (TypeError, AttributeError):
         got = ", ".join(parameters) if isinstance(parameters, dict) else repr(parameters)
         raise InputError(f"parameters must be {', '.join(kind._ranges)}, got {got}", "parameters") from None
 

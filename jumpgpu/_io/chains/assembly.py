@@ -2,7 +2,6 @@
 
 import datetime as dt
 from collections.abc import Iterable
-from numbers import Real
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -10,10 +9,11 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
+from ..._books.schedules import Clock
 from ..._books.schema import match_word
 from ..._chain import Chain
+from ..._checks import InputError
 from ..._contracts import American, European
-from ..._fields import InputError
 from ..._market import Market
 from ..dates import DateReader, years_between
 from ..rows import note
@@ -37,12 +37,9 @@ def in_years(dividends: Iterable[Any], today: dt.date | None, reader: DateReader
                 f"dividends must be pairs of a time and an amount, got {dividend!r}", "dividends"
             )
         time, amount = dividend
-        if isinstance(time, Real):
-            timed.append((time, amount))
-        elif today is None:
-            raise _missing("date", "dividends on dates need the date of the quotes")
-        elif (years := years_between(today, as_date("dividends", time, reader))) > 0:
-            timed.append((years, amount))
+        years = Clock(today, reader).years([str(time)], "dividends: ").get(str(time))
+        if years is None or years > 0:
+            timed.append((time if years is None else years, amount))
     return tuple(timed)
 
 

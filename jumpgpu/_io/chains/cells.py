@@ -11,7 +11,7 @@ import polars as pl
 from jumpgpu_backends import Array
 
 from ..._books.schema import match_word
-from ..._fields import InputError
+from ..._checks import InputError
 from ..dates import DAYS_A_YEAR, DateReader
 from ..numbers import NumberReader
 from ..rows import Rows, Table

@@ -4,7 +4,7 @@ import datetime as dt
 import re
 
 from ..._books.schema import simplified
-from ..._fields import InputError
+from ..._checks import InputError
 from ..dates import DateReader
 
 WANTED = (

@@ -4,8 +4,8 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
+from ..._checks import InputError
 from ..._contracts import European
-from ..._fields import InputError
 from ..._implied.quotes import present_values
 from ..._market import Market
 

@@ -1,0 +1,112 @@
+"""The calibrate command: from a chain to a model file."""
+
+import csv
+import io
+import os
+import warnings
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from .. import _calibration
+from .._books import schema
+from .._chain import Chain
+from .._checks import InputError
+from .._io.atomic import write_atomically
+from .._io.models import load_model, model_text
+from .._models import Model
+from ..plot import smile
+from .chain_flags import ChainFile, with_chain
+from .flags import Device
+from .plot import picture
+
+
+@with_chain
+def calibrate(
+    read: Callable[[str], Chain],
+    chain: ChainFile,
+    model: Annotated[str, typer.Option(help=f"{', '.join(schema.models())}, or a model file to start from.")],
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="Write the model, as JSON.")] = None,
+    plot: Annotated[Path | None, typer.Option(help="Draw the fit, to a .png, .svg or .pdf file.")] = None,
+    residuals: Annotated[Path | None, typer.Option(help="Write each quote's fit, as CSV.")] = None,
+    fix: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=X", help="Hold a parameter, as in kappa=2. Repeatable.")
+    ] = None,
+    bound: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=LOW:HIGH", help="As in xi=0.1:2. Repeatable.")
+    ] = None,
+    weights: Annotated[str, typer.Option(help="spread, vega or equal.")] = "spread",
+    starts: Annotated[int | None, typer.Option(help="The most starting points: 5, or 1 from a file.")] = None,
+    max_steps: Annotated[int, typer.Option(help="The most steps from one start.")] = 200,
+    tol: Annotated[float | None, typer.Option(help="Of each price: 1e-8, or 1e-5 on a grid.")] = None,
+    device: Device = "auto",
+    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")] = False,
+) -> None:
+    """Fit a model to the out-of-the-money quotes of an option chain. Exits 1 if the fit did not converge."""
+    start = _start(model)
+    fixed = {name: value for name, (value,) in _settings("--fix", "NAME=X", fix).items()}
+    bounds = _settings("--bound", "NAME=LOW:HIGH", bound)
+    targets = [os.path.realpath(path) for path in (output, plot, residuals) if path]
+    if len(set(targets)) < len(targets):
+        raise InputError("--output, --plot and --residuals must name different files", "output")
+    with ExitStack() as stack, warnings.catch_warnings():
+        # The fit's warnings are printed with it.
+        warnings.simplefilter("ignore", _calibration.CalibrationWarning)
+        model_file = output and stack.enter_context(write_atomically(output, [chain]))
+        table_file = residuals and stack.enter_context(write_atomically(residuals, [chain, model]))
+        figure = plot and stack.enter_context(picture(plot, [chain, model]))
+        fit = _calibration.calibrate(
+            start,
+            read(chain),
+            weights=weights,
+            fixed=fixed,
+            bounds=bounds,
+            starts=starts,
+            max_steps=max_steps,
+            tol=tol,
+            device=device,
+            progress=not quiet,
+        )
+        print(f"\n{fit}")
+        if model_file:
+            model_file.write(model_text(fit.model).encode())
+        if table_file:
+            table_file.write(_table(fit).encode())
+        if figure:
+            smile(fit, figure=figure)
+    if not fit.ok:
+        raise typer.Exit(1)
+
+
+def _start(name: str) -> Model | type[Model]:
+    is_file = not schema.match_word("model", name) and (os.path.isfile(name) or os.path.splitext(name)[1])
+    return load_model(name) if is_file else schema.model_class(name)
+
+
+def _settings(flag: str, form: str, texts: list[str] | None) -> dict[str, Any]:
+    settings = {}
+    for text in texts or []:
+        name, _, values = text.partition("=")
+        try:
+            numbers = tuple(map(float, values.split(":")))
+        except ValueError:
+            numbers = ()
+        if len(numbers) != 1 + form.count(":"):
+            raise InputError(f"{flag} must be {form}, got {text!r}", flag[2:])
+        settings[name.strip().replace("-", "_")] = numbers
+    return settings
+
+
+def _table(fit: Any) -> str:
+    columns = {name: getattr(fit.option, name) for name in ("kind", "strike", "expiry")}
+    columns |= {"bid": fit.bid, "ask": fit.ask, "model_price": fit.price, "market_vol": fit.market_vol}
+    columns |= {"price_residual": fit.price_residuals, "vol_residual": fit.vol_residuals}
+    text = io.StringIO()
+    rows = zip(*(values.tolist() for values in columns.values()), strict=True)
+    csv.writer(text, lineterminator="\n").writerows(
+        [columns, *([x if x == x else "" for x in row] for row in rows)]
+    )
+    return text.getvalue()

@@ -1,0 +1,135 @@
+"""The flags of the commands that read a chain."""
+
+import functools
+import inspect
+import re
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+from .._chain import Chain
+from .._checks import InputError
+from .._io.chains import read_chain
+from .flags import DateOrder, Decimal, Delimiter, Encoding, Sheet
+
+ChainFile = Annotated[
+    str,
+    typer.Argument(
+        metavar="CHAIN", help="A Cboe quote table, a yfinance chain or a plain table; - for stdin."
+    ),
+]
+
+
+def _market(text: str, metavar: str = "X") -> Any:
+    return typer.Option(help=text, metavar=metavar, rich_help_panel="What the file may not say")
+
+
+def _choice(text: str, *names: str, **more: Any) -> Any:
+    return typer.Option(*names, help=text, rich_help_panel="Which quotes", **more)
+
+
+def _chain(
+    path: str,
+    *,
+    spot: Annotated[str | None, _market("The underlying's price.")] = None,
+    date: Annotated[str | None, _market("When the quotes were taken, in New York.", "DATE")] = None,
+    style: Annotated[str | None, _market("OCC symbols imply it.", "european|american")] = None,
+    rate: Annotated[
+        str | None, _market("0.05, 5% or '0.5:4% 2:4.5%'. Parity gives a European chain's.")
+    ] = None,
+    dividend_yield: Annotated[str | None, _market("From parity for a European chain, else 0.")] = None,
+    dividends: Annotated[str | None, _market("Cash, as time:amount, '0.25:1.5 2027-09-15:1.5'.")] = None,
+    root: Annotated[str | None, _choice("The underlying, if there are several.", metavar="NAME")] = None,
+    within: Annotated[
+        str | None, _choice("Only strikes this near the forward, such as 20%.", metavar="X")
+    ] = None,
+    min_days: Annotated[float, _choice("Only expiries at least this far off.", metavar="N")] = 0,
+    max_days: Annotated[float | None, _choice("Only expiries at most this far off.", metavar="N")] = None,
+    in_the_money: Annotated[bool, _choice("Keep in-the-money quotes too.", "--in-the-money")] = False,
+    encoding: Encoding = None,
+    delimiter: Delimiter = None,
+    sheet: Sheet = None,
+    decimal: Decimal = None,
+    date_order: DateOrder = None,
+) -> Chain:
+    """Read the chain, say what it holds, and give the quotes that the flags choose."""
+    spelling: dict[str, Any] = {
+        "encoding": encoding,
+        "delimiter": delimiter,
+        "sheet": sheet,
+        "decimal": decimal,
+    }
+    market = _market_values({"spot": spot, "rate": rate, "dividend_yield": dividend_yield}, date, date_order)
+    paid = _dividends(dividends or "")
+    whole = read_chain(
+        path, date=date, style=style, dividends=paid, root=root, date_order=date_order, **market, **spelling
+    )
+    print(whole)
+    chain = whole if in_the_money else whole.out_of_the_money()
+    days = (365 * chain.option.expiry).round(6)
+    chosen = (days >= min_days) & (max_days is None or days <= max_days)
+    if within is not None:
+        chosen &= abs(chain.option.strike / chain.forward - 1) <= _share(within)
+    if not chosen.any():
+        raise InputError("no quote is left by --within, --min-days and --max-days")
+    return chain.select(chosen)
+
+
+def with_chain(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the flags above. Its parameter `read` gets the function from a path to a chain."""
+    flags = [*inspect.signature(_chain).parameters.values()][1:]
+
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        given = {flag.name: arguments.pop(flag.name) for flag in flags}
+        command(read=functools.partial(_chain, **given), **arguments)
+
+    own = [parameter for name, parameter in inspect.signature(command).parameters.items() if name != "read"]
+    run.__signature__ = inspect.Signature(own + flags)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in own + flags}
+    return run
+
+
+def _market_values(texts: dict[str, str | None], date: str | None, date_order: str | None) -> dict[str, Any]:
+    """The flags that were given, read as a book's are."""
+    from .._books.book import NUMBER
+    from .._books.cells import CellReader
+    from .._books.schedules import Clock
+    from .._io.dates import DateReader
+
+    dates = DateReader(date_order)
+    reader = CellReader(Clock(None if date is None else dates.one(date), dates), doubt_percent=True)
+
+    def value(name: str, text: str) -> Any:
+        try:
+            column = reader.read_one(name, text, 1)
+        except InputError as error:
+            # A book's flag --percent, which that message offers, is not one of ours.
+            raise InputError(
+                str(error).replace(f" or --percent {name} (--percent none if it is not)", "")
+            ) from None
+        code = column.codes[0]
+        return column.numbers[0] if code == NUMBER else column.object(code).argument(name)
+
+    return {name: value(name, text) for name, text in texts.items() if text is not None}
+
+
+def _dividends(text: str) -> list[tuple[float | str, float]]:
+    """Ex-dates stay text, as the date of the quotes may be in the file."""
+    pairs = [part.strip(",").rpartition(":")[::2] for part in text.replace(";", " ").split()]
+    try:
+        return [(float(t) if re.fullmatch(r"\d{0,2}(\.\d*)?", t) else t, float(x)) for t, x in pairs]
+    except ValueError:
+        message = f"dividends must be time:amount pairs, such as '0.25:1.5 2027-09-15:1.5', got {text!r}"
+        raise InputError(message, "dividends") from None
+
+
+def _share(text: str) -> float:
+    try:
+        share = float(text[:-1]) / 100 if text.endswith("%") else float(text)
+    except ValueError:
+        share = 0
+    if not 0 < share <= (100 if text.endswith("%") else 1):
+        raise InputError(f"--within must be a share such as 0.2 or 20%, got {text!r}", "within")
+    return share
