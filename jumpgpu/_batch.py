@@ -109,6 +109,12 @@ class Batch:
         state = None if self.state is None else self.state[points]
         return type(self)(self.problems.take(index), problem, self.log_moneyness[points], state), points
 
+    def select(self, chosen: Array) -> tuple[Self, Array]:
+        """The batch of the points in a mask, and the index of its problems in this one."""
+        index, problem = np.unique(self.problem[chosen], return_inverse=True)
+        state = None if self.state is None else self.state[chosen]
+        return type(self)(self.problems.take(index), problem, self.log_moneyness[chosen], state), index
+
 
 @dataclass(frozen=True)
 class Values:

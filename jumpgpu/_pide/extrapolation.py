@@ -16,11 +16,14 @@ def extrapolate(middle: Array, fine: Array, exercised: Array, order: int, xp: An
     """Take out the leading error. `exercised` marks the middle grid's nodes that are on the floor."""
     correction = (fine[:, ::2] - middle) / (2**order - 1)
     if exercised is not None:
-        # The correction need not vanish at the exercise boundary, so carry it one node across.
-        correction[:, :-1] = xp.where(exercised[:, :-1], correction[:, 1:], correction[:, :-1])
+        # The correction need not vanish at the exercise boundary, so carry it two nodes across.
+        for _ in range(2):
+            correction[:, :-1] = xp.where(exercised[:, :-1], correction[:, 1:], correction[:, :-1])
+    between = (correction[:, :-1] + correction[:, 1:]) / 2
+    between[:, 1:-1] += (between[:, 1:-1] - (correction[:, :-3] + correction[:, 3:]) / 2) / 8
     better = xp.asarray(fine, copy=True)
     better[:, ::2] += correction
-    better[:, 1::2] += (correction[:, :-1] + correction[:, 1:]) / 2
+    better[:, 1::2] += between
     return better
 
 
@@ -40,14 +43,12 @@ def estimate_error(levels: list[Solution], order: int) -> Array:
         _THREE_GRID_MARGIN / (2**order - 1)
     )
     extrapolated[:, 2:-1] += _INTERPOLATION * xp.abs(xp.diff(coarse, axis=1, n=4))
-    return xp.minimum(
-        _TWO_GRID_MARGIN / (2**order - 1) * _spread(plain, (1, 2), xp), _spread(extrapolated, (1, 2), xp)
-    )
+    return xp.minimum(_TWO_GRID_MARGIN / (2**order - 1) * spread(plain, xp), spread(extrapolated, xp))
 
 
-def _spread(values: Array, shifts: tuple[int, ...], xp: Any) -> Array:
-    """The maximum over the cells within the sum of `shifts`, in place."""
-    for shift in shifts:
+def spread(values: Array, xp: Any) -> Array:
+    """The maximum over the three cells on each side, in place."""
+    for shift in (1, 2):
         either = xp.maximum(values[:, shift:], values[:, :-shift])
         values[:, :-shift] = either
         values[:, shift:] = xp.maximum(values[:, shift:], either)

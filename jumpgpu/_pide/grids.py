@@ -29,8 +29,13 @@ class Grids:
     def take(self, index: Array) -> Self:
         return type(self)(*(getattr(self, field.name)[index] for field in fields(self)))
 
-    def finer(self, factor: Array) -> Self:
-        return replace(self, spacing=self.spacing / factor, steps=self.steps * factor)
+    def finer(self, factor: Array, guess: "Grids") -> Self:
+        """Where the limits kept the spacing coarser than the guess, the time steps are not to blame."""
+        held_back = self.spacing > 2 * guess.spacing
+        spacing = np.where(
+            held_back, np.maximum(self.spacing / factor**1.5, guess.spacing), self.spacing / factor
+        )
+        return replace(self, spacing=spacing, steps=self.steps * np.where(held_back, 1, factor))
 
 
 def first_grids(puts: Puts, stepper: type[Stepper]) -> Grids:
@@ -42,7 +47,9 @@ def first_grids(puts: Puts, stepper: type[Stepper]) -> Grids:
     # The error of a kink grows with the width, and that of a jump does not.
     size = 2.0 if isinstance(option, Digital) else np.minimum(width, 1) + 0.3 * isinstance(option, Barrier)
     sharpness = (size / tol) ** (1 / 3)
-    spacing = np.minimum(np.minimum(width, 2) / (0.7 * sharpness), nearest / (20 if puts.smooth else 5))
+    spacing = np.minimum(np.minimum(width, 2) / (0.7 * sharpness), np.minimum(nearest, width / 2) / 2.5)
+    if puts.smooth:
+        spacing = np.minimum(spacing, nearest / 16)
     steps = np.maximum(1.25 * sharpness, 16)
     if puts.vanilla_american:
         # Gamma jumps at the exercise boundary, and the error beside it does not extrapolate away.

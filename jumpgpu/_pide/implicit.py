@@ -76,14 +76,8 @@ class ImplicitStepper(Stepper):
         weight, (rate, growth) = clock.implicit, setup.rates()
         scales = setup.scale("sigma"), setup.scale("intensity")
         down, up = _neighbour_weights(setup.puts, jumps, mesh.spacing, growth, *scales)
-        if setup.puts.pinned:
-            # The frame cannot take up the drift, so it is upwinded.
-            nearest = (
-                scales[1] * jumps.weights[:, jumps.reach - 1],
-                scales[1] * jumps.weights[:, jumps.reach + 1],
-            )
-            added = np.maximum(-np.minimum(down + nearest[0], up + nearest[1]), 0)
-            down, up = down + added, up + added * np.exp(-mesh.spacing)
+        added = mesh.upwind / (2 * mesh.spacing)
+        down, up = down + added, up + added * np.exp(-mesh.spacing)
         jumping = weight * scales[1]
         self._operator = backend.upload(
             np.array([1 + weight * rate, jumping, weight * down, weight * up])[..., None]

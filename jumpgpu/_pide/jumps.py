@@ -32,11 +32,11 @@ class Jumps:
 
     def growth(self, power: float) -> Array:
         """The integral of exp(power y) - 1."""
-        longer = sum(self.beyond[power]) - sum(self.beyond[0])
+        longer = np.add(*self.beyond[power]) - np.add(*self.beyond[0])
         return np.vecdot(self.weights, np.expm1(power * self.sizes)) + longer[:, 0]
 
     def intensity(self) -> Array:
-        return self.weights.sum(axis=1) + sum(self.beyond[0])[:, 0]
+        return self.weights.sum(axis=1) + np.add(*self.beyond[0])[:, 0]
 
     def leaving(self, power: float, upward: bool) -> Array:
         """For each node of a grid of reach + 1, the integral of exp(power y) over jumps that land off one end."""

@@ -30,6 +30,7 @@ class Layout:
     walled: Array
     """Whether an end is a barrier, and so must be a node."""
     drift: Array
+    upwind: Array
     order: Array
     must_exercise: Array
     """The point that must turn out exercised for a trimmed mesh to be valid, or minus infinity."""
@@ -62,12 +63,14 @@ class Layout:
         low, walled = self.low[index], self.walled[index]
         spacing = (self.high[index] - low) / (cells - 1 + walled)
         origin = np.where(walled, low, np.floor(low / spacing) * spacing)
-        return Mesh(origin, spacing, self.drift[index], cells, stride, int(self.order[index[0]]))
+        return Mesh(
+            origin, spacing, self.drift[index], self.upwind[index], cells, stride, int(self.order[index[0]])
+        )
 
 
 def lay_out(puts: Puts, grids: Grids, stepper: type[Stepper], first: bool) -> Layout:
     tails = Tails(puts, grids.width)
-    drift, order = _frame(puts, grids, stepper)
+    drift, upwind, order = _frame(puts, grids, stepper)
     low, high = safe_ends(tails, drift)
     must_exercise = np.full(len(puts), -np.inf)
     if grids.trim.any():
@@ -89,7 +92,7 @@ def lay_out(puts: Puts, grids: Grids, stepper: type[Stepper], first: bool) -> La
     spacing = (high - low) / np.clip(cells / excess, _LEAST_CELLS, MAX_CELLS)
     stride = np.maximum(grids.stride * np.minimum(grids.spacing / spacing, 1), 1) if first else grids.stride
     grids = replace(grids, spacing=spacing, steps=np.maximum(steps / excess, 8), stride=stride)
-    return Layout(grids, low, high, walled, drift, order, must_exercise, at_limit)
+    return Layout(grids, low, high, walled, drift, upwind, order, must_exercise, at_limit)
 
 
 def _between_barriers(puts: Puts, low: Array, high: Array, margin: Array) -> tuple[Array, Array, Array]:
@@ -100,8 +103,8 @@ def _between_barriers(puts: Puts, low: Array, high: Array, margin: Array) -> tup
     return np.where(on_lower, lower, low), np.where(on_upper, upper, high), on_lower | on_upper
 
 
-def _frame(puts: Puts, grids: Grids, stepper: type[Stepper]) -> tuple[Array, Array]:
-    """The part of the drift for the mesh to follow, and the order of the scheme in that frame.
+def _frame(puts: Puts, grids: Grids, stepper: type[Stepper]) -> tuple[Array, Array, Array]:
+    """The part of the drift for the mesh to follow, the part to upwind, and the order of the scheme then.
 
     A European's kink is best followed. An exercise boundary soon stands still, so a fixed mesh suits it as
     long as the stencil stays monotone.
@@ -110,7 +113,8 @@ def _frame(puts: Puts, grids: Grids, stepper: type[Stepper]) -> tuple[Array, Arr
     order = np.full(len(puts), 2)
     if puts.pinned:
         pure_jumps = puts.walled and not (puts.jump_diffusion or puts.problems.model._state)
-        return np.zeros(len(puts)), order - ((np.abs(drift) > room) | pure_jumps)
+        upwind = np.fmax(np.abs(drift) - room, 0)
+        return np.zeros(len(puts)), upwind, order - ((upwind > 0) | pure_jumps)
     if puts.american:
         drift = drift - np.maximum(np.minimum(drift, room), -np.minimum(room, grids.width / puts.expiry))
-    return np.where(np.isfinite(drift), drift, 0), order
+    return np.where(np.isfinite(drift), drift, 0), np.zeros(len(puts)), order

@@ -14,6 +14,8 @@ class Mesh:
     spacing: Array
     drift: Array
     """The speed of the frame. The drift that the frame takes up needs no upwinding and no time steps."""
+    upwind: Array
+    """The drift that is left for upwinding. It is the same on every level, so that its error is regular."""
     cells: int
     stride: int
     """The jump integral is evaluated on every `stride`-th node."""

@@ -34,6 +34,20 @@ class Puts:
     smooth: bool
     """Whether derivatives are wanted too."""
 
+    @classmethod
+    def read_at(cls, mirrored: Batch, tol: float, smooth: bool) -> Self:
+        x, starts = mirrored.log_moneyness, mirrored.starts
+        lowest, highest = np.minimum.reduceat(x, starts), np.maximum.reduceat(x, starts)
+        state = 0 * lowest if mirrored.state is None else np.minimum.reduceat(mirrored.state, starts)
+        return cls(
+            mirrored.problems,
+            lowest,
+            highest,
+            tol * np.exp(mirrored.problems.is_call * lowest),
+            state,
+            smooth,
+        )
+
     def __len__(self) -> int:
         return len(self.tol)
 
@@ -145,14 +159,11 @@ _NO_JUMPS = Merton(sigma=0.0, intensity=0.0, jump_mean=0.0, jump_std=1.0)
 
 def as_puts(batch: Batch, tol: float, smooth: bool) -> tuple[Puts, Batch]:
     """The puts of a batch, and the batch with its calls' points mirrored."""
-    problems, x = batch.problems, batch.log_moneyness
-    is_call = problems.is_call
+    is_call = batch.problems.is_call
     if is_call.any():
-        x = np.where(is_call[batch.problem], -x, x)
-        batch = replace(batch, log_moneyness=x)
-    lowest, highest = np.minimum.reduceat(x, batch.starts), np.maximum.reduceat(x, batch.starts)
-    state = lowest * 0 if batch.state is None else np.minimum.reduceat(batch.state, batch.starts)
-    return Puts(problems, lowest, highest, tol * np.exp(is_call * lowest), state, smooth), batch
+        x = batch.log_moneyness
+        batch = replace(batch, log_moneyness=np.where(is_call[batch.problem], -x, x))
+    return Puts.read_at(batch, tol, smooth), batch
 
 
 def restore_calls(mirrored: Batch, values: Values) -> Values:

@@ -6,10 +6,15 @@ from jumpgpu_backends import Array
 
 from .._batch import MARKET_FIELDS, Batch, Values
 from .._result import NOT_ESTIMATED, OK
-from .extrapolation import estimate_error, extrapolate
+from .extrapolation import estimate_error, extrapolate, spread
 from .far_field import Line
 from .march import Solution
 from .setup import Rows, Setup
+from .stencils import Stencils
+
+ROUGHNESS = "roughness"
+"""Comes with the derivatives: above 1 where extrapolation moved them so far that a finer grid is called for."""
+_ROUGH_SLOPE, _ROUGH_CURVATURE = 1e-3, 1e-2
 
 
 def exercised_nodes(solution: Solution, rows: Rows) -> Array:
@@ -23,109 +28,74 @@ def exercised_nodes(solution: Solution, rows: Rows) -> Array:
     return (solution.fields["value"] <= floor + 16 * backend.epsilon) & (floor > 16 * backend.epsilon)
 
 
-class _Stencils:
-    """Cubics through four nodes near each point, all on one side of the exercise boundary."""
-
-    def __init__(self, setup: Setup, position: Array, row: Array, exercised: Array) -> None:
-        backend, nodes = setup.backend, setup.mesh.nodes
-        xp = self._xp = backend.xp
-        cell = np.clip(position.astype(np.intp), 0, nodes - 2)
-        self.coarse_cell = backend.upload(row * (setup.mesh.cells // 4) + cell // 4)
-        first = np.clip(cell - 1, 0, nodes - 4)
-        self.offset = backend.upload(position - first)
-        self._first = backend.upload(row * nodes + first)
-        self.side = self.shifted = None
-        """2 if the point's cell is exercised, 1 if only its lower node is, -1 if only its upper, else 0."""
-        if exercised is not None:
-            self._avoid(
-                xp.reshape(exercised, (-1,)), backend.upload(first), backend.upload(cell - first), nodes
-            )
-
-    def _avoid(self, exercised: Array, first: Array, lead: Array, nodes: int) -> None:
-        xp = self._xp
-        flags = xp.astype(exercised, xp.int8)
-        outer_low, low, high, outer_high = (
-            xp.take(flags, self._first + shift) for shift in (0, lead, lead + 1, 3)
-        )
-        self.side = low - high + 2 * low * high
-        shift = xp.astype(xp.maximum(2 * low, outer_low) - xp.maximum(2 * high, outer_high), first.dtype)
-        shift = xp.minimum(xp.maximum(shift, -first), nodes - 4 - first)
-        self._first, self.shifted = self._first + shift, shift != 0
-        self.offset = self.offset - xp.astype(shift, self.offset.dtype)
-
-    def read(self, field: Array, derivatives: bool = False) -> list[Array]:
-        """The value, and if asked its first two derivatives in units of the spacing."""
-        xp, t = self._xp, self.offset
-        flat = xp.reshape(field, (-1,))
-        a, b, c, d = (xp.take(flat[node:], self._first) for node in range(4))
-        first, middle = b - a, c - b
-        second = middle - first
-        third = d - c - middle - second
-        value = a + t * (first + (t - 1) * (second + (t - 2) * third / 3) / 2)
-        self.last_difference = third
-        if not derivatives:
-            return [value]
-        return [
-            value,
-            first + (t - 0.5) * second + ((t - 1) ** 2 / 2 - 1 / 6) * third,
-            second + (t - 1) * third,
-        ]
-
-
 def read_out(levels: list[Solution], rows: Rows, batch: Batch, row: Array, names: tuple[str, ...]) -> Values:
     """Values at the points of a batch of puts, from one grid or, with an error estimate, from three."""
-    finest = levels[-1]
-    setup, fields, problem = finest.setup, finest.fields, batch.problem
+    setup, problem = levels[-1].setup, batch.problem
     backend, mesh = setup.backend, setup.mesh
-    xp, download = backend.xp, backend.download
-    exercised = exercised_nodes(finest, rows)
-    if len(levels) > 1:
-        coarser = None if exercised is None else exercised[:, ::2] | exercised_nodes(levels[1], rows)
-        fields = {
-            name: extrapolate(levels[1].fields[name], fields[name], coarser, mesh.order, xp)
-            for name in fields
-        }
-
     y = batch.log_moneyness + (mesh.drift * setup.puts.expiry)[problem]
     spacing = mesh.spacing[problem]
     position = (y - mesh.origin[problem]) / spacing
-    stencils = _Stencils(setup, np.clip(position, 0, mesh.cells), row, exercised)
-    read = stencils.read(fields["value"], bool(names))
-    # Without smooth pasting the value may leave the floor as a fractional power, which no cubic follows.
-    bend = (
-        0
-        if exercised is None
-        else xp.abs(stencils.last_difference) * xp.astype(stencils.shifted, backend.dtype)
-    )
-    read += [stencils.read(fields[name])[0] for name in fields if name != "value"]
-    if len(levels) > 1:
-        read.append(
-            xp.take(xp.reshape(estimate_error(levels, mesh.order), (-1,)), stencils.coarse_cell) + bend
-        )
-    if stencils.side is not None:
-        read.append(xp.astype(stencils.side, backend.dtype))
-    columns = iter(download(xp.stack(read)).astype(np.float64, copy=False))
-
-    found = {"value": next(columns)}
+    sampled = _sample(levels, rows, position, row)
+    on_host = backend.download(backend.xp.stack(list(sampled.values()))).astype(np.float64, copy=False)
+    found = dict(zip(sampled, on_host, strict=True))
+    status = np.full(len(y), OK if "error" in found else NOT_ESTIMATED, np.int8)
+    side, error = found.pop("side", None), found.pop("error", y + np.nan)
     if names:
-        found |= {"x": next(columns) / spacing, "xx": next(columns) / spacing**2}
-    found |= {name: next(columns) for name in fields if name != "value"}
-    estimated = len(levels) > 1
-    error = next(columns) if estimated else np.full(len(y), np.nan)
+        found["x"] /= spacing
+        found["xx"] /= spacing**2
+    if "x change" in found:
+        found[ROUGHNESS] = np.maximum(
+            found.pop("x change") / (_ROUGH_SLOPE * spacing * np.maximum(np.abs(found["x"]), 1)),
+            found.pop("xx change") / (_ROUGH_CURVATURE * spacing**2 * np.maximum(np.abs(found["xx"]), 1)),
+        )
+        names = (*names, ROUGHNESS)
 
     for line, outside in ((setup.claim.below, position < 0), (setup.claim.above, position > mesh.cells)):
         if outside.any():
             _follow_line(found, line, outside, setup, y, problem)
             error[outside] *= 0
-    on_floor = (
-        False if exercised is None else _follow_floor(found, next(columns), position, setup, y, problem)
-    )
+    exercised = False if side is None else _follow_floor(found, side, position, setup, y, problem)
     if "time" in found:
-        found["time"] = np.where(
-            on_floor, 0, _theta(found, setup, problem, (position > 0) & (position < mesh.cells))
-        )
-    status = np.full(len(y), OK if estimated else NOT_ESTIMATED, np.int8)
+        on_mesh = (position > 0) & (position < mesh.cells)
+        found["time"] = np.where(exercised, 0, _theta(found, setup, problem, on_mesh))
     return Values(found["value"], error, status, {name: found[name] for name in names})
+
+
+def _sample(levels: list[Solution], rows: Rows, position: Array, row: Array) -> dict[str, Array]:
+    """All that is needed of the grids at each point, on the device."""
+    finest, estimated = levels[-1], len(levels) > 1
+    backend, mesh, fields = finest.setup.backend, finest.setup.mesh, finest.fields
+    xp, exercised = backend.xp, exercised_nodes(finest, rows)
+    if estimated:
+        middle = levels[1]
+        either = None if exercised is None else exercised[:, ::2] | exercised_nodes(middle, rows)
+        fields = {
+            name: extrapolate(middle.fields[name], fields[name], either, mesh.order, xp) for name in fields
+        }
+    stencils = Stencils(position, row, mesh.cells, exercised, backend)
+    curves = {name: stencils.through(field) for name, field in fields.items()}
+    sampled, value = {name: curve.value() for name, curve in curves.items()}, curves["value"]
+    if finest.setup.puts.smooth:
+        sampled |= {"x": value.slope(), "xx": value.curvature()}
+    if exercised is not None:
+        sampled["side"] = xp.astype(stencils.side, backend.dtype)
+    if not estimated:
+        return sampled
+
+    sampled["error"] = stencils.in_coarse_cell(estimate_error(levels, mesh.order))
+    if exercised is not None:
+        # Without smooth pasting the value may leave the floor as a fractional power, which no cubic follows.
+        sampled["error"] += xp.where(stencils.shifted, xp.abs(value.third), 0.0)
+    if finest.setup.puts.smooth:
+        change, clear = stencils.through(fields["value"] - finest.fields["value"]), 1.0
+        if exercised is not None:
+            # Gamma jumps at the boundary, so beside it no grid would satisfy.
+            clear = 1 - stencils.in_coarse_cell(spread(xp.astype(exercised[:, :-1:4], backend.dtype), xp))
+        sampled |= {
+            "x change": clear * xp.abs(change.slope()),
+            "xx change": clear * xp.abs(change.curvature()),
+        }
+    return sampled
 
 
 def _follow_line(
@@ -168,7 +138,7 @@ def _theta(found: dict[str, Array], setup: Setup, problem: Array, on_mesh: Array
     if not puts.problems.curves:
         return theta
     # The last step may straddle a step of a rate curve, and it is today's rates that count.
-    today = [puts.problems.now(name) for name in MARKET_FIELDS]
+    today = np.array([puts.problems.now(name) for name in MARKET_FIELDS])
     today = np.where(puts.problems.is_call, today[::-1], today)
     rate, dividend_yield = (today - [clock.derivative(total)[-1] for total in puts.accrued(clock.times)])[
         :, problem

@@ -12,11 +12,13 @@ from .domain import SHARE_OF_TOL
 from .grids import first_grids
 from .layout import Layout, lay_out
 from .puts import Puts, as_puts, restore_calls
+from .readout import ROUGHNESS
 from .routes import routes
 from .setup import Options
 from .tiles import Solver, Wanted
 
 _MOST_ROUNDS = 8
+_MOST_ROUNDS_FOR_GREEKS = 2
 
 
 def solve(batch: Batch, wanted: Wanted, backend: Backend, options: Options) -> Values:
@@ -30,42 +32,50 @@ def solve(batch: Batch, wanted: Wanted, backend: Backend, options: Options) -> V
 
 
 def _refine(solver: Solver, puts: Puts, batch: Batch) -> Values:
-    grids = first_grids(puts, solver.stepper)
-    points = np.arange(len(batch.problem))
+    grids, points = first_grids(puts, solver.stepper), np.arange(len(batch.problem))
     for attempt in range(_MOST_ROUNDS):
         layout = lay_out(puts, grids, solver.stepper, first=attempt == 0)
         found, valid = solver.solve(puts, batch, layout)
-        miss, can_improve = _judge(solver, puts, batch, layout, found)
+        miss = _judge(solver, puts, batch, layout, found, polish=attempt < _MOST_ROUNDS_FOR_GREEKS)
+        again = miss > 1
+        if not valid.all():
+            invalid = ~valid[batch.problem]
+            found.status[invalid], miss[invalid], again[invalid] = GRID_LIMIT, 0, True
         if attempt == 0:
             values = found
         else:
             values.put(points, found)
-        again = np.flatnonzero(~valid | can_improve)
-        if not len(again):
+        if not again.any():
             break
-        values.status[points[~valid[batch.problem]]] = GRID_LIMIT
-        grids = layout.grids.finer(np.where(valid, np.clip(1.15 * np.sqrt(miss), 1.3, 4), 1))
-        grids = replace(grids, trim=grids.trim & valid).take(again)
-        batch, remaining = batch.take(again)
-        puts, points = puts.take(again), points[remaining]
+        worst = np.fmax.reduceat(miss, batch.starts)
+        finer = np.where(valid, np.clip(1.15 * np.sqrt(worst), 1.3, 4), 1)
+        grids = replace(layout.grids.finer(finer, guess=grids), trim=grids.trim & valid)
+        # Only the points that failed are solved again, which often allows a shorter mesh.
+        batch, problems = batch.select(again)
+        puts, grids, points = (
+            Puts.read_at(batch, solver.wanted.tol, puts.smooth),
+            grids.take(problems),
+            points[again],
+        )
     return values
 
 
-def _judge(solver: Solver, puts: Puts, batch: Batch, layout: Layout, found: Values) -> tuple[Array, Array]:
-    """Complete the errors and statuses. Returns each problem's worst error / tol, and if it should be refined."""
+def _judge(solver: Solver, puts: Puts, batch: Batch, layout: Layout, found: Values, polish: bool) -> Array:
+    """Complete the errors and statuses. Returns error / tol at each point, or 0 where no finer grid can help."""
+    roughness = found.derivatives.pop(ROUGHNESS, 0)
     if solver.options.fixed:
-        return np.zeros(len(puts)), np.zeros(len(puts), bool)
+        return np.zeros(len(batch.problem))
     grids, is_call, tol = layout.grids, puts.problems.is_call, solver.wanted.tol
     operations = grids.steps * sum(puts.schedule.shares) + 0.25 * (grids.width / grids.spacing) ** 2
     rounding = solver.backend.epsilon * np.exp(np.maximum(-puts.rate * puts.expiry, 0)) * operations
     found.error[:] += (2 * SHARE_OF_TOL * puts.tol + rounding)[batch.problem]
-    ratio = found.error / (
+    miss = found.error / (
         tol * np.exp(is_call[batch.problem] * batch.log_moneyness) if is_call.any() else tol
     )
-    miss = np.maximum.reduceat(ratio, batch.starts)
     rounded = rounding > 0.4 * puts.tol
-    if not (miss <= 1).all():
-        found.status[:] = np.where(
-            ratio <= 1, OK, np.where(rounded, PRECISION_LIMIT, GRID_LIMIT)[batch.problem]
-        )
-    return miss, (miss > 1) & ~(rounded | layout.at_limit)
+    if not (within := miss <= 1).all():
+        found.status[:] = np.where(within, OK, np.where(rounded, PRECISION_LIMIT, GRID_LIMIT)[batch.problem])
+    if polish and puts.smooth:
+        miss = np.maximum(miss, np.minimum(roughness, 4))
+    stuck = rounded | layout.at_limit
+    return np.where(stuck[batch.problem], 0, miss) if stuck.any() else miss

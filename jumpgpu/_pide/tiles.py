@@ -14,7 +14,7 @@ from .layout import Layout
 from .march import Solution, march
 from .mesh import Mesh
 from .puts import Puts
-from .readout import exercised_nodes, read_out
+from .readout import ROUGHNESS, exercised_nodes, read_out
 from .setup import Options, Rows, Setup, Stepper
 
 _NUMBERS_PER_STEP = 30
@@ -40,6 +40,8 @@ class Solver:
     def solve(self, puts: Puts, batch: Batch, layout: Layout) -> tuple[Values, Array]:
         """The values, and for each problem whether its trimmed mesh was long enough."""
         values, valid = self.wanted.empty(batch), np.empty(len(puts), bool)
+        if puts.smooth and not self.options.fixed:
+            values.derivatives[ROUGHNESS] = np.empty(len(batch.problem))
         for group in layout.groups():
             self._solve_group(puts, batch, layout, group, values, valid)
         return values, valid
