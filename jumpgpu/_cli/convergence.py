@@ -166,7 +166,9 @@ def _draw(axes: Any, ladder: list[Level], prices: Any, reference: float | None) 
         if knob != "tol" and shown.sum() > 1:
             label += f", order {-np.polyfit(np.log(sizes[shown]), np.log(values[shown]), 1)[0]:.2f}"
         axes.plot(sizes[shown], values[shown], "o-", label=label)
-    axes.set(xscale="log", yscale="log", xlabel=knob.replace("_", " "), ylabel="in money")
+    if any((values > 0).any() for values in curves.values()):
+        axes.set_yscale("log")
+    axes.set(xscale="log", xlabel=knob.replace("_", " "), ylabel="in money")
     axes.set_xticks(sizes, [f"{size:g}" for size in sizes])
     axes.set_xticks([], minor=True)
     axes.grid(alpha=0.3)

@@ -48,6 +48,12 @@ def test_observes_the_order_of_each_method(run, flags, order):
     assert float(run(f"{CASE} --levels 4 {flags}")["order"][-1]) == pytest.approx(order, abs=0.25)
 
 
+def test_a_price_that_does_not_change_has_no_order(run, tmp_path):
+    table = run(CASE + "--expiry 0 --spot 110 --levels 3", "--plot", tmp_path / "flat.png")
+    assert table["order"] == ("-", "-", "-")
+    assert (tmp_path / "flat.png").read_bytes().startswith(b"\x89PNG")
+
+
 def test_fourier_has_no_grid_so_its_tolerance_is_refined(run):
     table = run(CASE + "--method fourier --levels 7")
     assert table["tol"][-1] == "1e-08"
