@@ -66,9 +66,10 @@ def _level(batch: Batch, core: Core, drift: Array, radians: float) -> Array:
         progress = xp.minimum(backend.upload(rate[points])[..., None] * u, _TAPER_END)
         wave = xp.exp(1j * (backend.upload(y / rate[points])[..., None] * progress))
         fading = -xp.square(xp.square(xp.square(progress)))
-        taper = xp.exp(fading)
+        # The floor keeps subnormal numbers, which are slow, out of the products.
+        taper, nearer = xp.exp(fading), xp.exp(xp.maximum(256 * fading, -50.0))
         sums = backend.download((wave * taper) @ terms.mT)
-        checks = backend.download((wave * xp.exp(256 * fading)) @ xp.stack([price, price * signs], axis=2))
+        checks = backend.download((wave * nearer) @ xp.stack([price, price * signs], axis=2))
         sizes = backend.download(taper @ xp.stack([xp.abs(price), xp.abs(price) * u], axis=2))
 
         table = np.empty((*k.shape, core.columns))

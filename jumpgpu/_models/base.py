@@ -60,16 +60,12 @@ class Model(Fields):
         """log E[exp(power X_t)], on the host, for a real power. It is infinite outside the moment limits."""
         raise NotImplementedError
 
-    def _log_characteristic(self, u: Array, time: Array) -> Array:
-        """log E[exp(i u X_t)], for complex `u`."""
-        return self._log_moment(1j * namespace(u).asarray(u), time)
-
     def _log_envelope(self, u: Array, time: Array) -> Array:
         """On the host, a bound on the real part of `_log_moment` at 1/2 + i u that falls as u grows."""
         return self._log_moment(0.5 + 1j * u, time).real
 
     def _has_lattice_jumps(self) -> Array:
-        """Whether jumps are so nearly of one size that the characteristic function decays, then revives."""
+        """In a flat batch, where jumps are so nearly of one size that the characteristic function revives."""
         return np.False_
 
     def _columns(self) -> Self:

@@ -12,6 +12,7 @@ from .tails import continued, decay_rate
 
 _REQUIRED = ("characteristic_exponent", "levy_density")
 _STRETCHES = 2 ** (np.arange(8) / 16)
+_FREQUENCIES = 2 ** np.arange(0, 20, 1 / 8)
 
 
 class LevyModel(Model):
@@ -88,9 +89,16 @@ class LevyModel(Model):
     def _log_envelope(self, u: Array, time: Array) -> Array:
         # Nothing says that the decay is steady, so look between one frequency and the next for revivals.
         found = super()._log_envelope(np.outer(u, _STRETCHES).ravel(), time)
+        lowest = np.fmin.accumulate(found, axis=-1)
         # Where the formula overflows, the function is taken to be no larger than it has been.
-        found = np.where(np.isnan(found), np.fmin.accumulate(found, axis=-1), found)
+        found = np.fmax(found, lowest)
+        # The samples miss the tops of the revivals by a part of their height.
+        found += np.fmax.reduce(found - lowest, axis=-1, keepdims=True) / 4
         return found.reshape(*found.shape[:-1], -1, len(_STRETCHES)).max(axis=-1)
+
+    def _has_lattice_jumps(self) -> Array:
+        found = self._columns()._log_moment(0.5 + 1j * _FREQUENCIES[None], 1.0).real
+        return (found > 0.7 * np.fmin.accumulate(found, axis=-1) + 1e-9).any(axis=-1)
 
     def _moment_limits(self, time: Array) -> tuple[Array, Array]:
         dimensions = len(broadcast_shape(self._arrays()))
@@ -131,6 +139,9 @@ class BuiltInLevyModel(LevyModel):
 
     def _log_envelope(self, u: Array, time: Array) -> Array:
         return Model._log_envelope(self, u, time)
+
+    def _has_lattice_jumps(self) -> Array:
+        return np.False_
 
     def _validate(self) -> None:
         self._insist(self.conditions())

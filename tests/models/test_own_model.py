@@ -36,11 +36,13 @@ class Uniform(jg.LevyModel):
 
 
 class NarrowJumps(jg.LevyModel):
+    intensity: float = jg.parameter(above=0)
+
     def characteristic_exponent(self, u):
-        return -0.5e-4 * u**2 + 60 * np.expm1(0.05j * u - 0.5e-8 * u**2)
+        return -0.5e-6 * u**2 + self.intensity * np.expm1(0.05j * u - 0.5e-10 * u**2)
 
     def levy_density(self, size):
-        return 60 * np.exp(-0.5e8 * (size - 0.05) ** 2) / np.sqrt(2e-8 * np.pi)
+        return self.intensity * np.exp(-0.5e10 * (size - 0.05) ** 2) / np.sqrt(2e-10 * np.pi)
 
 
 def meixner_put(a, b, d, strike, expiry):
@@ -78,7 +80,11 @@ def test_the_pide_takes_a_users_model():
     ("style", "own", "built_in"),
     [
         (jg.American, TwoSided(up=8), jg.Kou(sigma=0.2, intensity=2, p_up=0.5, eta_up=8, eta_down=5)),
-        (jg.Digital, NarrowJumps(), jg.Merton(sigma=0.01, intensity=60, jump_mean=0.05, jump_std=1e-4)),
+        (
+            jg.Digital,
+            NarrowJumps(intensity=3000),
+            jg.Merton(sigma=1e-3, intensity=3000, jump_mean=0.05, jump_std=1e-5),
+        ),
     ],
 )
 def test_a_copy_of_a_built_in_model_has_its_prices(style, own, built_in):
