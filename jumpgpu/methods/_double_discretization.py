@@ -8,6 +8,7 @@ import numpy as np
 from jumpgpu_backends import Array, Backend
 
 from .._batch import Batch, Problems, Values
+from .._bumps import solve_with_bumps
 from .._checks import InputError, Range
 from .._execution import checkpoint
 from .._models import JumpDiffusion, Merton
@@ -68,6 +69,16 @@ class DoubleDiscretization(FixedGrid):
 
     def _work(self, problems: Problems, tol: float) -> tuple[float, bool]:
         return self.space_steps * self._step_counts(problems).sum(), False
+
+    def _price(self, batch: Batch, request: Request) -> Values:
+        def solve(copies: Batch, original: Array) -> Values:
+            # A bump must not change the number of steps, or a Greek would measure that change.
+            counts = self._step_counts(copies.problems).reshape(-1, len(batch.problems))
+            counts[1:] = counts.max(axis=0)
+            problems = replace(copies.problems, terms={"time_steps": counts.ravel()})
+            return self._solve(replace(copies, problems=problems), request)
+
+        return solve_with_bumps(batch, request.bumps, solve)
 
     def _solve(self, batch: Batch, request: Request) -> Values:
         """Solve for calls c in the moving frame. A put is then v(x) = exp(x) c(-x)."""
@@ -142,7 +153,7 @@ class DoubleDiscretization(FixedGrid):
 
     def _march(self, problems: Problems, backend: Backend) -> Solution:
         model: Any = problems.model
-        counts = self._step_counts(problems)[:, None]
+        counts = problems.terms["time_steps"][:, None]
         generator = backend.upload(self._generator(problems))
         step, last = backend.upload(problems.expiry[:, None] / counts), backend.upload(counts.astype(int))
         u = backend.upload(np.tile(np.maximum(self._nodes() - 1, 0), (len(problems), 1)))

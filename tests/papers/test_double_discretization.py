@@ -29,8 +29,16 @@ def test_the_limit_is_where_the_update_stops_being_non_negative():
 @pytest.mark.parametrize("jump_mean", [-0.9, 0.5])
 def test_every_node_stays_positive(jump_mean):
     model = jg.Merton(sigma=[0.0, 0.15, 0.8], intensity=3, jump_mean=jump_mean, jump_std=0.45)
-    problems = plan(CALL, model, MARKET, None).problems
-    assert (DoubleDiscretization(space_steps=64)._march(problems, NumpyBackend()).value >= 0).all()
+    method, problems = DoubleDiscretization(space_steps=64), plan(CALL, model, MARKET, None).problems
+    problems.terms["time_steps"] = method._step_counts(problems)
+    assert (method._march(problems, NumpyBackend()).value >= 0).all()
+
+
+def test_vega_is_smooth_where_the_number_of_steps_changes():
+    on_the_edge = np.sqrt(FEWEST / 0.25) / 63
+    model = jg.Merton(sigma=[0.15, on_the_edge], intensity=0.1, jump_mean=-0.9, jump_std=0.45)
+    vega = jg.price(CALL, model, MARKET, method=DoubleDiscretization(space_steps=64), greeks="vega").vega
+    assert vega[1] == pytest.approx(vega[0], rel=1e-3)
 
 
 def test_takes_the_longest_positive_step_and_refuses_a_longer():
