@@ -65,7 +65,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command and exit: 0 if all went well, 1 if some rows did not, 2 if the job could not be done."""
     if threading.current_thread() is threading.main_thread():
         # Unwind on a kill as on Ctrl-C, so that no draft of an output file is left.
-        signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
+        for stop in {signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)}:
+            if signal.getsignal(stop) == signal.SIG_DFL:
+                signal.signal(stop, lambda number, frame: sys.exit(128 + number))
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
