@@ -112,14 +112,27 @@ def dask_client(address: str | None) -> Iterator[Any]:
     from distributed import Client, KilledWorker
     from distributed.client import FutureCancelledError
 
-    try:
-        client = Client(address, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"no Dask scheduler answers at {address!r}: {error}", "scheduler") from None
-    with client:
+    _check_scheduler(address)
+    with Client(address, set_as_default=False) as client:
         if not client.nthreads():
             print(f"note: waiting for a worker to join {address}", file=sys.stderr)
         try:
             yield client
         except (KilledWorker, FutureCancelledError) as error:
             raise OSError(f"the Dask cluster could not finish the job: {error}") from None
+
+
+def _check_scheduler(address: str) -> None:
+    """A Client that fails to start takes a minute to close, and prints a traceback as it does."""
+    import asyncio
+
+    from distributed import Security
+    from distributed.comm import connect
+
+    async def call() -> None:
+        await (await connect(address, **Security().get_connection_args("client"))).close()
+
+    try:
+        asyncio.run(call())
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(f"no Dask scheduler answers at {address!r}: {error}", "scheduler") from None

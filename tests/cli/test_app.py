@@ -1,7 +1,9 @@
+import socket
 import subprocess
 import sys
 from pathlib import Path
 
+import dask
 import pytest
 
 import jumpgpu as jg
@@ -40,6 +42,15 @@ def test_a_missing_extra_is_named(cli, monkeypatch):
     run = cli(f"price {GRID} --scheduler tcp://127.0.0.1:8786")
     assert run.code == 2
     assert "pip install 'jumpgpu[dask]'" in run.err
+
+
+@pytest.mark.parametrize("scheme", ["tcp", "typo"])
+def test_a_scheduler_that_is_not_there(cli, scheme):
+    with socket.socket() as closed, dask.config.set({"distributed.comm.timeouts.connect": "0.2s"}):
+        closed.bind(("127.0.0.1", 0))
+        run = cli(f"price {GRID} --scheduler {scheme}://127.0.0.1:{closed.getsockname()[1]}")
+    assert (run.code, run.err.count("\n")) == (2, 1)
+    assert "no Dask scheduler answers" in run.err
 
 
 def test_a_terminal_gets_a_table_that_fits(terminal, tmp_path):
