@@ -6,9 +6,10 @@ from . import methods, plot
 from ._books.api import price_book, scenario_ladder
 from ._calibration import Calibration, CalibrationWarning, calibrate
 from ._chain import Chain
+from ._checks import InputError
 from ._contracts import American, Barrier, Bermudan, Custom, Digital, European
 from ._curve import Curve
-from ._fields import InputError, parameter
+from ._fields import parameter
 from ._implied import ImpliedVol, VolStatus, implied_vol
 from ._io.chains import read_chain
 from ._io.models import load_model, save_model

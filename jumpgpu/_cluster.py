@@ -9,9 +9,10 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
+from ._checks import InputError
 from ._contracts import Option
 from ._execution import progress_bar
-from ._fields import Fields, InputError
+from ._fields import Fields
 from ._market import Market
 from ._models import Model
 from ._planning import Plan

@@ -8,8 +8,8 @@ import numpy as np
 from jumpgpu_backends import Array
 
 from ._batch import MARKET_FIELDS, Batch, Problems
+from ._checks import broadcast_shape
 from ._contracts import Custom, Option
-from ._fields import broadcast_shape
 from ._market import Market
 from ._models import Model
 

@@ -12,7 +12,7 @@ import typer
 
 from jumpgpu_backends import Backend, choose_backend
 
-from .._fields import InputError
+from .._checks import InputError
 from .flags import Tol
 from .info import summary
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._fields import InputError
+from .._checks import InputError
 from .imex import ImexStepper
 from .implicit import ImplicitStepper
 from .puts import Puts

@@ -8,8 +8,8 @@ from jumpgpu_backends import Backend
 
 from .._batch import Batch, Problems, Values
 from .._bumps import solve_with_bumps
+from .._checks import InputError
 from .._contracts import Option
-from .._fields import InputError
 from .._market import Market
 from .._models import Model
 
