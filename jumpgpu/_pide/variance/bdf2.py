@@ -25,21 +25,20 @@ class BackwardDifferences(VarianceStepper):
             if self.changes[step] or not ratio:
                 self._stage = self.stage(step)
             stage, change = self._stage, u - old
-            guess = u + ratio * change
-            known = (u - carry_old * change)[..., 1:-1]
-            self.add_jumps(known, stage, guess, self.sources[step + 1, ...])
+            guess, known = u + ratio * change, u - carry_old * change
+            self.add_jumps(known, stage, u, old, step, when=1.0)
             if not ratio:
                 self._carried = self.along_spot(stage, u)
             u, old = self._solve(stage, known, guess, step), u
         return u, old
 
     def _solve(self, stage: Stage, known: Array, u: Array, step: int) -> Array:
-        xp, floor = self.setup.backend.xp, self.floor(step)
+        xp, floor = self.xp, self.floor(step)
         for _ in range(_MOST_SWEEPS):
             pushed = known + self.mixed_term(stage, u) + self._carried
             rhs = stage.variance_inverse @ pushed - self._carried
             u, previous = self.solve_spot(stage, rhs, floor, step, u), u
-            self._carried = u[..., 1:-1] - rhs
+            self._carried = u - rhs
             if not xp.any(xp.abs(u - previous) > self._settled):
                 break
         return u

@@ -8,10 +8,7 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-LEAST_STEPS = 6
 _STENCIL = 5
-_CLUSTER = 0.3
-"""Nodes are nearly even within this distance of today's variance, in log(v + offset)."""
 _LEAST_VARIANCE = 1e-8
 _MOST_GROWTH = 8.0
 
@@ -45,16 +42,18 @@ class VarianceMesh:
 
     @classmethod
     def build(
-        cls, process: Variance, lowest: Array, highest: Array, expiry: Array, tol: Array, steps: int
+        cls, process: Variance, starts: Array, expiry: Array, tol: Array, steps: int, has_floor: bool
     ) -> Self:
-        """A mesh for starts from `lowest` to `highest`, whose top is reached with odds near `tol`."""
-        memory, peak = process.memory(expiry), process.peak_mean(highest, expiry)
-        tail = np.clip(-np.log(tol), 8, 25)
+        """A mesh for the lowest to the highest of `starts`, whose top is reached with odds below `tol`."""
+        (lowest, highest), memory = starts, process.memory(expiry)
+        peak, tail = process.peak_mean(highest, expiry), np.clip(-1.3 * np.log(tol), 10, 30)
         top = np.maximum((np.sqrt(peak) + process.xi * np.sqrt(tail * memory / 2)) ** 2, 1.5 * peak)
-        # A price is a smooth function of the variance down to about minus this.
-        shift = np.maximum(process.inflow * memory, 0.1 * process.peak_mean(lowest, expiry) + 1e-3 * peak)
+        # A price is smooth in the variance down to minus what flows in by expiry. An exercise boundary
+        # feels the nearer future, and wants the nodes closer together.
+        horizon, cluster = (memory**0.75 * expiry**0.25, 0.3) if has_floor else (expiry, 0.5)
+        shift = np.maximum(process.inflow * horizon, 0.2 * process.peak_mean(lowest, expiry) + 1e-3 * peak)
         centre = np.sqrt((lowest + shift) * (highest + shift))
-        width = _CLUSTER + np.log(centre / (lowest + shift))
+        width = cluster + np.log(centre / (lowest + shift))
         first, last = (np.arcsinh(np.log((end + shift) / centre) / width) for end in (0, top))
         angles = first + (last - first) * _even_through(first / (first - last), steps)
         nodes = centre * np.exp(width * np.sinh(angles)) - shift

@@ -8,9 +8,10 @@ from ..._models import Heston, Merton
 from ..imex import jump_stride
 from ..puts import Puts
 from ..setup import Setup, Stepper
-from .mesh import LEAST_STEPS, Variance
+from .mesh import Variance
 
-_MOST_VARIANCE_STEPS = 160
+_LEAST_NODES, _MOST_NODES = 8, 80
+"""Of the coarsest variance mesh."""
 _NO_JUMPS = Merton(sigma=0.0, intensity=0.0, jump_mean=0.0, jump_std=1.0)
 
 
@@ -49,40 +50,49 @@ def jump_model(puts: Puts) -> Merton:
 
 
 def variance_steps(setup: Setup) -> int:
-    """The steps of the variance mesh that go with a spot mesh.
+    """The steps of the variance mesh. They follow the time steps, so that a retry refines both.
 
-    Its differences are of fourth order, so sqrt(2) times as many a level give the quarter of the error that
-    the extrapolation expects.
+    The differences are of fourth order, so sqrt(2) times as many nodes a level give the quarter of the error
+    that the extrapolation expects.
     """
     if setup.options.variance_steps:
         return setup.options.variance_steps
-    puts, mesh = setup.puts, setup.mesh
-    resolution = setup.clock.steps / sum(puts.schedule.shares) / 2**mesh.level
-    coarsest = np.clip(_C[0] * resolution ** _C[1], LEAST_STEPS + 2, _MOST_VARIANCE_STEPS / 2)
-    return round(round(coarsest) * 2 ** (mesh.level / 2))
+    level = 2 if setup.options.fixed else setup.mesh.level
+    coarsest_steps = setup.clock.steps / sum(setup.puts.schedule.shares) / 2**level
+    coarsest_nodes = min(max(round(2.5 * coarsest_steps**0.6), _LEAST_NODES), _MOST_NODES)
+    return round(coarsest_nodes * 2 ** (level / 2)) - 1
 
 
-_C = [3.0, 0.6, 1.0, 1.0, 0.0, 1]
+def _wildness(puts: Puts) -> Array:
+    """Roughly the variance of v over its squared mean: above one, v spends much of its time near zero."""
+    process, expiry = variance_process(puts), puts.expiry[:, None]
+    spread = (process.xi**2 * process.memory(expiry))[:, 0] / 2
+    return np.minimum(spread / np.maximum(mean_variance(puts), 1e-8), 50)
 
 
 class Planned(Stepper):
     """What the two-dimensional schemes ask of the grid."""
 
-    work_limit = 1 << 20
+    work_limit = 1 << 21
     work_arrays = 600
     trims = False
 
     @classmethod
     def adjust_guess(cls, puts: Puts, spacing: Array, steps: Array) -> tuple[Array, Array]:
-        # The explicit jumps are stable while a step of the coarsest grid expects at most one.
-        return spacing * _C[2], np.maximum(steps * _C[3], 6 * jump_model(puts).intensity * puts.expiry)
+        # Fitted to the three parts of the error estimate over random models.
+        wildness, correlation = _wildness(puts), _heston(puts).rho ** 2
+        steps = 0.75 * steps * np.sqrt(1 + 2 * wildness * (0.1 + correlation))
+        spacing = 1.25 * spacing / (1 + wildness * correlation) ** 0.15
+        # The explicit jumps are stable while no step of the coarsest grid expects a whole one.
+        jumps = jump_model(puts).intensity * puts.expiry
+        return spacing, np.maximum(np.maximum(steps * np.sqrt(1 + jumps / 2), 8 * jumps), 16)
 
     @classmethod
     def convection(cls, puts: Puts, spacing: Array) -> tuple[Array, Array]:
+        """The line v = 0 has no room for drift. A mesh that cannot move is padded, and stays second order."""
         drift = puts.rate - puts.dividend_yield - jump_model(puts)._jump_growth(1.0)
-        return drift, _C[4] * mean_variance(puts) / spacing
+        return drift, np.full(len(puts), np.inf if puts.pinned else 0)
 
     @classmethod
     def stride(cls, puts: Puts, spacing: Array) -> Array:
-        model = jump_model(puts)
-        return jump_stride(model._with(sigma=np.sqrt(mean_variance(puts)) / 2), puts, spacing)
+        return jump_stride(jump_model(puts)._with(sigma=np.sqrt(mean_variance(puts)) / 2), puts, spacing)
