@@ -4,6 +4,7 @@ import math
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass
+from decimal import Decimal
 from numbers import Real
 from typing import Any, ClassVar
 
@@ -94,8 +95,27 @@ def check_size(field: str, value: Any) -> None:
 
 
 def check_tolerance(tol: object) -> None:
-    if not isinstance(tol, Real) or not 0 < float(tol) < 1:
-        raise InputError(f"tol must be a number above 0 and below 1, got {tol!r}", "tol")
+    if not isinstance(tol, Real) or tol <= 0 or not tol < 1:
+        raise InputError(f"tol must be a number above 0 and below 1, got {tol!r:.80}", "tol")
+
+
+def to_words(field: str, value: Any) -> Array:
+    """A copy of `value` as an array of text. The rows of a ragged list become words that match nothing."""
+    check_size(field, value)
+    try:
+        return np.array(value, dtype=str)
+    except ValueError:
+        return np.array([str(row) for row in value])
+
+
+def _holds_numbers(values: Array) -> bool:
+    """NumPy would turn text, truth values and durations among objects into numbers. None becomes NaN."""
+    if values.dtype.kind != "O":
+        return values.dtype.kind in "fiu"
+    return all(
+        issubclass(kind, Real | Decimal | None) and not issubclass(kind, bool | np.timedelta64)
+        for kind in set(map(type, values.flat))
+    )
 
 
 def to_numbers(field: str, value: Any, allowed: Range) -> Array:
@@ -106,7 +126,7 @@ def to_numbers(field: str, value: Any, allowed: Range) -> Array:
     value = to_host(value)
     try:
         given = np.ma.filled(value.astype(float), np.nan) if np.ma.isMaskedArray(value) else np.asarray(value)
-        if value is None or given.dtype.kind not in "fiuO":
+        if value is None or not _holds_numbers(given):
             raise TypeError
         numbers = given.astype(np.float64)
     except (TypeError, ValueError, OverflowError):

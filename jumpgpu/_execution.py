@@ -6,7 +6,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from numbers import Integral
 
-from ._fields import InputError
+from ._checks import InputError
+
+MAX_THREADS = 1024
 
 _worker = threading.local()
 
@@ -25,14 +27,19 @@ def checkpoint() -> None:
 def thread_count(threads: int | None) -> int:
     """The caller's choice, else JUMPGPU_THREADS, else the cores that this process may use."""
     if threads is not None:
-        if not isinstance(threads, Integral) or threads < 1:
-            raise InputError(f"threads must be a whole number at least 1, got {threads!r}", "threads")
-        return int(threads)
-    if setting := os.environ.get("JUMPGPU_THREADS"):
-        if not setting.isdecimal() or int(setting) < 1:
-            raise InputError(f"JUMPGPU_THREADS must be a whole number at least 1, got {setting!r}", "threads")
-        return int(setting)
+        whole = isinstance(threads, Integral) and not isinstance(threads, bool)
+        return _checked_count("threads", threads, int(threads) if whole else 0)
+    if setting := os.environ.get("JUMPGPU_THREADS", "").strip():
+        return _checked_count("JUMPGPU_THREADS", setting, int(setting) if setting.isdecimal() else 0)
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _checked_count(name: str, given: object, count: int) -> int:
+    if not 1 <= count <= MAX_THREADS:
+        raise InputError(
+            f"{name} must be a whole number from 1 to {MAX_THREADS}, got {given!r:.80}", "threads"
+        )
+    return count
 
 
 @contextmanager

@@ -9,7 +9,7 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from ._checks import InputError, Range, broadcast_shape, is_foreign, require, to_host, to_numbers  # noqa: F401
+from ._checks import Range, broadcast_shape, is_foreign, to_numbers
 from ._curve import Curve
 
 Parameter: TypeAlias = Any

@@ -161,7 +161,7 @@ def _precision(dtype: Any) -> str:
         return "float64"
     try:
         name = np.dtype(dtype).name
-    except TypeError:
+    except (TypeError, ValueError, SyntaxError):
         name = str(dtype).rpartition(".")[2]
     if name not in ("float32", "float64"):
         raise InputError(f"dtype must be 'float64' or 'float32', got {dtype!r}", "dtype")
