@@ -1,0 +1,120 @@
+"""What is solved, how, and how often."""
+
+from dataclasses import replace
+
+import array_api_strict
+import numpy as np
+import pytest
+
+import jumpgpu as jg
+from jumpgpu._pide import refinement, tiles
+from jumpgpu._pide.imex import ImexStepper
+from jumpgpu._pide.implicit import ImplicitStepper
+from jumpgpu_backends import Backend
+from typical import CGMY, KOU, MARKET, MERTON, PUTS, STRIKES, miss, name_of
+
+
+@pytest.fixture
+def rounds(monkeypatch):
+    """The stepper and the problems of each round of solving."""
+    seen, solve = [], tiles.Solver.solve
+
+    def record(solver, puts, *rest):
+        seen.append((solver.stepper, puts.problems))
+        return solve(solver, puts, *rest)
+
+    monkeypatch.setattr(tiles.Solver, "solve", record)
+    return seen
+
+
+def test_frequent_jumps_take_the_implicit_route_by_themselves(rounds):
+    model = jg.Merton(sigma=0.15, intensity=np.array([[0.5], [400]]), jump_mean=-0.005, jump_std=0.01)
+    puts = jg.European("put", strike=STRIKES, expiry=1)
+    result = jg.price(puts, model, MARKET, method=jg.methods.PIDE())
+    routes = {(stepper, *problems.model.intensity) for stepper, problems in rounds}
+    assert routes == {(ImexStepper, 0.5), (ImplicitStepper, 400)}
+    assert miss(result.price, jg.price(puts, model, MARKET, tol=1e-9).price) < 1e-5
+
+
+@pytest.mark.parametrize("model", [MERTON, KOU], ids=name_of)
+def test_the_jump_integral_is_the_same_by_fft_and_by_matmul(price, model):
+    methods = (jg.methods.PIDE(space_steps=96, time_steps=6, jump_integral=way) for way in ("fft", "matmul"))
+    by_fft, by_matmul = (price(PUTS, model, MARKET, method=method).price for method in methods)
+    assert miss(by_fft, by_matmul) < 1e-13
+
+
+def test_only_the_problems_that_miss_are_refined(rounds, monkeypatch):
+    first_grids = refinement.first_grids
+
+    def too_coarse_for_the_second(*inputs):
+        grids = first_grids(*inputs)
+        finer = np.array([2, 0.1, 2])
+        return replace(grids, spacing=grids.spacing / finer, steps=grids.steps * finer)
+
+    model = replace(MERTON, sigma=np.array([[0.15], [0.2], [0.25]]))
+    expected = jg.price(PUTS, model, MARKET, tol=1e-7).price
+    monkeypatch.setattr(refinement, "first_grids", too_coarse_for_the_second)
+    rounds.clear()
+    result = jg.price(PUTS, model, MARKET)
+    first, *later = (problems.model.sigma.tolist() for _, problems in rounds)
+    assert first == [0.15, 0.2, 0.25]
+    assert later
+    assert later == [[0.2]] * len(later)
+    assert miss(result.price, expected) < 1e-5
+
+
+@pytest.mark.parametrize("arrangement", ["broadcast", "flat", "shuffled"])
+def test_each_distinct_problem_is_solved_once(rounds, arrangement):
+    columns = np.ix_(["put", "call"], [0.15, 0.25, 0.35], [0.25, 1], [95, 105], STRIKES)
+    if arrangement != "broadcast":
+        order = np.arange(24 * len(STRIKES))
+        order = np.random.default_rng(0).permutation(order) if arrangement == "shuffled" else order
+        columns = [column.ravel()[order] for column in np.broadcast_arrays(*columns)]
+
+    def price(kind, sigma, expiry, spot, strike):
+        option, market = jg.American(kind, strike=strike, expiry=expiry), jg.Market(spot=spot, rate=0.05)
+        method = jg.methods.PIDE(space_steps=512, time_steps=16)
+        return np.ravel(jg.price(option, replace(MERTON, sigma=sigma), market, method=method).price)
+
+    prices = price(*columns)
+    assert sum(len(problems) for _, problems in rounds) == 2 * 3 * 2
+    for index in (0, 77, 140, 215):
+        alone = price(*(column.flat[index] for column in np.broadcast_arrays(*columns)))
+        assert prices[index] == pytest.approx(alone[0], abs=0.01)
+
+
+def test_a_fixed_grid_is_solved_once_and_says_that_it_has_no_estimate(rounds):
+    result = jg.price(PUTS, MERTON, MARKET, method=jg.methods.PIDE(space_steps=64, time_steps=4))
+    assert len(rounds) == 1
+    assert set(result.status) == {"not_estimated"}
+    assert np.isnan(result.error).all()
+    assert not result.ok.any()
+
+
+@pytest.mark.parametrize("model", [MERTON, CGMY], ids=name_of)
+def test_trips_between_host_and_device_do_not_grow_with_the_time_steps(monkeypatch, model):
+    trips, array = [], type(array_api_strict.asarray(0))
+
+    def count(owner, name):
+        original = getattr(owner, name)
+        monkeypatch.setattr(
+            owner, name, lambda *args, **kwargs: trips.append(name) or original(*args, **kwargs)
+        )
+
+    for name in ("__bool__", "__float__", "__int__", "__index__", "__dlpack__"):
+        count(array, name)
+    count(Backend, "upload")
+    market = jg.Market(
+        spot=array_api_strict.asarray(100.0, device=array_api_strict.Device("device1")), rate=0.05
+    )
+
+    def trips_for(steps):
+        trips.clear()
+        jg.price(
+            PUTS, model, market, greeks="theta", method=jg.methods.PIDE(space_steps=64, time_steps=steps)
+        )
+        return list(trips)
+
+    few = trips_for(4)
+    assert "__dlpack__" in few
+    assert trips_for(24) == few
