@@ -7,8 +7,10 @@ from jumpgpu_backends import Array
 from .march import Solution
 
 # Margins over the bare differences, set by the sweep in benchmarks/.
-_TWO_GRID_MARGIN = 2.1
-_THREE_GRID_MARGIN = 0.6
+_TWO_GRID_MARGIN = 2.4
+_THREE_GRID_MARGIN = 0.5
+_SLOW_MARGIN = 0.7
+"""Added where the changes fall more slowly than the order says, as at a kink that nothing has smoothed."""
 _INTERPOLATION = 0.1 / 4**4
 
 
@@ -39,9 +41,10 @@ def estimate_error(levels: list[Solution], order: int) -> Array:
     change = fine[:, ::2] - middle
     plain = xp.abs(change)
     plain = xp.maximum(plain[:, :-1:2], plain[:, 1::2])
-    extrapolated = xp.abs(2**order * change[:, :-1:2] - (middle[:, :-1:2] - coarse[:, :-1])) * (
-        _THREE_GRID_MARGIN / (2**order - 1)
-    )
+    later, earlier = change[:, :-1:2], middle[:, :-1:2] - coarse[:, :-1]
+    slow = xp.astype(xp.abs(earlier) < 0.7 * 2**order * xp.abs(later), later.dtype)
+    margin = (_THREE_GRID_MARGIN + _SLOW_MARGIN * slow) / (2**order - 1)
+    extrapolated = xp.abs(2**order * later - earlier) * margin
     extrapolated[:, 2:-1] += _INTERPOLATION * xp.abs(xp.diff(coarse, axis=1, n=4))
     return xp.minimum(_TWO_GRID_MARGIN / (2**order - 1) * spread(plain, xp), spread(extrapolated, xp))
 

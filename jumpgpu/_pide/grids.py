@@ -50,11 +50,11 @@ def first_grids(puts: Puts, stepper: type[Stepper]) -> Grids:
     spacing = np.minimum(np.minimum(width, 2) / (0.7 * sharpness), np.minimum(nearest, width / 2) / 2.5)
     if puts.smooth:
         spacing = np.minimum(spacing, nearest / 16)
-    steps = np.maximum(1.25 * sharpness, 16)
+    steps = np.maximum(1.35 * sharpness, 16)
     if puts.vanilla_american:
         # Gamma jumps at the exercise boundary, and the error beside it does not extrapolate away.
         gamma = 2 * np.maximum(puts.rate, puts.rate - puts.dividend_yield) * puts.expiry / width**2
-        beside = np.where(puts.lowest < -0.7 * width, 2.0, 4.0)
+        beside = np.where(puts.lowest < -0.7 * width, 1.7, 4.0)
         spacing = np.fmin(spacing, beside * np.sqrt(tol / gamma))
     spacing, steps = stepper.adjust_guess(puts, spacing, steps)
     trim = puts.vanilla_american and stepper.trims and not (puts.problems.curves or schedule.dividends)

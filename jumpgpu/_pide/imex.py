@@ -46,7 +46,9 @@ def local_operator(model: JumpDiffusion, intensity: Array, setup: Setup) -> tupl
     variance, jumps = model.sigma**2 * setup.scale("sigma"), setup.scale("intensity")
     drift = growth - variance / 2 - jumps * model._jump_growth(1.0)
     convection = drift / (2 * spacing)
-    diffusion = np.maximum((variance / spacing + setup.mesh.upwind) / (2 * spacing), np.abs(convection))
+    diffusion = np.maximum(
+        (variance / spacing + np.abs(setup.mesh.upwind)) / (2 * spacing), np.abs(convection)
+    )
     return diffusion - convection, -2 * diffusion - rate - jumps * intensity, diffusion + convection
 
 

@@ -38,7 +38,7 @@ def _neighbour_weights(
     That stands for the drift, the diffusion and the jumps too small for the mesh.
     """
     whole = growth - jump_scale * jumps.growth(1)
-    half = growth / 2 + jump_scale * (puts.cumulant(np.array([0.5]))[:, 0] / puts.expiry - jumps.growth(0.5))
+    half = growth / 2 + jump_scale * (-puts.variance / (8 * puts.expiry) - jumps.growth(0.5))
     if puts.jump_diffusion:
         half = half + (jump_scale - variance_scale) * puts.jump_diffusion.sigma**2 / 8
     up, down = np.expm1(spacing / 2), np.expm1(-spacing / 2)
@@ -56,6 +56,12 @@ class _Factors(NamedTuple):
 
 
 class ImplicitStepper(Stepper):
+    upwind_order = 2
+
+    @classmethod
+    def adjust_guess(cls, puts: Puts, spacing: Array, steps: Array) -> tuple[Array, Array]:
+        return 0.85 * spacing, 1.15 * np.maximum(steps, 0.4 / np.cbrt(puts.tol))
+
     @classmethod
     def convection(cls, puts: Puts, spacing: Array) -> tuple[Array, Array]:
         drifts, rooms = [], []
@@ -72,12 +78,13 @@ class ImplicitStepper(Stepper):
         mesh, clock, claim, backend = setup.mesh, setup.clock, setup.claim, setup.backend
         jumps = _jump_weights(setup.puts, mesh.spacing, mesh.cells)
         self._length = _padded_length(jumps, setup)
+        # A drift that the mesh does not follow takes a one-sided difference; the matching sets its near weight.
+        jumps.weights[:, jumps.reach + 2] -= np.maximum(mesh.upwind, 0) / (2 * mesh.spacing)
+        jumps.weights[:, jumps.reach - 2] += np.minimum(mesh.upwind, 0) / (2 * mesh.spacing)
         self._set_symbols(jumps)
         weight, (rate, growth) = clock.implicit, setup.rates()
         scales = setup.scale("sigma"), setup.scale("intensity")
         down, up = _neighbour_weights(setup.puts, jumps, mesh.spacing, growth, *scales)
-        added = mesh.upwind / (2 * mesh.spacing)
-        down, up = down + added, up + added * np.exp(-mesh.spacing)
         jumping = weight * scales[1]
         self._operator = backend.upload(
             np.array([1 + weight * rate, jumping, weight * down, weight * up])[..., None]

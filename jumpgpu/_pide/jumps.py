@@ -9,10 +9,11 @@ from jumpgpu_backends import Array
 from .._models import JumpDiffusion, LevyModel
 from .puts import Puts
 
-# An exp-sinh rule for integrals over (0, infinity) of functions that decay at any exponential rate.
-_ANGLES = np.arange(-3.0, 2.2, 0.1)
-_TAIL_NODES = np.exp(np.pi / 2 * np.sinh(_ANGLES))
-_TAIL_WEIGHTS = 0.1 * np.pi / 2 * np.cosh(_ANGLES) * _TAIL_NODES
+# A rule for integrals over (0, infinity) of functions that decay at any rate: the trapezoid rule in the
+# logarithm, with its nodes drawn in quickly toward zero.
+_LOGS = np.arange(-3.2, 26, 0.4)
+_TAIL_NODES = np.exp(_LOGS - np.exp(-_LOGS))
+_TAIL_WEIGHTS = 0.4 * (1 + np.exp(-_LOGS)) * _TAIL_NODES
 _LARGEST_JUMP = 600.0
 
 
@@ -74,8 +75,10 @@ def sampled_jumps(puts: Puts, spacing: Array, reach: int, powers: tuple[float, .
 
     cells = np.arange(-reach, reach + 1.0)
     weights = spacing * density(spacing * np.where(cells, cells, 1)) * (cells != 0)
-    far = np.minimum((reach + 0.5) * spacing * (1 + _TAIL_NODES), _LARGEST_JUMP)
-    down, up = (density(sign * far) * ((reach + 0.5) * spacing * _TAIL_WEIGHTS) for sign in (-1, 1))
+    start = (reach + 0.5) * spacing
+    needed = slice(np.searchsorted(_TAIL_NODES, _LARGEST_JUMP / np.fmin.reduce(start, axis=None)) + 1)
+    far = np.minimum(start * (1 + _TAIL_NODES[needed]), _LARGEST_JUMP)
+    down, up = (density(sign * far) * (start * _TAIL_WEIGHTS[needed]) for sign in (-1, 1))
     beyond = {
         power: (np.vecdot(down, np.exp(-power * far))[:, None], np.vecdot(up, np.exp(power * far))[:, None])
         for power in powers

@@ -8,6 +8,7 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
+from .corners import anchor
 from .domain import Tails, safe_ends
 from .grids import Grids
 from .mesh import Mesh
@@ -20,6 +21,8 @@ _LEAST_CELLS = 64
 _FIRST_TRY = (4096, 256)
 """The most cells and steps to begin with: the points may lie far from whatever made the guess so fine."""
 _FARTHEST = 300.0
+_ROUNDED = 0.4
+"""The squared width of a kink over the variance, from which it counts as rounded."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,8 @@ class Layout:
     high: Array
     walled: Array
     """Whether an end is a barrier, and so must be a node."""
+    anchor: Array
+    """Otherwise, the point that must be one."""
     drift: Array
     upwind: Array
     order: Array
@@ -59,19 +64,24 @@ class Layout:
         return stride * math.ceil(most / stride), stride, math.ceil(self.grids.steps[group].max() / 4)
 
     def mesh(self, index: Array, cells: int, stride: int) -> Mesh:
-        """Meshes of `cells` cells that cover each domain, with a node on the barriers or else on the strike."""
-        low, walled = self.low[index], self.walled[index]
+        """Meshes of `cells` cells that cover each domain, with a node on the barriers or the anchor."""
+        low, walled, node = self.low[index], self.walled[index], self.anchor[index]
         spacing = (self.high[index] - low) / (cells - 1 + walled)
-        origin = np.where(walled, low, np.floor(low / spacing) * spacing)
+        origin = np.where(walled, low, node + np.floor((low - node) / spacing) * spacing)
         return Mesh(
             origin, spacing, self.drift[index], self.upwind[index], cells, stride, int(self.order[index[0]])
         )
 
 
 def lay_out(puts: Puts, grids: Grids, stepper: type[Stepper], first: bool) -> Layout:
-    tails = Tails(puts, grids.width)
+    # The tails decay over the width of the kink, unless that is an atom or a singular peak.
+    tails = Tails(puts, np.maximum(grids.width, np.sqrt(puts.variance) / 10))
     drift, upwind, order = _frame(puts, grids, stepper)
     low, high = safe_ends(tails, drift)
+    # With little randomness an end may fall on the farthest point, which would then read the far field.
+    shift, pad = drift * puts.expiry, 0.02 * (high - low)
+    low = np.minimum(low, np.maximum(low, puts.lowest + shift) - pad)
+    high = np.maximum(high, np.minimum(high, puts.highest + shift) + pad)
     must_exercise = np.full(len(puts), -np.inf)
     if grids.trim.any():
         exercised = tails.likely_exercised(grids.width) - 8 * grids.spacing
@@ -92,7 +102,9 @@ def lay_out(puts: Puts, grids: Grids, stepper: type[Stepper], first: bool) -> La
     spacing = (high - low) / np.clip(cells / excess, _LEAST_CELLS, MAX_CELLS)
     stride = np.maximum(grids.stride * np.minimum(grids.spacing / spacing, 1), 1) if first else grids.stride
     grids = replace(grids, spacing=spacing, steps=np.maximum(steps / excess, 8), stride=stride)
-    return Layout(grids, low, high, walled, drift, upwind, order, must_exercise, at_limit)
+    return Layout(
+        grids, low, high, walled, anchor(puts, low, high), drift, upwind, order, must_exercise, at_limit
+    )
 
 
 def _between_barriers(puts: Puts, low: Array, high: Array, margin: Array) -> tuple[Array, Array, Array]:
@@ -110,11 +122,18 @@ def _frame(puts: Puts, grids: Grids, stepper: type[Stepper]) -> tuple[Array, Arr
     long as the stencil stays monotone.
     """
     drift, room = stepper.convection(puts, grids.spacing)
-    order = np.full(len(puts), 2)
-    if puts.pinned:
-        pure_jumps = puts.walled and not (puts.jump_diffusion or puts.problems.model._state)
-        upwind = np.fmax(np.abs(drift) - room, 0)
-        return np.zeros(len(puts)), upwind, order - ((upwind > 0) | pure_jumps)
-    if puts.american:
-        drift = drift - np.maximum(np.minimum(drift, room), -np.minimum(room, grids.width / puts.expiry))
-    return np.where(np.isfinite(drift), drift, 0), np.zeros(len(puts)), order
+    slow = grids.width / puts.expiry
+    wanted = drift - np.maximum(np.minimum(drift, room), -np.minimum(room, slow)) if puts.american else drift
+    if stepper.upwind_order == 2:
+        # Once many jumps have rounded the kink, it moves with the mean and not with the drift between them.
+        mean = puts.rate - puts.dividend_yield - puts.variance / (2 * puts.expiry)
+        if puts.american:
+            # A rising drift leaves a kink on the exercise boundary, which the frame had best keep up with.
+            mean = np.minimum(mean + slow, 0) + np.minimum(np.maximum(wanted, 0), 0.7 * slow)
+        wanted = np.where(grids.width**2 > _ROUNDED * puts.variance, mean, wanted)
+    followed = np.where(np.isfinite(wanted) & (not puts.pinned), wanted, 0)
+    left = drift - followed
+    upwind = np.where(np.abs(left) > 1.001 * room + 1e-12, left - np.copysign(room, left), 0)
+    pure_jumps = puts.walled and not (puts.jump_diffusion or puts.problems.model._state)
+    first_order = (upwind != 0) & (puts.walled or stepper.upwind_order == 1)
+    return followed, upwind, 2 - (first_order | pure_jumps)

@@ -134,6 +134,11 @@ class Puts:
         return self.problems.model._columns()._cumulant(power, self.expiry[:, None])
 
     @cached_property
+    def variance(self) -> Array:
+        """About that of the log spot at expiry: what a normal law with the same mean of sqrt(S_T) has."""
+        return np.abs(8 * self.problems.model._cumulant(np.float64(0.5), self.expiry))
+
+    @cached_property
     def moment_room(self) -> tuple[Array, Array]:
         """How far below 0 and above 1 the power may go in `cumulant`."""
         low, high = self.problems.model._moment_limits(self.expiry)

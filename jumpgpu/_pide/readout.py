@@ -15,6 +15,7 @@ from .stencils import Stencils
 ROUGHNESS = "roughness"
 """Comes with the derivatives: above 1 where extrapolation moved them so far that a finer grid is called for."""
 _ROUGH_SLOPE, _ROUGH_CURVATURE = 1e-3, 1e-2
+_BETWEEN_NODES = 0.08
 
 
 def exercised_nodes(solution: Solution, rows: Rows) -> Array:
@@ -84,8 +85,10 @@ def _sample(levels: list[Solution], rows: Rows, position: Array, row: Array) -> 
 
     sampled["error"] = stencils.in_coarse_cell(estimate_error(levels, mesh.order))
     if exercised is not None:
-        # Without smooth pasting the value may leave the floor as a fractional power, which no cubic follows.
-        sampled["error"] += xp.where(stencils.shifted, xp.abs(value.third), 0.0)
+        # The boundary falls between nodes, and the value may leave the floor as a fractional power.
+        spot_term = backend.upload(mesh.spacing[rows.problem[row]] ** 2) * (1 - sampled["value"])
+        bend = xp.abs(value.third) + _BETWEEN_NODES * xp.abs(value.second + spot_term)
+        sampled["error"] += xp.where(stencils.shifted, bend, 0.0)
     if finest.setup.puts.smooth:
         change, clear = stencils.through(fields["value"] - finest.fields["value"]), 1.0
         if exercised is not None:

@@ -81,6 +81,7 @@ class Stepper:
     work_arrays: ClassVar[int] = 40
     """Roughly how many numbers it holds for each node of the mesh."""
     time_order: ClassVar[int] = 2
+    upwind_order: ClassVar[int] = 1
     trims: ClassVar[bool] = True
     """Whether today's exercised nodes show that a mesh ending just inside the exercise region was valid."""
 

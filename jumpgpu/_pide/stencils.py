@@ -59,7 +59,9 @@ class Stencils:
         outer_low, outer_high = xp.take(flags, self._first), xp.take(flags[3:], self._first)
         low, high = xp.take(flags, own), xp.take(flags[1:], own)
         self.side = low - high + 2 * low * high
-        shift = xp.astype(xp.maximum(2 * low, outer_low) - xp.maximum(2 * high, outer_high), first.dtype)
+        shift = xp.maximum(2 * low, outer_low) - xp.maximum(2 * high, outer_high)
+        # The last exercised cell may hold the true boundary, so it takes the stencil beyond, for its error.
+        shift = xp.astype(shift + 3 * low * high * (outer_low - outer_high), first.dtype)
         shift = xp.minimum(xp.maximum(shift, -first), cells - 3 - first)
         self._first, self.shifted = self._first + shift, shift != 0
         self._offset = self._offset - xp.astype(shift, self._offset.dtype)

@@ -12,9 +12,11 @@ from .._models import Model
 from .._pide import refinement
 from .._pide.setup import Options
 from .._pide.tiles import Wanted
+from .._result import PRECISION_LIMIT
 from ._base import MAX_SPACE_STEPS, MAX_TIME_STEPS, Method, Request, check_choice, check_count
 
 _MOST_MATMUL_STEPS = 8192
+_MOST_2D_CELLS = 1 << 22
 _EUROPEAN = European("put", strike=1.0, expiry=1.0)
 
 
@@ -52,6 +54,11 @@ class PIDE(Method):
         if self.time_steps is not None:
             check_count("time_steps", self.time_steps, 2, MAX_TIME_STEPS)
 
+    def _check(self, option: Option, model: Model, market: Market) -> None:
+        super()._check(option, model, market)
+        if model._state and self.space_steps:
+            check_count("space_steps", self.space_steps, 8, _MOST_2D_CELLS // (self.variance_steps or 64))
+
     def _shared_state(self, option: Option, model: Model, market: Market) -> str | None:
         return model._state
 
@@ -76,8 +83,13 @@ class PIDE(Method):
         return Values(vanilla.value - missed.value, vanilla.error + missed.error, status, derivatives)
 
     def _solve(self, batch: Batch, request: Request) -> Values:
-        wanted = Wanted(request.tol, request.derivatives, request.bumps)
-        return refinement.solve(batch, wanted, request.backend, Options(**vars(self)))
+        # Below this, a finer grid would add more rounding error than it takes away.
+        tol = max(request.tol, 100 * request.backend.epsilon)
+        wanted = Wanted(tol, request.derivatives, request.bumps)
+        values = refinement.solve(batch, wanted, request.backend, Options(**vars(self)))
+        if tol > request.tol:
+            values.status[values.error > request.tol] = PRECISION_LIMIT
+        return values
 
 
 def as_european(batch: Batch) -> Batch:
