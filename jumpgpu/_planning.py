@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +16,8 @@ from ._market import Market
 from ._models import Model
 
 _CHUNK_POINTS = 1 << 18
+_MOST_POINTS = 1 << 19
+"""A problem with more is solved again for each so many, which bounds memory and costs little beside reading them."""
 
 
 def distinct_rows(columns: list[Array]) -> tuple[Array, Array]:
@@ -58,22 +62,26 @@ class Plan:
     """Where each problem's elements start in that order, and last their count."""
 
     def chunks(self, most_problems: int, workers: int) -> list[slice]:
-        """Runs of problems of even size, in a number that shares out evenly."""
-        count = len(self.problems)
-        pieces = max(math.ceil(count / most_problems), math.ceil(len(self.problem) / _CHUNK_POINTS))
+        """Runs of the sorted elements, with even numbers of problems, in a number that shares out evenly."""
+        count, total = len(self.problems), len(self.problem)
+        pieces = max(math.ceil(count / most_problems), math.ceil(total / _CHUNK_POINTS))
         if count >= 16 * workers or pieces > 1:
             pieces = math.ceil(pieces / workers) * workers
-        size = math.ceil(count / pieces)
-        return [slice(start, min(start + size, count)) for start in range(0, count, size)]
+        cuts = [*self.starts[: count : math.ceil(count / pieces)].tolist(), total]
+        return [
+            slice(start, min(start + _MOST_POINTS, stop))
+            for first, stop in pairwise(cuts)
+            for start in range(first, stop, _MOST_POINTS)
+        ]
 
     def batch(self, chunk: slice) -> tuple[Batch, Array]:
-        """The batch of a run of problems, and the index of its elements."""
-        span = slice(self.starts[chunk.start], self.starts[chunk.stop])
-        elements = span if self.order is None else self.order[span]
-        whole = chunk.stop - chunk.start == len(self.problems)
+        """The batch of a chunk, and the index of its elements."""
+        elements = chunk if self.order is None else self.order[chunk]
+        problem = self.problem[elements]
+        first, stop = int(problem[0]), int(problem[-1]) + 1
         return Batch(
-            self.problems if whole else self.problems.take(chunk),
-            self.problem[elements] - chunk.start,
+            self.problems if stop - first == len(self.problems) else self.problems.take(slice(first, stop)),
+            problem - first,
             np.log(self.spot[elements] / self.strike[elements]),
             None if self.state is None else self.state[elements],
         ), elements
@@ -116,7 +124,7 @@ def plan(option: Option, model: Model, market: Market, shared_state: str | None)
     terms = {
         k: values / contract["strike"] if k in option._amounts else values for k, values in contract.items()
     }
-    extras = {"terms": terms, "dividends": market._paid, "curves": curves}
+    extras: dict[str, Any] = {"terms": terms, "dividends": market._paid, "curves": curves}
     problems = Problems(option, model._with(**parameters), is_call, expiry, **quotes, **extras)
     for name in curves:
         problems = problems.shifted(name, np.zeros(len(first)))

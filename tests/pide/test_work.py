@@ -11,7 +11,7 @@ from jumpgpu._pide import refinement, tiles
 from jumpgpu._pide.imex import ImexStepper
 from jumpgpu._pide.implicit import ImplicitStepper
 from jumpgpu_backends import Backend
-from typical import CGMY, KOU, MARKET, MERTON, PUTS, STRIKES, miss, name_of
+from typical import CGMY, KOU, MARKET, MERTON, PUTS, STRIKES, black_scholes, miss, name_of
 
 
 @pytest.fixture
@@ -81,6 +81,18 @@ def test_each_distinct_problem_is_solved_once(rounds, arrangement):
     for index in (0, 77, 140, 215):
         alone = price(*(column.flat[index] for column in np.broadcast_arrays(*columns)))
         assert prices[index] == pytest.approx(alone[0], abs=0.01)
+
+
+@pytest.mark.parametrize("shuffled", [False, True])
+def test_a_problem_with_a_great_many_points_is_read_in_pieces(rounds, monkeypatch, shuffled):
+    sigma, strikes = np.repeat([0.2, 0.3, 0.4], [3, 45, 2]), np.linspace(80, 120, 50)
+    if shuffled:
+        sigma = np.random.default_rng(0).permutation(sigma)
+    monkeypatch.setattr("jumpgpu._planning._MOST_POINTS", 20)
+    puts, model = jg.European("put", strike=strikes, expiry=1), jg.BlackScholes(sigma=sigma)
+    result = jg.price(puts, model, MARKET, method=jg.methods.PIDE())
+    assert sum(0.3 in problems.model.sigma for _, problems in rounds) >= 3
+    assert miss(result.price, black_scholes("put", strikes, 1, sigma), strikes) < 1e-5
 
 
 def test_a_fixed_grid_is_solved_once_and_says_that_it_has_no_estimate(rounds):
