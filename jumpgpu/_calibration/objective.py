@@ -1,6 +1,7 @@
-"""Weighted price residuals and their Jacobian, each from one batched call of `price`."""
+"""Weighted price residuals and their Jacobian, from one batched call of `price`."""
 
 from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from .space import Space
 
 _EUROPEAN_TOL = 1e-8
 _STEP = 1e-4
+_QUOTES_WORTH_THREADS = 1000
 
 
 class Objective:
@@ -48,20 +50,26 @@ class Objective:
             self._premium = quotes.price - european_price(quotes, vols)[0]
         self._premium_slopes = np.zeros((len(space.names), len(quotes)))
 
-    def residuals(self, points: Array) -> Array:
-        """A row for each point, of NaN where the model is not valid."""
-        rows = np.full((len(points), len(self.quotes)), np.nan)
+    def costs(self, points: Array) -> Array:
+        """The sum of squared residuals at each point, or NaN where the model is not valid."""
+        costs = np.full(len(points), np.nan)
         if (valid := self.space.valid(points)).any():
-            premium = self._premium + (points[valid] - self._anchor) @ self._premium_slopes
-            rows[valid] = self.weights * (self._european(points[valid]) + premium - self.quotes.price)
-        return rows
+            costs[valid] = self.cost(self._european(points[valid]) + self._premium_at(points[valid]))
+        return costs
 
-    def jacobian(self, point: Array) -> Array:
-        return (self.weights * (self._european_slopes(point) + self._premium_slopes)).T
+    def cost(self, prices: Array) -> Array:
+        return np.square(self.weights * (prices - self.quotes.price)).sum(axis=-1)
 
-    def exact(self, point: Array) -> Result:
+    def linearised(self, point: Array) -> tuple[Array, Array]:
+        """The residuals, which are NaN if the model is not valid, and their Jacobian."""
+        prices, slopes = self._european_with_slopes(point)
+        residuals = self.weights * (prices + self._premium_at(point) - self.quotes.price)
+        return residuals, (self.weights * (slopes + self._premium_slopes)).T
+
+    def exact(self, point: Array, greeks: Iterable[str] = ()) -> Result:
         """The quoted options themselves, priced."""
-        return self._price(self.quotes.option, self.quotes.market, point, self.tol)
+        option = self.quotes.option._with(strike=self.quotes.each(self.quotes.option.strike))
+        return self._price(option, self.quotes.market, point, tol=self.tol, greeks=greeks)
 
     def anchor(self, point: Array, prices: Array) -> None:
         """Make the residuals exact at `point`, where the quoted options are worth `prices`."""
@@ -70,29 +78,32 @@ class Objective:
     def measure_premium_slopes(self) -> None:
         """Grid prices are smooth only to their tolerance, but Greeks are bumped on one grid."""
         names, point = [f"d_{name}" for name in self.space.names], self._anchor
-        greeks = self._price(self.quotes.option, self.quotes.market, point, self.tol, names).greeks
+        greeks = self.exact(point, names).greeks
         slopes = self.space.slopes(point).T @ np.nan_to_num([greeks[name] for name in names])
-        self._premium_slopes = slopes - self._european_slopes(point)
+        self._premium_slopes = slopes - self._european_with_slopes(point)[1]
+
+    def _premium_at(self, points: Array) -> Array:
+        return self._premium + (points - self._anchor) @ self._premium_slopes
 
     def _european(self, points: Array) -> Array:
-        return self._price(*self._puts, points, self._european_tol).price + self._parity
+        threads = 1 if len(self.quotes) < _QUOTES_WORTH_THREADS else None
+        return self._price(*self._puts, points, tol=self._european_tol, threads=threads).price + self._parity
 
-    def _price(
-        self, option: Option, market: Market, points: Array, tol: float, greeks: Iterable[str] = ()
-    ) -> Result:
-        self._on_call()
-        if not np.ndim(option.strike):
-            option = option._with(strike=self.quotes.each(option.strike))
-        return price_quietly(
-            option, self.space.model(points), market, tol=tol, greeks=greeks, device=self._device
-        )
-
-    def _european_slopes(self, point: Array) -> Array:
+    def _european_with_slopes(self, point: Array) -> tuple[Array, Array]:
         """A row of slopes for each coordinate: forward, or backward where forward is not allowed."""
         low, high = self.space.bounds
         steps = np.minimum(_STEP * self.space.scales(point), (high - low) / 2)
-        steps[(point + steps > high) | ~self.space.valid(point + np.diag(steps))] *= -1
-        moved = point + np.diag(steps)
-        moved[~self.space.valid(moved)] = point
-        values = self._european(np.vstack([point, moved]))
-        return np.nan_to_num((values[1:] - values[0]) / steps[:, None], posinf=0, neginf=0)
+        steps[point + steps > high] *= -1
+        points = np.vstack([point, point + np.diag(steps)])
+        if not (valid := self.space.valid(points))[0]:
+            return np.full(len(self.quotes), np.nan), np.zeros_like(self._premium_slopes)
+        if not valid.all():
+            steps[~valid[1:]] *= -1
+            points[1:] = point + np.diag(steps)
+            points[~self.space.valid(points)] = point
+        prices = self._european(points)
+        return prices[0], np.nan_to_num((prices[1:] - prices[0]) / steps[:, None], posinf=0, neginf=0)
+
+    def _price(self, option: Option, market: Market, points: Array, **settings: Any) -> Result:
+        self._on_call()
+        return price_quietly(option, self.space.model(points), market, device=self._device, **settings)

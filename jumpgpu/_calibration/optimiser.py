@@ -1,5 +1,6 @@
 """SciPy's bounded least squares, from several starts and then on grid prices."""
 
+import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -16,7 +17,7 @@ _SCOUTING_STEPS = 30
 _SCOUTING_GAIN, _FINAL_GAIN = 3e-3, 1e-6
 """A descent stops when a step lowers the cost by less than this share."""
 _SAME_MINIMUM = 0.01
-_MOST_ROUNDS = 12
+_MOST_ROUNDS = 20
 _ROUND_GAIN = 0.01
 
 
@@ -25,6 +26,10 @@ class Descent(NamedTuple):
     cost: float
     jacobian: Array
     converged: bool
+
+
+class _Arrived(Exception):
+    """Carries a finished descent out of SciPy."""
 
 
 def best_of_starts(
@@ -38,7 +43,7 @@ def best_of_starts(
     scouts: list[Descent] = []
     for number, point in enumerate(points, 1):
         show(f"start {number} of {len(points)}")
-        scouts.append(descend(objective, point, min(max_steps, _SCOUTING_STEPS), _SCOUTING_GAIN))
+        scouts.append(descend(objective, point, min(max_steps, _SCOUTING_STEPS), least_gain=_SCOUTING_GAIN))
         scouts.sort(key=lambda scout: scout.cost)
         agreed = (
             number >= max(2, objective.space.leading)
@@ -59,7 +64,7 @@ def _starting_points(objective: Objective, starts: int, vol: float) -> Array:
     points = space.candidates(_CANDIDATES_A_START * starts, vol)
     if not space.valid(points).any():
         points = space.candidates(200, vol)
-    costs = np.square(objective.residuals(points)).sum(axis=1)
+    costs = objective.costs(points)
     costs[: space.leading] *= 0
     usable = [index for index in np.argsort(costs, kind="stable") if np.isfinite(costs[index])]
     if not usable:
@@ -70,61 +75,76 @@ def _starting_points(objective: Objective, starts: int, vol: float) -> Array:
     return points[usable[:starts]]
 
 
-def descend(objective: Objective, start: Array, max_steps: int, least_gain: float = _FINAL_GAIN) -> Descent:
+def descend(
+    objective: Objective, start: Array, max_steps: int, reach: float = np.inf, least_gain: float = _FINAL_GAIN
+) -> Descent:
+    """The nearest minimum, at most `reach` scales from the start in each coordinate."""
     from scipy.optimize import least_squares
 
-    # SciPy sizes its first step by the start's distance from the origin, so that is made one scale.
     scales = objective.space.scales(start)
+    bounds = np.clip(objective.space.bounds, start - reach * scales, start + reach * scales)
+    # SciPy sizes its first step by the start's distance from the origin, so that is made one scale.
     origin = start - scales / np.sqrt(len(start))
-    with np.errstate(all="ignore"):
-        found = least_squares(
-            lambda shift: objective.residuals((origin + shift)[None])[0],
-            start - origin,
-            lambda shift: objective.jacobian(origin + shift),
-            bounds=tuple(objective.space.bounds - origin),
-            x_scale=scales,
-            ftol=least_gain,
-            xtol=least_gain,
-            gtol=1e-14,
-            max_nfev=max_steps,
-        )
-    point = np.clip(origin + found.x, *objective.space.bounds)
-    return Descent(point, 2 * found.cost, found.jac, found.status > 0)
+
+    # Most steps are taken, and a call costs more than its rows, so the Jacobian comes with the residuals.
+    @functools.lru_cache(maxsize=1)
+    def linearised(*shift: float) -> tuple[Array, Array]:
+        return objective.linearised(origin + shift)
+
+    def jacobian(shift: Array) -> Array:
+        residuals, slopes = linearised(*shift)
+        cost = residuals @ residuals
+        # SciPy would price one more step to learn that nothing is left to gain.
+        if np.isfinite(cost) and np.square(residuals @ np.linalg.qr(slopes).Q).sum() <= least_gain * cost:
+            raise _Arrived(Descent(origin + shift, cost, slopes, True))
+        return slopes
+
+    try:
+        with np.errstate(all="ignore"):
+            found = least_squares(
+                lambda shift: linearised(*shift)[0],
+                start - origin,
+                jacobian,
+                bounds=tuple(bounds - origin),
+                x_scale=scales,
+                ftol=least_gain,
+                xtol=least_gain,
+                gtol=1e-14,
+                max_nfev=max_steps,
+            )
+        end = Descent(origin + found.x, 2 * found.cost, found.jac, found.status > 0)
+    except _Arrived as arrived:
+        (end,) = arrived.args
+    return end._replace(point=np.clip(end.point, *bounds))
 
 
 def settle_premium(
     objective: Objective, best: Descent, max_steps: int, show: Callable[[str], None]
 ) -> tuple[Descent, Result]:
-    """Measure the premium at the fit and fit again, until the cost in grid prices stops falling.
+    """Measure the premium and its slopes at the fit and fit again, until the cost in grid prices stops falling.
 
-    The premium's slopes are measured too, so the result is a minimum of the true cost.
+    A round that raises that cost has trusted the slopes too far, and is tried again within a shorter reach.
     """
-
-    def true_cost(priced: Result) -> float:
-        return np.square(objective.weights * (priced.price - objective.quotes.price)).sum()
-
-    priced, reach = objective.exact(best.point), 1.0
-    measured_at = np.full_like(best.point, np.inf)
+    point, priced = best.point, objective.exact(best.point)
+    reach, slopes_are_stale = np.inf, True
     for number in range(1, _MOST_ROUNDS + 1):
         show(f"grid prices, round {number}")
-        cost = true_cost(priced)
-        if not np.isfinite(cost):
+        if not np.isfinite(cost := objective.cost(priced.price)):
             break
-        if reach == 1:
-            objective.anchor(best.point, priced.price)
-            if np.any(np.abs(best.point - measured_at) > 0.2 * objective.space.scales(best.point)):
-                objective.measure_premium_slopes()
-                measured_at = best.point
-            trial = descend(objective, best.point, max_steps)
-        if reach * (cost - trial.cost) <= _ROUND_GAIN * cost + 1e-3 * _noise(objective) or reach < 0.2:
-            return trial._replace(point=best.point, cost=cost), priced
-        point = best.point + reach * (trial.point - best.point)
-        repriced = objective.exact(point) if objective.space.valid(point[None])[0] else priced
-        if true_cost(repriced) < cost:
-            best, priced, reach = trial._replace(point=point), repriced, 1.0
+        enough = (1 - _ROUND_GAIN) * cost - 1e-3 * _noise(objective)
+        objective.anchor(point, priced.price)
+        # Stale slopes are good enough to tell that the end has come, but not to go on.
+        if slopes_are_stale and (number == 1 or descend(objective, point, max_steps, reach).cost < enough):
+            objective.measure_premium_slopes()
+            slopes_are_stale = False
+        best = descend(objective, point, max_steps, reach)
+        if best.cost >= enough:
+            return best._replace(point=point, cost=cost), priced
+        if objective.cost((repriced := objective.exact(best.point)).price) < cost:
+            point, priced, reach, slopes_are_stale = best.point, repriced, 2 * reach, True
         else:
-            reach /= 3
-    return best._replace(converged=False), priced
+            reach = np.max(np.abs(best.point - point) / objective.space.scales(point)) / 4
+    return best._replace(point=point, cost=objective.cost(priced.price), converged=False), priced
 
 
 def _noise(objective: Objective) -> float:
