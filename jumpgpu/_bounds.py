@@ -60,9 +60,9 @@ def _bounds(batch: Batch) -> tuple[Array, Array]:
     if isinstance(option, Digital):
         return 0.0, bond
     if problems.dividends or problems.curves or not isinstance(option, European | American):
-        return payoff(batch)[0] if option._american else -np.inf if isinstance(
-            option, Custom
-        ) else 0.0, np.inf
+        if option._american:
+            return payoff(batch)[0], np.inf
+        return -np.inf if isinstance(option, Custom) else 0.0, np.inf
     is_call, spot = problems.is_call[problem], np.exp(batch.log_moneyness)
     sign = 2.0 * is_call - 1
     share = spot * np.exp(-problems.dividend_yield * problems.expiry)[problem]

@@ -8,7 +8,7 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from ._checks import InputError, Range, check_size, require, to_times
+from ._checks import InputError, Range, check_size, require, to_times, to_words
 from ._fields import Fields, Parameter, parameter
 
 
@@ -27,7 +27,7 @@ class Option(Fields):
             self.__dict__["_is_call"] = np.bool_(self.kind == "call")
         else:
             check_size("kind", self.kind)
-            kind = np.array(self.kind, dtype=str)
+            kind = to_words("kind", self.kind)
             is_call = kind == "call"
             require(is_call | (kind == "put"), "kind", kind, "'call' or 'put'")
             kind.flags.writeable = False
@@ -42,6 +42,10 @@ class Option(Fields):
     def _dates(self) -> tuple[float, ...]:
         """When it may be exercised or its barrier is watched, if that is on dates."""
         return getattr(self, "dates", None) or ()
+
+    def _payoff(self, spot: Array) -> Array:
+        """What early exercise pays, in money."""
+        return np.maximum(np.where(self._is_call, 1, -1) * (spot - self.strike), 0)
 
     def _arrays(self) -> dict[str, Array]:
         return {"kind": self._is_call} | super()._arrays()
@@ -117,6 +121,10 @@ class Barrier(Option):
         if self.dates is not None:
             self.__dict__["dates"] = to_times("dates", self.dates)
 
+    def _is_hit(self, spot: Array) -> Array:
+        lower, upper = 0 if self.lower is None else self.lower, np.inf if self.upper is None else self.upper
+        return (spot <= lower) | (spot >= upper)
+
 
 class Custom(Option):
     """Pays `payoff(spot, strike)` at `expiry` or, with `early_exercise`, whenever its holder chooses.
@@ -142,11 +150,15 @@ class Custom(Option):
     def _american(self) -> bool:
         return bool(self.early_exercise)
 
+    def _payoff(self, spot: Array) -> Array:
+        return self.strike * self._paid(np.log(spot / self.strike), self.strike)
+
     def _paid(self, log_moneyness: Array, strike: Array) -> Array:
         """The payoff in units of the strike."""
         spot = strike * np.exp(log_moneyness)
         try:
-            return np.broadcast_to(np.asarray(self.payoff(spot, strike), float), spot.shape) / strike
+            paid = np.asarray(self.payoff(spot, strike)).astype(float, casting="same_kind", copy=False)
+            return np.broadcast_to(paid, spot.shape) / strike
         except (TypeError, ValueError) as error:
-            message = f"payoff must take arrays (spot, strike) and return an array of their shape: {error}"
+            message = f"payoff must take arrays (spot, strike) and return numbers in their shape: {error}"
             raise InputError(message, "payoff") from error

@@ -7,7 +7,7 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from ._checks import InputError, Range, to_numbers, to_times
+from ._checks import InputError, Range, require, to_numbers, to_times
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,23 +23,32 @@ class Curve:
 
     def __post_init__(self) -> None:
         times = to_times("times", self.times)
-        self.__dict__.update(times=times, values=tuple(_one_each(times, "values", self.values).tolist()))
+        self.__dict__.update(
+            times=times, values=tuple(_one_each(times, "values", self.values, Range()).tolist())
+        )
 
     @classmethod
     def from_zero_rates(cls, times: Any, rates: Any) -> Self:
         """From continuously compounded zero rates, with a constant forward rate between the times."""
-        times = to_times("times", times)
-        return cls._from_integrals(times, _one_each(times, "rates", rates) * times)
+        times, rates = _pillars(times, "rates", rates, Range())
+        return cls._from_integrals(times, rates * times)
 
     @classmethod
     def from_discount_factors(cls, times: Any, factors: Any) -> Self:
         """From discount factors, with a constant forward rate between the times."""
-        times = to_times("times", times)
-        return cls._from_integrals(times, -np.log(_one_each(times, "factors", factors, Range(above=0))))
+        times, factors = _pillars(times, "factors", factors, Range(above=0))
+        require((times > 0) | (factors == 1), "factors", factors, "1 at time 0")
+        return cls._from_integrals(times, -np.log(factors))
 
     @classmethod
-    def _from_integrals(cls, times: tuple[float, ...], integrals: Array) -> Self:
-        return cls(times=times, values=np.diff(integrals, prepend=0) / np.diff(times, prepend=0))
+    def _from_integrals(cls, times: Array, integrals: Array) -> Self:
+        first = int(len(times) > 1 and times[0] == 0)
+        ends = to_times("times", times[first:])
+        return cls(times=ends, values=np.diff(integrals[first:], prepend=0) / np.diff(ends, prepend=0))
+
+    def _at(self, time: Array) -> Array:
+        """The value just after `time`."""
+        return np.array(self.values)[np.searchsorted(self.times[:-1], time, side="right")]
 
     def _integral(self, time: Array, power: int = 1, shift: Array = 0.0) -> Array:
         """The integral from 0 to `time` of (value + shift)^power, for a power of 1 or 2."""
@@ -61,8 +70,14 @@ class Curve:
         return type(self)(times=times[times > 0], values=np.array(self.values)[times > 0])
 
 
-def _one_each(times: tuple[float, ...], field: str, values: Any, allowed: Range | None = None) -> Array:
-    numbers = np.atleast_1d(to_numbers(field, values, allowed or Range()))
+def _pillars(times: Any, field: str, values: Any, allowed: Range) -> tuple[Array, Array]:
+    """Quoted curves often begin with a row for today."""
+    times = np.atleast_1d(to_numbers("times", times, Range(at_least=0)))
+    return times, _one_each(times, field, values, allowed)
+
+
+def _one_each(times: Any, field: str, values: Any, allowed: Range) -> Array:
+    numbers = np.atleast_1d(to_numbers(field, values, allowed))
     if numbers.shape != (len(times),):
         raise InputError(
             f"{field} must hold one number for each of {len(times)} times, got {values!r:.80}", field

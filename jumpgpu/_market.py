@@ -1,8 +1,12 @@
 """Spot, rates and dividends."""
 
+from collections.abc import ItemsView, Iterator, Mapping
+from contextlib import suppress
 from typing import Any, ClassVar
 
 import numpy as np
+
+from jumpgpu_backends import Array
 
 from ._checks import MAX_DATES, InputError, Range, require, to_numbers
 from ._fields import Fields, Parameter, parameter
@@ -25,11 +29,7 @@ class Market(Fields):
     def _validate(self) -> None:
         if isinstance(self.dividends, tuple) and not self.dividends:
             return
-        pairs = to_numbers("dividends", self.dividends, Range())
-        if pairs.size and (pairs.ndim != 2 or pairs.shape[1] != 2 or len(pairs) > MAX_DATES):
-            message = f"dividends must be up to {MAX_DATES} (time, amount) pairs, got {self.dividends!r:.80}"
-            raise InputError(message, "dividends")
-        times, amounts = pairs.reshape(-1, 2).T
+        times, amounts = _pairs(self.dividends).T
         require(times > 0, "dividends", times, "paid at times above 0")
         require(amounts >= 0, "dividends", amounts, "amounts of at least 0")
         self.__dict__["dividends"] = tuple(sorted(map(tuple, np.column_stack([times, amounts]).tolist())))
@@ -37,3 +37,15 @@ class Market(Fields):
     @property
     def _paid(self) -> tuple[tuple[float, float], ...]:
         return tuple(pair for pair in self.dividends if pair[1])
+
+
+def _pairs(given: Any) -> Array:
+    listed = given.items() if isinstance(given, Mapping) else () if given is None else given
+    with suppress(InputError):
+        pairs = to_numbers(
+            "dividends", list(listed) if isinstance(listed, Iterator | ItemsView) else listed, Range()
+        )
+        if not pairs.size or (pairs.shape[1:] == (2,) and len(pairs) <= MAX_DATES):
+            return pairs.reshape(-1, 2)
+    message = f"dividends must be up to {MAX_DATES} (time, amount) pairs of finite numbers, got {given!r:.80}"
+    raise InputError(message, "dividends")

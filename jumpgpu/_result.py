@@ -95,9 +95,11 @@ class Result:
         lines = [f"Result of shape {np.shape(self._codes)} on {self.device}: {outcome or 'empty'}"]
         width = max(map(len, ["price", *self.greeks]))
         for name, values in self._on_host().items():
-            digits = 1 if name == "error" else 6
+            style: Any = {"float_kind": "{:.1e}".format} if name == "error" else None
             label = f"  {name:{width}}  "
-            lines.append(label + np.array2string(values, precision=digits, threshold=8, prefix=label))
+            lines.append(
+                label + np.array2string(values, precision=6, threshold=8, prefix=label, formatter=style)
+            )
         return "\n".join(lines)
 
 

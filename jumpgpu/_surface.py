@@ -1,26 +1,32 @@
 """An option's value over spot and time, and its early-exercise boundary."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 
 from jumpgpu_backends import Array
 
-from ._batch import SAME_DATE
+from . import _boundary
+from ._batch import MARKET_FIELDS, SAME_DATE
 from ._checks import InputError, Range, as_type_of, require, to_host, to_numbers
-from ._contracts import American, Barrier, Bermudan, Option
+from ._contracts import American, Barrier, Bermudan, European, Option
+from ._curve import Curve
 from ._fields import Fields, foreign_input
 from ._market import Market
 from ._models import Model
 from ._pricing import DEFAULT_TOL, check_inputs, price_quietly
-from ._result import warn_of_misses
+from ._result import OK, Result, warn_of_misses
+from .methods._base import Method
 
 Record = TypeVar("Record", bound=Fields)
+Pricer = Callable[[Option, Model, Market], Result]
 
-_DEPTHS = np.linspace(0, 7**0.5, 2000)[1:] ** 2
-"""The distances from the strike, in log-moneyness, at which the exercise boundary is sought."""
-_WORTH_EXERCISING = 1e-9
+_DEFAULT_SPOTS, _DEFAULT_TIMES = np.linspace(0.5, 1.5, 101), 1 - np.linspace(1, 0, 25) ** 2
+_RUINED = 1e-8
+"""The spot, in strikes, that stands for zero."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +38,7 @@ class Surface:
     spots: Array
     """(..., spots)."""
     values: Array
-    """(..., times, spots): the option's value at that time and spot, if it is still alive."""
+    """(..., times, spots): the value at that time and spot, before that date's dividend or exercise."""
     ok: Array
     """Whether each value is within the tolerance."""
     exercise_boundary: Array
@@ -42,54 +48,75 @@ class Surface:
 
 
 def surface(
-    option: Option, model: Model, market: Market, *, spots: Any = None, times: Any = None, **settings: Any
+    option: Option,
+    model: Model,
+    market: Market,
+    *,
+    spots: Any = None,
+    times: Any = None,
+    tol: float = DEFAULT_TOL,
+    method: Method | None = None,
+    device: str = "auto",
+    compiled: bool | None = None,
+    dtype: Any = None,
+    threads: int | None = None,
 ) -> Surface:
-    """Value an option on a grid of later times and spots.
+    """Value an option on a grid of later times and spots. The other arguments are those of `price`.
 
     Args:
-        spots: A list of spots. The default is 101 from half the strike to one and a half times it.
+        spots: A list of spots, in place of the market's. The default is 101 from half the strike to 1.5 times it.
         times: A list of years from now, up to the expiry. The default is 25 from now to expiry, closer together
-            near expiry; for a Bermudan, now and its dates.
-        settings: `tol`, `method`, `device` and so on, as for `price`.
+            near expiry, and each dividend's date; for a Bermudan, now and its dates.
     """
     check_inputs(option, model, market)
     like = foreign_input(option, model, market)
-    expiry = np.asarray(option.expiry)[..., None]  # type: ignore[attr-defined]
+    pricer = partial(
+        price_quietly, tol=tol, method=method, device=device, compiled=compiled, dtype=dtype, threads=threads
+    )
+    times = _times(option, model, market, times)
     option, model, market = (_with_two_more_axes(record) for record in (option, model, market))
     strike = option.strike[..., 0]
-    spots = strike * np.linspace(0.5, 1.5, 101) if spots is None else _listed("spots", spots, Range(above=0))
-    if times is not None:
-        times = _listed("times", times, Range(at_least=0))
-        require(times <= expiry.min(), "times", times, f"at most the expiry, {expiry.min():g}")
-    elif isinstance(option, Bermudan):
-        times = np.array([0, *option.dates])
-    else:
-        dated = market._paid or option._dates or market._curves() or model._curves()
-        times = (expiry.min() if dated else expiry) * (1 - np.linspace(1, 0, 25) ** 2)
+    spots = strike * _DEFAULT_SPOTS if spots is None else _listed("spots", spots, Range(above=0))
+    shown, exercisable = spots.shape[-1], isinstance(option, American | Bermudan)
+    probes = strike * _boundary.ladder(option._is_call[..., 0]) if exercisable else strike[..., :0]
+    market = market._with(spot=np.concatenate(_broadcast_leading(spots, probes), axis=-1)[..., None, :])
+    values, codes = _held(option, model, market, times, pricer)
+    warn_of_misses(codes[..., :shown], tol)
 
-    probes = strike * np.exp((2.0 * option._is_call[..., 0] - 1) * _DEPTHS)
-    exercisable = isinstance(option, American | Bermudan)
-    every_spot = np.concatenate(
-        _broadcast_leading(spots, probes if exercisable else probes[..., :0]), axis=-1
-    )
-    held, codes = _values(option, model, market._with(spot=every_spot[..., None, :]), times, settings)
-    shown = spots.shape[-1]
-    warn_of_misses(codes[..., :shown], settings.get("tol", DEFAULT_TOL))
-
-    near = far = np.full(held.shape[:-1], np.nan)
+    near, far = np.full((2, *values.shape[:-1]), np.nan)
+    if option._american or exercisable:
+        values, premium = _with_exercise(option, market, times, values)
     if exercisable:
-        paid = np.maximum((2.0 * option._is_call - 1) * (every_spot[..., None, :] - option.strike), 0)
-        allowed = (
-            np.isclose(times[:, None], option._dates, 0, SAME_DATE).any(axis=1) if option._dates else True
-        )
-        allowed = np.asarray(allowed)[..., None]
-        exercised = allowed & (held <= paid + _WORTH_EXERCISING * option.strike)
-        held = np.where(allowed, np.maximum(held, paid), held)
-        near, far = _ends(exercised[..., shown:], probes[..., None, :])
-    shape = held.shape[:-2]
-    axes = (np.broadcast_to(axis, (*shape, axis.shape[-1])).copy() for axis in (times, spots))
-    arrays = (*axes, held[..., :shown], codes[..., :shown] == 0, near, far)
+        ladder = market._with(spot=market.spot[..., shown:])
+        near, far = _exercise_region(option, ladder, times, premium[..., shown:], tol)
+    axes = (np.broadcast_to(axis, (*values.shape[:-2], axis.shape[-1])).copy() for axis in (times, spots))
+    arrays = (*axes, values[..., :shown].copy(), codes[..., :shown] == OK, near, far)
     return Surface(*(as_type_of(like, array) for array in arrays))
+
+
+def _is_dated(option: Option, model: Model, market: Market) -> bool:
+    return bool(market._paid or option._dates or market._curves() or model._curves())
+
+
+def _times(option: Any, model: Model, market: Market, given: Any) -> Array:
+    expiry = np.asarray(option.expiry)[..., None]
+    if not expiry.size:
+        raise InputError("expiry must hold at least one time for a surface, got none", "expiry")
+    first = expiry.min()
+    if given is not None:
+        times = _listed("times", given, Range(at_least=0))
+        require(times <= first + SAME_DATE, "times", times, f"at most the expiry, {first:g}")
+        return times
+    if isinstance(option, Bermudan):
+        return np.array([0, *option.dates])
+    if not _is_dated(option, model, market):
+        return expiry * _DEFAULT_TIMES
+    times, ex_dates = first * _DEFAULT_TIMES, [date for date, _ in market._paid if date <= first]
+    return np.union1d(times[~_falls_on(times, ex_dates)], ex_dates)
+
+
+def _falls_on(times: Array, dates: Any) -> Array:
+    return (np.abs(np.subtract.outer(times, dates)) <= SAME_DATE).any(axis=-1)
 
 
 def _with_two_more_axes(record: Record) -> Record:
@@ -108,41 +135,80 @@ def _broadcast_leading(*arrays: Array) -> list[Array]:
     return [np.broadcast_to(array, (*shape, array.shape[-1])) for array in arrays]
 
 
-def _values(option: Any, model: Model, market: Market, times: Array, settings: Any) -> tuple[Array, Array]:
-    """Prices and status codes. Unless something is dated, all times are one batch of shorter expiries."""
-    if market._paid or option._dates or market._curves() or model._curves():
-        calls = [_later(option, model, market, float(time)) for time in times]
-    else:
-        calls = [(option._with(expiry=np.maximum(option.expiry - times[..., None], 0)), model, market)]
-    results = [price_quietly(*call, **settings) for call in calls]
-    prices = np.concatenate([to_host(result.price) for result in results], axis=-2)
-    return prices, np.concatenate([result._codes for result in results], axis=-2)
+def _held(option: Any, model: Model, market: Market, times: Array, pricer: Pricer) -> tuple[Array, Array]:
+    """Prices and status codes, with no exercise on a date that has come."""
+    if not _is_dated(option, model, market):
+        # All times are then one batch of shorter expiries.
+        result = pricer(option._with(expiry=np.maximum(option.expiry - times[..., None], 0)), model, market)
+        return to_host(result.price), result._codes
+    prices, codes = zip(
+        *(_held_at(option, model, market, float(time), pricer) for time in times), strict=True
+    )
+    return np.concatenate(prices, axis=-2), np.concatenate(codes, axis=-2)
+
+
+def _held_at(option: Any, model: Model, market: Market, time: float, pricer: Pricer) -> tuple[Array, Array]:
+    watched = isinstance(option, Barrier) and _falls_on(time, option._dates)
+    option, model, market = _later(option, model, market, time)
+    result = pricer(option, model, market)
+    if not watched:
+        return to_host(result.price), result._codes
+    hit = option._is_hit(market.spot)
+    if option.knock == "out":
+        return np.where(hit, option.rebate, to_host(result.price)), result._codes * ~hit
+    alive = pricer(European(option.kind, strike=option.strike, expiry=option.expiry), model, market)
+    prices = np.where(hit, to_host(alive.price), to_host(result.price))
+    return prices, np.where(hit, alive._codes, result._codes)
 
 
 def _later(option: Any, model: Model, market: Market, time: float) -> tuple[Option, Model, Market]:
-    """The same inputs as they will stand just after `time`."""
+    """The same inputs as they will stand just after `time`, when the spot has dropped by any dividend."""
     dates = tuple(date - time for date in option._dates if date > time + SAME_DATE)
     if isinstance(option, Bermudan):
-        expired = American("put", strike=1.0, expiry=0.0)._with(
-            strike=option.strike, _is_call=option._is_call
-        )
-        option = option._with(dates=dates) if dates else expired
+        option = option._with(dates=dates) if dates else European(option.kind, strike=option.strike, expiry=0)
     else:
-        option = option._with(expiry=np.maximum(option.expiry - time, 0))
-        if isinstance(option, Barrier) and option.dates:
+        option = option._with(expiry=np.where(option.expiry > time + SAME_DATE, option.expiry - time, 0))
+        if option._dates:
             option = option._with(dates=dates or (float(np.max(option.expiry)) + 1,))
+    spot = _ex_dividend(option, market, time)
     dividends = tuple((date - time, amount) for date, amount in market._paid if date > time + SAME_DATE)
     model, market = (
         record._with(**{name: curve._later(time) for name, curve in record._curves().items()})
         for record in (model, market)
     )
-    return option, model, market._with(dividends=dividends)
+    return option, model, market._with(spot=spot, dividends=dividends)
 
 
-def _ends(exercised: Array, probes: Array) -> tuple[Array, Array]:
-    """The exercised probes nearest to the strike and farthest from it."""
-    probes = np.broadcast_to(probes, exercised.shape)
-    first, last = exercised.argmax(axis=-1), exercised.shape[-1] - 1 - exercised[..., ::-1].argmax(axis=-1)
-    near, far = (np.take_along_axis(probes, index[..., None], axis=-1)[..., 0] for index in (first, last))
-    found = exercised.any(axis=-1)
-    return np.where(found, near, np.nan), np.where(found & ~exercised[..., -1], far, np.nan)
+def _ex_dividend(option: Option, market: Market, time: Array) -> Array:
+    drop = sum(amount * _falls_on(time, [date]) for date, amount in market._paid)
+    return np.where(drop, np.maximum(market.spot - drop, _RUINED * option.strike), market.spot)
+
+
+def _with_exercise(option: Option, market: Market, times: Array, held: Array) -> tuple[Array, Array]:
+    """The values with the exercise of that date, and what holding on is worth over exercising, in strikes."""
+    time = times[..., None]
+    paid = option._payoff(market.spot)
+    best = np.maximum(paid, option._payoff(_ex_dividend(option, market, time)))
+    allowed = option._american | _falls_on(time, option._dates)
+    values = np.where(allowed, np.maximum(held, best), held).astype(held.dtype)
+    return values, np.where(allowed, (held - best) / option.strike, np.inf)
+
+
+def _exercise_region(
+    option: Any, market: Market, times: Array, premium: Array, tol: float
+) -> tuple[Array, Array]:
+    time = times[..., None]
+    exercised, distance = _boundary.crossing(np.minimum(premium, 1), tol)
+    if option._american:
+        rate, dividend_yield = (
+            field._at(time) if isinstance(field := getattr(market, name), Curve) else field
+            for name in MARKET_FIELDS
+        )
+        incentive = np.where(option._is_call, -1, 1) * (rate * option.strike - dividend_yield * market.spot)
+        # On its date a dividend is all the reason for a call to be exercised.
+        on_date = option._is_call & _falls_on(time, [date for date, _ in market._paid])
+        at_any_time = _boundary.touching(premium, incentive)
+        exercised, distance = (
+            np.where(on_date, *pair) for pair in zip((exercised, distance), at_any_time, strict=True)
+        )
+    return _boundary.ends(exercised | (time >= option.expiry - SAME_DATE), distance, market.spot)

@@ -7,10 +7,11 @@ from jumpgpu_backends import Array, Backend, Contact
 from .._batch import MARKET_FIELDS
 from .._contracts import Barrier, Custom
 from .clock import Clock
+from .corners import exercise_values
 from .events import Event
 from .far_field import Line
 from .mesh import Mesh
-from .payoffs import custom_values, terminal_payoff
+from .payoffs import terminal_payoff
 from .puts import Puts
 from .schedule import Date
 
@@ -37,11 +38,9 @@ class Claim:
             self.contact = Contact.INTERVAL if puts.may_have_two_boundaries.any() else Contact.LOW_END
         self.floor, self.shape = Line(np.ones_like(unit), -unit), spot
         """The exercise value is `floor.level + floor.slope * shape`."""
-        if isinstance(option, Custom) and option.early_exercise:
-            self.floor, self.shape = (
-                Line(0 * unit, unit),
-                backend.upload(custom_values(puts, mesh.host_points())),
-            )
+        self._custom_floor = isinstance(option, Custom) and option.early_exercise
+        if self._custom_floor:
+            self.floor, self.shape = Line(0 * unit, unit), backend.upload(exercise_values(puts, mesh))
 
         self._events: list[Event] = []
         has_above = isinstance(option, Barrier | Custom)
@@ -52,14 +51,21 @@ class Claim:
         """The value at and above the last node, or None for zero."""
 
     def payoff(self) -> Array:
-        values = self._payoff.values
-        return (
-            self._events[0].apply(values, self.y, self._backend) if self._puts.schedule.on_expiry else values
-        )
+        u = self._payoff.values
+        if self._puts.schedule.on_expiry:
+            u = self._events[0].apply(u, self.y, self._backend)
+        return self._on_floor(u)
 
     def before_date(self, segment: int, u: Array) -> Array:
         """Take the solution back across the date that ends a segment."""
-        return self._events[segment + bool(self._puts.schedule.on_expiry)].apply(u, self.y, self._backend)
+        event = self._events[segment + bool(self._puts.schedule.on_expiry)]
+        return self._on_floor(event.apply(u, self.y, self._backend))
+
+    def _on_floor(self, u: Array) -> Array:
+        """A multistep scheme would take a lift onto the floor in its first step for a trend, and carry it on."""
+        if not self._custom_floor:
+            return u
+        return self._backend.xp.maximum(u, self.shape if u.ndim == 2 else self.shape[:, None, :])
 
     def exercise_value(self, step: int) -> Array:
         level, slope = (self._backend.upload(part[step, :, None]) for part in self.floor)

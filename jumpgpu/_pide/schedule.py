@@ -12,6 +12,7 @@ from .._contracts import Barrier, Bermudan
 from .clock import Clock, make_clock
 
 _LEAST_SHARE = 1 / 6
+_LEAST_RATE_STEP, _MOST_RATE_STEPS = 2e-3, 64
 
 
 @dataclass
@@ -23,7 +24,7 @@ class Date:
 
 
 def all_dates(problems: Problems) -> list[Date]:
-    """Dividends, exercise and barrier dates, and the steps of the model's curves, in order."""
+    """Dividends, exercise and barrier dates, and the steps of curves, in order."""
     option = problems.option
     entries = [Date(time, amount) for time, amount in problems.dividends]
     entries += [
@@ -31,6 +32,8 @@ def all_dates(problems: Problems) -> list[Date]:
     ]
     for name in problems.curves.keys() - MARKET_FIELDS:
         entries += [Date(time) for time in problems.curves[name].times[:-1]]
+    if option._american:
+        entries += [Date(time) for time in _rate_steps(problems)]
     merged: list[Date] = []
     for date in sorted(entries, key=lambda entry: entry.time):
         if merged and date.time - merged[-1].time < 2 * SAME_DATE:
@@ -40,6 +43,13 @@ def all_dates(problems: Problems) -> list[Date]:
         else:
             merged.append(date)
     return merged
+
+
+def _rate_steps(problems: Problems) -> list[float]:
+    """When the rate or the yield changes most. The exercise boundary jumps there, which no time step may straddle."""
+    curves = [problems.curves[name] for name in MARKET_FIELDS if name in problems.curves]
+    steps = [step for curve in curves for step in zip(abs(np.diff(curve.values)), curve.times, strict=False)]
+    return [time for size, time in sorted(steps)[-_MOST_RATE_STEPS:] if size > _LEAST_RATE_STEP]
 
 
 def dates_passed(dates: list[Date], expiry: Array) -> Array:

@@ -7,7 +7,8 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-_SAMPLES, _FINE_SAMPLES, _ROUGH_CELLS = 8, 4096, 8
+_SAMPLES, _FINE_SAMPLES, _MOST_SAMPLES = 32, 1 << 13, 1 << 17
+_ROUGH, _MOST_ROUGH_CELLS = 1e-4, 512
 
 
 def positive_part(values: Array, xp: Any) -> Array:
@@ -30,17 +31,28 @@ def hat_averages(function: Callable[[Array], Array], nodes: Array) -> Array:
     spacing = nodes[:, 1:2] - nodes[:, :1]
     starts = np.concatenate([nodes[:, :1] - spacing, nodes], axis=1)
 
-    def shares(cells: Array, samples: int) -> Array:
-        """What each cell gives to its lower and its upper node."""
-        within = (np.arange(samples) + 0.5) / samples
-        points = cells[:, :, None] + spacing[:, :, None] * within
-        values = function(points.reshape(len(nodes), -1)).reshape(points.shape)
-        return values @ np.stack([1 - within, within], axis=1) / samples
+    def sample(cells: Array, count: int) -> Array:
+        points = cells[:, :, None] + spacing[:, :, None] * _midpoints(count)
+        return function(points.reshape(len(nodes), -1)).reshape(points.shape)
 
-    found = shares(starts, _SAMPLES)
-    # A jump hides from few samples, so the cells in which the slope changes most get many.
-    rises = np.diff(function(np.concatenate([starts, starts[:, -1:] + spacing], axis=1)), axis=1)
-    bends = np.abs(np.diff(np.pad(rises, ((0, 0), (1, 1)), "edge"), 2, axis=1)) / (1 + np.exp(starts))
-    rough = np.argsort(bends, axis=1)[:, -3 * _ROUGH_CELLS :]
-    np.put_along_axis(found, rough[..., None], shares(np.take_along_axis(starts, rough, 1), _FINE_SAMPLES), 1)
+    values = sample(starts, _SAMPLES)
+    found = _shares(values)
+    # A jump hides from few samples, so the cells in which they are least smooth get many.
+    bends = np.pad(np.abs(np.diff(values.reshape(len(nodes), -1), 3, axis=1)), ((0, 0), (1, 2)))
+    bends = bends.reshape(values.shape).max(axis=2) / (1 + np.exp(starts))
+    count = min(int((bends > _ROUGH).sum(axis=1).max()), _MOST_ROUGH_CELLS)
+    if count:
+        rough = np.argsort(bends, axis=1)[:, -count:]
+        fine = sample(np.take_along_axis(starts, rough, axis=1), min(_FINE_SAMPLES, _MOST_SAMPLES // count))
+        np.put_along_axis(found, rough[..., None], _shares(fine), axis=1)
     return found[:, 1:, 0] + found[:, :-1, 1]
+
+
+def _midpoints(count: int) -> Array:
+    return (np.arange(count) + 0.5) / count
+
+
+def _shares(values: Array) -> Array:
+    """What the samples of each cell give to its lower and its upper node."""
+    within = _midpoints(values.shape[-1])
+    return values @ np.stack([1 - within, within], axis=1) / len(within)

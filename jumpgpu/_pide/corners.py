@@ -1,0 +1,64 @@
+"""Where a custom payoff has a peak, a cap or a jump.
+
+Early exercise stops the solution exactly there, as a barrier does, so a mesh that misses the point is only of
+first order, and nested meshes may all miss it alike.
+"""
+
+import numpy as np
+
+from jumpgpu_backends import Array
+
+from .._contracts import Custom
+from .mesh import Mesh
+from .payoffs import custom_values
+from .puts import Puts
+
+_MOST_CORNERS = 4
+_SCAN, _ZOOM, _ZOOMS = 4097, 65, 6
+_LEAST_BEND = 1e-3
+"""The least fall in the slope, in strikes per unit of log spot, that makes a corner."""
+_ON_NODE = 1e-8
+
+
+def anchor(puts: Puts, low: Array, high: Array) -> Array:
+    """The log-moneyness that should be a node: the corner nearest to the spots, or else the strike."""
+    if not (isinstance(puts.problems.option, Custom) and puts.american):
+        return np.zeros(len(puts))
+    places, _ = _corners(puts, low, high)
+    distance = np.nan_to_num(np.abs(places - (puts.lowest + puts.highest)[:, None] / 2), nan=np.inf)
+    return np.nan_to_num(np.take_along_axis(places, distance.argmin(axis=1)[:, None], axis=1)[:, 0])
+
+
+def exercise_values(puts: Puts, mesh: Mesh) -> Array:
+    """The payoff on the nodes.
+
+    Missing a corner makes the value too low. On the middle mesh such a corner is widened instead, which makes it
+    too high, so that the error estimate spans the truth.
+    """
+    y = mesh.host_points()
+    values = custom_values(puts, y)
+    for place, height in zip(
+        *(part.T[:, :, None] for part in _corners(puts, mesh.origin, mesh.end)), strict=True
+    ):
+        distance = np.abs(y - place)
+        missed = distance.min(axis=1, keepdims=True) > _ON_NODE
+        reach = np.where(missed & (mesh.level == 1), 2 * mesh.spacing[:, None], _ON_NODE)
+        values = np.where(distance <= reach, np.maximum(values, height), values)
+    return values
+
+
+def _corners(puts: Puts, low: Array, high: Array) -> tuple[Array, Array]:
+    """The log-moneyness of each concave corner, or NaN, and the payoff there: (problems, corners)."""
+    y = np.linspace(low, high, _SCAN, axis=1)
+    bends = np.diff(custom_values(puts, y), 2, axis=1) / (1 + np.exp(y[:, 1:-1]))
+    sharpest = (bends[:, 1:-1] <= bends[:, :-2]) & (bends[:, 1:-1] < bends[:, 2:])
+    chosen = np.argpartition(np.where(sharpest, bends[:, 1:-1], 0), _MOST_CORNERS, axis=1)[:, :_MOST_CORNERS]
+    places, step = np.take_along_axis(y, chosen + 2, axis=1), ((high - low) / (_SCAN - 1))[:, None]
+    for _ in range(_ZOOMS):
+        around = places[..., None] + step[..., None] * np.linspace(-2, 2, _ZOOM)
+        values = custom_values(puts, around.reshape(len(puts), -1)).reshape(around.shape)
+        bends, step = np.diff(values, 2), 4 * step / (_ZOOM - 1)
+        best = bends.argmin(axis=-1)[..., None] + 1
+        places, heights = (np.take_along_axis(part, best, axis=-1)[..., 0] for part in (around, values))
+    is_corner = -bends.min(axis=-1) > _LEAST_BEND * step * (1 + np.abs(heights))
+    return np.where(is_corner, places, np.nan), heights
