@@ -10,7 +10,7 @@ from ..puts import Puts
 from ..setup import Setup, Stepper
 from .mesh import Variance
 
-_LEAST_NODES, _MOST_NODES = 8, 80
+_LEAST_NODES, _MOST_NODES = 7, 110
 """Of the coarsest variance mesh."""
 _NO_JUMPS = Merton(sigma=0.0, intensity=0.0, jump_mean=0.0, jump_std=1.0)
 
@@ -52,15 +52,17 @@ def jump_model(puts: Puts) -> Merton:
 def variance_steps(setup: Setup) -> int:
     """The steps of the variance mesh. They follow the time steps, so that a retry refines both.
 
-    The differences are of fourth order, so sqrt(2) times as many nodes a level give the quarter of the error
-    that the extrapolation expects.
+    The extrapolation expects a quarter of the error at each level. Fourth-order differences give that with
+    sqrt(2) times the nodes. An exercise boundary adds an error of second order, which grows with the
+    wildness of the variance and needs twice the nodes.
     """
     if setup.options.variance_steps:
         return setup.options.variance_steps
-    level = 2 if setup.options.fixed else setup.mesh.level
-    coarsest_steps = setup.clock.steps / sum(setup.puts.schedule.shares) / 2**level
-    coarsest_nodes = min(max(round(2.5 * coarsest_steps**0.6), _LEAST_NODES), _MOST_NODES)
-    return round(coarsest_nodes * 2 ** (level / 2)) - 1
+    puts, level = setup.puts, 2 if setup.options.fixed else setup.mesh.level
+    growth = 2 ** (0.5 + 0.5 * puts.american * min(_wildness(puts).max(), 1))
+    coarsest_steps = setup.clock.steps / sum(puts.schedule.shares) / 2**level
+    coarsest_nodes = min(max(round(3.7 * coarsest_steps**0.6 / growth), _LEAST_NODES), _MOST_NODES / growth)
+    return round(coarsest_nodes * growth**level) - 1
 
 
 def _wildness(puts: Puts) -> Array:
@@ -82,7 +84,7 @@ class Planned(Stepper):
         # Fitted to the three parts of the error estimate over random models.
         wildness, correlation = _wildness(puts), _heston(puts).rho ** 2
         steps = 0.75 * steps * np.sqrt(1 + 2 * wildness * (0.1 + correlation))
-        spacing = 1.25 * spacing / (1 + wildness * correlation) ** 0.15
+        spacing = 1.4 * spacing / (1 + wildness * correlation) ** 0.15
         # The explicit jumps are stable while no step of the coarsest grid expects a whole one.
         jumps = jump_model(puts).intensity * puts.expiry
         return spacing, np.maximum(np.maximum(steps * np.sqrt(1 + jumps / 2), 8 * jumps), 16)
@@ -95,4 +97,5 @@ class Planned(Stepper):
 
     @classmethod
     def stride(cls, puts: Puts, spacing: Array) -> Array:
-        return jump_stride(jump_model(puts)._with(sigma=np.sqrt(mean_variance(puts)) / 2), puts, spacing)
+        sigma = np.sqrt(np.minimum(mean_variance(puts), puts.lowest_state))
+        return jump_stride(jump_model(puts)._with(sigma=sigma), puts, spacing)
