@@ -9,6 +9,7 @@ from jumpgpu_backends import Array, Backend
 
 from .far_field import Line, on_mesh
 from .mesh import Mesh
+from .payoffs import before_drop
 from .puts import Puts
 from .schedule import Date
 from .smoothing import positive_part, step_up
@@ -30,12 +31,14 @@ class Event:
     on_expiry: bool
 
     def far_field_before(self) -> tuple[Line, Line]:
-        event = self._decided()
-        below, above = event.below, event.above
-        if self.date.dividend:
-            amount, is_call = self._dividend, self.puts.problems.is_call
-            below = below.before_dividend(amount, is_call, self.mesh.origin - self.offset)
-            above = above.before_dividend(amount, is_call, self.mesh.end - self.offset)
+        lines, ends = [self._exercised().below, self.above], (self.mesh.origin, self.mesh.end)
+        for end, x in enumerate(y - self.offset for y in ends):
+            if self.date.dividend:
+                lines[end] = lines[end].before_dividend(self._dividend, self.puts.problems.is_call, x)
+            if self.date.watch:
+                lower, upper = self._barriers
+                lines[end] = lines[end].where((x > lower) & (x < upper), self.puts.rebate)
+        below, above = lines
         if self._exercises_before_dividend:
             below = below.or_better(EXERCISE, self.mesh.origin - self.offset)
         return below, above
@@ -52,16 +55,15 @@ class Event:
             paid = spread(1 - xp.exp(x))
             return paid + positive_part(held - paid, xp)
 
-        if self.date.watch:
-            lower, upper, spacing = (
-                backend.upload(z[:, None]) for z in (*self.puts.barriers, self.mesh.spacing)
-            )
-            alive = step_up((x - lower) / spacing, xp) + step_up((upper - x) / spacing, xp) - 1
-            u = spread(alive) * u + spread((1 - alive) * on_mesh(self.puts.rebate, xp.exp(x), backend))
         if self.date.exercise and not self.on_expiry:
             u = exercised(u)
-        if self.date.dividend:
-            u = self._decided()._drop(u, x, backend)
+        if self.date.dividend and not self.on_expiry:
+            u = self._exercised()._drop(u, x, backend)
+        if self.date.watch or (self.puts.walled and self.on_expiry and self.date.dividend):
+            # The cut comes after the drop, since a jump that is interpolated leaves an error of first order.
+            lower, upper, spacing = (backend.upload(z[:, None]) for z in (*self._barriers, self.mesh.spacing))
+            alive = step_up((x - lower) / spacing, xp) + step_up((upper - x) / spacing, xp) - 1
+            u = spread(alive) * u + spread((1 - alive) * on_mesh(self.puts.rebate, xp.exp(x), backend))
         return exercised(u) if self._exercises_before_dividend else u
 
     @property
@@ -69,24 +71,18 @@ class Event:
         return self.date.dividend / self.puts.problems.terms["strike"]
 
     @property
+    def _barriers(self) -> list[Array]:
+        return [before_drop(self.puts, level, self.date.dividend) for level in self.puts.barriers]
+
+    @property
     def _exercises_before_dividend(self) -> bool:
         return bool(self.date.dividend) and (self.date.exercise or self.puts.vanilla_american)
 
-    def _decided(self) -> Self:
-        """With the far field after the barrier is watched and exercise is chosen, both on the ex-dividend spot."""
-        below, above, low, high = (
-            self.below,
-            self.above,
-            self.mesh.origin - self.offset,
-            self.mesh.end - self.offset,
-        )
-        if self.date.watch:
-            (lower, upper), rebate = self.puts.barriers, self.puts.rebate
-            below = below.where((low > lower) & (low < upper), rebate)
-            above = above.where((high > lower) & (high < upper), rebate)
-        if self.date.exercise:
-            below = below.or_better(EXERCISE, low)
-        return replace(self, below=below, above=above)
+    def _exercised(self) -> Self:
+        """With the far field after exercise is chosen on the ex-dividend spot."""
+        if not self.date.exercise:
+            return self
+        return replace(self, below=self.below.or_better(EXERCISE, self.mesh.origin - self.offset))
 
     def _drop(self, u: Array, x: Array, backend: Backend) -> Array:
         """Read the solution at the spot less the dividend, by cubic interpolation."""
