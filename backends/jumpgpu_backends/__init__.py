@@ -3,6 +3,17 @@
 from .choice import choose_backend
 from .errors import DeviceError
 from .portable import Array, Backend
-from .steps import Column, Contact, Coupling, Steps
+from .steps import Column, Contact, Coupling, FactoredSteps, Factors, Steps
 
-__all__ = ["Array", "Backend", "Column", "Contact", "Coupling", "DeviceError", "Steps", "choose_backend"]
+__all__ = [
+    "Array",
+    "Backend",
+    "Column",
+    "Contact",
+    "Coupling",
+    "DeviceError",
+    "FactoredSteps",
+    "Factors",
+    "Steps",
+    "choose_backend",
+]

@@ -8,7 +8,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from . import scans
-from .steps import Array, Column, Contact, Coupling, ProductMethod, Steps
+from .factored import FactoredStepper
+from .steps import Array, Column, Contact, Coupling, FactoredSteps, Factors, ProductMethod, Steps
 
 T = TypeVar("T")
 State = tuple[Array, Array]
@@ -192,6 +193,10 @@ class Backend:
             return u, old
 
         return advance
+
+    def factored_stepper(self, steps: FactoredSteps) -> Callable[[Factors], Callable[[State, range], State]]:
+        """Prepare the factored step: `factors -> ((u, old), rows) -> (u, old)`, which may overwrite its input."""
+        return FactoredStepper(self, steps).prepare
 
     def _pivots(self, lower: Array, diagonal: Array, upper: Array) -> Array:
         return scans.pivots(self.xp, lower, diagonal, upper)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 Array: TypeAlias = Any
 """An array of whichever library the backend uses."""
@@ -68,3 +68,41 @@ class Steps:
     """(batch, nodes)."""
     contact: Contact
     coupling: Coupling | None
+
+
+@dataclass(frozen=True)
+class FactoredSteps:
+    """Rows as for `Steps`, where the matrix on the left is a full Toeplitz one, given by its `Factors`.
+
+    The unknowns are the nodes from 1 up, less the last if `closed`. On them::
+
+        A new = CARRY u + CARRY_OLD old + the weighted sources
+
+    less LOWER * FIRST at the first unknown and, if `closed`, UPPER * LAST at the last. Other columns are unused.
+    """
+
+    table: Array
+    """(len(Column) + sources, steps, batch)."""
+    sources: Array
+    """(sources, batch, unknowns)."""
+    shape: Array
+    """(batch, unknowns)."""
+    contact: Contact
+    closed: bool
+    """Whether the last node is set to LAST. If not, the equation runs on past it with nothing on its right."""
+
+
+class Factors(NamedTuple):
+    """A = U D, where U looks only up the grid and D only down. Kernels are by distance: (batch, unknowns)."""
+
+    up: Array
+    """The kernel of the inverse of U."""
+    down: Array
+    """The kernel of the inverse of D."""
+    extra: tuple[Array, ...]
+    """If `closed`, the two halves (up, down) of the kernel of the inverse of A, with the centre in the first.
+    Under Contact.LOW_END, D applied to 1 and to `shape`. Otherwise empty."""
+
+
+SPLITTING_SWEEPS = 4
+"""How often a factored step under Contact.INTERVAL iterates on the multiplier of its constraint."""

@@ -61,6 +61,19 @@ def far_field(setup: Setup) -> tuple[Array, Array, list[Array]]:
     return first, np.zeros_like(first), [*claim.below]
 
 
+def step_table(setup: Setup, jumping: Array) -> Array:
+    """A table of BDF2 steps, but for its operator. `jumping` weighs the far field's sources, if there are any."""
+    clock, floor = setup.clock, setup.claim.floor
+    first, last, sources = far_field(setup)
+    table = np.zeros((len(Column) + (0 if jumping is None else len(sources)), *clock.implicit.shape))
+    table[Column.CARRY], table[Column.CARRY_OLD] = clock.carry, clock.carry_old
+    table[Column.FIRST], table[Column.LAST] = first[1:], last[1:]
+    table[Column.FLOOR], table[Column.FLOOR_SLOPE] = floor.level[1:], floor.slope[1:]
+    for column, source in zip(table[len(Column) :], sources, strict=False):
+        column[:] = jumping * source[1:]
+    return table
+
+
 def _model(puts: Puts) -> JumpDiffusion:
     assert puts.jump_diffusion is not None
     return puts.jump_diffusion
@@ -104,18 +117,11 @@ class ImexStepper(ExplicitJumps):
         model, clock, claim = _model(setup.puts), setup.clock, setup.claim
         coupling, intensity = jump_coupling(model, setup, fused=True)
         below, centre, above = local_operator(model, intensity, setup)
-        first, last, sources = far_field(setup)
         weight, push = clock.implicit, clock.implicit * setup.scale("intensity")
-
-        table = np.empty((len(Column) + (len(sources) if coupling else 0), *weight.shape))
+        table = step_table(setup, push if coupling else None)
         table[Column.LOWER], table[Column.UPPER] = -weight * below, -weight * above
         table[Column.DIAGONAL] = 1 - weight * centre
-        table[Column.CARRY], table[Column.CARRY_OLD] = clock.carry, clock.carry_old
         table[Column.PUSH], table[Column.PUSH_OLD] = push * (1 + clock.ratio), -push * clock.ratio
-        table[Column.FIRST], table[Column.LAST] = first[1:], last[1:]
-        table[Column.FLOOR], table[Column.FLOOR_SLOPE] = claim.floor.level[1:], claim.floor.slope[1:]
-        for column, source in zip(table[len(Column) :], sources, strict=False):
-            column[:] = push * source[1:]
         steps = Steps(setup.backend.upload(table), claim.shape, claim.contact, coupling)
         self._advance = setup.backend.stepper(steps)
 

@@ -1,16 +1,20 @@
 """The CPU backend that runs Numba kernels, with the batch across SIMD lanes."""
 
+import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from ..portable import State
-from ..steps import Array, Column, Coupling, ProductMethod, Steps
-from . import kernels
+from ..steps import Array, Column, Coupling, FactoredSteps, Factors, ProductMethod, Steps
+from . import factored_kernel, kernels
+from .convolution import twiddles
 from .lanes import LANES
 from .library import NumpyBackend
 
 _ALIGNMENT = 64
+_WRITABLE: Any = ("C", "W")
 
 
 class CompiledBackend(NumpyBackend):
@@ -26,7 +30,7 @@ class CompiledBackend(NumpyBackend):
         def as_rows(values: Array) -> Array:
             if values.shape[:-1] != rhs.shape[:-1]:
                 values = np.broadcast_to(values, (*rhs.shape[:-1], values.shape[-1] if values.ndim else 1))
-            return np.require(values, self.dtype, "CW").reshape(-1, values.shape[-1])
+            return np.require(values, self.dtype, _WRITABLE).reshape(-1, values.shape[-1])
 
         solution = np.empty(rhs.shape, self.dtype)
         if rhs.size:
@@ -52,19 +56,49 @@ class CompiledBackend(NumpyBackend):
         table, shape = np.ascontiguousarray(steps.table), np.ascontiguousarray(steps.shape)
         mesh = self._scratch(batch, kernels.SLOTS, nodes)
         coarse = self._scratch(
-            batch, kernels.SOURCES + len(sources), weights.shape[1] + len(table) + len(Column)
+            batch, int(kernels.SOURCES) + len(sources), weights.shape[1] + len(table) + len(Column)
         )
         coarse[kernels.PRODUCT] = 0
 
         def advance(state: State, rows: range) -> State:
-            u, old = (np.require(values, self.dtype, "CW") for values in state)
-            if np.may_share_memory(u, old):
-                old = old.copy()
+            u, old = self._own(state)
             settings = (rows.start, rows.stop, stride, int(steps.contact), *band)
             kernels.advance(u, old, table, shape, weights, sources, settings, self.epsilon, mesh, coarse)
             return u, old
 
         return advance
+
+    def factored_stepper(self, steps: FactoredSteps) -> Callable[[Factors], Callable[[State, range], State]]:
+        table, shape = np.ascontiguousarray(steps.table.T), np.ascontiguousarray(steps.shape)
+        sources, multipliers = np.ascontiguousarray(steps.sources.swapaxes(0, 1)), np.zeros_like(shape)
+        length = max(2 * LANES, 1 << (shape.shape[1] - 1).bit_length())
+        spectra, work = self._aligned(factored_kernel.SPECTRA, 4 * length), self._aligned(2, length)
+        lines = np.empty((factored_kernel.LINES, shape.shape[1]), self.dtype)
+        scratch = (spectra, work, lines, twiddles(length, self.precision))
+
+        def prepare(factors: Factors) -> Callable[[State, range], State]:
+            stacked = np.concatenate([factors.up, factors.down, *factors.extra], axis=1)
+            stacked = stacked.reshape(len(shape), -1, shape.shape[1])
+
+            def advance(state: State, rows: range) -> State:
+                u, old = self._own(state)
+                settings = (rows.start, rows.stop, int(steps.contact), int(steps.closed))
+                factored_kernel.advance(
+                    u, old, table, sources, shape, stacked, multipliers, settings, scratch
+                )
+                return u, old
+
+            return advance
+
+        return prepare
+
+    def _own(self, state: State) -> State:
+        """The two arrays, as a kernel may write to them."""
+        u, old = (
+            x if x.flags.carray and x.dtype == self.dtype else np.array(x, self.dtype, order="C")
+            for x in state
+        )
+        return u, old.copy() if np.may_share_memory(u, old) else old
 
     def _band(self, coupling: Coupling) -> tuple[int, int]:
         """The offsets between which the weights of any member are above rounding."""
@@ -77,10 +111,10 @@ class CompiledBackend(NumpyBackend):
         return (int(kept[0]) - reach, int(kept[-1]) - reach) if len(kept) else (0, 0)
 
     def _scratch(self, batch: int, slots: int, nodes: int) -> Array:
-        """Scalar for a batch too small to fill the lanes, or else aligned for vector loads."""
-        if batch < 3:
-            return np.empty((slots, nodes), self.dtype)
-        size = slots * nodes * LANES * np.dtype(self.dtype).itemsize
-        raw = np.empty(size + _ALIGNMENT, np.uint8)
-        start = -raw.ctypes.data % _ALIGNMENT
-        return raw[start : start + size].view(self.dtype).reshape(slots, nodes, LANES)
+        """Scalar for a batch too small to fill the lanes."""
+        return np.empty((slots, nodes), self.dtype) if batch < 3 else self._aligned(slots, nodes, LANES)
+
+    def _aligned(self, *shape: int) -> Array:
+        raw = np.empty(math.prod(shape) + _ALIGNMENT, self.dtype)
+        start = -raw.__array_interface__["data"][0] % _ALIGNMENT // raw.itemsize
+        return raw[start : start - _ALIGNMENT].reshape(shape)

@@ -30,41 +30,53 @@ class _LanesModel(models.PrimitiveModel):
 
 
 def _lanes_of(scratch: Any) -> Lanes:
-    return Lanes(scratch.dtype, LANES if scratch.ndim == 3 else 1)
+    return Lanes(scratch.dtype, 1 if scratch.ndim == 2 else LANES)
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     kind = signature.args[0]
     array = context.make_array(kind)(context, builder, arguments[0])
-    index = [context.cast(builder, arguments[k], signature.args[k], types.intp) for k in (1, 2)]
+    index = [context.cast(builder, arguments[k], signature.args[k], types.intp) for k in (1, 2)[: kind.ndim]]
     index += [context.get_constant(types.intp, 0)] * (kind.ndim - 2)
     pointer = cgutils.get_item_pointer(context, builder, kind, array, index)
     return builder.bitcast(pointer, context.get_value_type(_lanes_of(kind)).as_pointer())
 
 
+def _generate_load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    address = _address(context, builder, signature, arguments)
+    return builder.load(address, align=signature.args[0].dtype.bitwidth // 8)
+
+
+def _generate_store(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+    address = _address(context, builder, signature, arguments)
+    builder.store(arguments[-1], address, align=signature.args[0].dtype.bitwidth // 8)
+
+
 @intrinsic
 def load(typing: Any, scratch: Any, slot: Any, node: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(
-            _address(context, builder, signature, arguments), align=scratch.dtype.bitwidth // 8
-        )
-
-    return _lanes_of(scratch)(scratch, slot, node), generate
+    return _lanes_of(scratch)(scratch, slot, node), _generate_load
 
 
 @intrinsic
 def store(typing: Any, scratch: Any, slot: Any, node: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        address = _address(context, builder, signature, arguments)
-        builder.store(arguments[3], address, align=scratch.dtype.bitwidth // 8)
-
-    return types.none(scratch, slot, node, value), generate
+    return types.none(scratch, slot, node, value), _generate_store
 
 
 @intrinsic
-def splat(typing: Any, scratch: Any, number: Any) -> Any:
-    """The same number in every lane."""
-    lanes = _lanes_of(scratch)
+def load_run(typing: Any, line: Any, start: Any) -> Any:
+    """Neighbouring elements of a flat, contiguous array, one in each lane."""
+    return _lanes_of(line)(line, start), _generate_load
+
+
+@intrinsic
+def store_run(typing: Any, line: Any, start: Any, value: Any) -> Any:
+    return types.none(line, start, value), _generate_store
+
+
+@intrinsic
+def splat(typing: Any, like: Any, number: Any) -> Any:
+    """The same number in every lane, of a value or a scratch array such as `like`."""
+    lanes = like if isinstance(like, Lanes) else _lanes_of(like)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         value = context.cast(builder, arguments[1], number, lanes.dtype)
@@ -73,7 +85,7 @@ def splat(typing: Any, scratch: Any, number: Any) -> Any:
             vector = builder.insert_element(vector, value, ir.Constant(ir.IntType(32), lane))
         return vector
 
-    return lanes(scratch, number), generate
+    return lanes(like, number), generate
 
 
 @intrinsic
