@@ -7,7 +7,8 @@ from jumpgpu_backends import Array
 from .._execution import checkpoint
 from .setup import Rows, Setup, Stepper
 
-_WORK_BETWEEN_CHECKPOINTS = 1 << 20
+_SHARE_BETWEEN_CHECKPOINTS = 1 / 16
+"""The part of a stepper's work limit that may pass before Ctrl-C is noticed."""
 
 
 @dataclass(frozen=True)
@@ -25,10 +26,10 @@ def march(stepper: Stepper, rows: Rows, derivatives: tuple[str, ...]) -> Solutio
     setup = stepper.setup
     clock, backend = setup.clock, setup.backend
     xp = backend.xp
-    run = max(8, _WORK_BETWEEN_CHECKPOINTS // (len(setup.puts) * setup.mesh.nodes))
     last = clock.steps - ("time" in derivatives)
 
     u = stepper.start(setup.claim.payoff())
+    run = max(1, int(stepper.work_limit * _SHARE_BETWEEN_CHECKPOINTS) // (len(setup.puts) * setup.mesh.nodes))
     for index, segment in enumerate(clock.segments):
         if index:
             u = setup.claim.before_date(index - 1, u)

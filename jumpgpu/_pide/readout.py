@@ -90,15 +90,28 @@ def _sample(levels: list[Solution], rows: Rows, position: Array, row: Array) -> 
         bend = xp.abs(value.third) + _BETWEEN_NODES * xp.abs(value.second + spot_term)
         sampled["error"] += xp.where(stencils.shifted, bend, 0.0)
     if finest.setup.puts.smooth:
-        change, clear = stencils.through(fields["value"] - finest.fields["value"]), 1.0
-        if exercised is not None:
-            # Gamma jumps at the boundary, so beside it no grid would satisfy.
-            clear = 1 - stencils.in_coarse_cell(spread(xp.astype(exercised[:, :-1:4], backend.dtype), xp))
-        sampled |= {
-            "x change": clear * xp.abs(change.slope()),
-            "xx change": clear * xp.abs(change.curvature()),
-        }
+        sampled |= _doubt_in_derivatives(fields["value"], finest, stencils, exercised)
     return sampled
+
+
+def _doubt_in_derivatives(
+    value: Array, finest: Solution, stencils: Stencils, exercised: Array
+) -> dict[str, Array]:
+    """How far extrapolation moved the slope and the curvature, and what a cubic cannot follow."""
+    backend = finest.setup.backend
+    xp, change = backend.xp, stencils.through(value - finest.fields["value"])
+    bends = xp.zeros_like(value)
+    bends[:, 1:-1] = value[:, 2:] - 2 * value[:, 1:-1] + value[:, :-2]
+    bends[:, 0], bends[:, -1] = bends[:, 1], bends[:, -2]
+    slope, curvature = (
+        xp.abs(change.slope()),
+        xp.abs(change.curvature()) + xp.abs(stencils.through(bends).second) / 4,
+    )
+    if exercised is None:
+        return {"x change": slope, "xx change": curvature}
+    # Gamma jumps at the boundary, so beside it no grid would satisfy.
+    clear = 1 - stencils.in_coarse_cell(spread(xp.astype(exercised[:, :-1:4], backend.dtype), xp))
+    return {"x change": clear * slope, "xx change": clear * curvature}
 
 
 def _follow_line(
