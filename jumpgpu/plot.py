@@ -146,11 +146,6 @@ def exercise_boundary(
         raise InputError(f"option must be American or Bermudan, got {type(option).__name__}", "option")
     fields = _flat_fields(option, model, market)
     lines = _lines(fields)
-    if market._paid and isinstance(option, American) and "times" not in settings:
-        # A call is exercised only at the last moment before an ex-date.
-        last = np.min(option.expiry)
-        dates = [time for date, _ in market._paid if date <= last for time in (date * (1 - 1e-6), date)]
-        settings["times"] = np.union1d(np.linspace(0, last, 41), dates)
     found = surface(option, model, market, spots=[fields["strike"][0]], **settings)
     times, near, far = (
         np.reshape(to_host(values), (len(fields["strike"]), -1))

@@ -38,7 +38,7 @@ def calibrate(
     bid: Any = None,
     ask: Any = None,
     weights: Any = None,
-    fixed: Mapping[str, float] | Iterable[str] = (),
+    fixed: Mapping[str, float] | Iterable[str] | None = None,
     bounds: Mapping[str, tuple[float, float]] | None = None,
     starts: int | None = None,
     max_steps: int = 200,
@@ -70,7 +70,7 @@ def calibrate(
         option, market, prices, bid, ask = chain.option, chain.market, chain.mid, chain.bid, chain.ask
     if (bid is None) != (ask is None):
         raise InputError("bid and ask must be given together", "bid" if bid is None else "ask")
-    space = Space(model, fixed, bounds or {})
+    space = Space(model, () if fixed is None else fixed, {} if bounds is None else bounds)
     offered, shape = Quotes.flatten(option, market, prices)
     starts = (_DEFAULT_STARTS if isinstance(model, type) else 1) if starts is None else starts
     tol = (1e-8 if offered.closed_form else 1e-5) if tol is None else tol

@@ -145,6 +145,12 @@ def _held_values(
     kind: type[Model], start: dict[str, Any], fixed: Any, bounds: Mapping[str, Any]
 ) -> dict[str, Any]:
     """The fields that are not fitted."""
+    if not isinstance(bounds, Mapping):
+        raise InputError(
+            f"bounds must be a dict such as {{'sigma': (0.1, 0.5)}}, got {bounds!r:.80}", "bounds"
+        )
+    if not isinstance(fixed, Iterable):
+        raise InputError(f"fixed must be a dict of values or a list of names, got {fixed!r:.80}", "fixed")
     names = [fixed] if isinstance(fixed, str) else list(fixed)
     for argument, given in (("fixed", names), ("bounds", bounds)):
         for name in given:

@@ -1,0 +1,72 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+import jumpgpu as jg
+
+CHAIN = Path(__file__).parents[2] / "examples" / "index_cboe.csv"
+MODEL, MARKET = jg.BlackScholes(sigma=0.2), jg.Market(spot=100, rate=0.05)
+
+
+def line(axes, label):
+    return next(line for line in axes.lines if line.get_label() == label)
+
+
+def test_importing_loads_neither_matplotlib_nor_polars():
+    code = "import sys, jumpgpu.plot; sys.exit(bool({'matplotlib', 'polars', 'scipy'} & set(sys.modules)))"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_a_smile_shows_bid_ask_and_model_for_each_expiry():
+    chain = jg.read_chain(CHAIN).out_of_the_money()
+    figure = jg.plot.smile(chain, MODEL, figure=Figure())
+    assert [axes.get_title() for axes in figure.axes[::2]] == ["46 days", "200 days", "382 days"]
+    np.testing.assert_allclose(line(figure.axes[4], "BlackScholes").get_ydata(), 20, atol=0.01)
+    first = chain.select(chain.option.expiry < 0.2)
+    vols = jg.implied_vol([first.bid, first.ask], first.option, first.market).vol
+    np.testing.assert_allclose(line(figure.axes[0], "bid and ask").get_ydata(), 100 * vols.ravel())
+
+
+def test_a_calibration_brings_its_own_model():
+    option = jg.European("put", strike=[110, 90, 100], expiry=1)
+    fit = jg.calibrate(jg.BlackScholes, option, MARKET, jg.price(option, MODEL, MARKET, tol=1e-10).price)
+    drawn = line(jg.plot.smile(fit, figure=Figure()).axes[0], "BlackScholes")
+    np.testing.assert_allclose(drawn.get_xydata(), [[90, 20], [100, 20], [110, 20]])
+
+
+def test_greeks_have_a_panel_each_and_a_line_for_each_case():
+    option = jg.European([["call"], ["put"]], strike=[90, 100, 110], expiry=1)
+    figure = jg.plot.greeks(option, MODEL, MARKET, greeks=("delta",), figure=Figure())
+    assert [axes.get_ylabel() for axes in figure.axes] == ["price", "delta"]
+    calls, puts = (line(figure.axes[1], kind).get_ydata() for kind in ("call", "put"))
+    np.testing.assert_allclose(calls - puts, 1, atol=1e-5)
+
+
+def test_the_boundary_rises_from_near_the_perpetual_one_to_the_strike():
+    figure = jg.plot.exercise_boundary(
+        jg.American("put", strike=100, expiry=30), MODEL, MARKET, figure=Figure()
+    )
+    times, spots = figure.axes[0].lines[0].get_data()
+    assert (times[0], times[-1]) == (0, 30)
+    assert spots[[0, -1]] == pytest.approx([100 * 0.1 / (0.1 + 0.04), 100], rel=0.015)
+
+
+@pytest.mark.parametrize(
+    ("draw", "option", "message"),
+    [
+        (jg.plot.greeks, jg.European("put", strike=100, expiry=1), "several values"),
+        (
+            jg.plot.greeks,
+            jg.European("put", strike=[[90], [100]], expiry=np.arange(1, 13)),
+            "values of expiry",
+        ),
+        (jg.plot.exercise_boundary, jg.European("put", strike=100, expiry=1), "American or Bermudan"),
+    ],
+)
+def test_what_cannot_be_drawn_is_refused(draw, option, message):
+    with pytest.raises(jg.InputError, match=message):
+        draw(option, MODEL, MARKET, figure=Figure())
