@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .portable import Backend
-from .steps import Array, Column, Contact, Coupling, ProductMethod, Steps
+from .steps import Array, Column, Contact, Coupling, FactoredSteps, Factors, ProductMethod, Steps
 
 Job = Callable[[], Array]
 """Runs a primitive on data that is already on the device."""
@@ -60,6 +60,42 @@ def steps(
 def march(backend: Backend, steps: Steps) -> Job:
     advance, rows = backend.stepper(steps), range(steps.table.shape[1])
     return lambda: advance((steps.shape + 1, 1 - steps.shape), rows)[0]
+
+
+def factored_march(
+    backend: Backend, batch: int, unknowns: int, rows: int, contact: Contact, closed: bool = False
+) -> Job:
+    """With two sources. The floor falls steeply, so that it is touched from the first node up."""
+    random, x = np.random.default_rng(unknowns), np.linspace(0, 1, unknowns)
+    table = random.uniform(0.1, 0.3, (len(Column) + 2, rows, DISTINCT))
+    table[Column.FLOOR_SLOPE] = table[Column.FLOOR_SLOPE, 0]
+    shape = random.uniform(20, 30, (DISTINCT, 1)) * (1 - 2 * x)
+    sources = np.exp(-random.random((2, DISTINCT, 1)) * x)
+    steps = FactoredSteps(
+        _upload(backend, table, batch, axis=2),
+        _upload(backend, sources, batch, axis=1),
+        _upload(backend, shape, batch),
+        contact,
+        closed,
+    )
+    up, down, *extra = (_upload(backend, k, batch) for k in _factors(random, shape, contact, closed))
+    advance = backend.factored_stepper(steps)(Factors(up, down, tuple(extra)))
+    start = _upload(backend, random.random((DISTINCT, 1 + unknowns + closed)), batch)
+    return lambda: advance((start + 1, 1 - start), range(rows))[0]
+
+
+def _factors(random: np.random.Generator, shape: Array, contact: Contact, closed: bool) -> list[Array]:
+    """Those of a tridiagonal matrix, with kernels that reach across the grid."""
+    distance = np.arange(shape.shape[1])
+    above, below = np.exp(-random.uniform(4, 8, (2, DISTINCT, 1)) / len(distance))
+    kernels = [(1 - ratio) * ratio**distance for ratio in (above, below)]
+    if closed:
+        centre = (1 - above) * (1 - below) / (1 - above * below)
+        kernels += [centre * above**distance, centre * below**distance * (distance > 0)]
+    elif contact is Contact.LOW_END:
+        for line in (np.ones_like(shape), shape):
+            kernels.append(line + np.diff(line, prepend=0) * below / (1 - below))
+    return kernels
 
 
 def relative_error(found: Array, expected: Array) -> float:

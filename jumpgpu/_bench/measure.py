@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from .._result import Result, ToleranceWarning
 
 STRIKES = np.linspace(80, 120, 101)
 NODES, ROWS, STRIDE = 513, 16, 16
+FACTORED_ROWS = 4
 STREAMED_BYTES = {"cpu": 16 << 20, "cuda": 128 << 20}
 """The size of one array in a bandwidth test, so that the arrays of a test do not fit in the caches."""
 
@@ -87,9 +89,10 @@ def throughputs(
 def primitives(backend: Backend, seconds: float) -> Iterator[Primitive]:
     """A plain copy, which measures the memory's bandwidth, and then each primitive against it."""
     line = NODES * np.dtype(backend.precision).itemsize
-    batch = STREAMED_BYTES[backend.name.partition(":")[0]] // line
+    lines = STREAMED_BYTES[backend.name.partition(":")[0]] // line
     bandwidth = None
-    for name, (make, arrays) in PRIMITIVES.items():
+    for name, (make, arrays, size) in PRIMITIVES.items():
+        batch = max(1, int(size * lines))
         elapsed, error, agrees = _measure(backend, make, batch, seconds)
         rate = arrays * batch * line / elapsed
         bandwidth = bandwidth or rate
@@ -137,11 +140,23 @@ def _march(backend: Backend, batch: int) -> samples.Job:
     return samples.march(backend, samples.steps(backend, batch, NODES, ROWS, Contact.LOW_END, STRIDE, method))
 
 
-PRIMITIVES: dict[str, tuple[Callable[[Backend, int], samples.Job], int]] = {
-    "copy": (_copy, 2),
-    "tridiagonal solve": (partial(samples.tridiagonal, nodes=NODES), 5),
-    "projected solve": (partial(samples.tridiagonal, nodes=NODES, projected=True), 6),
-    "FFT convolution": (partial(samples.toeplitz, nodes=NODES, method="fft"), 2),
-    "fused step": (_march, 4 * ROWS),
+def _factored_march(backend: Backend, batch: int) -> samples.Job:
+    return samples.factored_march(backend, batch, NODES - 1, FACTORED_ROWS, Contact.LOW_END)
+
+
+class Workload(NamedTuple):
+    make: Callable[[Backend, int], samples.Job]
+    arrays: int
+    """How many the job must read or write."""
+    size: float = 1
+    """Of each, in STREAMED_BYTES. A job that holds dozens takes smaller ones, to fit on a small card."""
+
+
+PRIMITIVES = {
+    "copy": Workload(_copy, 2),
+    "tridiagonal solve": Workload(partial(samples.tridiagonal, nodes=NODES), 5),
+    "projected solve": Workload(partial(samples.tridiagonal, nodes=NODES, projected=True), 6),
+    "FFT convolution": Workload(partial(samples.toeplitz, nodes=NODES, method="fft"), 2),
+    "fused step": Workload(_march, 4 * ROWS),
+    "factored step": Workload(_factored_march, 10 * FACTORED_ROWS, size=1 / 4),
 }
-"""How to make each job, and how many arrays it must read or write."""

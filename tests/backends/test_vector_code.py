@@ -5,7 +5,7 @@ import numba
 import numpy as np
 import pytest
 
-from jumpgpu_backends.cpu import kernels
+from jumpgpu_backends.cpu import convolution, kernels
 from jumpgpu_backends.cpu.lanes import LANES
 
 PACKED_ARITHMETIC = {
@@ -13,15 +13,34 @@ PACKED_ARITHMETIC = {
     "aarch64": r"\bfm(ul|la)\s+v\d+\.(2d|4s)",
     "arm64": r"\bfm(ul|la)(\.2d|\.4s|\s+v\d+\.(2d|4s))",
 }
+each_precision = pytest.mark.parametrize(
+    ("dtype", "llvm_type"), [("float64", "double"), ("float32", "float")]
+)
 
 
-@pytest.mark.parametrize(("dtype", "llvm_type"), [("float64", "double"), ("float32", "float")])
-def test_the_sweep_compiles_to_vector_instructions(dtype, llvm_type):
+def assert_vector_code(function, signature, llvm_type):
     # Code loaded from Numba's cache cannot be inspected, so compile afresh.
-    sweep, scratch = numba.njit(kernels._sweep_up.py_func), numba.typeof(np.empty((1, 1, LANES), dtype))
-    signature = (scratch, scratch, *[numba.intp] * (sweep.py_func.__code__.co_argcount - 2))
-    sweep.compile(signature)
-    products = re.findall(r"fmul (?:contract )?(<.*?>|\w+)", sweep.inspect_llvm(signature))
+    compiled = numba.njit(function.py_func)
+    compiled.compile(signature)
+    products = re.findall(r"fmul (?:contract )?(<.*?>|\w+)", compiled.inspect_llvm(signature))
     assert set(products) == {f"<{LANES} x {llvm_type}>"}
     if pattern := PACKED_ARITHMETIC.get(platform.machine()):
-        assert re.search(pattern, sweep.inspect_asm(signature))
+        assert re.search(pattern, compiled.inspect_asm(signature))
+
+
+@each_precision
+def test_the_sweep_compiles_to_vector_instructions(dtype, llvm_type):
+    scratch = numba.typeof(np.empty((1, 1, LANES), dtype))
+    counts = [numba.intp] * (kernels._sweep_up.py_func.__code__.co_argcount - 2)
+    assert_vector_code(kernels._sweep_up, (scratch, scratch, *counts), llvm_type)
+
+
+@each_precision
+def test_the_convolution_compiles_to_vector_instructions(dtype, llvm_type):
+    line, pair = (numba.typeof(np.empty(shape, dtype)) for shape in ((1,), (2, 1)))
+    for function, signature in (
+        (convolution._split, (pair, pair)),
+        (convolution._join, (pair, pair)),
+        (convolution.multiply, (line, line, pair, pair)),
+    ):
+        assert_vector_code(function, signature, llvm_type)

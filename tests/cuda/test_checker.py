@@ -5,9 +5,9 @@ import re
 import numpy as np
 import pytest
 
-from cuda_emulator.raw import KernelFault
+from cuda_emulator.raw import KernelFault, kernel_names
 from jumpgpu_backends import Contact, samples
-from jumpgpu_backends.cuda import kernels
+from jumpgpu_backends.cuda import kernels, self_check
 from jumpgpu_backends.cuda.compiled import KernelBackend
 
 SOURCE = kernels.source("float64")
@@ -15,11 +15,15 @@ BARRIER = "__syncthreads();"
 pytestmark = pytest.mark.usefixtures("emulated")
 
 
-def run_longest_route(code, monkeypatch):
+def backend_with(code, monkeypatch):
     monkeypatch.setattr(kernels, "source", lambda precision: code)
     kernels._module.cache_clear()
     kernels._kernel.cache_clear()
-    gpu = KernelBackend(0)
+    return KernelBackend(0)
+
+
+def run_longest_route(code, monkeypatch):
+    gpu = backend_with(code, monkeypatch)
     samples.march(gpu, samples.steps(gpu, 2, 3649, 2, Contact.INTERVAL, 64, "matmul"))()
 
 
@@ -59,6 +63,34 @@ def test_a_fault_in_the_kernel_text_is_caught(right, wrong, message, monkeypatch
         run_longest_route(SOURCE.replace(right, wrong), monkeypatch)
 
 
+@pytest.mark.parametrize(
+    ("right", "wrong", "message"),
+    [
+        ("old[unknowns] = done[LAST]", "old[unknowns + 1] = done[LAST]", "race in global|out of bounds"),
+        ("if (finish && threadIdx.x == 0)", "if (finish)", "race in global"),
+        ("int row, int finish, int begin", "int row, long long finish, int begin", "argument types"),
+    ],
+)
+def test_a_fault_in_the_factored_step_is_caught(right, wrong, message, monkeypatch):
+    assert SOURCE.count(right) == 1
+    gpu = backend_with(SOURCE.replace(right, wrong), monkeypatch)
+    with pytest.raises(KernelFault, match=message):
+        samples.factored_march(gpu, 2, 40, 2, Contact.INTERVAL, closed=True)()
+
+
+def test_the_self_check_launches_every_kernel(monkeypatch):
+    launched, launch = set(), kernels._kernel
+    with monkeypatch.context() as patch:
+        patch.setattr(kernels, "_kernel", lambda name, *rest: launched.add(name) or launch(name, *rest))
+        assert self_check.kernel_fault(0, "float64") is None
+    assert launched == set(kernel_names(SOURCE))
+
+
+def test_the_self_check_sees_a_factor_that_looks_the_wrong_way(monkeypatch):
+    backend_with(SOURCE.replace("plane == UP || plane == WHOLE_UP", "plane == UP"), monkeypatch)
+    assert "closed factored step differs" in self_check.kernel_fault(0, "float64")
+
+
 def test_too_little_shared_memory_is_caught(monkeypatch):
     monkeypatch.setattr(kernels, "TOTALS", kernels.TOTALS - 1)
     with pytest.raises(KernelFault, match="out of bounds"):
@@ -70,7 +102,8 @@ def test_a_python_int_or_an_array_of_the_wrong_type_is_caught():
     line = kernels.strided(gpu.zeros(1, 1, 8))
     pad, sizes = kernels._kernel("pad", "float64", 0), tuple(map(np.int32, (1, 8, 16)))
     pad((1,), (32,), (*line, gpu.empty(16), *sizes))
-    for rest in ((gpu.empty(16), 1, 8, 16), (gpu.empty(16).astype("float32"), *sizes)):
+    mistyped = [(gpu.empty(16).astype(dtype), *sizes) for dtype in ("float32", "complex128")]
+    for rest in ((gpu.empty(16), 1, 8, 16), *mistyped):
         with pytest.raises(KernelFault, match="argument types"):
             pad((1,), (32,), (*line, *rest))
 

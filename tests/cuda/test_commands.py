@@ -63,7 +63,9 @@ def test_bench_prints_tables_and_plots(run, tmp_path):
     pytest.importorskip("matplotlib")
     code, out, _ = run(*QUICK, "--device", "cpu", "--plot", tmp_path / "bench.svg")
     assert code == 0
-    assert all(heading in out for heading in ("prices/s", "node-steps/s", "GB/s", "fused step"))
+    assert all(
+        heading in out for heading in ("prices/s", "node-steps/s", "GB/s", "fused step", "factored step")
+    )
     assert "cpu float64" in (tmp_path / "bench.svg").read_text()
 
 
@@ -77,7 +79,7 @@ def test_bench_fails_a_wrong_primitive(run, emulated, monkeypatch):
 def test_the_clock_stops_only_after_the_device_is_done(emulated, monkeypatch):
     reads = []
     monkeypatch.setattr(measure.time, "perf_counter", lambda: reads.append(emulated.counts["reads"]) or 0.0)
-    measure._measure(KernelBackend(0), measure.PRIMITIVES["projected solve"][0], 1, 0)
+    measure._measure(KernelBackend(0), measure.PRIMITIVES["projected solve"].make, 1, 0)
     assert reads[-2:] == [1, 2]  # One read for the warm-up, and one inside the timed run.
 
 

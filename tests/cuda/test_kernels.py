@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import scipy.linalg
 
+from dense_factored import FACTORED_CASES, DenseProblem
 from jumpgpu_backends import Backend, Contact, samples
 from jumpgpu_backends.cuda import stepper
 from jumpgpu_backends.cuda.kernels import MAX_SEGMENT, Layout
@@ -142,3 +143,22 @@ def test_march_may_be_cut_anywhere_and_start_from_one_array(gpu, launch_work, mo
     found, expected = march(gpu, range(1), range(1, 1), range(1, 9)), march(PORTABLE, range(9))
     for pair in zip(found, expected, strict=True):
         assert_agrees(gpu, *pair, 200)
+
+
+@pytest.mark.parametrize(("contact", "closed"), FACTORED_CASES)
+def test_factored_step_matches_portable_around_every_threshold(gpu, contact, closed):
+    for unknowns in (1, 2, 3, 33, 255, 256, 257, 513):
+        found, expected = (
+            samples.factored_march(x, 3, unknowns, 3, contact, closed)() for x in (gpu, PORTABLE)
+        )
+        assert_agrees(gpu, found, expected)
+
+
+@pytest.mark.parametrize(("contact", "closed"), FACTORED_CASES)
+def test_factored_step_matches_dense_algebra_and_keeps_a_nan_to_its_member(gpu, contact, closed):
+    problem = DenseProblem(40, contact, closed)
+    expected = problem.expected()
+    problem.state[0, 1, 20] = np.nan
+    for found, wanted in zip(problem.run(gpu), expected, strict=True):
+        assert np.isnan(gpu.download(found)[1]).any()
+        assert_agrees(gpu, found[::2], wanted[::2])

@@ -129,8 +129,8 @@ def counts_for_each_further_step(machine, model, **options):
         (jg.BlackScholes(sigma=0.2), {}, 0),
         (MERTON, {"jump_integral": "matmul"}, 0),
         (MERTON, {"jump_integral": "fft"}, 5),
-        (CGMY, {}, 35),
-        (BATES, {"variance_steps": 8}, 100),
+        (CGMY, {}, 8),
+        (BATES, {"variance_steps": 8}, 90),
     ],
 )
 def test_a_time_step_never_waits_for_the_host_and_takes_few_launches(emulated, model, options, launches):
@@ -150,3 +150,25 @@ def test_global_memory_asked_for_by_a_step(emulated, contact, method, stride, nu
     gpu = KernelBackend(0)
     samples.march(gpu, samples.steps(gpu, 1, 1793, 2, contact, stride, method))()
     assert emulated.counts["bytes"] / (8 * 1793 * 2) == pytest.approx(numbers, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("contact", "closed", "launches", "numbers"),
+    [
+        (Contact.NONE, False, 8, 22.5),
+        (Contact.LOW_END, False, 8, 26.9),
+        (Contact.NONE, True, 8, 38.5),
+        (Contact.INTERVAL, False, 32, 87.3),
+        (Contact.INTERVAL, True, 32, 151.3),
+    ],
+)
+def test_what_a_factored_step_asks_for(emulated, contact, closed, launches, numbers):
+    """As docs/gpu.md states it. A run takes two launches for the sample's state and three to start."""
+    counts = []
+    for rows in (1, 2):
+        job = samples.factored_march(KernelBackend(0), 1, 2048, rows, contact, closed)
+        emulated.counts.clear()
+        job()
+        counts.append(emulated.counts.copy())
+        assert [counts[-1][name] for name in ("launches", "reads", "uploads")] == [5 + rows * launches, 0, 0]
+    assert (counts[1]["bytes"] - counts[0]["bytes"]) / (8 * 2048) == pytest.approx(numbers, abs=0.1)

@@ -54,6 +54,7 @@ def test_every_array_function_in_the_source_exists(cupy):
 def test_the_keywords_that_we_pass_exist(cupy):
     irfft = importlib.import_module("cupyx.scipy.fft").irfft
     assert {"n", "norm", "overwrite_x"} <= set(inspect.signature(irfft).parameters)
+    assert "norm" in inspect.signature(importlib.import_module("cupyx.scipy.fft").rfft).parameters
     assert "shared_mem" in cupy.RawKernel.__call__.__doc__
     assert all(word in cupy.ndarray.astype.__doc__ for word in ("order", "copy"))
 

@@ -23,10 +23,12 @@ double shuffle_up(unsigned mask, double value, int distance, int line);
 #define __syncthreads() barrier(__LINE__)
 #define __shfl_up_sync(mask, value, distance) decltype(value)(shuffle_up(mask, value, distance, __LINE__))
 
-// NumPy's character for a parameter's type; for a pointer, the capital of what it points to.
+// NumPy's character for a parameter's type, but c and z for complex numbers, which are the only structs passed.
+// For a pointer, the capital of what it points to.
 template <class T>
 constexpr char type_code() {
     if constexpr (std::is_pointer_v<T>) return type_code<std::remove_cv_t<std::remove_pointer_t<T>>>() - 32;
+    if (std::is_class_v<T>) return sizeof(T) == 8 ? 'c' : 'z';
     if (std::is_same_v<T, float>) return 'f';
     if (std::is_same_v<T, double>) return 'd';
     if (std::is_same_v<T, int>) return 'i';

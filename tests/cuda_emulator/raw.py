@@ -14,6 +14,7 @@ from .arrays import DeviceArray, machine, unwrap
 
 HERE = Path(__file__).parent
 COMPILE = ["g++", "-std=c++17", "-fPIC", "-fno-strict-aliasing", "-fno-gnu-unique", "-U_FORTIFY_SOURCE"]
+POINTERS = {"float32": "F", "float64": "D", "complex64": "C", "complex128": "Z"}
 SCALARS = {np.int32: "i", np.int64: "q", np.float32: "f", np.float64: "d", int: "q", float: "d"}
 
 
@@ -70,7 +71,7 @@ class RawKernel:
         if not (0 < blocks < 2**31 and 0 < threads <= 256 and threads % 32 == 0 and shared_mem <= 48 << 10):
             raise KernelFault(f"{self.name}: bad launch of {blocks} x {threads}, {shared_mem} shared bytes")
         given = "".join(
-            x.dtype.char.upper() if isinstance(x, DeviceArray) else SCALARS[type(x)] for x in args
+            POINTERS.get(x.dtype.name, "?") if isinstance(x, DeviceArray) else SCALARS[type(x)] for x in args
         )
         if given != self.signature:
             raise KernelFault(f"{self.name}: argument types are {given}, but must be {self.signature}")

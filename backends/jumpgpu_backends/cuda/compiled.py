@@ -4,7 +4,8 @@ import math
 from collections.abc import Callable
 
 from ..portable import State
-from ..steps import Array, Steps
+from ..steps import Array, FactoredSteps, Factors, Steps
+from .factored_stepper import FactoredStepper
 from .kernels import MAX_THREADS, Launcher, Layout, strided
 from .library import CupyBackend
 from .stepper import Stepper
@@ -19,6 +20,10 @@ class KernelBackend(CupyBackend):
 
     def empty(self, *shape: int) -> Array:
         return self.cupy.empty(shape, self.dtype)
+
+    def contiguous(self, array: Array, *shape: int, copy: bool = False) -> Array:
+        """The kernels trust shapes, order and type, so this is where a wrong one is mended or refused."""
+        return self.cupy.broadcast_to(array, shape).astype(self.dtype, order="C", copy=copy)
 
     def solve_tridiagonal(
         self, lower: Array, diagonal: Array, upper: Array, rhs: Array, floor: Array | None = None
@@ -41,19 +46,29 @@ class KernelBackend(CupyBackend):
         return solution
 
     def convolve(self, u: Array, multiplier: Array) -> Array:
-        length = 2 * (multiplier.shape[-1] - 1)
-        lines, padded = self._lines(u, u.shape), self.empty(*u.shape[:-1], length)
+        padded = self.empty(*u.shape[:-1], 2 * (multiplier.shape[-1] - 1))
+        self.pad(u, padded)
+        return self.circular(padded, multiplier)[..., : u.shape[-1]]
+
+    def pad(self, u: Array, padded: Array) -> None:
+        """Fill the contiguous `padded` with the lines of `u`, each followed by zeros."""
+        lines, length = self._lines(u, u.shape), padded.shape[-1]
         outer, inner, nodes = lines.shape
         self.launch("pad", outer * inner, MAX_THREADS, *strided(lines), padded, inner, nodes, length)
-        return self.circular(padded, multiplier)[..., :nodes]
 
     def circular(self, padded: Array, multiplier: Array) -> Array:
         """`convolve` without the padding and the cut, in three launches: no array here is a view."""
-        spectrum = self.fft.rfft(padded) * multiplier
-        return self.fft.irfft(spectrum, n=padded.shape[-1], norm="forward", overwrite_x=True)
+        return self.inverse_fft(self.fft.rfft(padded) * multiplier)
+
+    def inverse_fft(self, spectrum: Array) -> Array:
+        """In one launch: to an even length, unscaled, and overwriting `spectrum`."""
+        return self.fft.irfft(spectrum, n=2 * (spectrum.shape[-1] - 1), norm="forward", overwrite_x=True)
 
     def stepper(self, steps: Steps) -> Callable[[State, range], State]:
         return Stepper(self, steps)
+
+    def factored_stepper(self, steps: FactoredSteps) -> Callable[[Factors], Callable[[State, range], State]]:
+        return FactoredStepper(self, steps).prepare
 
     def _lines(self, array: Array, shape: tuple[int, ...]) -> Array:
         """`array`, broadcast to `shape`, on three axes. Up to three, that never takes a copy."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..steps import Array
 
-FILES = ("sweeps.cu", "primitives.cu", "step.cu")
+FILES = ("sweeps.cu", "primitives.cu", "step.cu", "factored.cu")
 OPTIONS = ("-std=c++17",)
 
 WARP = 32

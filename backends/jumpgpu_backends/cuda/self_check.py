@@ -51,3 +51,5 @@ def _jobs(backend: Backend) -> Iterator[tuple[str, samples.Job]]:
         ("two-sided step", samples.steps(backend, 2, 40, 2, Contact.INTERVAL)),
     ):
         yield name, samples.march(backend, steps)
+    yield "projected factored step", samples.factored_march(backend, 2, 300, 2, Contact.LOW_END)
+    yield "closed factored step", samples.factored_march(backend, 2, 40, 2, Contact.INTERVAL, closed=True)

@@ -21,8 +21,8 @@ class Stepper:
     def __init__(self, backend: "KernelBackend", steps: Steps) -> None:
         self.backend, self.kernel = backend, f"march_{steps.contact.name.lower()}"
         self.batch, self.nodes = batch, nodes = steps.table.shape[2], steps.shape.shape[1]
-        self.table = self._contiguous(steps.table, *steps.table.shape)
-        self.shape = self._contiguous(steps.shape, batch, nodes)
+        self.table = backend.contiguous(steps.table, *steps.table.shape)
+        self.shape = backend.contiguous(steps.shape, batch, nodes)
         self.layout = Layout.of(nodes - 2)
         self.spill = backend.empty(batch, self.layout.spill)
         self.upward = backend.empty(batch, nodes if steps.contact is Contact.INTERVAL else 0)
@@ -36,8 +36,8 @@ class Stepper:
         backend, batch = self.backend, self.batch
         self.stride = int(coupling.stride)
         coarse = (self.nodes - 1) // self.stride + 1
-        self.sources = self._contiguous(coupling.sources, self.table.shape[0] - len(Column), batch, coarse)
-        self.weights = self._contiguous(coupling.weights, batch, 2 * coarse - 1)
+        self.sources = backend.contiguous(coupling.sources, self.table.shape[0] - len(Column), batch, coarse)
+        self.weights = backend.contiguous(coupling.weights, batch, 2 * coarse - 1)
         if coupling.method == "matmul" and coarse <= MAX_SEGMENT:
             self.direct_nodes, self.coupled = coarse, backend.empty(batch, coarse)
         else:
@@ -47,7 +47,7 @@ class Stepper:
 
     def __call__(self, state: State, rows: range) -> State:
         # Copies, because the two may be one array, or views.
-        u, old = (self._contiguous(x, self.batch, self.nodes, copy=True) for x in state)
+        u, old = (self.backend.contiguous(x, self.batch, self.nodes, copy=True) for x in state)
         at_once = self._rows_per_launch()
         for start in range(rows.start, rows.stop, at_once):
             stop = min(start + at_once, rows.stop)
@@ -83,7 +83,3 @@ class Stepper:
             *(coupled.shape[1], self.table.shape[1], start, stop),
             shared_bytes=self.layout.shared_bytes(self.backend.precision, self.direct_nodes),
         )
-
-    def _contiguous(self, array: Array, *shape: int, copy: bool = False) -> Array:
-        """The kernels trust shapes, order and type, so this is where a wrong one is mended or refused."""
-        return self.backend.cupy.broadcast_to(array, shape).astype(self.backend.dtype, order="C", copy=copy)
