@@ -43,7 +43,7 @@ class Claim:
             self.floor, self.shape = Line(0 * unit, unit), backend.upload(exercise_values(puts, mesh))
 
         self._events: list[Event] = []
-        has_above = isinstance(option, Barrier | Custom)
+        has_above = isinstance(option, Custom) or (isinstance(option, Barrier) and self._barrier_needs_top())
         below, above = self._trace_far_field(has_above)
         self.below = Line(below[0], below[1] * unit)
         """The value at and below the first node."""
@@ -70,6 +70,12 @@ class Claim:
     def exercise_value(self, step: int) -> Array:
         level, slope = (self._backend.upload(part[step, :, None]) for part in self.floor)
         return level + slope * self.shape
+
+    def _barrier_needs_top(self) -> bool:
+        """Whether the value may be other than zero above the mesh, or must be held to zero there."""
+        puts, mesh = self._puts, self._mesh
+        on_barrier = puts.walled and (mesh.end > puts.barriers[1] - mesh.spacing).any()
+        return bool(on_barrier or puts.problems.terms["rebate"].any())
 
     def _trace_far_field(self, has_above: bool) -> Array:
         """Follow the payoff's two lines back to today, in the log-moneyness: (end, part, time, problem)."""

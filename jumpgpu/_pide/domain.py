@@ -17,7 +17,9 @@ from .variance.round_trip import round_trip_excess
 SHARE_OF_TOL = 0.08
 """The part of the tolerance that each end may use."""
 
-_LADDER = 1.8 ** np.arange(-8, 4)
+_LADDER = np.linspace(0, 1, 12)
+_SHORT = 0.4
+"""The longest distance over which `_short_reach` holds."""
 
 
 class Tails:
@@ -26,7 +28,10 @@ class Tails:
     def __init__(self, puts: Puts, width: Array) -> None:
         self.puts = puts
         room = np.array(puts.moment_room)[:, :, None]
-        wanted = _LADDER * np.minimum(np.maximum(1.5 / width, 2)[:, None], 4 * room)
+        # The top rungs suit the diffusion; the lowest must leave the moments of rare, long jumps small.
+        highest = 6 * np.minimum(np.maximum(1.5 / width, 2)[:, None], 4 * room)
+        lowest = np.minimum(highest / 500, 1.5)
+        wanted = lowest * (highest / lowest) ** _LADDER
         self.down, self.up = 1 / np.hypot(1 / wanted, 1.02 / room)
         powers = np.concatenate([-self.down, 1 + self.up], axis=1)
         cumulants = (
@@ -111,7 +116,7 @@ def safe_ends(tails: Tails, drift: Array) -> tuple[Array, Array]:
     if isinstance(option, Custom):
         depth, height = _custom_ends(puts, bottom, top, budget)
     else:
-        depth, height = _standard_ends(tails, bottom, top, budget, paid)
+        depth, height = _standard_ends(tails, bottom, top, budget, paid, shift)
     if exercisable and (turn := _turning_point(puts)).any():
         # Interest and dividends balance at a second kink of the far field, which is worth less.
         looser = budget - np.log(np.abs(puts.rate) * puts.expiry)
@@ -131,7 +136,7 @@ def safe_ends(tails: Tails, drift: Array) -> tuple[Array, Array]:
 
 
 def _standard_ends(
-    tails: Tails, bottom: _Side, top: _Side, budget: Array, paid: Array
+    tails: Tails, bottom: _Side, top: _Side, budget: Array, paid: Array, shift: Array
 ) -> tuple[Array, Array]:
     puts, option, is_call = tails.puts, tails.puts.problems.option, tails.puts.problems.is_call
     lowest = highest = np.zeros(len(puts))
@@ -146,9 +151,27 @@ def _standard_ends(
     if puts.schedule.dividends:
         # Dividends to come raise the spot at which the strike and the barriers are felt.
         depth, height = np.log(np.exp(depth) + paid * is_call), np.log(np.exp(height) + paid * ~is_call)
+    deepest = bottom.beyond(depth, budget, call_peak, reachable=(paid > 0) & ~is_call)
+    highest = top.beyond(height, budget, put_peak, reachable=(paid > 0) & is_call)
+    if puts.problems.model._state or puts.variance.min() > 0.01:
+        return deepest, highest
+    reach = _short_reach(puts, budget, jumps=isinstance(option, Digital | Barrier)) + 2 * np.abs(shift)
+    lowest = -np.log(np.maximum(np.exp(puts.lowest) - paid * ~is_call, 0))
+    farthest = -np.log(np.maximum(np.exp(-puts.highest) - paid * is_call, 0))
+    return np.fmin(deepest, np.maximum(depth, lowest) + reach), np.fmin(
+        highest, np.maximum(height, farthest) + reach
+    )
+
+
+def _short_reach(puts: Puts, budget: Array, jumps: bool) -> Array:
+    """How far past the points and the strike to go, by Chebyshev's bound on each leg of the way out and back.
+
+    Unlike Chernoff's it sees that a jump is unlikely in a short time. `jumps` says that the payoff has one.
+    """
+    both_legs = 2 * puts.variance**2 / np.exp(budget)
+    distance = both_legs**0.25 if jumps else np.cbrt(both_legs / 4)
     return (
-        bottom.beyond(depth, budget, call_peak, reachable=(paid > 0) & ~is_call),
-        top.beyond(height, budget, put_peak, reachable=(paid > 0) & is_call),
+        np.where(distance < _SHORT, distance, np.inf) + np.abs(puts.rate - puts.dividend_yield) * puts.expiry
     )
 
 

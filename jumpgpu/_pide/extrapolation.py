@@ -11,6 +11,7 @@ _TWO_GRID_MARGIN = 2.4
 _THREE_GRID_MARGIN = 0.5
 _SLOW_MARGIN = 0.7
 """Added where the changes fall more slowly than the order says, as at a kink that nothing has smoothed."""
+_FRACTIONAL_SHARE = 0.04
 _INTERPOLATION = 0.1 / 4**4
 
 
@@ -45,6 +46,9 @@ def estimate_error(levels: list[Solution], order: int) -> Array:
     slow = xp.astype(xp.abs(earlier) < 0.7 * 2**order * xp.abs(later), later.dtype)
     margin = (_THREE_GRID_MARGIN + _SLOW_MARGIN * slow) / (2**order - 1)
     extrapolated = xp.abs(2**order * later - earlier) * margin
+    if order == 1:
+        # Fractional powers follow the first, and two of them may cancel in the difference.
+        extrapolated += _FRACTIONAL_SHARE * xp.abs(later)
     extrapolated[:, 2:-1] += _INTERPOLATION * xp.abs(xp.diff(coarse, axis=1, n=4))
     return xp.minimum(_TWO_GRID_MARGIN / (2**order - 1) * spread(plain, xp), spread(extrapolated, xp))
 

@@ -22,7 +22,7 @@ class CompiledBackend(NumpyBackend):
 
     def coupling_method(self, nodes: int) -> ProductMethod:
         # Inside the fused kernel the direct product needs no matrix, and saves a return to Python each step.
-        return "matmul" if nodes <= 512 else "fft"
+        return "matmul" if nodes <= 200 else "fft"
 
     def solve_tridiagonal(
         self, lower: Array, diagonal: Array, upper: Array, rhs: Array, floor: Array | None = None
@@ -42,8 +42,10 @@ class CompiledBackend(NumpyBackend):
 
     def stepper(self, steps: Steps) -> Callable[[State, range], State]:
         coupling, (batch, nodes) = steps.coupling, steps.shape.shape
-        if coupling and coupling.method == "fft":
-            return super().stepper(steps)
+        transform = (
+            self._transform(coupling.sources.shape[2]) if coupling and coupling.method == "fft" else None
+        )
+        lanes = 1 if transform else batch
         weights, sources = np.empty((batch, 0), self.dtype), np.empty((0, batch, 0), self.dtype)
         stride, band = nodes - 1, (0, 0)
         if coupling:
@@ -54,16 +56,18 @@ class CompiledBackend(NumpyBackend):
                 self._band(coupling),
             )
         table, shape = np.ascontiguousarray(steps.table), np.ascontiguousarray(steps.shape)
-        mesh = self._scratch(batch, kernels.SLOTS, nodes)
+        mesh = self._scratch(lanes, kernels.SLOTS, nodes)
         coarse = self._scratch(
-            batch, int(kernels.SOURCES) + len(sources), weights.shape[1] + len(table) + len(Column)
+            lanes, int(kernels.SOURCES) + len(sources), weights.shape[1] + len(table) + len(Column)
         )
         coarse[kernels.PRODUCT] = 0
 
         def advance(state: State, rows: range) -> State:
             u, old = self._own(state)
             settings = (rows.start, rows.stop, stride, int(steps.contact), *band)
-            kernels.advance(u, old, table, shape, weights, sources, settings, self.epsilon, mesh, coarse)
+            kernels.advance(
+                u, old, table, shape, weights, sources, settings, self.epsilon, mesh, coarse, transform
+            )
             return u, old
 
         return advance
@@ -71,10 +75,8 @@ class CompiledBackend(NumpyBackend):
     def factored_stepper(self, steps: FactoredSteps) -> Callable[[Factors], Callable[[State, range], State]]:
         table, shape = np.ascontiguousarray(steps.table.T), np.ascontiguousarray(steps.shape)
         sources, multipliers = np.ascontiguousarray(steps.sources.swapaxes(0, 1)), np.zeros_like(shape)
-        length = max(2 * LANES, 1 << (shape.shape[1] - 1).bit_length())
-        spectra, work = self._aligned(factored_kernel.SPECTRA, 4 * length), self._aligned(2, length)
         lines = np.empty((factored_kernel.LINES, shape.shape[1]), self.dtype)
-        scratch = (spectra, work, lines, twiddles(length, self.precision))
+        scratch = (lines, *self._transform(shape.shape[1], factored_kernel.SPECTRA))
 
         def prepare(factors: Factors) -> Callable[[State, range], State]:
             stacked = np.concatenate([factors.up, factors.down, *factors.extra], axis=1)
@@ -91,6 +93,11 @@ class CompiledBackend(NumpyBackend):
             return advance
 
         return prepare
+
+    def _transform(self, nodes: int, *spectra: int) -> tuple[Array, Array, Array]:
+        """Scratch for `convolution`: room for the spectra and for the work, and the twiddle factors."""
+        length = max(2 * LANES, 1 << (nodes - 1).bit_length())
+        return self._aligned(*spectra, 4 * length), self._aligned(2, length), twiddles(length, self.precision)
 
     def _own(self, state: State) -> State:
         """The two arrays, as a kernel may write to them."""

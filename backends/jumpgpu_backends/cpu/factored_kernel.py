@@ -59,7 +59,7 @@ def advance(
 ) -> None:
     """In place, for rows `start` to `stop`. All arrays have the batch first; `kernels` holds the `Factors`."""
     start, stop, contact, closed = settings
-    spectra, work, lines, roots = scratch
+    lines, spectra, work, roots = scratch
     unknowns = shapes.shape[1]
     rhs, shifted, free, product = lines[0], lines[1], lines[2], work[0, :unknowns]
     for member in range(len(values)):

@@ -5,6 +5,7 @@ cache, works there, and copies them back.
 import numpy as np
 
 from ..steps import Array, Column, Contact
+from . import convolution
 from .compiling import helper, kernel
 from .lanes import any_greater, load, maximum, splat, store
 
@@ -72,10 +73,7 @@ def solve_tridiagonal(
 
 
 @helper
-def _couple(
-    mesh: Array, coarse: Array, u: int, old: int, stride: int, sources: int, band: tuple[int, int]
-) -> None:
-    """Leave the coupling on the coarse nodes in PRODUCT."""
+def _average(mesh: Array, coarse: Array, u: int, old: int, stride: int) -> None:
     zero, share = splat(mesh, 0), splat(mesh, 1 / stride)
     push, push_old = load(coarse, ROW, PUSH) * share, load(coarse, ROW, PUSH_OLD) * share
     cells = (mesh.shape[1] - 1) // stride
@@ -92,6 +90,10 @@ def _couple(
     last = cells * stride
     store(coarse, AVERAGE, cells, from_below + push * load(mesh, u, last) + push_old * load(mesh, old, last))
 
+
+@helper
+def _multiply_directly(coarse: Array, cells: int, band: tuple[int, int]) -> None:
+    zero = splat(coarse, 0)
     # Four rows at a time, for four independent chains of additions. The slots have room to spill over.
     for row in range(0, cells + 1, 4):
         a, b, c, d = zero, zero, zero, zero
@@ -105,6 +107,10 @@ def _couple(
         store(coarse, PRODUCT, row + 1, b)
         store(coarse, PRODUCT, row + 2, c)
         store(coarse, PRODUCT, row + 3, d)
+
+
+@helper
+def _add_sources(coarse: Array, cells: int, sources: int) -> None:
     for source in range(sources):
         weight = load(coarse, ROW, SOURCE_WEIGHTS + source)
         for row in range(cells + 1):
@@ -191,9 +197,14 @@ def advance(
     epsilon: float,
     mesh: Array,
     coarse: Array,
+    transform: tuple[Array, Array, Array] | None,
 ) -> None:
-    """The fused step, in place, for rows `start` to `stop`. `weights` has three zeros in front."""
+    """The fused step, in place, for rows `start` to `stop`. `weights` has three zeros in front.
+
+    Given scratch for a `transform`, it takes one member at a time and multiplies by FFT.
+    """
     start, stop, stride, contact, band_low, band_high = settings
+    cells = (values.shape[1] - 1) // stride
     for first in range(0, values.shape[0], mesh[0, 0:1].size):
         u, old = U, OLD
         _gather(values, first, mesh, u)
@@ -202,13 +213,25 @@ def advance(
         _gather(weights, first, coarse, WEIGHTS)
         for source in range(sources.shape[0]):
             _gather(sources[source], first, coarse, SOURCES + source)
+        if transform is not None:
+            own = weights[first, 3:]
+            down = own[cells::-1].copy()
+            down[0] = 0
+            convolution.prepare(own[cells:], down, *transform)
         row = coarse[ROW].reshape(coarse.shape[1], -1)
         for step in range(start, stop):
             for column in range(table.shape[0]):
                 for lane in range(row.shape[1]):
                     row[column, lane] = table[column, step, min(first + lane, table.shape[2] - 1)]
             if weights.shape[1]:
-                _couple(mesh, coarse, u, old, stride, sources.shape[0], (band_low, band_high))
+                _average(mesh, coarse, u, old, stride)
+                if transform is None:
+                    _multiply_directly(coarse, cells, (band_low, band_high))
+                else:
+                    convolution.multiply(coarse[AVERAGE, : cells + 1], *transform)
+                    for node in range(cells + 1):
+                        coarse[PRODUCT, node] = transform[1][0, node]
+                _add_sources(coarse, cells, sources.shape[0])
             settled = _pivots(mesh, coarse, epsilon)
             _sweep_up(mesh, coarse, u, old, stride, settled, contact)
             if contact == INTERVAL:

@@ -1,0 +1,111 @@
+"""Seeded random pricing problems over every model and contract, well past the usual ranges."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+import jumpgpu as jg
+
+STRIKE = 100.0
+HOUR = 1 / (365 * 24)
+MODELS = ("BlackScholes", "Merton", "Kou", "VarianceGamma", "CGMY", "NIG", "Heston", "Bates")
+STYLES = (
+    "European",
+    "Digital",
+    "American",
+    "American",
+    "American",
+    "Bermudan",
+    "Barrier",
+    "Barrier on dates",
+)
+
+
+@dataclass(frozen=True)
+class Problem:
+    style: str
+    option: object
+    model: object
+    market: jg.Market
+    tol: float
+    method: object
+
+
+def draw(index, seed=0):
+    """Problem number `index`. It has three spots: at random, near the forward, and near the strike."""
+    rng = np.random.default_rng([seed, index])
+    expiry, vol = _log_uniform(rng, HOUR, 30), _log_uniform(rng, 0.001, 3)
+    if rng.random() < 0.5:  # Half are drawn from where the markets are.
+        expiry, vol = _log_uniform(rng, 0.02, 3), rng.uniform(0.08, 0.6)
+    rate, dividend_yield = rng.uniform(-0.05, 0.2), rng.choice([0, rng.uniform(-0.05, 0.1)])
+    style, spread = rng.choice(STYLES), vol * np.sqrt(expiry)
+    near = rng.uniform(-2, 2, 2) * spread - [(rate - dividend_yield) * expiry, 0]
+    spots = STRIKE * np.clip([_log_uniform(rng, 0.2, 5), *np.exp(near)], 0.2, 5)
+    dividends = []
+    if rng.random() < 0.15:
+        dividends = [(time, rng.uniform(0, 4)) for time in expiry * rng.uniform(0.05, 1, rng.integers(1, 4))]
+    if rng.random() < 0.1:
+        rate = jg.Curve(times=expiry * np.array([0.2, 0.5, 1]), values=rate + rng.uniform(-0.02, 0.02, 3))
+    market = jg.Market(spot=spots, rate=rate, dividend_yield=dividend_yield, dividends=dividends)
+    model = _model(rng, rng.choice(MODELS), vol)
+    tol = 10.0 ** -rng.choice([3, 4, 5, 5, 5, 6, 7])
+    method = jg.methods.PIDE() if style in ("European", "Digital") and rng.random() < 0.5 else None
+    return Problem(style, _option(rng, style, expiry, spread), model, market, tol, method)
+
+
+def _log_uniform(rng, low, high):
+    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+
+def _option(rng, style, expiry, spread):
+    kind = rng.choice(["call", "put"])
+    count = rng.choice([2, 4, 12])
+    dates = expiry * np.arange(1, count + 1) / count
+    if style == "Bermudan":
+        return jg.Bermudan(kind, strike=STRIKE, dates=dates)
+    if not style.startswith("Barrier"):
+        return getattr(jg, style)(kind, strike=STRIKE, expiry=expiry)
+    lower, upper = STRIKE * np.exp(np.array([-1, 1]) * rng.uniform(0.3, 2.5, 2) * np.clip(spread, 0.01, 0.6))
+    barriers = [{"lower": lower}, {"upper": upper}, {"lower": lower, "upper": upper}][rng.integers(3)]
+    terms = {"knock": rng.choice(["out", "out", "in"]), "rebate": rng.choice([0, 0, rng.uniform(0, 5)])}
+    return jg.Barrier(
+        kind, strike=STRIKE, expiry=expiry, dates=dates if "dates" in style else None, **barriers, **terms
+    )
+
+
+def _model(rng, name, vol):
+    """A model whose diffusion, or whole volatility if it has none, is about `vol`."""
+    from scipy.special import gamma
+
+    intensity = _log_uniform(rng, 0.02, 50)
+    size = _log_uniform(rng, 0.03, 0.5) / np.sqrt(max(intensity, 1))
+    jumps = {
+        "intensity": intensity,
+        "jump_mean": rng.uniform(-2, 1) * size,
+        "jump_std": size * rng.uniform(0.2, 1),
+    }
+    down, up = (_log_uniform(rng, 2, 40) * max(1, 0.2 / vol) for _ in range(2))
+    variance = {
+        "v0": vol**2,
+        "kappa": _log_uniform(rng, 0.2, 8),
+        "theta": vol**2 * _log_uniform(rng, 0.4, 2.5),
+    }
+    variance |= {"xi": min(vol * rng.uniform(0.3, 4), 2), "rho": rng.uniform(-0.95, 0.5)}
+    if name == "BlackScholes":
+        return jg.BlackScholes(sigma=vol)
+    if name == "Merton":
+        return jg.Merton(sigma=vol, **jumps)
+    if name == "Kou":
+        eta_up, eta_down = rng.uniform(1, 2, 2) / size
+        return jg.Kou(sigma=vol, intensity=intensity, p_up=rng.random(), eta_up=eta_up, eta_down=eta_down)
+    if name == "VarianceGamma":
+        nu = 2 / (vol**2 * down * up)
+        return jg.VarianceGamma(sigma=vol, nu=nu, theta=(1 / up - 1 / down) / nu)
+    if name == "CGMY":
+        power = rng.choice([rng.uniform(-0.5, 1.9), rng.uniform(0.2, 1.6)])
+        activity = vol**2 / (gamma(2 - power) * (down ** (power - 2) + up ** (power - 2)))
+        return jg.CGMY(C=activity, G=down, M=up, Y=power, sigma=rng.choice([0, 0, vol / 2]))
+    if name == "NIG":
+        alpha = (up + down) / 2
+        return jg.NIG(alpha=alpha, beta=(down - up) / 2, delta=vol**2 * (up * down) ** 1.5 / alpha**2)
+    return jg.Heston(**variance) if name == "Heston" else jg.Bates(**variance, **jumps)
