@@ -1,6 +1,7 @@
 """The default scheme: modified Craig-Sneyd ADI, a predictor and a corrector of two one-way solves each.
 
-The jump integral is evaluated once a step, by Adams and Bashforth's extrapolation to its middle.
+The jump integral is evaluated once a step, by Adams and Bashforth's extrapolation to its middle. The
+short step after a kink or a jump is a fully implicit predictor alone, which damps the shortest waves.
 """
 
 import numpy as np
@@ -19,7 +20,7 @@ class CraigSneyd(VarianceStepper):
     def __init__(self, setup: Setup) -> None:
         clock = setup.clock
         # Half the clock's weight is near a third of the step, and lets many steps share an inverse.
-        share = np.where(clock.ratio == 0, 1 / 3, 1 / 2)
+        share = np.where(clock.ratio == 0, 1, 1 / 2)
         weights = share * clock.implicit
         super().__init__(setup, weights, setup.rates(one_step=True), spot_last=setup.puts.american)
         self._lengths = ((1 + 2 * clock.ratio) / (1 + clock.ratio) / share)[:, 0].tolist()
@@ -58,6 +59,8 @@ class CraigSneyd(VarianceStepper):
         halfway = self.solve_spot(stage, rhs, None, step, u)
         halfway -= u
         change = stage.variance_inverse @ halfway
+        if length == 1:
+            return u + change
 
         implicit = self.along_spot(stage, change)
         implicit += change
@@ -82,9 +85,12 @@ class CraigSneyd(VarianceStepper):
         across *= length
         rhs = across + u
         rhs -= self._carried
-        change = self.solve_spot(stage, rhs, floor, step, u)
-        change -= u
+        new = self.solve_spot(stage, rhs, floor, step, u)
+        if length == 1:
+            self._carried = new - rhs
+            return new
 
+        change = new - u
         pushed = self.mixed_term(stage, change)
         pushed *= length / 2
         change *= length / 2 - 1

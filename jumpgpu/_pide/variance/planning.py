@@ -1,9 +1,12 @@
 """The put's own model, and the grids that suit it."""
 
+import math
+
 import numpy as np
 
 from jumpgpu_backends import Array
 
+from ..._checks import InputError
 from ..._models import Heston, Merton
 from ..imex import jump_stride
 from ..puts import Puts
@@ -50,7 +53,7 @@ def jump_model(puts: Puts) -> Merton:
 
 
 def variance_steps(setup: Setup) -> int:
-    """The steps of the variance mesh. They follow the time steps, so that a retry refines both.
+    """The steps of the variance mesh. They follow the rest of the grid, so that a retry refines all.
 
     The extrapolation expects a quarter of the error at each level. Fourth-order differences give that with
     sqrt(2) times the nodes. An exercise boundary adds an error of second order, which grows with the
@@ -60,9 +63,22 @@ def variance_steps(setup: Setup) -> int:
         return setup.options.variance_steps
     puts, level = setup.puts, 2 if setup.options.fixed else setup.mesh.level
     growth = 2 ** (0.5 + 0.5 * puts.american * min(_wildness(puts).max(), 1))
-    coarsest_steps = setup.clock.steps / sum(puts.schedule.shares) / 2**level
-    coarsest_nodes = min(max(round(3.7 * coarsest_steps**0.6 / growth), _LEAST_NODES), _MOST_NODES / growth)
+    steps = setup.clock.steps / sum(puts.schedule.shares) / 2**level
+    cells = np.max(np.sqrt(mean_variance(puts) * puts.expiry) / setup.mesh.spacing) / 2**level
+    # Many jumps call for many steps, and a barrier for many cells. Neither alone calls for more variances.
+    middle_nodes = min(3.7 * steps**0.6, 7 * cells**0.6)
+    coarsest_nodes = min(max(round(middle_nodes / growth), _LEAST_NODES), _MOST_NODES / growth)
     return round(coarsest_nodes * growth**level) - 1
+
+
+def check_jumps_per_step(setup: Setup, intensity: Array) -> None:
+    """Refuse a caller's time steps on which the explicit jump integral would be unstable."""
+    if given := setup.options.time_steps:
+        jumps = float(np.max(intensity * np.diff(setup.clock.times, axis=0)))
+        if jumps > 1:
+            least = math.ceil(1.1 * jumps * setup.clock.steps)
+            message = f"time_steps must be at least {least} for this many jumps under Bates, got {given}"
+            raise InputError(message, "time_steps")
 
 
 def _wildness(puts: Puts) -> Array:

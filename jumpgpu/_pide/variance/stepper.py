@@ -19,7 +19,7 @@ from ..exercise import Tridiagonal, implicit_solver
 from ..imex import far_field, jump_coupling
 from ..setup import Rows, Setup
 from .mesh import VarianceMesh
-from .planning import Planned, jump_model, start_range, variance_process, variance_steps
+from .planning import Planned, check_jumps_per_step, jump_model, start_range, variance_process, variance_steps
 
 _PADDING = 0.7
 """Twice what the amplification matrices of a random sweep of models needed."""
@@ -69,6 +69,7 @@ class VarianceStepper(Planned):
         coupling, intensity = jump_coupling(model, self.setup)
         self._couple = None
         if coupling:
+            check_jumps_per_step(self.setup, intensity)
             problem = backend.upload(np.repeat(np.arange(len(intensity)), self._lines))
             weights, shapes = (
                 self.xp.take(x, problem, axis=-2) for x in (coupling.weights, coupling.sources)
