@@ -74,7 +74,7 @@ def surface(
         price_quietly, tol=tol, method=method, device=device, compiled=compiled, dtype=dtype, threads=threads
     )
     times = _times(option, model, market, times)
-    option, model, market = (_with_two_more_axes(record) for record in (option, model, market))
+    option, model, market = _on_grid(option), _on_grid(model), _on_grid(market)
     strike = option.strike[..., 0]
     spots = strike * _DEFAULT_SPOTS if spots is None else _listed("spots", spots, Range(above=0))
     shown, exercisable = spots.shape[-1], isinstance(option, American | Bermudan)
@@ -119,7 +119,8 @@ def _falls_on(times: Array, dates: Any) -> Array:
     return (np.abs(np.subtract.outer(times, dates)) <= SAME_DATE).any(axis=-1)
 
 
-def _with_two_more_axes(record: Record) -> Record:
+def _on_grid(record: Record) -> Record:
+    """With two more axes, for the times and the spots."""
     return record._map(lambda values: values[..., None, None])
 
 
@@ -172,11 +173,11 @@ def _later(option: Any, model: Model, market: Market, time: float) -> tuple[Opti
             option = option._with(dates=dates or (float(np.max(option.expiry)) + 1,))
     spot = _ex_dividend(option, market, time)
     dividends = tuple((date - time, amount) for date, amount in market._paid if date > time + SAME_DATE)
-    model, market = (
-        record._with(**{name: curve._later(time) for name, curve in record._curves().items()})
-        for record in (model, market)
-    )
-    return option, model, market._with(spot=spot, dividends=dividends)
+    return option, _aged(model, time), _aged(market, time)._with(spot=spot, dividends=dividends)
+
+
+def _aged(record: Record, time: float) -> Record:
+    return record._with(**{name: curve._later(time) for name, curve in record._curves().items()})
 
 
 def _ex_dividend(option: Option, market: Market, time: Array) -> Array:
@@ -190,8 +191,9 @@ def _with_exercise(option: Option, market: Market, times: Array, held: Array) ->
     paid = option._payoff(market.spot)
     best = np.maximum(paid, option._payoff(_ex_dividend(option, market, time)))
     allowed = option._american | _falls_on(time, option._dates)
-    values = np.where(allowed, np.maximum(held, best), held).astype(held.dtype)
-    return values, np.where(allowed, (held - best) / option.strike, np.inf)
+    values = np.maximum(held, np.where(allowed, best, -np.inf), dtype=held.dtype)
+    rounding = 32 * np.finfo(held.dtype).eps
+    return values, np.where(allowed, (held - best) / option.strike - rounding, np.inf)
 
 
 def _exercise_region(

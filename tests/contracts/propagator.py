@@ -1,0 +1,107 @@
+"""Reference prices that share no code with the solver: the exact transition law, by FFT, from date to date."""
+
+from itertools import pairwise
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+from scipy.signal.windows import tukey
+
+import jumpgpu as jg
+
+NODES = 1 << 15
+LOW, HIGH, PAD = -6.0, 4.0, 4.0
+
+
+def at(field, time):
+    """A number, or a curve's value just after `time`."""
+    if not isinstance(field, jg.Curve):
+        return float(field)
+    return field.values[np.searchsorted(field.times[:-1], time, side="right")]
+
+
+def exponent(m, z, time):
+    """log E[exp(z L_1)], from the textbook formulas."""
+    if isinstance(m, jg.VarianceGamma):
+        return -np.log(1 - m.nu * z * (m.theta + m.sigma**2 * z / 2)) / m.nu
+    if isinstance(m, jg.NIG):
+        return m.delta * (np.sqrt(m.alpha**2 - m.beta**2) - np.sqrt(m.alpha**2 - (m.beta + z) ** 2))
+    jump = 1
+    if isinstance(m, jg.Merton):
+        jump = np.exp(m.jump_mean * z + (m.jump_std * z) ** 2 / 2)
+    if isinstance(m, jg.Kou):
+        jump = m.p_up * m.eta_up / (m.eta_up - z) + (1 - m.p_up) * m.eta_down / (m.eta_down + z)
+    return (at(m.sigma, time) * z) ** 2 / 2 + at(getattr(m, "intensity", 0), time) * (jump - 1)
+
+
+def propagate(payoff, strike, expiry, model, market, decide=None, dates=(), also_before_dividend=False):
+    """The value today at `market.spot`. On each date `decide(spots, held)` gives the value with the date."""
+    x, step = np.linspace(LOW - PAD, HIGH + PAD, NODES, endpoint=False, retstep=True)
+    spots, z = strike * np.exp(x), 2j * np.pi * np.fft.rfftfreq(NODES, step)
+    dividends = {time: amount for time, amount in market.dividends if time <= expiry}
+    fields = [*vars(model).values(), market.rate, market.dividend_yield]
+    steps = [time for field in fields if isinstance(field, jg.Curve) for time in field.times]
+    times = sorted({0.0, expiry, *(t for t in (*dates, *dividends, *steps) if t < expiry)}, reverse=True)
+
+    value = None
+    for time, earlier in pairwise(times):
+        dropped = np.maximum(spots - dividends.get(time, 0), 1e-9 * spots)
+        value = payoff(dropped) if value is None else np.interp(dropped, spots, value)
+        if time in dates:
+            value = decide(dropped, value)
+            value = decide(spots, value) if also_before_dividend else value
+        rate, dividend_yield = at(market.rate, earlier), at(market.dividend_yield, earlier)
+        drift = rate - dividend_yield - exponent(model, 1.0, earlier)
+        symbol = np.exp((time - earlier) * (exponent(model, z, earlier) + drift * z - rate))
+        # The FFT wraps around, so it gets only the bounded part, brought smoothly to zero at both ends.
+        shares = spots * (value[-1] - value[-1000]) / (spots[-1] - spots[-1000])
+        rest = np.fft.irfft(np.fft.rfft((value - shares) * tukey(NODES, 0.05)) * symbol)
+        value = _with_linear_ends(x, spots, rest + shares * np.exp(-dividend_yield * (time - earlier)))
+    return CubicSpline(x, value)(np.log(market.spot / strike))
+
+
+def _with_linear_ends(x, spots, value):
+    """Overwrite the padding, which the FFT has wrapped around."""
+    for outside, edge, inward in ((x < LOW, LOW, 0.5), (x > HIGH, HIGH, -0.5)):
+        a, b = np.searchsorted(x, [edge, edge + inward])
+        value[outside] = value[a] + (value[b] - value[a]) / (spots[b] - spots[a]) * (
+            spots[outside] - spots[a]
+        )
+    return value
+
+
+def above(spots, level):
+    """The share of each node's cell that lies above `level`."""
+    return np.clip(0.5 + (spots - level) / np.gradient(spots), 0, 1)
+
+
+def reference(option, model, market):
+    """One European, Digital, Bermudan, European Custom, or Barrier watched on dates."""
+    strike, expiry, sign = float(option.strike), float(option.expiry), 1 if option.kind == "call" else -1
+
+    def vanilla(spots):
+        return np.maximum(sign * (spots - strike), 0)
+
+    def value(payoff, *events):
+        return propagate(payoff, strike, expiry, model, market, *events)
+
+    if isinstance(option, jg.Custom):
+        return value(lambda spots: option.payoff(spots, strike))
+    if isinstance(option, jg.Digital):
+        return value(lambda spots: (sign < 0) + sign * above(spots, strike))
+    if isinstance(option, jg.Bermudan):
+
+        def exercise(spots, held):
+            return np.maximum(held, vanilla(spots))
+
+        return value(vanilla, exercise, option.dates, True)
+    if isinstance(option, jg.Barrier):
+        paid_on_hit = option.rebate * (option.knock == "out")
+
+        def watch(spots, held):
+            alive = above(spots, option.lower or -np.inf) - above(spots, option.upper or np.inf)
+            return alive * held + (1 - alive) * paid_on_hit
+
+        if option.knock == "out":
+            return value(vanilla, watch, option.dates)
+        return value(vanilla) + value(lambda spots: option.rebate - vanilla(spots), watch, option.dates)
+    return value(vanilla)

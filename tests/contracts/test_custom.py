@@ -1,0 +1,90 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import jumpgpu as jg
+from contracts import quantlib
+from contracts.cases import BATES, BLACK_SCHOLES, FLAT, MERTON, NIG, PAYING, assert_within, each, name
+from contracts.propagator import exponent
+
+SPOTS = replace(FLAT, spot=[80, 100, 120])
+
+
+def custom(payoff, **terms):
+    return jg.Custom(payoff=payoff, **{"strike": 100, "expiry": 1} | terms)
+
+
+def call(strike, model, contract=jg.European):
+    return jg.price(contract("call", strike=strike, expiry=1), model, SPOTS, tol=1e-9).price
+
+
+@pytest.mark.parametrize(("model", "tol"), [(MERTON, 1e-5), (NIG, 1e-5), (BATES, 1e-4)], ids=name)
+def test_a_straddle_is_a_call_and_a_put(model, tol):
+    terms = {"strike": [90, 100, 110], "expiry": [0, 0.5, 1]}
+    legs = jg.price(jg.European([["call"], ["put"]], **terms), model, FLAT, tol=1e-9).price
+    assert_within(
+        jg.price(custom(lambda s, k: abs(s - k), **terms), model, FLAT, tol=tol), legs.sum(axis=0), tol
+    )
+
+
+@pytest.mark.parametrize("model", [MERTON, NIG], ids=name)
+@pytest.mark.parametrize("width", [10, 0.2])
+def test_a_butterfly_is_three_calls(model, width):
+    expected = call(107 - width, model) - 2 * call(107, model) + call(107 + width, model)
+    option = custom(lambda s, k: 50 / width * np.maximum(width - abs(s - 107), 0))
+    assert_within(jg.price(option, model, SPOTS), 50 / width * expected)
+
+
+@pytest.mark.parametrize("model", [MERTON, NIG], ids=name)
+@pytest.mark.parametrize("power", [-1, 2])
+def test_a_power_is_a_moment(model, power):
+    growth = power * (0.03 - exponent(model, 1.0, 0)) + exponent(model, power, 0)
+    expected = 100 * (SPOTS.spot / 100) ** power * np.exp(growth - 0.05)
+    assert_within(jg.price(custom(lambda s, k: k * (s / k) ** power), model, SPOTS), expected)
+
+
+@pytest.mark.parametrize(
+    "steps",
+    [{107: 100}, {106.95: 100, 107.05: -100}, dict.fromkeys(range(5, 301, 5), 5)],
+    ids=["cash or nothing", "a range narrower than a cell", "a staircase"],
+)
+def test_jumps_in_the_payoff_are_digitals(steps):
+    option = custom(lambda s, k: sum(size * (s > level) for level, size in steps.items()))
+    expected = sum(size * call(level, BLACK_SCHOLES, jg.Digital) for level, size in steps.items())
+    assert_within(jg.price(option, BLACK_SCHOLES, SPOTS), expected)
+
+
+@pytest.mark.parametrize(("model", "tol"), [(MERTON, 1e-5), (NIG, 1e-4), (BATES, 1e-3)], ids=name)
+@pytest.mark.parametrize(("kind", "sign"), [("call", 1), ("put", -1)])
+def test_an_american_payoff_is_the_american(kind, sign, model, tol):
+    option = custom(lambda s, k: np.maximum(sign * (s - k), 0), expiry=0.75, early_exercise=True)
+    expected = jg.price(jg.American(kind, strike=100, expiry=0.75), model, PAYING, tol=tol / 3).price
+    assert_within(jg.price(option, model, PAYING, tol=tol), expected, tol)
+
+
+def test_an_american_straddle_is_exercised_at_both_ends():
+    market, steps = jg.Market(spot=[60, 100, 150], rate=0.06, dividend_yield=0.06), 3000
+    up = np.exp(0.25 / np.sqrt(steps))
+    spots = market.spot[:, None] * up ** np.arange(-steps, steps + 1, 2)
+    tree = abs(spots - 100)
+    for _ in range(steps):
+        spots = spots[:, 1:] / up
+        tree = np.maximum(
+            abs(spots - 100), np.exp(-0.06 / steps) * (tree[:, 1:] + up * tree[:, :-1]) / (1 + up)
+        )
+    result = jg.price(custom(lambda s, k: abs(s - k), early_exercise=True), BLACK_SCHOLES, market)
+    # The margin is for the binomial tree.
+    assert_within(result, tree[:, 0], 3e-5)
+
+
+@pytest.mark.parametrize(
+    ("payoff", "strike"),
+    [(lambda s, k: np.clip(s - k, 0, 23), 100), (lambda s, k: 23 * (s >= 123), 200)],
+    ids=["capped call", "one touch"],
+)
+def test_exercise_at_a_corner_is_a_barrier_with_a_rebate(payoff, strike):
+    market = replace(SPOTS, dividend_yield=0)
+    barrier = jg.Barrier("call", strike=strike, expiry=1, upper=123, rebate=23)
+    result = jg.price(custom(payoff, early_exercise=True), BLACK_SCHOLES, market)
+    assert_within(result, each(quantlib.analytic_barrier, barrier, BLACK_SCHOLES, market))
