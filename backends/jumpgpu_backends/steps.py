@@ -89,7 +89,8 @@ class FactoredSteps:
     """(batch, unknowns)."""
     contact: Contact
     closed: bool
-    """Whether the last node is set to LAST. If not, the equation runs on past it with nothing on its right."""
+    """Whether the last node is set to LAST. If not, the equation runs on past it with nothing on its right.
+    Contact.LOW_END needs an open top."""
 
 
 class Factors(NamedTuple):

@@ -47,8 +47,8 @@ def estimate_error(levels: list[Solution], order: int) -> Array:
     margin = (_THREE_GRID_MARGIN + _SLOW_MARGIN * slow) / (2**order - 1)
     extrapolated = xp.abs(2**order * later - earlier) * margin
     if order == 1:
-        # Fractional powers follow the first, and two of them may cancel in the difference.
-        extrapolated += _FRACTIONAL_SHARE * xp.abs(later)
+        # Fractional powers follow the first, fall hardly faster, and may cancel in the difference.
+        extrapolated = 2 * extrapolated + _FRACTIONAL_SHARE * xp.abs(later)
     extrapolated[:, 2:-1] += _INTERPOLATION * xp.abs(xp.diff(coarse, axis=1, n=4))
     return xp.minimum(_TWO_GRID_MARGIN / (2**order - 1) * spread(plain, xp), spread(extrapolated, xp))
 

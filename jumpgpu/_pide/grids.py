@@ -29,13 +29,15 @@ class Grids:
     def take(self, index: Array) -> Self:
         return type(self)(*(getattr(self, field.name)[index] for field in fields(self)))
 
-    def finer(self, factor: Array, guess: "Grids") -> Self:
+    def finer(self, factor: Array, guess: "Grids", order: Array) -> Self:
         """Where the limits kept the spacing coarser than the guess, the time steps are not to blame."""
         held_back = self.spacing > 2 * guess.spacing
         spacing = np.where(
             held_back, np.maximum(self.spacing / factor**1.5, guess.spacing), self.spacing / factor
         )
-        return replace(self, spacing=spacing, steps=self.steps * np.where(held_back, 1, factor))
+        return replace(
+            self, spacing=spacing, steps=self.steps * np.where(held_back, 1, factor ** (order / 2))
+        )
 
 
 def first_grids(puts: Puts, stepper: type[Stepper]) -> Grids:

@@ -123,17 +123,22 @@ def _frame(puts: Puts, grids: Grids, stepper: type[Stepper]) -> tuple[Array, Arr
     """
     drift, room = stepper.convection(puts, grids.spacing)
     slow = grids.width / puts.expiry
-    wanted = drift - np.maximum(np.minimum(drift, room), -np.minimum(room, slow)) if puts.american else drift
+    wanted = (
+        drift - np.maximum(np.minimum(drift, room), -np.minimum(room, 4 * slow)) if puts.american else drift
+    )
     if stepper.upwind_order == 2:
         # Once many jumps have rounded the kink, it moves with the mean and not with the drift between them.
         mean = puts.rate - puts.dividend_yield - puts.variance / (2 * puts.expiry)
         if puts.american:
             # A rising drift leaves a kink on the exercise boundary, which the frame had best keep up with.
-            mean = np.minimum(mean + slow, 0) + np.minimum(np.maximum(wanted, 0), 0.7 * slow)
+            mean = np.minimum(mean + 4 * slow, 0) + np.minimum(np.maximum(wanted, 0), 0.7 * slow)
         wanted = np.where(grids.width**2 > _ROUNDED * puts.variance, mean, wanted)
     followed = np.where(np.isfinite(wanted) & (not puts.pinned), wanted, 0)
     left = drift - followed
-    upwind = np.where(np.abs(left) > 1.001 * room + 1e-12, left - np.copysign(room, left), 0)
     pure_jumps = puts.walled and not (puts.jump_diffusion or puts.problems.model._state)
+    if pure_jumps:
+        # Beside the barrier the drift rules on a fine enough mesh. Upwinding all of it converges steadily.
+        room = 0 * room
+    upwind = np.where(np.abs(left) > 1.001 * room + 1e-12, left - np.copysign(room, left), 0)
     first_order = (upwind != 0) & (puts.walled or stepper.upwind_order == 1)
     return followed, upwind, 2 - (first_order | pure_jumps)

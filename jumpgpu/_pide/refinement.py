@@ -48,8 +48,8 @@ def _refine(solver: Solver, puts: Puts, batch: Batch) -> Values:
         if not again.any():
             break
         worst = np.fmax.reduceat(miss, batch.starts)
-        finer = np.where(valid, np.clip(1.15 * np.sqrt(worst), 1.3, 4), 1)
-        grids = replace(layout.grids.finer(finer, guess=grids), trim=grids.trim & valid)
+        finer = np.where(valid, np.clip(1.15 * worst ** (1 / np.maximum(layout.order, 1.3)), 1.3, 4), 1)
+        grids = replace(layout.grids.finer(finer, grids, layout.order), trim=grids.trim & valid)
         # Only the points that failed are solved again, which often allows a shorter mesh.
         batch, problems = batch.select(again)
         puts, grids, points = (

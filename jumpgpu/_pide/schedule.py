@@ -75,11 +75,9 @@ class Schedule:
         lengths = (np.diff(self.breaks, axis=0) / self.expiry).max(axis=1) if self.dates else [1.0]
         self.shares = [max(length ** (1 / 3), _LEAST_SHARE) for length in lengths]
 
-    def clock(self, steps: int, halvings: int) -> Clock:
-        """A clock as fine as one of `steps` steps with no dates, with its steps then halved."""
-        return make_clock(
-            self.breaks, [max(2, math.ceil(steps * share)) << halvings for share in self.shares]
-        )
+    def clock(self, steps: float, multiple: int) -> Clock:
+        """A clock as fine as one of `steps` steps with no dates, with each count then multiplied."""
+        return make_clock(self.breaks, [max(2, math.ceil(steps * share)) * multiple for share in self.shares])
 
     def fixed_clock(self, steps: int) -> Clock:
         """A clock of about `steps` steps in all."""

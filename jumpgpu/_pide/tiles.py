@@ -18,6 +18,8 @@ from .readout import ROUGHNESS, exercised_nodes, read_out
 from .setup import Options, Rows, Setup, Stepper
 
 _NUMBERS_PER_STEP = 30
+_STEPS = {0.5: (1, (1, 4, 16)), 1: (1, (1, 2, 4)), 2: (0.4, (5, 7, 10))}
+"""By the order in time over that in space, how the steps grow so that both errors fall alike on each level."""
 
 
 @dataclass(frozen=True)
@@ -88,7 +90,8 @@ class Solver:
             if self.options.fixed:
                 clock = puts.schedule.fixed_clock(steps)
             else:
-                clock = puts.schedule.clock(steps, level * 2 // self.stepper.time_order)
+                share, multiples = _STEPS[self.stepper.time_order / mesh.order]
+                clock = puts.schedule.clock(share * steps, multiples[level])
             setup = Setup(
                 puts, mesh, clock, Claim(puts, mesh, clock, self.backend), self.backend, self.options
             )
