@@ -9,6 +9,7 @@ import numpy as np
 
 from . import scans
 from .factored import FactoredStepper
+from .split import SplitState, SplitStepper, SplitSteps, Splitting
 from .steps import Array, Column, Contact, Coupling, FactoredSteps, Factors, ProductMethod, Steps
 
 T = TypeVar("T")
@@ -197,6 +198,10 @@ class Backend:
     def factored_stepper(self, steps: FactoredSteps) -> Callable[[Factors], Callable[[State, range], State]]:
         """Prepare the factored step: `factors -> ((u, old), rows) -> (u, old)`, which may overwrite its input."""
         return FactoredStepper(self, steps).prepare
+
+    def split_stepper(self, steps: SplitSteps) -> Callable[[Splitting, SplitState, range], SplitState]:
+        """Prepare the split step of a two-dimensional problem: `(operators, state, rows) -> state`."""
+        return SplitStepper(self, steps).advance
 
     def _pivots(self, lower: Array, diagonal: Array, upper: Array) -> Array:
         return scans.pivots(self.xp, lower, diagonal, upper)

@@ -44,12 +44,11 @@ def test_the_schemes_agree():
     assert_within(wang, jg.price(option, BATES, MARKET, tol=2e-6).price, 1e-5)
 
 
-@pytest.mark.parametrize("scheme", [None, "bdf2"])
-def test_the_penalty_gives_the_direct_solution_on_every_backend(price, scheme):
+def test_the_penalty_gives_the_direct_solution_on_every_backend(price):
     option = jg.American("put", strike=STRIKES, expiry=0.5)
-    penalty = on_grid(option, BATES, 40, 4, 6, price, scheme=scheme, early_exercise="penalty")
+    penalty = on_grid(option, BATES, 40, 4, 6, price, scheme="bdf2", early_exercise="penalty")
     np.testing.assert_allclose(
-        penalty.price, on_grid(option, BATES, 40, 4, 6, scheme=scheme).price, atol=1e-5
+        penalty.price, on_grid(option, BATES, 40, 4, 6, scheme="bdf2").price, atol=1e-5
     )
 
 
@@ -83,8 +82,8 @@ def test_one_solve_serves_every_strike_spot_and_starting_variance(monkeypatch):
 @pytest.mark.parametrize(
     ("choices", "message"),
     [
-        ({"scheme": "euler"}, "scheme must be one of None, 'bdf2' for Heston and Bates, got 'euler'"),
-        ({"early_exercise": "psor"}, "early_exercise must be one of None, 'direct', 'penalty'"),
+        ({"scheme": "euler"}, r"\('bdf2', 'penalty'\) for Heston and Bates, got \('euler', 'direct'\)"),
+        ({"early_exercise": "penalty"}, r"must be one of \(None, 'direct'\), .* got \(None, 'penalty'\)"),
         ({"time_steps": 10}, r"time_steps must be at least \d+ for this many jumps"),
     ],
 )

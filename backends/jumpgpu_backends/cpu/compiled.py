@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 
 from ..portable import State
+from ..split import SplitState, SplitSteps, Splitting
 from ..steps import Array, Column, Coupling, FactoredSteps, Factors, ProductMethod, Steps
 from . import factored_kernel, kernels
 from .convolution import twiddles
 from .lanes import LANES
 from .library import NumpyBackend
+from .split_stepper import KernelSplitStepper, suits_kernel
 
 _ALIGNMENT = 64
 _WRITABLE: Any = ("C", "W")
@@ -93,6 +95,12 @@ class CompiledBackend(NumpyBackend):
             return advance
 
         return prepare
+
+    def split_stepper(self, steps: SplitSteps) -> Callable[[Splitting, SplitState, range], SplitState]:
+        band = self._band(steps.coupling) if steps.coupling else (0, 0)
+        if suits_kernel(steps, band):
+            return KernelSplitStepper(steps, band, self._aligned).advance
+        return super().split_stepper(steps)
 
     def _transform(self, nodes: int, *spectra: int) -> tuple[Array, Array, Array]:
         """Scratch for `convolution`: room for the spectra and for the work, and the twiddle factors."""

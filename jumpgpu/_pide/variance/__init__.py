@@ -5,13 +5,17 @@ from ..setup import Options, Stepper
 from .bdf2 import BackwardDifferences
 from .craig_sneyd import CraigSneyd
 
-_SCHEMES: dict[str | None, type[Stepper]] = {None: CraigSneyd, "bdf2": BackwardDifferences}
-_EARLY_EXERCISE = (None, "direct", "penalty")
+_STEPPERS: dict[tuple[str | None, str], type[Stepper]] = {
+    (None, "direct"): CraigSneyd,
+    ("bdf2", "direct"): BackwardDifferences,
+    ("bdf2", "penalty"): BackwardDifferences,
+}
 
 
 def choose_stepper(options: Options) -> type[Stepper]:
-    for field, choices in (("scheme", tuple(_SCHEMES)), ("early_exercise", _EARLY_EXERCISE)):
-        if (given := getattr(options, field)) not in choices:
-            allowed = ", ".join(map(repr, choices))
-            raise InputError(f"{field} must be one of {allowed} for Heston and Bates, got {given!r}", field)
-    return _SCHEMES[options.scheme]
+    choice = (options.scheme, options.early_exercise or "direct")
+    if choice not in _STEPPERS:
+        allowed = ", ".join(map(repr, _STEPPERS))
+        message = f"(scheme, early_exercise) must be one of {allowed} for Heston and Bates, got {choice!r}"
+        raise InputError(message, "early_exercise" if options.scheme in (None, "bdf2") else "scheme")
+    return _STEPPERS[choice]

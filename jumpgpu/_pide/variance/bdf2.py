@@ -1,10 +1,14 @@
 """IMEX-BDF2 after Wang (2018): the whole diffusion implicit, and the jump integral extrapolated."""
 
-from jumpgpu_backends import Array
-from jumpgpu_backends.portable import State
+import numpy as np
 
+from jumpgpu_backends import Array, Contact
+from jumpgpu_backends.portable import State
+from jumpgpu_backends.split import SplitStepper, Splitting
+
+from ..exercise import Tridiagonal, implicit_solver
 from ..setup import Setup
-from .stepper import Stage, VarianceStepper
+from .stepper import VarianceStepper
 
 _MOST_SWEEPS = 200
 _SHARE_OF_TOL = 0.01
@@ -17,27 +21,36 @@ class BackwardDifferences(VarianceStepper):
         super().__init__(setup, setup.clock.implicit, setup.rates(), spot_last=True)
         settled = _SHARE_OF_TOL * float(setup.puts.tol.min()) / setup.clock.steps
         self._settled = max(settled, 8 * setup.backend.epsilon)
+        self._split = SplitStepper(setup.backend, self.split_steps(np.ones_like(setup.clock.ratio), when=1.0))
+        exercise = setup.options.early_exercise or "direct"
+        self._solver = implicit_solver(exercise, setup.backend, setup.claim.contact)
 
     def advance(self, state: State, steps: range) -> State:
         clock, (u, old) = self.setup.clock, state
         for step in steps:
             ratio, carry_old = float(clock.ratio[step, 0]), float(clock.carry_old[step, 0])
-            if self.changes[step] or not ratio:
-                self._stage = self.stage(step)
-            stage, change = self._stage, u - old
-            guess, known = u + ratio * change, u - carry_old * change
-            self.add_jumps(known, stage, u, old, step, when=1.0)
+            if self.changes[step]:
+                self._parts = self.splitting(step)
             if not ratio:
-                self._carried = self.along_spot(stage, u)
-            u, old = self._solve(stage, known, guess, step), u
+                self._carried = self._split.along(self._parts, u)
+            change = u - old
+            known = u - carry_old * change
+            self._split.add_long_range(known, self._parts, u, old, step)
+            u, old = self._solve(self._parts, known, u + ratio * change, step), u
         return u, old
 
-    def _solve(self, stage: Stage, known: Array, u: Array, step: int) -> Array:
-        xp, floor = self.xp, self.floor(step)
+    def _solve(self, parts: Splitting, known: Array, u: Array, step: int) -> Array:
+        xp = self.setup.backend.xp
+
+        def exercise(
+            lower: Array, diagonal: Array, upper: Array, rhs: Array, floor: Array, _: Contact
+        ) -> Array:
+            guess = xp.reshape(u, (-1, u.shape[-1]))[:, 1:-1]
+            return self._solver.step(Tridiagonal(lower, diagonal, upper), rhs, floor, guess, parts.weight)
+
         for _ in range(_MOST_SWEEPS):
-            pushed = known + self.mixed_term(stage, u) + self._carried
-            rhs = stage.variance_inverse @ pushed - self._carried
-            u, previous = self.solve_spot(stage, rhs, floor, step, u), u
+            rhs = parts.across_inverse @ (known + self._split.mixed(parts, u) + self._carried) - self._carried
+            u, previous = self._split.solve_along(parts, rhs, step, exercise), u
             self._carried = u - rhs
             if not xp.any(xp.abs(u - previous) > self._settled):
                 break
