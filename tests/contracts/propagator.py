@@ -3,7 +3,7 @@
 from itertools import pairwise
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+from scipy.interpolate import CubicSpline, make_interp_spline
 from scipy.signal.windows import tukey
 
 import jumpgpu as jg
@@ -45,7 +45,7 @@ def propagate(payoff, strike, expiry, model, market, decide=None, dates=(), also
     value = None
     for time, earlier in pairwise(times):
         dropped = np.maximum(spots - dividends.get(time, 0), 1e-9 * spots)
-        value = payoff(dropped) if value is None else np.interp(dropped, spots, value)
+        value = payoff(dropped) if value is None else make_interp_spline(spots, value, k=1)(dropped)
         if time in dates:
             value = decide(dropped, value)
             value = decide(spots, value) if also_before_dividend else value
