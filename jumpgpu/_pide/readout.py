@@ -17,6 +17,8 @@ ROUGHNESS = "roughness"
 _ROUGH_SLOPE, _ROUGH_CURVATURE = 1e-3, 1e-2
 _BETWEEN_NODES = 0.08
 
+_BARRIER_CELLS = 8
+
 
 def exercised_nodes(solution: Solution, rows: Rows) -> Array:
     """A (rows, nodes) mask, or None if the contract is not an American call or put."""
@@ -51,6 +53,8 @@ def read_out(levels: list[Solution], rows: Rows, batch: Batch, row: Array, names
         )
         names = (*names, ROUGHNESS)
 
+    if setup.puts.walled and setup.puts.jump_diffusion is None and rows.state is None:
+        error = error + _beside_barrier(found["value"], setup, y, problem)
     for line, outside in ((setup.claim.below, position < 0), (setup.claim.above, position > mesh.cells)):
         if outside.any():
             _follow_line(found, line, outside, setup, y, problem)
@@ -160,3 +164,13 @@ def _theta(found: dict[str, Array], setup: Setup, problem: Array, on_mesh: Array
         :, problem
     ]
     return theta + on_mesh * (rate * (found["value"] - found["x"]) + dividend_yield * found["x"])
+
+
+def _beside_barrier(value: Array, setup: Setup, y: Array, problem: Array) -> Array:
+    """Under pure jumps the value leaves a barrier as a fractional power, which its first cells do not resolve."""
+    puts = setup.puts
+    lower, upper = (level[problem] for level in puts.barriers)
+    cells = np.minimum(y - lower, upper - y) / setup.mesh.spacing[problem]
+    rebate = Line(*(part[problem] for part in puts.rebate)).at(y)
+    doubt = np.maximum(np.abs(value - rebate), 16 * puts.tol[problem])
+    return np.where((cells > 0) & (cells < _BARRIER_CELLS), doubt, 0)

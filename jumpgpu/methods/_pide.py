@@ -13,6 +13,7 @@ from .._pide import refinement
 from .._pide.setup import Options
 from .._pide.tiles import Wanted
 from .._result import PRECISION_LIMIT
+from .._strike_bands import solve_by_bands
 from ._base import MAX_SPACE_STEPS, MAX_TIME_STEPS, Method, Request, check_choice, check_count
 
 _MOST_MATMUL_STEPS = 8192
@@ -72,7 +73,11 @@ class PIDE(Method):
         option = batch.problems.option
         if isinstance(option, Barrier) and option.knock == "in":
             return self._knock_in(batch, request)
-        return self._solve(batch, request)
+        if Options(**vars(self)).fixed:
+            return self._solve(batch, request)
+        return solve_by_bands(
+            batch, request.tol, lambda part, tol: self._solve(part, replace(request, tol=tol))
+        )
 
     def _knock_in(self, batch: Batch, request: Request) -> Values:
         """The European option, less a knock-out that pays what the knock-in would miss."""
