@@ -66,7 +66,7 @@ def variance_steps(setup: Setup) -> int:
     steps = setup.clock.steps / sum(puts.schedule.shares) / 2**level
     cells = np.max(np.sqrt(mean_variance(puts) * puts.expiry) / setup.mesh.spacing) / 2**level
     # Many jumps call for many steps, and a barrier for many cells. Neither alone calls for more variances.
-    middle_nodes = min(3.7 * steps**0.6, 7 * cells**0.6)
+    middle_nodes = min((5 if puts.american else 3.3) * steps**0.6, 7 * cells**0.6)
     coarsest_nodes = min(max(round(middle_nodes / growth), _LEAST_NODES), _MOST_NODES / growth)
     return round(coarsest_nodes * growth**level) - 1
 
@@ -85,7 +85,7 @@ def _wildness(puts: Puts) -> Array:
     """Roughly the variance of v over its squared mean: above one, v spends much of its time near zero."""
     process, expiry = variance_process(puts), puts.expiry[:, None]
     spread = (process.xi**2 * process.memory(expiry))[:, 0] / 2
-    return np.minimum(spread / np.maximum(mean_variance(puts), 1e-8), 50)
+    return np.minimum(spread / np.maximum(mean_variance(puts), 1e-8), 12)
 
 
 class Planned(Stepper):
@@ -99,8 +99,8 @@ class Planned(Stepper):
     def adjust_guess(cls, puts: Puts, spacing: Array, steps: Array) -> tuple[Array, Array]:
         # Fitted to the three parts of the error estimate over random models.
         wildness, correlation = _wildness(puts), _heston(puts).rho ** 2
-        steps = 0.75 * steps * np.sqrt(1 + 2 * wildness * (0.1 + correlation))
-        spacing = 1.4 * spacing / (1 + wildness * correlation) ** 0.15
+        steps = 0.75 * steps * (1 + wildness * (0.1 + correlation))
+        spacing = 1.2 * spacing / (1 + wildness * correlation) ** 0.15
         # The explicit jumps are stable while no step of the coarsest grid expects a whole one.
         jumps = jump_model(puts).intensity * puts.expiry
         return spacing, np.maximum(np.maximum(steps * np.sqrt(1 + jumps / 2), 8 * jumps), 16)
