@@ -4,6 +4,8 @@ Their settings are the cheapest that were found, against the known answer, to re
 peer converges at first order in time, it is given Richardson extrapolation as well.
 """
 
+from itertools import pairwise
+
 import foureng
 import numpy as np
 import QuantLib as ql
@@ -22,9 +24,7 @@ def extrapolated(price, steps, levels):
     """Neville's scheme over `steps`, twice as many, and so on."""
     column = [np.asarray(price(steps * 2**level)) for level in range(levels)]
     for power in range(1, levels):
-        column = [
-            fine + (fine - coarse) / (2**power - 1) for coarse, fine in zip(column, column[1:], strict=False)
-        ]
+        column = [fine + (fine - coarse) / (2**power - 1) for coarse, fine in pairwise(column)]
     return column[0]
 
 

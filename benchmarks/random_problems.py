@@ -8,7 +8,7 @@ import jumpgpu as jg
 
 STRIKE = 100.0
 HOUR = 1 / (365 * 24)
-MODELS = ("BlackScholes", "Merton", "Kou", "VarianceGamma", "CGMY", "NIG", "Heston", "Bates")
+MODELS = ("BlackScholes", "Merton", "Kou", "VarianceGamma", "CGMY", "NIG") * 2 + ("Heston", "Bates")
 STYLES = (
     "European",
     "Digital",

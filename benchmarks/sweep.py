@@ -16,7 +16,7 @@ from random_problems import STRIKE, draw
 
 import jumpgpu as jg
 
-TIGHTER = 20
+TIGHTER = 16
 
 
 @dataclass(frozen=True)

@@ -97,7 +97,7 @@ class Batch:
     @cached_property
     def starts(self) -> Array:
         """Each problem's first point, for `ufunc.reduceat`."""
-        return np.searchsorted(self.problem, np.arange(len(self.problems)))
+        return self.problem.searchsorted(np.arange(len(self.problems)))
 
     def take(self, index: Array) -> tuple[Self, Array]:
         """The batch of the problems at an ascending `index`, and the index of its points in this one."""

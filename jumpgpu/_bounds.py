@@ -48,8 +48,7 @@ def hold_within_bounds(batch: Batch, values: Values) -> Values:
     """
     if values.status[0] != NOT_ESTIMATED:
         low, high = _bounds(batch)
-        held = np.minimum(np.maximum(values.value, low), high)
-        np.copyto(values.value, held, where=np.isfinite(values.value))
+        np.minimum(np.maximum(values.value, low), high, out=values.value, where=np.isfinite(values.value))
     return values
 
 
@@ -63,10 +62,12 @@ def _bounds(batch: Batch) -> tuple[Array, Array]:
         if option._american:
             return payoff(batch)[0], np.inf
         return -np.inf if isinstance(option, Custom) else 0.0, np.inf
-    is_call, spot = problems.is_call[problem], np.exp(batch.log_moneyness)
-    sign = 2.0 * is_call - 1
-    share = spot * np.exp(-problems.dividend_yield * problems.expiry)[problem]
-    low, high = np.maximum(sign * (share - bond), 0), np.where(is_call, share, bond)
-    if option._american:
-        return np.maximum(low, sign * (spot - 1)), np.maximum(high, np.where(is_call, spot, 1))
-    return low, high
+    is_call = problems.is_call[problem]
+    share = np.exp(batch.log_moneyness - (problems.dividend_yield * problems.expiry)[problem])
+    high = np.where(is_call, share, bond)
+    low = high - np.minimum(share, bond)
+    if not option._american:
+        return low, high
+    spot = np.exp(batch.log_moneyness)
+    received = np.where(is_call, spot, 1.0)
+    return np.maximum(low, received - np.minimum(spot, 1.0)), np.maximum(high, received)

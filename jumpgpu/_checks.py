@@ -56,7 +56,7 @@ class Range:
 
 def require(valid: Array, field: str, values: Array, allowed: object) -> None:
     """Raise an InputError for the first element of `values` where `valid` is false."""
-    if valid is True or valid is np.True_ or np.all(valid):
+    if valid is True or np.asarray(valid).all():
         return
     invalid = ~np.asarray(valid)
     where = tuple(int(i) for i in np.argwhere(invalid)[0])
@@ -120,8 +120,6 @@ def _holds_numbers(values: Array) -> bool:
 
 def to_numbers(field: str, value: Any, allowed: Range) -> Array:
     """A checked, read-only float64 copy of `value` on the host."""
-    if type(value) is float and allowed.holds(value):
-        return np.float64(value)
     check_size(field, value)
     value = to_host(value)
     try:

@@ -56,6 +56,9 @@ def progress_bar(total: int, shown: bool) -> Iterator[Callable[[slice], None]]:
 
 
 def run_chunks(work: Callable[[slice], None], chunks: list[slice], workers: int, progress: bool) -> None:
+    if len(chunks) == 1 and not progress:
+        work(chunks[0])
+        return
     with progress_bar(chunks[-1].stop, progress) as advance:
         if workers == 1 or len(chunks) == 1:
             for chunk in chunks:

@@ -15,6 +15,8 @@ from ._curve import Curve
 Parameter: TypeAlias = Any
 """A number, or an array, list or table column of numbers."""
 
+_NUMPY = (np.ndarray, np.generic)
+
 
 def parameter(
     *,
@@ -47,7 +49,10 @@ class Fields:
 
     def __post_init__(self) -> None:
         for name, allowed in self._ranges.items():
-            value = getattr(self, name)
+            value = self.__dict__[name]
+            if type(value) is float and allowed.holds(value):
+                self.__dict__[name] = np.float64(value)
+                continue
             if is_foreign(value):
                 self.__dict__["_like"] = value
             self.__dict__[name] = self._convert(name, value, allowed)
@@ -65,8 +70,7 @@ class Fields:
 
     def _arrays(self) -> dict[str, Array]:
         """The fields that broadcast."""
-        values = ((name, self.__dict__[name]) for name in self._ranges)
-        return {name: value for name, value in values if isinstance(value, np.ndarray | np.generic)}
+        return {name: value for name in self._ranges if isinstance(value := self.__dict__[name], _NUMPY)}
 
     def _curves(self) -> dict[str, Curve]:
         return {name: curve for name in self._takes_curve if isinstance(curve := self.__dict__[name], Curve)}
@@ -75,6 +79,7 @@ class Fields:
         """A copy with some fields replaced, unchecked."""
         copy = object.__new__(type(self))
         copy.__dict__.update(self.__dict__, **fields)
+        copy.__dict__.pop("_as_columns", None)  # It was cached from the old fields.
         return copy
 
     def _map(self, change: Callable[[Array], Array]) -> Self:

@@ -49,7 +49,9 @@ def resolve(greeks: Iterable[str] | str, model: Model | type[Model]) -> tuple[st
 
 def needs(names: tuple[str, ...], model: Model) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """The derivatives that a method reads off its solution, and the fields that it must bump."""
-    recipes = _recipes(type(model)) if names else {}
+    if not names:
+        return (), ()
+    recipes = _recipes(type(model))
     parts = dict.fromkeys(part for name in names for part in recipes[name])
     solved = tuple(part for part in parts if part in _FROM_THE_SOLUTION)
     return solved, tuple(part for part in parts if part not in solved)

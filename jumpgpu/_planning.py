@@ -64,6 +64,8 @@ class Plan:
     def chunks(self, most_problems: int, workers: int) -> list[slice]:
         """Runs of the sorted elements, with even numbers of problems, in a number that shares out evenly."""
         count, total = len(self.problems), len(self.problem)
+        if count == 1 and total <= _MOST_POINTS:
+            return [slice(0, total)]
         pieces = max(math.ceil(count / most_problems), math.ceil(total / _CHUNK_POINTS))
         if count >= 16 * workers or pieces > 1:
             pieces = math.ceil(pieces / workers) * workers
@@ -81,7 +83,7 @@ class Plan:
         first, stop = int(problem[0]), int(problem[-1]) + 1
         return Batch(
             self.problems if stop - first == len(self.problems) else self.problems.take(slice(first, stop)),
-            problem - first,
+            problem - first if first else problem,
             np.log(self.spot[elements] / self.strike[elements]),
             None if self.state is None else self.state[elements],
         ), elements
@@ -90,7 +92,7 @@ class Plan:
 def plan(option: Option, model: Model, market: Market, shared_state: str | None) -> Plan:
     """Group the elements into problems that differ in more than spot, strike and the shared state."""
     contract, parameters, quotes = option._arrays(), model._arrays(), market._arrays()
-    shape = broadcast_shape(contract | quotes | {f"model's {name}": x for name, x in parameters.items()})
+    shape = broadcast_shape(contract | quotes | {f"model's {k}": x for k, x in parameters.items() if x.ndim})
     strike, spot = contract.pop("strike"), quotes.pop("spot")
     contract.setdefault("expiry", option.expiry)  # type: ignore[attr-defined]
     if option._amounts or market._paid or isinstance(option, Custom):
@@ -111,11 +113,13 @@ def plan(option: Option, model: Model, market: Market, shared_state: str | None)
         first, problem = np.zeros(min(count, 1), np.intp), np.zeros(count, np.intp)
 
     def each_problem(values: Array) -> Array:
-        return values.repeat(len(first)) if values.size == 1 else _flat(values, key_shape)[first]
+        if values.size != 1:
+            return _flat(values, key_shape)[first]
+        return values.ravel() if len(first) == 1 else values.repeat(len(first))
 
     contract, quotes, parameters = ({k: each_problem(v) for k, v in group.items()} for group in groups)
     order = None if len(first) < 2 or (problem[1:] >= problem[:-1]).all() else problem.argsort(kind="stable")
-    starts = np.searchsorted(problem, np.arange(len(first) + 1), sorter=order)
+    starts = problem.searchsorted(np.arange(len(first) + 1), sorter=order)
     if shared_state:
         state = _flat(state, shape)
         in_order = state if order is None else state[order]

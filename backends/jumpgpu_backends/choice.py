@@ -4,6 +4,7 @@ import itertools
 import os
 import re
 import sys
+from functools import cache
 
 from .cpu.library import NumpyBackend
 from .errors import DeviceError, DeviceNameError
@@ -54,6 +55,11 @@ def cpu_backend(compiled: bool | None, precision: str, work: float, kernels_help
         # A script that prices once should not wait for the compiler; one that comes back will gain from it.
         loaded = f"{__package__}.cpu.compiled" in sys.modules
         compiled = loaded or (kernels_help and (next(_grid_jobs) > 0 or work > SMALL_JOB))
+    return _cpu_backend(bool(compiled), precision)
+
+
+@cache
+def _cpu_backend(compiled: bool, precision: str) -> Backend:
     if not compiled:
         return NumpyBackend(precision)
     from .cpu.compiled import CompiledBackend

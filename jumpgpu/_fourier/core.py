@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from operator import itemgetter
 
 import numpy as np
 
@@ -20,9 +19,7 @@ EPSILON = float(np.finfo(float).eps)
 
 def as_columns(problems: Problems) -> tuple[Model, Array]:
     """The model and the expiry, to broadcast against (problems, nodes) arrays."""
-    # Arithmetic on a lone problem's parameters is several times quicker with scalars.
-    model = problems.model._map(itemgetter(0)) if len(problems) == 1 else problems.model._columns()
-    return model, problems.expiry[:, None]
+    return problems.model._as_columns, problems.expiry[:, None]
 
 
 @dataclass(frozen=True)
@@ -78,6 +75,8 @@ class Core:
         """
         widest = max(1, max(self.backend.tile_bytes(), row_bytes) // point_bytes)
         problem, points = _rows(batch, widest)
+        if problem is None and len(points) == 1:
+            return work(batch.problems, slice(None), points)[0]
         table = np.empty((len(batch.problem), self.columns))
 
         def fill(tile: slice) -> None:

@@ -23,6 +23,7 @@ _CUTS = np.append(_FREQUENCIES, np.inf)
 
 _GREEK_FREQUENCY = 10.0
 """Each derivative in log spot is allowed this many times the error of the one before."""
+_SECOND_ORDER = frozenset({"xx", "time", "state"})
 
 
 class Ranges(NamedTuple):
@@ -62,13 +63,14 @@ def choose_ranges(batch: Batch, core: Core, tol: Array) -> tuple[Array, Ranges]:
     if core.derivatives:
         alias = alias * 0.1 * np.minimum(batch.problems.expiry, 1)
     bounds = (model._cumulant(_POWERS.ravel(), time) - np.log(alias)[:, None]).reshape(-1, *_POWERS.shape)
-    reach = (bounds * _PER_POWER).min(axis=2)[batch.problem]
-    forward = np.maximum(np.minimum(batch.log_moneyness, reach[:, 0]), -reach[:, 1])
+    reach = np.minimum.reduce(bounds * _PER_POWER, axis=2).T.take(batch.problem, axis=1)
+    forward = np.maximum(np.minimum(batch.log_moneyness, reach[0]), -reach[1])
     ends = np.array([np.minimum.reduceat(forward, batch.starts), np.maximum.reduceat(forward, batch.starts)])
-    period = ((bounds + _POWERS * ends.T[:, :, None]) * _PER_GAP).min(axis=2).max(axis=1)
+    periods = np.minimum.reduce((bounds + _POWERS * ends.T[:, :, None]) * _PER_GAP, axis=2)
+    period = np.maximum(periods[:, 0], periods[:, 1])
 
     envelope = np.exp(np.fmin(model._log_envelope(_FREQUENCIES, time), 0) + 0.5 * ends[1][:, None])
-    order = 2 if {"xx", "time", "state"} & set(core.derivatives) else len(core.derivatives)
+    order = len(core.derivatives) if _SECOND_ORDER.isdisjoint(core.derivatives) else 2
     cut = _CUTS[(envelope @ _tail_weights(core.digital, order) > _CUT_SHARE * tol[:, None]).sum(axis=1)]
     return forward, Ranges(2 * np.pi / period, cut, envelope, (2 * _ALIAS_SHARE + _CUT_SHARE) * tol)
 

@@ -54,12 +54,11 @@ def _bucket(batch: Batch, core: Core, ranges: Ranges, terms: int) -> Array:
         table[..., ERROR] = ranges.error[problem, None]
         table[..., ROUNDING] = rounding[:, None] * np.abs(lead)
         images = 1 / (1 + np.exp(np.pi / step))
-        table[..., 0] += images
-        if not core.digital:
-            images = images * np.exp(k)
-            for column, name in enumerate(("x", *core.derivatives)):
-                if name in ("x", "xx"):
-                    table[..., column] += images
+        shares = 0 if core.digital else images * np.exp(k)
+        table[..., 0] += images + shares
+        for column, name in enumerate(core.derivatives, 1):
+            if name in ("x", "xx"):
+                table[..., column] += shares
         return table
 
     return core.by_rows(batch, 16 * len(index) * (12 + 2 * channels), 64 * (babies + giants), work)
@@ -72,8 +71,16 @@ def _power_series(xp: Array, series: Array, base: Array, babies: int) -> Array:
     """
     rows, channels, terms = series.shape
     giants = terms // babies
-    first = xp.arange(babies + 1, device=base.device)[:, None] == 0
-    small = xp.cumulative_prod(xp.where(first, 1.0, base[:, None, :]), axis=1)
-    large = xp.cumulative_prod(xp.where(first[:giants, :], 1.0, small[:, babies:, :]), axis=1)
+    small = _powers(xp, base[:, None, :], babies + 1)
+    large = _powers(xp, small[:, babies:, :], giants)
     partial = xp.reshape(series, (rows, channels * giants, babies)) @ small[:, :babies, :]
-    return xp.sum(xp.reshape(partial, (rows, channels, giants, -1)) * large[:, None, :, :], axis=2).mT
+    return xp.vecdot(
+        xp.conj(large[:, None, :, :]), xp.reshape(partial, (rows, channels, giants, -1)), axis=-2
+    ).mT
+
+
+def _powers(xp: Array, base: Array, count: int) -> Array:
+    """The powers from 0 to `count` - 1 of a (rows, 1, points) array, along its middle axis."""
+    factors = xp.empty((base.shape[0], count, base.shape[2]), dtype=base.dtype, device=base.device)
+    factors[:, 0, :], factors[:, 1:, :] = 1, base
+    return xp.cumulative_prod(factors, axis=1)

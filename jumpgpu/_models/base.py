@@ -1,5 +1,6 @@
 """What every model provides."""
 
+from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -67,6 +68,11 @@ class Model(Fields):
     def _has_lattice_jumps(self) -> Array:
         """In a flat batch, where jumps are so nearly of one size that the characteristic function revives."""
         return np.False_
+
+    @cached_property
+    def _as_columns(self) -> Self:
+        """Like `_columns`, but scalars for a lone model: their arithmetic is several times quicker."""
+        return self._map(lambda field: field[0] if len(field) == 1 else field[:, None])
 
     def _columns(self) -> Self:
         """A flat batch as columns, to broadcast against (batch, nodes) arrays."""

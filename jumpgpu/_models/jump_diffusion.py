@@ -20,7 +20,7 @@ class JumpDiffusion(BuiltInLevyModel):
     _takes_curve = ("sigma", "intensity")
 
     def _exponent(self, power: Array) -> Array:
-        return 0.5 * (self.sigma * power) ** 2 + self._jump_growth(power)
+        return power * power * (0.5 * self.sigma**2) + self._jump_growth(power)
 
     def _jump_growth(self, power: Array) -> Array:
         """intensity (E[exp(power Y)] - 1)."""
@@ -30,7 +30,7 @@ class JumpDiffusion(BuiltInLevyModel):
         """E[max(Y - level, 0)]."""
         raise NotImplementedError
 
-    def _jump_tails(self, distance: Array, power: float) -> tuple[Array, Array]:
+    def _jump_tails(self, distance: Array, power: Array) -> tuple[Array, Array]:
         """The integrals of exp(power y) against the Lévy measure, below -distance and above distance."""
         raise NotImplementedError
 

@@ -38,7 +38,7 @@ class Kou(JumpDiffusion):
         up = self.p_up * np.exp(-self.eta_up * above) / self.eta_up
         return up - below + (1 - self.p_up) * np.expm1(self.eta_down * below) / self.eta_down
 
-    def _jump_tails(self, distance: Array, power: float) -> tuple[Array, Array]:
+    def _jump_tails(self, distance: Array, power: Array) -> tuple[Array, Array]:
         up, down = self.eta_up - power, self.eta_down + power
         return (
             self.intensity * (1 - self.p_up) * self.eta_down / down * np.exp(-down * distance),

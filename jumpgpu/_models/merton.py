@@ -31,13 +31,13 @@ class Merton(JumpDiffusion):
         return -np.inf, np.inf
 
     def _jump_growth(self, power: Array) -> Array:
-        exponent = power * (self.jump_mean + 0.5 * self.jump_std**2 * power)
-        return self.intensity * namespace(exponent).expm1(exponent)
+        exponent = power * (power * (0.5 * self.jump_std**2) + self.jump_mean)
+        return namespace(exponent).expm1(exponent) * self.intensity
 
     def _cumulant(self, power: Array, time: Array) -> Array:
         # With no jumps, a moment of their law that overflows must not matter.
         live, model = self.intensity > 0, self
-        if not np.all(live):
+        if not live.all():
             model = self._with(jump_mean=self.jump_mean * live, jump_std=self.jump_std * live)
         with np.errstate(over="ignore"):
             return model._log_moment(np.asarray(power, float), time)
@@ -57,7 +57,7 @@ class Merton(JumpDiffusion):
         z = (self.jump_mean - level) / std
         return std * (z * ndtr(z) + _normal_density(z))
 
-    def _jump_tails(self, distance: Array, power: float) -> tuple[Array, Array]:
+    def _jump_tails(self, distance: Array, power: Array) -> tuple[Array, Array]:
         from scipy.special import ndtr
 
         std = np.maximum(self.jump_std, _LEAST_STD)

@@ -1,5 +1,7 @@
 """The contract on a mesh and a clock: its payoff, its floor, its far field and its dates."""
 
+from typing import Any
+
 import numpy as np
 
 from jumpgpu_backends import Array, Backend, Contact
@@ -36,7 +38,7 @@ class Claim:
         self.contact = Contact.NONE
         if option._american:
             self.contact = Contact.INTERVAL if puts.may_have_two_boundaries.any() else Contact.LOW_END
-        self.floor, self.shape = Line(np.ones_like(unit), -unit), spot
+        self.floor, self.shape = Line(np.ones(unit.shape), -unit), spot
         """The exercise value is `floor.level + floor.slope * shape`."""
         self._custom_floor = isinstance(option, Custom) and option.early_exercise
         if self._custom_floor:
@@ -77,11 +79,13 @@ class Claim:
         on_barrier = puts.walled and (mesh.end > puts.barriers[1] - mesh.spacing).any()
         return bool(on_barrier or puts.problems.terms["rebate"].any())
 
-    def _trace_far_field(self, has_above: bool) -> Array:
+    def _trace_far_field(self, has_above: bool) -> Any:
         """Follow the payoff's two lines back to today, in the log-moneyness: (end, part, time, problem)."""
         puts, clock, schedule = self._puts, self._clock, self._puts.schedule
-        traced = np.zeros((2, 2, *clock.times.shape))
         lines = self._payoff.below, self._payoff.above
+        if not (has_above or schedule.dates or schedule.on_expiry or puts.problems.curves):
+            return self._discounted(lines[0], 0, 0, slice(None)), None
+        traced = np.zeros((2, 2, *clock.times.shape))
         if schedule.on_expiry:
             lines = self._cross(schedule.on_expiry, 0, lines)
         # Where a rate changes sign the best time to exercise may lie between two dates, so go step by step.

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -32,7 +32,7 @@ class Clock:
     def steps(self) -> int:
         return len(self.ratio)
 
-    @property
+    @cached_property
     def carry_old(self) -> Array:
         return -(self.ratio**2) / (1 + 2 * self.ratio)
 
@@ -56,7 +56,7 @@ class Clock:
 
 
 @lru_cache(maxsize=256)
-def _unit_segment(steps: int) -> Array:
+def _unit_segment(steps: int) -> tuple[Array, ...]:
     """The (end time, implicit weight, step ratio) of each step over a unit of time.
 
     The steps grow like the square root of time, which keeps second order at a kink and at the birth of the
@@ -70,16 +70,22 @@ def _unit_segment(steps: int) -> Array:
         lengths.append(half + math.sqrt(half * half + weight * lengths[-1]))
     ends, total = np.cumsum(lengths), math.fsum(lengths)
     ratios = [0.0, *(later / earlier for earlier, later in pairwise(lengths))]
-    return np.array([ends / ends[-1], np.divide(weights, total), ratios])[:, :, None]
+    return tuple(np.array([ends / ends[-1], np.divide(weights, total), ratios])[:, :, None])
 
 
 def make_clock(breaks: Array, steps: list[int]) -> Clock:
     """A clock with the given number of steps between each pair of `breaks`, of shape (segments + 1, problems)."""
+    if len(steps) == 1:
+        ends, weights, ratios = _unit_segment(steps[0])
+        return Clock(
+            np.concatenate([breaks[:1], breaks[1] * ends]), breaks[1] * weights, ratios, [range(steps[0])]
+        )
     times, implicit, ratio = [breaks[:1]], [], []
     for (start, stop), count in zip(pairwise(breaks), steps, strict=True):
         ends, weights, ratios = _unit_segment(count)
-        times.append(start + (stop - start) * ends)
-        implicit.append((stop - start) * weights)
+        length = stop - start
+        times.append(start + length * ends)
+        implicit.append(length * weights)
         ratio.append(ratios)
     segments = [range(*pair) for pair in pairwise(accumulate(steps, initial=0))]
     return Clock(np.concatenate(times), np.concatenate(implicit), np.concatenate(ratio), segments)

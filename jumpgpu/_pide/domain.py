@@ -17,7 +17,7 @@ from .variance.round_trip import round_trip_excess
 SHARE_OF_TOL = 0.08
 """The part of the tolerance that each end may use."""
 
-_LADDER = np.linspace(0, 1, 12)
+_LADDER = np.linspace(0, 1, 20)
 _SHORT = 0.4
 """The longest distance over which `_short_reach` holds."""
 
@@ -30,7 +30,7 @@ class Tails:
         room = np.array(puts.moment_room)[:, :, None]
         # The top rungs suit the diffusion; the lowest must leave the moments of rare, long jumps small.
         highest = 6 * np.minimum(np.maximum(1.5 / width, 2)[:, None], 4 * room)
-        lowest = np.minimum(highest / 500, 1.5)
+        lowest = np.minimum(highest / 300, 1.5)
         wanted = lowest * (highest / lowest) ** _LADDER
         self.down, self.up = 1 / np.hypot(1 / wanted, 1.02 / room)
         powers = np.concatenate([-self.down, 1 + self.up], axis=1)

@@ -43,14 +43,17 @@ def estimate_error(levels: list[Solution], order: int) -> Array:
     plain = xp.abs(change)
     plain = xp.maximum(plain[:, :-1:2], plain[:, 1::2])
     later, earlier = change[:, :-1:2], middle[:, :-1:2] - coarse[:, :-1]
-    slow = xp.astype(xp.abs(earlier) < 0.7 * 2**order * xp.abs(later), later.dtype)
-    margin = (_THREE_GRID_MARGIN + _SLOW_MARGIN * slow) / (2**order - 1)
+    slow = xp.abs(earlier) < 0.7 * 2**order * xp.abs(later)
+    if (exercised := levels[-1].exercised) is not None:
+        # Where the boundary falls between the coarsest nodes is chance, and has a term of its own.
+        slow[:, 2:] &= ~exercised[:, :-9:4]
+    margin = (_THREE_GRID_MARGIN + _SLOW_MARGIN * xp.astype(slow, later.dtype)) / (2**order - 1)
     extrapolated = xp.abs(2**order * later - earlier) * margin
     if order == 1:
         # Fractional powers follow the first, fall hardly faster, and may cancel in the difference.
         extrapolated = 2 * extrapolated + _FRACTIONAL_SHARE * xp.abs(later)
     extrapolated[:, 2:-1] += _INTERPOLATION * xp.abs(xp.diff(coarse, axis=1, n=4))
-    return xp.minimum(_TWO_GRID_MARGIN / (2**order - 1) * spread(plain, xp), spread(extrapolated, xp))
+    return spread(xp.minimum(_TWO_GRID_MARGIN / (2**order - 1) * plain, extrapolated), xp)
 
 
 def spread(values: Array, xp: Any) -> Array:

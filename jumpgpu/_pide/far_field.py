@@ -22,7 +22,7 @@ class Line(NamedTuple):
         )
 
     def or_better(self, other: "Line", y: Array) -> Self:
-        return self.where(self.at(y) > other.at(y), other)
+        return self.where((self.slope - other.slope) * np.exp(y) > other.level - self.level, other)
 
     def before_dividend(self, amount: Array, is_call: Array, y: Array) -> Self:
         """The line near `y` just before the spot drops. A call's line is per share, in log(strike / spot)."""

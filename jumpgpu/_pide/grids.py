@@ -12,6 +12,8 @@ from .puts import Puts
 from .setup import Stepper
 
 _FREQUENCIES = 3.0 ** np.arange(-3, 13)
+_CONTOUR, _WEIGHTS = 0.5 + 1j * _FREQUENCIES[None, :], _FREQUENCIES * np.log(3) / np.pi
+_FEW = 8
 
 
 @dataclass(frozen=True)
@@ -52,12 +54,15 @@ def first_grids(puts: Puts, stepper: type[Stepper]) -> Grids:
     spacing = np.minimum(np.minimum(width, 2) / (0.7 * sharpness), np.minimum(nearest, width / 2) / 2.5)
     if puts.smooth:
         spacing = np.minimum(spacing, nearest / 16)
-    steps = np.maximum(1.35 * sharpness, 16)
+    steps = np.maximum(1.3 * sharpness, 16)
     if puts.vanilla_american:
         # Gamma jumps at the exercise boundary, and the error beside it does not extrapolate away.
         gamma = 2 * np.maximum(puts.rate, puts.rate - puts.dividend_yield) * puts.expiry / width**2
         beside = np.where(puts.lowest < -0.7 * width, 1.7, 4.0)
         spacing = np.fmin(spacing, beside * np.sqrt(tol / gamma))
+    if len(puts) < _FEW and not puts.problems.model._state:
+        # Setting up then costs more than solving, so a second try would be dearer than a finer first.
+        spacing, steps = spacing / (1 + 4 * spacing / width), np.maximum(steps, np.minimum(steps + 12, 64))
     spacing, steps = stepper.adjust_guess(puts, spacing, steps)
     trim = puts.vanilla_american and stepper.trims and not (puts.problems.curves or schedule.dividends)
     return Grids(width, spacing, steps, stepper.stride(puts, spacing), np.full(len(puts), trim))
@@ -65,9 +70,9 @@ def first_grids(puts: Puts, stepper: type[Stepper]) -> Grids:
 
 def _kink_width(puts: Puts, time: Array) -> Array:
     """The standard deviation of the normal law whose density peaks as high as that of the log spot may."""
-    model = puts.problems.model
+    model = puts.problems.model._as_columns
     if model._state:
-        model = model._with(**{model._state: puts.lowest_state})
-    decay = model._columns()._log_moment(0.5 + 1j * _FREQUENCIES[None, :], time[:, None]).real
-    peak = np.exp(decay - decay[:, :1]) @ (_FREQUENCIES * (np.log(3) / np.pi))
+        model = model._with(**{model._state: puts.lowest_state[:, None]})
+    decay = model._log_moment(_CONTOUR, time[:, None]).real
+    peak = np.exp(decay - decay[:, :1]) @ _WEIGHTS
     return np.where(peak > 0, 0.4 / peak, 1.0)

@@ -10,6 +10,8 @@ from .jumps import finite_jumps
 from .puts import Puts
 from .setup import Setup, Stepper
 
+_LONGEST_STRIDE = 256.0
+
 
 def jump_coupling(model: JumpDiffusion, setup: Setup, fused: bool = False) -> tuple[Coupling | None, Array]:
     """The jump integral, with sources for the far field's levels and slopes, and its total intensity."""
@@ -22,10 +24,9 @@ def jump_coupling(model: JumpDiffusion, setup: Setup, fused: bool = False) -> tu
     spot = np.exp(mesh.origin[:, None] + spacing[:, None] * np.arange(reach + 1))
 
     # An end node's hat reaches off the mesh, where the far field fills it.
-    inside = np.arange(1, stride)
-    outer_half = (1 - inside / stride) / stride
-    up, down = (np.exp(sign * mesh.spacing[:, None] * inside) @ outer_half[:, None] for sign in (1, -1))
-    half = outer_half.sum()
+    inside = np.arange(1.0, stride)
+    outer_half, rise = (stride - inside[:, None]) / stride**2, np.exp(mesh.spacing[:, None] * inside)
+    up, down, half = rise @ outer_half, (1 / rise) @ outer_half, (stride - 1) / (2 * stride)
     whole = up + down + 1 / stride
     sources = []
     for upward in (False, True) if setup.claim.above else (False,):
@@ -58,7 +59,7 @@ def far_field(setup: Setup) -> tuple[Array, Array, list[Array]]:
     first = claim.below.at(mesh.origin)
     if claim.above:
         return first, claim.above.at(mesh.end), [*claim.below, *claim.above]
-    return first, np.zeros_like(first), [*claim.below]
+    return first, np.zeros(first.shape), [*claim.below]
 
 
 def step_table(setup: Setup, jumping: Array) -> Array:
@@ -81,6 +82,8 @@ def _model(puts: Puts) -> JumpDiffusion:
 
 def jump_stride(model: JumpDiffusion, puts: Puts, spacing: Array) -> Array:
     """The integral is as smooth as the jumps' density, so a much coarser grid than the mesh can carry it."""
+    if not model.intensity.any():
+        return np.full(len(puts), _LONGEST_STRIDE)
     width, jumps = model._jump_width(), model.intensity * puts.expiry
     allowed = puts.tol * width / model.intensity
     # Linear interpolation leaves a ripple, which either stays small or is damped by the diffusion.
@@ -88,7 +91,7 @@ def jump_stride(model: JumpDiffusion, puts: Puts, spacing: Array) -> Array:
     smooth = width * np.minimum((3 * puts.tol / jumps) ** 0.25, 0.25)
     if puts.smooth:
         ripple = np.fmin(ripple, np.sqrt(0.02 * width / model.intensity) * model.sigma)
-    return np.minimum(np.fmax(0.65 * np.fmin(ripple, smooth) / spacing, 1), 256)
+    return np.minimum(np.fmax(0.65 * np.fmin(ripple, smooth) / spacing, 1), _LONGEST_STRIDE)
 
 
 class ExplicitJumps(Stepper):

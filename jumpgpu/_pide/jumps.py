@@ -15,6 +15,7 @@ _LOGS = np.arange(-3.2, 26, 0.4)
 _TAIL_NODES = np.exp(_LOGS - np.exp(-_LOGS))
 _TAIL_WEIGHTS = 0.4 * (1 + np.exp(-_LOGS)) * _TAIL_NODES
 _LARGEST_JUMP = 600.0
+_SIDES = np.array([-1.0, 1.0])[:, None, None]
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class Jumps:
         weights = (
             self.weights[:, side] * np.exp(power * self.sizes[:, side]) if power else self.weights[:, side]
         )
-        from_far_end = np.cumsum(np.concatenate([self.beyond[power][upward], weights], axis=1), axis=1)
+        from_far_end = np.concatenate([self.beyond[power][upward], weights], axis=1).cumsum(axis=1)
         return from_far_end if upward else from_far_end[:, ::-1]
 
 
@@ -56,34 +57,43 @@ def finite_jumps(
 
     `blur` is any further variance to take out, in squared cells.
     """
-    model, spacing = model._columns(), spacing[:, None]
+    model, spacing = model._as_columns, spacing[:, None]
     levels = spacing * np.arange(-reach - 2, reach + 3)
     hats = _second_difference(model._jump_excess(levels)) * (model.intensity / spacing)
     weights = hats[:, 1:-1] - (1 / 6 + blur) / 2 * _second_difference(hats)
-    beyond = {power: model._jump_tails((reach + 0.5) * spacing, power) for power in powers}
+    down, up = model._jump_tails((reach + 0.5) * spacing, np.array(powers))
+    beyond = {power: (down[:, k, None], up[:, k, None]) for k, power in enumerate(powers)}
     return Jumps(levels[:, 2:-2], weights, beyond)
 
 
 def sampled_jumps(puts: Puts, spacing: Array, reach: int, powers: tuple[float, ...]) -> Jumps:
     """The trapezoid rule on the Lévy density. What it misses near zero is left for the caller to match."""
-    model, is_call, spacing = puts.problems.model._columns(), puts.problems.is_call[:, None], spacing[:, None]
+    model, is_call, spacing = (
+        puts.problems.model._as_columns,
+        puts.problems.is_call[:, None],
+        spacing[:, None],
+    )
     assert isinstance(model, LevyModel)
-
-    def density(size: Array) -> Array:
-        values = model._density(np.where(is_call, -size, size)) * np.exp(is_call * -size)
-        return np.where(np.isfinite(values) & (np.abs(size) < _LARGEST_JUMP), values, 0)
-
-    cells = np.arange(-reach, reach + 1.0)
-    weights = spacing * density(spacing * np.where(cells, cells, 1)) * (cells != 0)
     start = (reach + 0.5) * spacing
-    needed = slice(np.searchsorted(_TAIL_NODES, _LARGEST_JUMP / np.fmin.reduce(start, axis=None)) + 1)
-    far = np.minimum(start * (1 + _TAIL_NODES[needed]), _LARGEST_JUMP)
-    down, up = (density(sign * far) * (start * _TAIL_WEIGHTS[needed]) for sign in (-1, 1))
+    needed = slice(_TAIL_NODES.searchsorted(_LARGEST_JUMP / np.fmin.reduce(start, axis=None)) + 1)
+    near, far = (
+        spacing * np.arange(1.0, reach + 1),
+        np.minimum(start * (1 + _TAIL_NODES[needed]), _LARGEST_JUMP),
+    )
+    sizes = np.concatenate([near, far], axis=1) * _SIDES
+    if is_call.any():
+        density = model._density(np.where(is_call, -sizes, sizes)) * np.exp(is_call * -sizes)
+    else:
+        density = model._density(sizes)
+
+    weights = (
+        np.concatenate([density[0, :, reach - 1 :: -1], 0 * spacing, density[1, :, :reach]], axis=1) * spacing
+    )
+    masses = density[..., reach:] * (start * _TAIL_WEIGHTS[needed] * (far < _LARGEST_JUMP))
     beyond = {
-        power: (np.vecdot(down, np.exp(-power * far))[:, None], np.vecdot(up, np.exp(power * far))[:, None])
-        for power in powers
+        power: tuple(np.vecdot(masses, np.exp(power * sizes[..., reach:]))[..., None]) for power in powers
     }
-    return Jumps(spacing * cells, weights, beyond)
+    return Jumps(spacing * np.arange(-reach, reach + 1.0), weights, beyond)
 
 
 def _second_difference(values: Array) -> Array:

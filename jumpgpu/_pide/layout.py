@@ -20,6 +20,7 @@ MAX_STEPS = 1 << 12
 _LEAST_CELLS = 64
 _FIRST_TRY = (4096, 256)
 """The most cells and steps to begin with: the points may lie far from whatever made the guess so fine."""
+_MANY = 200
 _FARTHEST = 300.0
 _ROUNDED = 0.4
 """The squared width of a kink over the variance, from which it counts as rounded."""
@@ -51,7 +52,13 @@ class Layout:
             yield np.arange(1)
             return
         key = self.order
-        for size in (self.cells, self.grids.steps, np.sqrt(self.cells / self.grids.stride)):
+        # Each set costs a fixed time, so a large batch can afford closer ones.
+        sets_per_doubling = 2 if len(key) > _MANY else 1
+        for size in (
+            self.cells**sets_per_doubling,
+            self.grids.steps,
+            np.sqrt(self.cells / self.grids.stride),
+        ):
             key = 64 * key + np.log2(size.max() / size).astype(np.intp)
         order = np.argsort(key, kind="stable")
         yield from np.split(order, np.flatnonzero(np.diff(key[order])) + 1)
@@ -68,12 +75,12 @@ class Layout:
         low, walled, node = self.low[index], self.walled[index], self.anchor[index]
         spacing = (self.high[index] - low) / (cells - 1 + walled)
         origin = np.where(walled, low, node + np.floor((low - node) / spacing) * spacing)
-        return Mesh(
-            origin, spacing, self.drift[index], self.upwind[index], cells, stride, int(self.order[index[0]])
-        )
+        order, sharp = int(self.order[index[0]]), bool((spacing > 2 * self.grids.width[index]).any())
+        return Mesh(origin, spacing, self.drift[index], self.upwind[index], cells, stride, order, sharp)
 
 
-def lay_out(puts: Puts, grids: Grids, stepper: type[Stepper], first: bool) -> Layout:
+def lay_out(puts: Puts, grids: Grids, stepper: type[Stepper], before: Array) -> Layout:
+    """`before` is the steps of the try before, or None."""
     # The tails decay over the width of the kink, unless that is an atom or a singular peak.
     tails = Tails(puts, np.maximum(grids.width, np.sqrt(puts.variance) / 10))
     drift, upwind, order = _frame(puts, grids, stepper)
@@ -94,14 +101,17 @@ def lay_out(puts: Puts, grids: Grids, stepper: type[Stepper], first: bool) -> La
     if puts.walled:
         low, high, walled = _between_barriers(puts, low, high, margin)
 
+    first = before is None
     most_cells, most_steps = _FIRST_TRY if first else (np.inf, MAX_STEPS)
     cells = np.minimum(np.fmax((high - low) / grids.spacing, _LEAST_CELLS), most_cells)
     steps = np.fmin(grids.steps, most_steps)
-    excess = np.maximum(np.sqrt(cells * steps * (sum(puts.schedule.shares) / stepper.work_limit)), 1)
+    excess = np.maximum(cells * steps * (sum(puts.schedule.shares) / stepper.work_limit), 1)
     at_limit = (excess > 1) | (cells > MAX_CELLS)
-    spacing = (high - low) / np.clip(cells / excess, _LEAST_CELLS, MAX_CELLS)
+    # A retry with fewer steps than the try before it could pass by chance.
+    fewer = np.maximum(steps / np.sqrt(excess), 8 if first else before)
+    spacing = (high - low) / np.minimum(np.maximum(cells * steps / (fewer * excess), _LEAST_CELLS), MAX_CELLS)
     stride = np.maximum(grids.stride * np.minimum(grids.spacing / spacing, 1), 1) if first else grids.stride
-    grids = replace(grids, spacing=spacing, steps=np.maximum(steps / excess, 8), stride=stride)
+    grids = replace(grids, spacing=spacing, steps=fewer, stride=stride)
     return Layout(
         grids, low, high, walled, anchor(puts, low, high), drift, upwind, order, must_exercise, at_limit
     )

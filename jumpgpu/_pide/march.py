@@ -1,6 +1,7 @@
 """The time loop."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from jumpgpu_backends import Array
 
@@ -19,7 +20,19 @@ class Solution:
     """
 
     setup: Setup
+    rows: Rows
     fields: dict[str, Array]
+
+    @cached_property
+    def exercised(self) -> Array:
+        """A (rows, nodes) mask, or None if the contract is not an American call or put."""
+        if not self.setup.puts.vanilla_american:
+            return None
+        backend, floor = self.setup.backend, self.setup.claim.exercise_value(-1)
+        if self.rows.state is not None:
+            floor = backend.xp.take(floor, backend.upload(self.rows.problem), axis=0)
+        slack = 16 * backend.epsilon
+        return (self.fields["value"] <= floor + slack) & (floor > slack)
 
 
 def march(stepper: Stepper, rows: Rows, derivatives: tuple[str, ...]) -> Solution:
@@ -46,4 +59,4 @@ def march(stepper: Stepper, rows: Rows, derivatives: tuple[str, ...]) -> Solutio
         fields["time"] = change / backend.upload(clock.implicit[-1, rows.problem, None])
     if "state" in derivatives:
         fields["state"] = stepper.read_state_slope(u, rows)
-    return Solution(setup, {"value": stepper.read(u, rows)} | fields)
+    return Solution(setup, rows, {"value": stepper.read(u, rows)} | fields)

@@ -1,11 +1,14 @@
 """Uniform meshes in y = log-moneyness + drift * (time to expiry), one for each problem of a tile."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
 from jumpgpu_backends import Array, Backend
+
+_FINE = 2.0**30
+"""Positions are rounded to this part of a cell."""
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,8 @@ class Mesh:
     """The jump integral is evaluated on every `stride`-th node."""
     order: int
     """The power of the spacing in the leading error: 1 with upwinding, or a barrier for pure jumps."""
+    sharp: bool
+    """Whether a kink may last that is narrower than the finest cells."""
     level: int = 0
     """How often the coarsest mesh was halved to give this one."""
 
@@ -33,12 +38,13 @@ class Mesh:
         return self.origin + self.cells * self.spacing
 
     def halved(self) -> Self:
-        return replace(self, spacing=self.spacing / 2, cells=2 * self.cells, level=self.level + 1)
+        finer = {"spacing": self.spacing / 2, "cells": 2 * self.cells, "level": self.level + 1}
+        return type(self)(**vars(self) | finer)
 
     def host_points(self) -> Array:
         return self.origin[:, None] + self.spacing[:, None] * np.arange(self.nodes)
 
     def points(self, backend: Backend) -> Array:
-        """(problems, nodes), on the device. Counted from y = 0, so that a node there is exact in float32."""
-        first = backend.upload((self.origin / self.spacing)[:, None])
+        """(problems, nodes), on the device. Counted from y = 0, so that a node there is exact."""
+        first = backend.upload(np.rint(self.origin / self.spacing * _FINE)[:, None] / _FINE)
         return (first + backend.arange(self.nodes)) * backend.upload(self.spacing[:, None])

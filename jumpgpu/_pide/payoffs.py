@@ -54,6 +54,10 @@ def terminal_payoff(puts: Puts, mesh: Mesh, y: Array, spot: Array, backend: Back
         in_the_money = step_up((backend.upload(strike) - y) / backend.upload(mesh.spacing[:, None]), xp)
         return Payoff(on_mesh(one, spot, backend) * in_the_money, one, Line(zero, zero))
     gain = 1 - spot
+    if not (dividend or isinstance(option, Barrier)):
+        # The strike is a node, and takes the mean over its cell.
+        values = xp.where(y == 0, backend.upload(mesh.spacing[:, None] / 8), xp.maximum(gain, 0.0))
+        return Payoff(values, Line(zero + 1, zero - 1), Line(zero, zero))
     if dividend:
         amount = np.expm1(np.abs(strike[:, 0]))
         gain = xp.minimum(

@@ -131,12 +131,14 @@ class Puts:
     def cumulant(self, power: Array) -> Array:
         """log E[(S_T / F_T)^power] under the put's model, for (problems, powers)."""
         power = np.where(self.problems.is_call[:, None], 1 - power, power)
-        return self.problems.model._columns()._cumulant(power, self.expiry[:, None])
+        return self.problems.model._as_columns._cumulant(power, self.expiry[:, None])
 
     @cached_property
     def variance(self) -> Array:
         """About that of the log spot at expiry: what a normal law with the same mean of sqrt(S_T) has."""
-        return np.abs(8 * self.problems.model._cumulant(np.float64(0.5), self.expiry))
+        return np.abs(8 * self.problems.model._as_columns._cumulant(np.float64(0.5), self.expiry[:, None]))[
+            :, 0
+        ]
 
     @cached_property
     def moment_room(self) -> tuple[Array, Array]:

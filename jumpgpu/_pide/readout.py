@@ -20,17 +20,6 @@ _BETWEEN_NODES = 0.08
 _BARRIER_CELLS = 8
 
 
-def exercised_nodes(solution: Solution, rows: Rows) -> Array:
-    """A (rows, nodes) mask, or None if the contract is not an American call or put."""
-    claim, backend = solution.setup.claim, solution.setup.backend
-    if not solution.setup.puts.vanilla_american:
-        return None
-    floor = claim.exercise_value(-1)
-    if rows.state is not None:
-        floor = backend.xp.take(floor, backend.upload(rows.problem), axis=0)
-    return (solution.fields["value"] <= floor + 16 * backend.epsilon) & (floor > 16 * backend.epsilon)
-
-
 def read_out(levels: list[Solution], rows: Rows, batch: Batch, row: Array, names: tuple[str, ...]) -> Values:
     """Values at the points of a batch of puts, from one grid or, with an error estimate, from three."""
     setup, problem = levels[-1].setup, batch.problem
@@ -70,10 +59,10 @@ def _sample(levels: list[Solution], rows: Rows, position: Array, row: Array) -> 
     """All that is needed of the grids at each point, on the device."""
     finest, estimated = levels[-1], len(levels) > 1
     backend, mesh, fields = finest.setup.backend, finest.setup.mesh, finest.fields
-    xp, exercised = backend.xp, exercised_nodes(finest, rows)
+    xp, exercised = backend.xp, finest.exercised
     if estimated:
         middle = levels[1]
-        either = None if exercised is None else exercised[:, ::2] | exercised_nodes(middle, rows)
+        either = None if exercised is None else exercised[:, ::2] | middle.exercised
         fields = {
             name: extrapolate(middle.fields[name], fields[name], either, mesh.order, xp) for name in fields
         }
@@ -88,6 +77,8 @@ def _sample(levels: list[Solution], rows: Rows, position: Array, row: Array) -> 
         return sampled
 
     sampled["error"] = stencils.in_coarse_cell(estimate_error(levels, mesh.order))
+    if mesh.sharp:
+        sampled["error"] += _BETWEEN_NODES * (xp.abs(value.second) + xp.abs(value.third))
     if exercised is not None:
         # The boundary falls between nodes, and the value may leave the floor as a fractional power.
         spot_term = backend.upload(mesh.spacing[rows.problem[row]] ** 2) * (1 - sampled["value"])

@@ -33,8 +33,9 @@ def solve(batch: Batch, wanted: Wanted, backend: Backend, options: Options) -> V
 
 def _refine(solver: Solver, puts: Puts, batch: Batch) -> Values:
     grids, points = first_grids(puts, solver.stepper), np.arange(len(batch.problem))
+    steps_before = None
     for attempt in range(_MOST_ROUNDS):
-        layout = lay_out(puts, grids, solver.stepper, first=attempt == 0)
+        layout = lay_out(puts, grids, solver.stepper, steps_before)
         found, valid = solver.solve(puts, batch, layout)
         miss = _judge(solver, puts, batch, layout, found, polish=attempt < _MOST_ROUNDS_FOR_GREEKS)
         again = miss > 1
@@ -52,6 +53,7 @@ def _refine(solver: Solver, puts: Puts, batch: Batch) -> Values:
         grids = replace(layout.grids.finer(finer, grids, layout.order), trim=grids.trim & valid)
         # Only the points that failed are solved again, which often allows a shorter mesh.
         batch, problems = batch.select(again)
+        steps_before = layout.grids.steps[problems]
         puts, grids, points = (
             Puts.read_at(batch, solver.wanted.tol, puts.smooth),
             grids.take(problems),
@@ -68,7 +70,7 @@ def _judge(solver: Solver, puts: Puts, batch: Batch, layout: Layout, found: Valu
     grids, is_call, tol = layout.grids, puts.problems.is_call, solver.wanted.tol
     operations = grids.steps * sum(puts.schedule.shares) + 0.25 * (grids.width / grids.spacing) ** 2
     rounding = solver.backend.epsilon * np.exp(np.maximum(-puts.rate * puts.expiry, 0)) * operations
-    found.error[:] += (2 * SHARE_OF_TOL * puts.tol + rounding)[batch.problem]
+    found.error[:] += (2 * SHARE_OF_TOL * puts.tol + rounding + _between_steps(puts, layout))[batch.problem]
     miss = found.error / (
         tol * np.exp(is_call[batch.problem] * batch.log_moneyness) if is_call.any() else tol
     )
@@ -79,3 +81,12 @@ def _judge(solver: Solver, puts: Puts, batch: Batch, layout: Layout, found: Valu
         miss = np.maximum(miss, np.minimum(roughness, 4))
     stuck = rounded | layout.at_limit
     return np.where(stuck[batch.problem], 0, miss) if stuck.any() else miss
+
+
+def _between_steps(puts: Puts, layout: Layout) -> Array:
+    """With almost no randomness the best time to exercise is one instant, which all three clocks may miss alike."""
+    if not (puts.american and layout.drift.any()):
+        return 0.0
+    step, drift = 1.5 * puts.expiry / layout.grids.steps, layout.drift
+    curvature = np.maximum(-puts.rate * drift, 0) * (drift**2 * step * puts.expiry > puts.variance)
+    return curvature * step**2 / 8

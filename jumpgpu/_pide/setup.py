@@ -47,7 +47,7 @@ class Setup:
         """
         puts, clock = self.puts, self.clock
         if not puts.problems.curves:
-            ones = np.ones_like(clock.implicit)
+            ones = np.ones(clock.implicit.shape)
             return puts.rate * ones, (puts.rate - puts.dividend_yield - self.mesh.drift) * ones
         interest, dividends = puts.accrued(clock.times)
         rate_of = clock.per_step if one_step else clock.derivative

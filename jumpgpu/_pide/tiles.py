@@ -14,7 +14,7 @@ from .layout import Layout
 from .march import Solution, march
 from .mesh import Mesh
 from .puts import Puts
-from .readout import ROUGHNESS, exercised_nodes, read_out
+from .readout import ROUGHNESS, read_out
 from .setup import Options, Rows, Setup, Stepper
 
 _NUMBERS_PER_STEP = 30
@@ -111,11 +111,11 @@ def _rows(batch: Batch) -> tuple[Rows, Array]:
 
 def _reaches_exercise(solution: Solution, rows: Rows, point: Array) -> Array:
     """Whether each put is exercised at the first inner node above `point`, or has no such point."""
-    untrimmed = np.isneginf(point)
+    untrimmed = point == -np.inf
     if untrimmed.all():
         return untrimmed
     mesh, backend = solution.setup.mesh, solution.setup.backend
     position = (point + mesh.drift * solution.setup.puts.expiry - mesh.origin) / mesh.spacing
-    node = np.clip(position + 1, 1, mesh.cells).astype(np.intp) + mesh.nodes * rows.problem
-    exercised = backend.xp.reshape(exercised_nodes(solution, rows), (-1,))
+    node = np.fmin(np.fmax(position + 1, 1), mesh.cells).astype(np.intp) + mesh.nodes * rows.problem
+    exercised = backend.xp.reshape(solution.exercised, (-1,))
     return untrimmed | backend.download(backend.xp.take(exercised, backend.upload(node)))

@@ -39,15 +39,16 @@ class Factoriser:
         downward = xp.exp(fft.rfft(looks_down, n=length))
         inverse = 1 / (real + 1j * imaginary)
 
-        def kernel(symbol: Array) -> Array:
-            return fft.irfft(symbol, n=length)[..., :count]
-
-        kernels = [kernel(xp.conj(downward * inverse)), kernel(1 / downward)]
+        symbols = [xp.conj(downward * inverse), 1 / downward]
         if claim.above:
-            kernels += [kernel(xp.conj(inverse)), kernel(inverse)]
+            symbols += [xp.conj(inverse), inverse]
+        elif claim.contact is Contact.LOW_END:
+            symbols.append(downward)
+        kernels = list(xp.unstack(fft.irfft(xp.stack(symbols), n=length)[..., :count]))
+        if claim.above:
             kernels[-1][..., 0] = 0
         elif claim.contact is Contact.LOW_END:
-            forward, shape = kernel(downward), self._shape
+            forward, shape = kernels.pop(), self._shape
             on_shape = shape * xp.cumulative_sum(forward * (shape[:, :1] / shape), axis=-1)
             kernels += [xp.cumulative_sum(forward, axis=-1), on_shape]
         stages = ([part[stage, ...] for part in kernels] for stage in range(operators.shape[1]))

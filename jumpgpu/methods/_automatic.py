@@ -40,6 +40,8 @@ class Automatic(Method):
         return (_FOURIER if by_fourier else _PIDE)._work(problems, tol)
 
     def _price(self, batch: Batch, request: Request) -> Values:
+        if isinstance(batch.problems.option, Fourier._contracts) and not batch.problems.dividends:
+            return _FOURIER._price(batch, request)
         european = _is_in_effect_european(batch.problems) & (batch.state is None)
         if not european.any():
             return _PIDE._price(batch, request)

@@ -111,5 +111,5 @@ def test_progress_goes_to_standard_error(capsys):
 
 @pytest.mark.parametrize("module", [jg, jg.methods], ids=lambda module: module.__name__)
 def test_the_public_names_are_those_listed_and_are_documented(module):
-    assert sorted(module.__all__) == sorted(name for name in vars(module) if not name.startswith("_"))
+    assert sorted(module.__all__) == sorted(name for name in dir(module) if not name.startswith("_"))
     assert [name for name in module.__all__ if not getattr(module, name).__doc__] == []

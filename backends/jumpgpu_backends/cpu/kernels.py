@@ -154,13 +154,13 @@ def _sweep_up(mesh: Array, coarse: Array, u: int, old: int, stride: int, settled
             if contact == INTERVAL:
                 store(mesh, RHS, node, rhs)
             offset = (upper * inverse) * offset + rhs * inverse
-            store(mesh, WORK, node, offset)
+            store(mesh, old, node, offset)
 
     level, slope = load(coarse, ROW, FLOOR), load(coarse, ROW, FLOOR_SLOPE)
     new = load(coarse, ROW, FIRST)
     store(mesh, old, 0, new)
     for node in range(1, last):
-        new = (lower * load(mesh, PIVOT, min(last - 1 - node, settled))) * new + load(mesh, WORK, node)
+        new = (lower * load(mesh, PIVOT, min(last - 1 - node, settled))) * new + load(mesh, old, node)
         if contact != NO_CONTACT:
             new = maximum(new, level + slope * load(mesh, SHAPE, node))
         store(mesh, old, node, new)

@@ -21,6 +21,9 @@ class NumpyBackend(Backend):
 
         return scipy.fft
 
+    def upload(self, host: Any) -> Array:
+        return np.asarray(host) if self.precision == "float64" else super().upload(host)
+
     def download(self, array: Array) -> Array:
         return array
 

@@ -91,7 +91,7 @@ def _wildness(puts: Puts) -> Array:
 class Planned(Stepper):
     """What the two-dimensional schemes ask of the grid."""
 
-    work_limit = 1 << 21
+    work_limit = 1 << 20
     work_arrays = 600
     trims = False
 
