@@ -60,12 +60,26 @@ def first_grids(puts: Puts, stepper: type[Stepper]) -> Grids:
         gamma = 2 * np.maximum(puts.rate, puts.rate - puts.dividend_yield) * puts.expiry / width**2
         beside = np.where(puts.lowest < -0.7 * width, 1.7, 4.0)
         spacing = np.fmin(spacing, beside * np.sqrt(tol / gamma))
+        steps = steps * np.sqrt(np.maximum(between_steps(puts, steps) / (0.4 * tol), 1))
     if len(puts) < _FEW and not puts.problems.model._state:
         # Setting up then costs more than solving, so a second try would be dearer than a finer first.
         spacing, steps = spacing / (1 + 4 * spacing / width), np.maximum(steps, np.minimum(steps + 12, 64))
     spacing, steps = stepper.adjust_guess(puts, spacing, steps)
     trim = puts.vanilla_american and stepper.trims and not (puts.problems.curves or schedule.dividends)
     return Grids(width, spacing, steps, stepper.stride(puts, spacing), np.full(len(puts), trim))
+
+
+def between_steps(puts: Puts, steps: Array) -> Array:
+    """The error of exercising only on the steps, which three nested clocks may share.
+
+    It matters where the drift outruns the randomness within a step, and makes one instant the best.
+    """
+    curvature = puts.rate * (puts.dividend_yield - puts.rate)
+    if not (puts.american and (curvature > 0).any()):
+        return 0.0
+    step = 1.5 * puts.expiry / steps
+    outruns = (puts.dividend_yield - puts.rate) ** 2 * step * puts.expiry > puts.variance
+    return np.maximum(curvature, 0) * outruns * step**2 / 8
 
 
 def _kink_width(puts: Puts, time: Array) -> Array:

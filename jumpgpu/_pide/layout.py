@@ -85,18 +85,18 @@ def lay_out(puts: Puts, grids: Grids, stepper: type[Stepper], before: Array) -> 
     tails = Tails(puts, np.maximum(grids.width, np.sqrt(puts.variance) / 10))
     drift, upwind, order = _frame(puts, grids, stepper)
     low, high = safe_ends(tails, drift)
+    margin, shift = np.maximum(grids.width / 2, 8 * grids.spacing), drift * puts.expiry
+    low, high = np.fmin(low, -margin), np.fmax(high, margin)
     # With little randomness an end may fall on the farthest point, which would then read the far field.
-    shift, pad = drift * puts.expiry, 0.02 * (high - low)
-    low = np.minimum(low, np.maximum(low, puts.lowest + shift) - pad)
-    high = np.maximum(high, np.minimum(high, puts.highest + shift) + pad)
+    pad = 0.02 * (high - low)
+    low = np.maximum(np.minimum(low, np.maximum(low, puts.lowest + shift) - pad), -_FARTHEST)
+    high = np.minimum(np.maximum(high, np.minimum(high, puts.highest + shift) + pad), _FARTHEST)
     must_exercise = np.full(len(puts), -np.inf)
     if grids.trim.any():
         exercised = tails.likely_exercised(grids.width) - 8 * grids.spacing
-        end = exercised + np.minimum(drift * puts.expiry, 0)
+        end = exercised + np.minimum(shift, 0)
         trimmed = grids.trim & (end > low)
         low, must_exercise = np.where(trimmed, end, low), np.where(trimmed, exercised, -np.inf)
-    margin = np.maximum(grids.width / 2, 8 * grids.spacing)
-    low, high = np.maximum(np.fmin(low, -margin), -_FARTHEST), np.minimum(np.fmax(high, margin), _FARTHEST)
     walled = np.zeros(len(puts), bool)
     if puts.walled:
         low, high, walled = _between_barriers(puts, low, high, margin)

@@ -9,7 +9,7 @@ from jumpgpu_backends import Array, Backend
 from .._batch import Batch, Values
 from .._result import GRID_LIMIT, OK, PRECISION_LIMIT
 from .domain import SHARE_OF_TOL
-from .grids import first_grids
+from .grids import between_steps, first_grids
 from .layout import Layout, lay_out
 from .puts import Puts, as_puts, restore_calls
 from .readout import ROUGHNESS
@@ -70,7 +70,9 @@ def _judge(solver: Solver, puts: Puts, batch: Batch, layout: Layout, found: Valu
     grids, is_call, tol = layout.grids, puts.problems.is_call, solver.wanted.tol
     operations = grids.steps * sum(puts.schedule.shares) + 0.25 * (grids.width / grids.spacing) ** 2
     rounding = solver.backend.epsilon * np.exp(np.maximum(-puts.rate * puts.expiry, 0)) * operations
-    found.error[:] += (2 * SHARE_OF_TOL * puts.tol + rounding + _between_steps(puts, layout))[batch.problem]
+    found.error[:] += (2 * SHARE_OF_TOL * puts.tol + rounding + between_steps(puts, grids.steps))[
+        batch.problem
+    ]
     miss = found.error / (
         tol * np.exp(is_call[batch.problem] * batch.log_moneyness) if is_call.any() else tol
     )
@@ -81,12 +83,3 @@ def _judge(solver: Solver, puts: Puts, batch: Batch, layout: Layout, found: Valu
         miss = np.maximum(miss, np.minimum(roughness, 4))
     stuck = rounded | layout.at_limit
     return np.where(stuck[batch.problem], 0, miss) if stuck.any() else miss
-
-
-def _between_steps(puts: Puts, layout: Layout) -> Array:
-    """With almost no randomness the best time to exercise is one instant, which all three clocks may miss alike."""
-    if not (puts.american and layout.drift.any()):
-        return 0.0
-    step, drift = 1.5 * puts.expiry / layout.grids.steps, layout.drift
-    curvature = np.maximum(-puts.rate * drift, 0) * (drift**2 * step * puts.expiry > puts.variance)
-    return curvature * step**2 / 8

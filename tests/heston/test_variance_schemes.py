@@ -28,8 +28,10 @@ def test_second_order_in_time(style, scheme):
 @pytest.mark.parametrize("style", [jg.European, jg.American])
 def test_second_order_in_the_spot(style):
     option = style("put", strike=STRIKES - 5, expiry=0.5)
-    prices = [on_grid(option, BATES, steps, 32, 10).price for steps in (200, 400, 800)]
-    assert observed_order(*prices) == pytest.approx(2, abs=0.15)
+    prices = [on_grid(option, BATES, steps, 32, 10).price for steps in (200, 400, 800, 1600)]
+    # Where the exercise boundary falls between nodes scatters the order of any one doubling.
+    order = (observed_order(*prices[:3]) + observed_order(*prices[1:])) / 2
+    assert order == pytest.approx(2, abs=0.15)
 
 
 def test_fourth_order_in_the_variance():
