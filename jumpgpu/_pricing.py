@@ -57,15 +57,7 @@ def price(
         threads: How many CPU threads to use. The default is JUMPGPU_THREADS, or else every core.
         client: A `dask.distributed.Client`, whose workers share the distinct problems among them.
     """
-    settings: dict[str, Any] = {
-        "tol": tol,
-        "greeks": greeks,
-        "method": method,
-        "device": device,
-        "dtype": dtype,
-    }
-    settings |= {"compiled": compiled, "progress": progress, "threads": threads, "client": client}
-    result = price_quietly(option, model, market, **settings)
+    result = price_quietly(**locals())
     warn_of_misses(result._codes, tol)
     return result
 

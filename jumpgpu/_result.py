@@ -41,7 +41,7 @@ _MESSAGES = {
     Status.OK: "within the tolerance",
     Status.GRID_LIMIT: "the finest grid allowed did not reach tol; see result.error, or loosen tol",
     Status.PRECISION_LIMIT: "rounding error exceeds tol; use float64, or loosen tol",
-    Status.NOT_FINITE: "the numbers overflowed; check that rates and volatilities are decimals, times years",
+    Status.NOT_FINITE: "overflow, or an iteration failed; check that rates and volatilities are decimals",
     Status.NOT_ESTIMATED: "the grid was fixed by the caller, so no error estimate was made",
 }
 

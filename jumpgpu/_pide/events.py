@@ -13,6 +13,7 @@ from .payoffs import before_drop
 from .puts import Puts
 from .schedule import Date
 from .smoothing import positive_part, step_up
+from .stencils import cubics
 
 EXERCISE = Line(1.0, -1.0)
 
@@ -100,6 +101,6 @@ class Event:
         index, t, far, outside, unit = (part if u.ndim == 2 else part[:, None, :] for part in parts)
         rows = xp.arange(0, u.size, mesh.nodes, device=backend.device)
         index, flat = xp.reshape(index + xp.reshape(rows, (*u.shape[:-1], 1)), (-1,)), xp.reshape(u, (-1,))
-        a, b, c, d = (xp.reshape(xp.take(flat[node:], index), u.shape) for node in range(4))
-        inside = a + t * (b - a + (t - 1) * (c - 2 * b + a + (t - 2) * (d - a + 3 * (b - c)) / 3) / 2)
+        place = xp.reshape(xp.broadcast_to(t, u.shape), (-1,))
+        inside = xp.reshape(cubics(flat, index, place, backend).value(), u.shape)
         return unit * xp.where(outside, far, inside)

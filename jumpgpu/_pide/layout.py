@@ -10,6 +10,7 @@ from jumpgpu_backends import Array
 
 from .corners import anchor
 from .domain import Tails, safe_ends
+from .frame import choose_frame
 from .grids import Grids
 from .mesh import Mesh
 from .puts import Puts
@@ -22,8 +23,6 @@ _FIRST_TRY = (4096, 256)
 """The most cells and steps to begin with: the points may lie far from whatever made the guess so fine."""
 _MANY = 200
 _FARTHEST = 300.0
-_ROUNDED = 0.4
-"""The squared width of a kink over the variance, from which it counts as rounded."""
 
 
 @dataclass(frozen=True)
@@ -83,7 +82,7 @@ def lay_out(puts: Puts, grids: Grids, stepper: type[Stepper], before: Array) -> 
     """`before` is the steps of the try before, or None."""
     # The tails decay over the width of the kink, unless that is an atom or a singular peak.
     tails = Tails(puts, np.maximum(grids.width, np.sqrt(puts.variance) / 10))
-    drift, upwind, order = _frame(puts, grids, stepper)
+    drift, upwind, order = choose_frame(puts, grids, stepper)
     low, high = safe_ends(tails, drift)
     margin, shift = np.maximum(grids.width / 2, 8 * grids.spacing), drift * puts.expiry
     low, high = np.fmin(low, -margin), np.fmax(high, margin)
@@ -123,32 +122,3 @@ def _between_barriers(puts: Puts, low: Array, high: Array, margin: Array) -> tup
     low, high = np.minimum(low, upper - 4 * margin), np.maximum(high, lower + 4 * margin)
     on_lower, on_upper = lower > low - margin, upper < high + margin
     return np.where(on_lower, lower, low), np.where(on_upper, upper, high), on_lower | on_upper
-
-
-def _frame(puts: Puts, grids: Grids, stepper: type[Stepper]) -> tuple[Array, Array, Array]:
-    """The part of the drift for the mesh to follow, the part to upwind, and the order of the scheme then.
-
-    A European's kink is best followed. An exercise boundary soon stands still, so a fixed mesh suits it as
-    long as the stencil stays monotone.
-    """
-    drift, room = stepper.convection(puts, grids.spacing)
-    slow = grids.width / puts.expiry
-    wanted = (
-        drift - np.maximum(np.minimum(drift, room), -np.minimum(room, 4 * slow)) if puts.american else drift
-    )
-    if stepper.upwind_order == 2:
-        # Once many jumps have rounded the kink, it moves with the mean and not with the drift between them.
-        mean = puts.rate - puts.dividend_yield - puts.variance / (2 * puts.expiry)
-        if puts.american:
-            # A rising drift leaves a kink on the exercise boundary, which the frame had best keep up with.
-            mean = np.minimum(mean + 4 * slow, 0) + np.minimum(np.maximum(wanted, 0), 0.7 * slow)
-        wanted = np.where(grids.width**2 > _ROUNDED * puts.variance, mean, wanted)
-    followed = np.where(np.isfinite(wanted) & (not puts.pinned), wanted, 0)
-    left = drift - followed
-    pure_jumps = puts.walled and not (puts.jump_diffusion or puts.problems.model._state)
-    if pure_jumps:
-        # Beside the barrier the drift rules on a fine enough mesh. Upwinding all of it converges steadily.
-        room = 0 * room
-    upwind = np.where(np.abs(left) > 1.001 * room + 1e-12, left - np.copysign(room, left), 0)
-    first_order = (upwind != 0) & (puts.walled or stepper.upwind_order == 1)
-    return followed, upwind, 2 - (first_order | pure_jumps)

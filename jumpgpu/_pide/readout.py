@@ -16,7 +16,7 @@ ROUGHNESS = "roughness"
 """Comes with the derivatives: above 1 where extrapolation moved them so far that a finer grid is called for."""
 _ROUGH_SLOPE, _ROUGH_CURVATURE = 1e-3, 1e-2
 _BETWEEN_NODES = 0.08
-
+"""The share of a second difference by which a kink between two nodes may be missed."""
 _BARRIER_CELLS = 8
 
 
@@ -151,9 +151,8 @@ def _theta(found: dict[str, Array], setup: Setup, problem: Array, on_mesh: Array
     # The last step may straddle a step of a rate curve, and it is today's rates that count.
     today = np.array([puts.problems.now(name) for name in MARKET_FIELDS])
     today = np.where(puts.problems.is_call, today[::-1], today)
-    rate, dividend_yield = (today - [clock.derivative(total)[-1] for total in puts.accrued(clock.times)])[
-        :, problem
-    ]
+    last_step = np.array([clock.derivative(total)[-1] for total in puts.accrued(clock.times)])
+    rate, dividend_yield = (today - last_step)[:, problem]
     return theta + on_mesh * (rate * (found["value"] - found["x"]) + dividend_yield * found["x"])
 
 

@@ -1,0 +1,55 @@
+"""How fast the mesh moves."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jumpgpu_backends import Array
+
+from .grids import Grids
+from .puts import Puts
+from .setup import Stepper
+
+_ROUNDED = 0.4
+"""The squared width of a kink over the variance, from which it counts as rounded."""
+
+
+class Frame(NamedTuple):
+    drift: Array
+    """The part of the log spot's drift that the mesh follows."""
+    upwind: Array
+    """The part that is left to upwinding."""
+    order: Array
+    """The order in space of the scheme then."""
+
+
+def choose_frame(puts: Puts, grids: Grids, stepper: type[Stepper]) -> Frame:
+    drift, room = stepper.convection(puts, grids.spacing)
+    wanted = _best_drift(puts, grids.width, drift, room, free=stepper.upwind_order == 2)
+    followed = np.where(np.isfinite(wanted) & (not puts.pinned), wanted, 0)
+    left = drift - followed
+    pure_jumps = puts.walled and not (puts.jump_diffusion or puts.problems.model._state)
+    if pure_jumps:
+        # Beside the barrier the drift rules on a fine enough mesh. Upwinding all of it converges steadily.
+        room = 0 * room
+    upwind = np.where(np.abs(left) > 1.001 * room + 1e-12, left - np.copysign(room, left), 0)
+    first_order = (upwind != 0) & (puts.walled or stepper.upwind_order == 1)
+    return Frame(followed, upwind, 2 - (first_order | pure_jumps))
+
+
+def _best_drift(puts: Puts, width: Array, drift: Array, room: Array, free: bool) -> Array:
+    """A European's kink is best followed. An exercise boundary soon stands still, so a fixed mesh suits it.
+
+    Unless upwinding is `free` of a loss of order, the mesh must follow all of the drift but `room`.
+    """
+    slow = width / puts.expiry
+    if puts.american:
+        drift = drift - np.maximum(np.minimum(drift, room), -np.minimum(room, 4 * slow))
+    if not free:
+        return drift
+    # Once many jumps have rounded the kink, it moves with the mean and not with the drift between them.
+    mean = puts.rate - puts.dividend_yield - puts.variance / (2 * puts.expiry)
+    if puts.american:
+        # A rising drift leaves a kink on the exercise boundary, which the frame had best keep up with.
+        mean = np.minimum(mean + 4 * slow, 0) + np.minimum(np.maximum(drift, 0), 0.7 * slow)
+    return np.where(width**2 > _ROUNDED * puts.variance, mean, drift)
