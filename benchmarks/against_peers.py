@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-import peer_pricers as peers
-from timing import best_seconds
 
 import jumpgpu as jg
+import peer_pricers as peers
+from timing import best_seconds
 
 STRIKES = np.linspace(80, 120, 101)
 SCENARIOS = 2000

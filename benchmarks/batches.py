@@ -9,9 +9,9 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
-from timing import best_seconds
 
 import jumpgpu as jg
+from timing import best_seconds
 
 STRIKES, TOL = np.linspace(80, 120, 101), 1e-5
 MODELS = {

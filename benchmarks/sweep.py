@@ -12,9 +12,9 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from random_problems import STRIKE, draw
 
 import jumpgpu as jg
+from random_problems import STRIKE, draw
 
 TIGHTER = 16
 
