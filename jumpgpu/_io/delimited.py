@@ -13,6 +13,7 @@ import numpy as np
 import polars as pl
 
 from .._checks import InputError
+from .limits import LINE_CHARACTERS
 from .rows import HEADER_SEARCH_LINES, HeaderTest, Rows, Table, note, trimmed, unique_names
 
 BLOCK_CHARACTERS = 1 << 24
@@ -94,12 +95,19 @@ def _blocks(file: BinaryIO, encoding: str | None) -> Iterator[tuple[str, float]]
 
 
 def _whole_records(stream: TextIO) -> str:
-    parts = [stream.read(BLOCK_CHARACTERS) + stream.readline()]
+    parts = [stream.read(BLOCK_CHARACTERS) + _line(stream)]
     quotes = parts[0].count('"')
     while quotes % 2 and parts[-1] and len(parts) < _LONGEST_CELL_LINES:
-        parts.append(stream.readline())
+        parts.append(_line(stream))
         quotes += parts[-1].count('"')
     return "".join(parts)
+
+
+def _line(stream: TextIO) -> str:
+    line = stream.readline(LINE_CHARACTERS)
+    if len(line) == LINE_CHARACTERS:
+        raise InputError(f"a line must have under {LINE_CHARACTERS:,} characters; is this a table?")
+    return line
 
 
 def _repaired(text: str) -> str:

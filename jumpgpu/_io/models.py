@@ -13,6 +13,7 @@ from .._checks import InputError
 from .._curve import Curve
 from .._models import Model
 from .atomic import write_atomically
+from .limits import WHOLE_FILE_BYTES, check_bytes
 
 _FORMAT = "jumpgpu-model"
 _VERSION = 1
@@ -45,6 +46,7 @@ def _encoded(value: object) -> Any:
 
 def load_model(path: str | os.PathLike[str]) -> Model:
     """Read a model file. A class of your own must have been defined first; the file runs no code."""
+    check_bytes(f"the model file {os.fspath(path)}", os.path.getsize(path), WHOLE_FILE_BYTES)
     try:
         return _decoded(json.loads(Path(path).read_bytes(), object_pairs_hook=_without_repeats))
     except InputError as error:

@@ -15,6 +15,7 @@ import polars as pl
 
 from .._checks import InputError
 from .delimited import read_delimited
+from .limits import WHOLE_FILE_BYTES, check_bytes
 from .rows import BATCH_ROWS, HEADER_SEARCH_LINES, HeaderTest, Rows, Table, trimmed
 from .workbooks import read_workbook
 
@@ -30,10 +31,11 @@ def open_table(
     encoding: str | None = None,
     delimiter: str | None = None,
     sheet: str | None = None,
+    whole: bool = False,
 ) -> Iterator[Table]:
     """Open delimited text (gzipped or not), a workbook or Parquet. "-" is standard input.
 
-    `wanted` describes the header, for the message when there is none.
+    `wanted` describes the header, for the message when there is none. `whole` says that all rows will be kept.
     """
     name = "standard input" if str(source) == "-" else os.fspath(source)
     with contextlib.ExitStack() as stack:
@@ -47,6 +49,9 @@ def open_table(
                 raise InputError(f"{name} is a damaged gzip file: {error}") from None
         if not (start := _start(file)):
             raise InputError(f"{name} is empty")
+        if whole or start in _WORKBOOKS:
+            check_bytes(f"{name}, which is read whole,", file.seek(0, os.SEEK_END), WHOLE_FILE_BYTES)
+            file.seek(0)
         if start == b"PAR1":
             table = _read_parquet(file, name, is_header)
         elif start in _WORKBOOKS:
@@ -62,7 +67,7 @@ def open_table(
 
 def read_table(source: str | os.PathLike[str], is_header: HeaderTest, **options: Any) -> tuple[Table, Rows]:
     """All the rows of `open_table`, as text."""
-    with open_table(source, is_header, **options) as table:
+    with open_table(source, is_header, whole=True, **options) as table:
         rows = Rows.joined([rows for rows, _ in table.batches])
     text = [c.clear(len(c)) if c.dtype.is_nested() else c.cast(pl.String) for c in rows.cells.iter_columns()]
     return table, Rows(pl.DataFrame(text), rows.lines, rows.too_long)

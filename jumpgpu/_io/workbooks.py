@@ -1,5 +1,6 @@
 """Spreadsheet workbooks."""
 
+import contextlib
 import io
 import posixpath
 import re
@@ -11,6 +12,7 @@ import numpy as np
 import polars as pl
 
 from .._checks import InputError
+from .limits import UNPACKED_BYTES, check_bytes
 from .rows import HEADER_SEARCH_LINES, HeaderTest, Rows, Table, note, trimmed, unique_names
 
 _ERROR_CELL = re.compile(rb'<c r="([A-Z]+)(\d+)"[^>]* t="e"[^>]*>.*?<v>([^<]*)</v>', re.DOTALL)
@@ -20,6 +22,8 @@ def read_workbook(content: bytes, name: str, is_header: HeaderTest, sheet: str |
     """The sheet asked for, or else the visible one with the best header."""
     import fastexcel
 
+    with contextlib.suppress(zipfile.BadZipFile), zipfile.ZipFile(io.BytesIO(content)) as archive:
+        check_bytes(f"{name}, unpacked,", sum(part.file_size for part in archive.infolist()), UNPACKED_BYTES)
     try:
         workbook = fastexcel.read_excel(content)
         if sheet is not None and sheet not in workbook.sheet_names:
