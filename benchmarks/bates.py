@@ -1,10 +1,11 @@
 """American puts under Bates: the two schemes, a strike grid against three prices, and plain array code."""
 
-import time
+from functools import partial
 
 import numpy as np
 
 import jumpgpu as jg
+from timing import timed
 
 MODEL = jg.Bates(v0=0.04, kappa=2, theta=0.04, xi=0.25, rho=-0.5, intensity=0.2, jump_mean=-0.5, jump_std=0.4)
 SPOTS, STRIKES = np.array([90.0, 100.0, 110.0]), np.linspace(80, 120, 101)
@@ -16,15 +17,6 @@ WANG = jg.methods.PIDE(scheme="bdf2", early_exercise="penalty")
 def puts(strike, spot, **options):
     option = jg.American("put", strike=strike, expiry=0.5)
     return jg.price(option, MODEL, jg.Market(spot=spot, rate=0.03), device="cpu", **options)
-
-
-def timed(strike, spot, **options):
-    seconds = []
-    while len(seconds) < 2 or sum(seconds[1:]) < 0.5:
-        start = time.perf_counter()
-        result = puts(strike, spot, **options)
-        seconds.append(time.perf_counter() - start)
-    return result, min(seconds)
 
 
 def main():
@@ -40,7 +32,9 @@ def main():
     for tol in (1e-5, 1e-6):
         first = None
         for name, (strike, spot, expected, accuracy, options) in cases.items():
-            result, seconds = timed(strike, spot, tol=tol, **{"compiled": True} | options)
+            result, seconds = timed(
+                partial(puts, strike, spot, tol=tol, **{"compiled": True} | options), 2, 0.5
+            )
             miss = np.abs(result.price - expected)
             if not (result.ok.all() and np.all(miss <= tol * strike + accuracy)):
                 raise SystemExit(f"{name} at tol {tol:g} is outside the tolerance")

@@ -4,7 +4,6 @@ Run it with a chain file as its argument to fit that in place of the sample.
 """
 
 import sys
-import time
 import warnings
 from pathlib import Path
 
@@ -12,20 +11,12 @@ import numpy as np
 import QuantLib as ql
 
 import jumpgpu as jg
+from timing import timed
 
 SPOT, RATE, YIELD = 100.0, 0.03, 0.01
 MARKET = jg.Market(spot=SPOT, rate=RATE, dividend_yield=YIELD)
 START = {"v0": 0.04, "kappa": 1.0, "theta": 0.04, "xi": 0.4, "rho": -0.5}
 SAMPLE = Path(__file__).parents[1] / "examples" / "index_cboe.csv"
-
-
-def timed(work, runs=3):
-    seconds = []
-    for _ in range(runs):
-        start = time.perf_counter()
-        result = work()
-        seconds.append(time.perf_counter() - start)
-    return result, min(seconds)
 
 
 def quantlib_helpers(days, strikes, vols):

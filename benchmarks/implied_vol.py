@@ -1,12 +1,11 @@
 """Implied vols of many quotes at once, against QuantLib's one at a time, with the error of each."""
 
-import time
-
 import numpy as np
 import QuantLib as ql
 from scipy.special import ndtr
 
 import jumpgpu as jg
+from timing import timed
 
 SPOT, RATE, YIELD = 100.0, 0.04, 0.01
 MARKET = jg.Market(spot=SPOT, rate=RATE, dividend_yield=YIELD)
@@ -23,14 +22,10 @@ def quotes(count):
     return np.where(strike > forward, "call", "put"), strike, expiry, forward, vol
 
 
-def timed(work, count):
-    """The result, and the best microseconds a quote of three runs."""
-    seconds = []
-    for _ in range(3):
-        start = time.perf_counter()
-        result = work()
-        seconds.append(time.perf_counter() - start)
-    return np.asarray(result), 1e6 * min(seconds) / count
+def each(work, count):
+    """The result, and the microseconds a quote."""
+    result, seconds = timed(work)
+    return np.asarray(result), 1e6 * seconds / count
 
 
 def ql_kind(kind):
@@ -50,7 +45,7 @@ def european(count=1_000_000, peer_count=20_000):
         deviations = [ql.blackFormulaImpliedStdDev(*row, 0.0, ql.nullDouble(), 1e-12, 100) for row in rows]
         return deviations / np.sqrt(expiry[:peer_count])
 
-    return vol, timed(lambda: jg.implied_vol(prices, option, MARKET).vol, count), timed(peer, peer_count)
+    return vol, each(lambda: jg.implied_vol(prices, option, MARKET).vol, count), each(peer, peer_count)
 
 
 def american(count=2000, peer_count=40):
@@ -78,7 +73,7 @@ def american(count=2000, peer_count=40):
             contracts[i].impliedVolatility(prices[i], process, 1e-6, 100, 0.02, 2) for i in range(peer_count)
         ]
 
-    return vol, timed(lambda: jg.implied_vol(prices, option, MARKET).vol, count), timed(peer, peer_count)
+    return vol, each(lambda: jg.implied_vol(prices, option, MARKET).vol, count), each(peer, peer_count)
 
 
 def main():

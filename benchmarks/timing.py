@@ -3,12 +3,15 @@
 import time
 
 
-def best_seconds(work, budget=1.0):
-    """The fastest of at least two runs, after two that warm up."""
-    work(), work()
-    times, stop = [], time.perf_counter() + budget
-    while len(times) < 2 or time.perf_counter() < stop:
+def timed(work, runs=3, budget=0.0):
+    """The result of `work`, and its fastest time in at least `runs` runs and `budget` seconds after the first."""
+    seconds = []
+    while len(seconds) < runs or sum(seconds[1:]) < budget:
         start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return min(times)
+        result = work()
+        seconds.append(time.perf_counter() - start)
+    return result, min(seconds)
+
+
+def best_seconds(work, budget=1.0):
+    return timed(work, budget=budget)[1]
