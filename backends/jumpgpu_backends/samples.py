@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .portable import Backend
+from .split import SplitSteps, Splitting
 from .steps import Array, Column, Contact, Coupling, FactoredSteps, Factors, ProductMethod, Steps
 
 Job = Callable[[], Array]
@@ -96,6 +97,42 @@ def _factors(random: np.random.Generator, shape: Array, contact: Contact, closed
         for line in (np.ones_like(shape), shape):
             kernels.append(line + np.diff(line, prepend=0) * below / (1 - below))
     return kernels
+
+
+def split_march(
+    backend: Backend,
+    batch: int,
+    lines: int,
+    nodes: int,
+    rows: int,
+    contact: Contact,
+    stride: int = 1,
+    method: ProductMethod | None = None,
+) -> Job:
+    """Two runs, of which the first is one step with no corrector. The job gives u and the u before it."""
+    random, line = np.random.default_rng(lines), steps(backend, batch, nodes, rows, contact, stride, method)
+    lengths, leads = [1.0, *random.uniform(2, 4, rows - 1).tolist()], random.random(rows).tolist()
+    weight, decay = (_upload(backend, x, batch) for x in random.uniform(0.1, 0.5, (2, DISTINCT, 1, 1)))
+    lower, upper = -random.uniform(0.1, 1, (2, DISTINCT, lines))
+    diagonals = _upload(backend, np.array([lower, 1.01 - lower - upper, upper]), batch, axis=1)
+    across, mixed = random.uniform(-0.2, 0.2, (2, DISTINCT, lines, lines)) / lines
+    across -= 0.4 * np.eye(lines)
+    padding = random.uniform(0, 0.1, (DISTINCT, lines // 2, 1))
+    matrices = (
+        _upload(backend, x, batch) for x in (across, np.linalg.inv(np.eye(lines) - across), mixed, padding)
+    )
+    parts = Splitting(weight, backend.xp.reshape(diagonals, (3, -1, 1)), *matrices)
+    table = line.table[int(Column.FIRST) :, ...]
+    advance = backend.split_stepper(
+        SplitSteps(lengths, leads, table, lines, line.shape, contact, line.coupling, decay)
+    )
+    u, old, push = (_upload(backend, x, batch) for x in random.random((3, DISTINCT, lines, nodes)))
+
+    def job() -> Array:
+        state = advance(parts, (u, old, push), range(1))
+        return backend.xp.stack(advance(parts, state, range(1, rows))[:2])
+
+    return job
 
 
 def relative_error(found: Array, expected: Array) -> float:

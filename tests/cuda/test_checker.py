@@ -25,6 +25,7 @@ def backend_with(code, monkeypatch):
 def run_longest_route(code, monkeypatch):
     gpu = backend_with(code, monkeypatch)
     samples.march(gpu, samples.steps(gpu, 2, 3649, 2, Contact.INTERVAL, 64, "matmul"))()
+    samples.split_march(gpu, 1, 2, 41, 3, Contact.NONE, 4, "fft")()
 
 
 def with_switchable_barriers():
@@ -46,7 +47,12 @@ def test_every_barrier_is_needed_and_its_absence_is_caught(monkeypatch):
 @pytest.mark.parametrize(
     ("right", "wrong", "message"),
     [
-        ("old[nodes - 1] = step.last", "old[nodes] = step.last", "race in global|out of bounds"),
+        (
+            "target[step.rows + 1] = step.last",
+            "target[step.rows + 2] = step.last",
+            "race in global|out of bounds",
+        ),
+        ("(member() + plane) * lines", "(member() + 2 * plane) * lines", "read out of bounds"),
         ("i >= 0 && i < nodes", "i < nodes", "read out of bounds"),
         ("return array + blockIdx.x * each", "return array", "race in global"),
         ("Map before = map.shifted(1);", "Map before = lane ? map.shifted(1) : map;", "divergence"),
@@ -89,6 +95,11 @@ def test_the_self_check_launches_every_kernel(monkeypatch):
 def test_the_self_check_sees_a_factor_that_looks_the_wrong_way(monkeypatch):
     backend_with(SOURCE.replace("plane == UP || plane == WHOLE_UP", "plane == UP"), monkeypatch)
     assert "closed factored step differs" in self_check.kernel_fault(0, "float64")
+
+
+def test_the_self_check_sees_a_split_step_that_forgets_the_floors_push(monkeypatch):
+    backend_with(SOURCE.replace(" + scale * line.mine(multiplier)[i]", ""), monkeypatch)
+    assert "projected split step differs" in self_check.kernel_fault(0, "float64")
 
 
 def test_too_little_shared_memory_is_caught(monkeypatch):

@@ -65,11 +65,21 @@ def test_each_contract_runs_on_a_device_that_is_not_the_current_one(emulated, op
     np.testing.assert_allclose(on_gpu.price, on_cpu.price, atol=1e-9, rtol=0)
 
 
-def test_a_bates_strip_matches_the_cpu(device):
-    grid = jg.methods.PIDE(space_steps=64, variance_steps=12, time_steps=8)
-    on_gpu = jg.price(PUTS, BATES, MARKET, method=grid, device="cuda")
-    on_cpu = jg.price(PUTS, BATES, MARKET, method=grid, device="cpu", compiled=False)
-    np.testing.assert_allclose(on_gpu.price, on_cpu.price, atol=1e-9, rtol=0)
+@pytest.mark.parametrize(
+    ("option", "market", "jump_integral"),
+    [
+        (PUTS, MARKET, "matmul"),
+        (PUTS, MARKET, "fft"),
+        (PUTS, jg.Market(spot=100, rate=-0.01, dividend_yield=-0.04), "matmul"),
+        (jg.Barrier("call", strike=100, expiry=0.25, upper=130), MARKET, "fft"),
+    ],
+    ids=["american", "by fft", "two boundaries", "barrier"],
+)
+def test_a_bates_strip_matches_the_cpu(device, option, market, jump_integral):
+    grid = jg.methods.PIDE(space_steps=64, variance_steps=12, time_steps=8, jump_integral=jump_integral)
+    on_gpu = jg.price(option, BATES, market, method=grid, device="cuda")
+    on_cpu = jg.price(option, BATES, market, method=grid, device="cpu", compiled=False)
+    np.testing.assert_allclose(on_gpu.price, on_cpu.price, atol=1e-9, rtol=0, equal_nan=False)
 
 
 def test_float32_is_close_to_float64(device):
@@ -130,14 +140,15 @@ def counts_for_each_further_step(machine, model, **options):
         (MERTON, {"jump_integral": "matmul"}, 0),
         (MERTON, {"jump_integral": "fft"}, 5),
         (CGMY, {}, 8),
-        (BATES, {"variance_steps": 8}, 90),
+        (BATES, {"variance_steps": 8}, 5),
     ],
 )
 def test_a_time_step_never_waits_for_the_host_and_takes_few_launches(emulated, model, options, launches):
-    """docs/gpu.md states the launches. Those of array code are capped a little above what it says."""
+    """docs/gpu.md states the launches."""
     counts = counts_for_each_further_step(emulated, model, **options)
     assert counts["reads"] == 0
-    assert counts["uploads"] == 0 or model is BATES
+    # Bates uploads six arrays for each new length of step, and twice the steps have one length more.
+    assert counts["uploads"] == (6 / 32 if model is BATES else 0)
     assert counts["launches"] < launches + 0.5
 
 

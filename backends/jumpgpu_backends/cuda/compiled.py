@@ -4,10 +4,12 @@ import math
 from collections.abc import Callable
 
 from ..portable import State
+from ..split import SplitState, SplitSteps, Splitting
 from ..steps import Array, FactoredSteps, Factors, Steps
 from .factored_stepper import FactoredStepper
 from .kernels import MAX_THREADS, Launcher, Layout, strided
 from .library import CupyBackend
+from .split_stepper import KernelSplitStepper
 from .stepper import Stepper
 
 
@@ -69,6 +71,9 @@ class KernelBackend(CupyBackend):
 
     def factored_stepper(self, steps: FactoredSteps) -> Callable[[Factors], Callable[[State, range], State]]:
         return FactoredStepper(self, steps).prepare
+
+    def split_stepper(self, steps: SplitSteps) -> Callable[[Splitting, SplitState, range], SplitState]:
+        return KernelSplitStepper(self, steps).advance
 
     def _lines(self, array: Array, shape: tuple[int, ...]) -> Array:
         """`array`, broadcast to `shape`, on three axes. Up to three, that never takes a copy."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..steps import Array
 
-FILES = ("sweeps.cu", "primitives.cu", "step.cu", "factored.cu")
+FILES = ("sweeps.cu", "primitives.cu", "step.cu", "factored.cu", "split.cu")
 OPTIONS = ("-std=c++17",)
 
 WARP = 32

@@ -53,3 +53,6 @@ def _jobs(backend: Backend) -> Iterator[tuple[str, samples.Job]]:
         yield name, samples.march(backend, steps)
     yield "projected factored step", samples.factored_march(backend, 2, 300, 2, Contact.LOW_END)
     yield "closed factored step", samples.factored_march(backend, 2, 40, 2, Contact.INTERVAL, closed=True)
+    yield "split step", samples.split_march(backend, 2, 3, 41, 3, Contact.NONE, 1, "fft")
+    yield "projected split step", samples.split_march(backend, 2, 3, 257, 3, Contact.LOW_END, 8, "matmul")
+    yield "two-sided split step", samples.split_march(backend, 2, 3, 40, 2, Contact.INTERVAL)
