@@ -1,12 +1,11 @@
 """Checks of input, and the error that they raise."""
 
 import math
-import operator
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from decimal import Decimal
+from functools import cached_property
 from numbers import Real
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -36,22 +35,24 @@ class Range:
     below: float | None = None
     at_most: float | None = None
 
-    def __post_init__(self) -> None:
-        tests = {"above": operator.gt, "at_least": operator.ge, "below": operator.lt, "at_most": operator.le}
-        limits = [(name, test, getattr(self, name)) for name, test in tests.items()]
-        object.__setattr__(self, "_limits", [limit for limit in limits if limit[2] is not None])
-
-    _limits: ClassVar[list[tuple[str, Callable[[Any, float], Any], float]]]
+    @cached_property
+    def _open_ends(self) -> tuple[float, float]:
+        lows = [self.above, None if self.at_least is None else math.nextafter(self.at_least, -math.inf)]
+        highs = [self.below, None if self.at_most is None else math.nextafter(self.at_most, math.inf)]
+        return (
+            max((end for end in lows if end is not None), default=-math.inf),
+            min((end for end in highs if end is not None), default=math.inf),
+        )
 
     def holds(self, values: Array) -> Array:
-        valid = math.isfinite(values) if isinstance(values, float) else np.isfinite(values)
-        for _, test, limit in self._limits:
-            valid = valid & test(values, limit)
-        return valid
+        low, high = self._open_ends
+        return (values > low) & (values < high)
 
     def __str__(self) -> str:
-        limits = " and ".join(f"{name.replace('_', ' ')} {limit:g}" for name, _, limit in self._limits)
-        return f"a finite number {limits}".strip()
+        limits = (
+            f"{name.replace('_', ' ')} {end:g}" for name, end in asdict(self).items() if end is not None
+        )
+        return f"a finite number {' and '.join(limits)}".strip()
 
 
 def require(valid: Array, field: str, values: Array, allowed: object) -> None:

@@ -56,7 +56,8 @@ class Fields:
             if is_foreign(value):
                 self.__dict__["_like"] = value
             self.__dict__[name] = self._convert(name, value, allowed)
-        broadcast_shape(self._arrays())
+        if sum(type(value) is np.ndarray for value in self.__dict__.values()) > 1:
+            broadcast_shape(self._arrays())
         self._validate()
 
     def _convert(self, name: str, value: Any, allowed: Range) -> Any:

@@ -119,7 +119,7 @@ def price_quietly(
 
 
 def _solve(batch: Batch, method: Method, request: Request) -> Values:
-    if batch.problems.expiry.all():
+    if np.count_nonzero(batch.problems.expiry) == len(batch.problems):
         return hold_within_bounds(batch, method._price(batch, request))
     values = at_expiry(batch, request.derivatives + request.bumps)
     if len(live := np.flatnonzero(batch.problems.expiry)):

@@ -120,7 +120,7 @@ class Gathering:
 
 def warn_of_misses(codes: Array, tol: float) -> None:
     """The one warning of a public function, laid at the line that called it."""
-    if not codes.any():
+    if not np.count_nonzero(codes):
         return
     missed, counts = np.unique(codes[(codes != OK) & (codes != NOT_ESTIMATED)], return_counts=True)
     if len(missed):

@@ -16,6 +16,7 @@ SMALL_JOB = 2e6
 GPU_JOB = 2e8
 """Node-steps from which "auto" looks for a GPU. The CPU finishes fewer before CUDA has started."""
 
+_COMPILED = f"{__package__}.cpu.compiled"
 _grid_jobs = itertools.count()
 
 
@@ -42,6 +43,8 @@ def choose_backend(
 
 def resolve_device(device: object) -> str:
     """A valid device name, with JUMPGPU_DEVICE in the place of "auto" if that is set."""
+    if isinstance(device, str) and device == "cpu":
+        return device
     field = "device"
     if isinstance(device, str) and device == "auto":
         field, device = "JUMPGPU_DEVICE", os.environ.get("JUMPGPU_DEVICE", "").strip() or "auto"
@@ -53,7 +56,7 @@ def resolve_device(device: object) -> str:
 def cpu_backend(compiled: bool | None, precision: str, work: float, kernels_help: bool) -> Backend:
     if compiled is None:
         # A script that prices once should not wait for the compiler; one that comes back will gain from it.
-        loaded = f"{__package__}.cpu.compiled" in sys.modules
+        loaded = _COMPILED in sys.modules
         compiled = loaded or (kernels_help and (next(_grid_jobs) > 0 or work > SMALL_JOB))
     return _cpu_backend(bool(compiled), precision)
 
