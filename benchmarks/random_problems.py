@@ -8,7 +8,7 @@ import jumpgpu as jg
 
 STRIKE = 100.0
 HOUR = 1 / (365 * 24)
-MODELS = ("BlackScholes", "Merton", "Kou", "VarianceGamma", "CGMY", "NIG") * 2 + ("Heston", "Bates")
+MODELS = ("BlackScholes", "Merton", "Kou", "VarianceGamma", "CGMY", "NIG") * 4 + ("Heston", "Bates")
 STYLES = (
     "European",
     "Digital",
@@ -48,7 +48,7 @@ def draw(index, seed=0):
         rate = jg.Curve(times=expiry * np.array([0.2, 0.5, 1]), values=rate + rng.uniform(-0.02, 0.02, 3))
     market = jg.Market(spot=spots, rate=rate, dividend_yield=dividend_yield, dividends=dividends)
     model = _model(rng, rng.choice(MODELS), vol)
-    tol = 10.0 ** -rng.choice([3, 4, 5, 5, 5, 6, 7])
+    tol = 10.0 ** -rng.choice([3, 3, 4, 4, 5, 5, 5, 5, 6, 7])
     method = jg.methods.PIDE() if style in ("European", "Digital") and rng.random() < 0.5 else None
     return Problem(style, _option(rng, style, expiry, spread), model, market, tol, method)
 

@@ -16,7 +16,7 @@ import numpy as np
 import jumpgpu as jg
 from random_problems import STRIKE, draw
 
-TIGHTER = 16
+TIGHTER = 10
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from typing import Any
 from jumpgpu_backends import Array
 
 from .march import Solution
+from .puts import Puts
 
 # Margins over the bare differences, set by the sweep in benchmarks/.
 _TWO_GRID_MARGIN = 2.4
@@ -47,13 +48,23 @@ def estimate_error(levels: list[Solution], order: int) -> Array:
     if (exercised := levels[-1].exercised) is not None:
         # Where the boundary falls between the coarsest nodes is chance, and has a term of its own.
         slow[:, 2:] &= ~exercised[:, :-9:4]
-    margin = (_THREE_GRID_MARGIN + _SLOW_MARGIN * xp.astype(slow, later.dtype)) / (2**order - 1)
+    margin = (
+        _irregularity(levels[0].setup.puts)
+        * (_THREE_GRID_MARGIN + _SLOW_MARGIN * xp.astype(slow, later.dtype))
+        / (2**order - 1)
+    )
     extrapolated = xp.abs(2**order * later - earlier) * margin
     if order == 1:
         # Fractional powers follow the first, fall hardly faster, and may cancel in the difference.
         extrapolated = 2 * extrapolated + _FRACTIONAL_SHARE * xp.abs(later)
     extrapolated[:, 2:-1] += _INTERPOLATION * xp.abs(xp.diff(coarse, axis=1, n=4))
     return spread(xp.minimum(_TWO_GRID_MARGIN / (2**order - 1) * plain, extrapolated), xp)
+
+
+def _irregularity(puts: Puts) -> float:
+    """How much more is left after extrapolation than for a plain problem, by the same sweep."""
+    # A variance that nears zero, and an exercise boundary that a dividend moves, add terms of lower order.
+    return 2.0 if puts.problems.model._state else 1.3 if puts.american and puts.schedule.dividends else 1.0
 
 
 def spread(values: Array, xp: Any) -> Array:
