@@ -6,9 +6,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from numbers import Integral
 
+import numpy as np
+
 from ._checks import InputError
 
 MAX_THREADS = 1024
+_LARGE_BLOCK = 31 << 20
 
 _worker = threading.local()
 
@@ -59,6 +62,8 @@ def run_chunks(work: Callable[[slice], None], chunks: list[slice], workers: int,
     if len(chunks) == 1 and not progress:
         work(chunks[0])
         return
+    # Once glibc has seen so large a block freed, it keeps the work arrays' pages between tiles.
+    np.empty(_LARGE_BLOCK, np.uint8)
     with progress_bar(chunks[-1].stop, progress) as advance:
         if workers == 1 or len(chunks) == 1:
             for chunk in chunks:

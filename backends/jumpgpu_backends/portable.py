@@ -29,7 +29,7 @@ class Backend:
     compiled = False
     threaded = False
     """Whether several host threads gain from sharing out a batch."""
-    chunk_problems = 512
+    chunk_problems = 1024
     """How many problems to hand over at once."""
     matmul_limit = 48
     """Up to this many nodes, a Toeplitz product is faster as a matrix product than by FFT."""
@@ -69,7 +69,7 @@ class Backend:
 
     def tile_bytes(self) -> int:
         """How much memory the work arrays of one tile may take."""
-        return 16 << 20
+        return 32 << 20
 
     def map_tiles(self, count: int, bytes_each: int, work: Callable[[slice], T]) -> Iterator[T]:
         """Call `work` on slices of `range(count)` that fit in memory, halving them if it runs out."""

@@ -28,7 +28,7 @@ def choose_frame(puts: Puts, grids: Grids, stepper: type[Stepper]) -> Frame:
     wanted = _best_drift(puts, grids.width, drift, room, free=stepper.upwind_order == 2)
     followed = np.where(np.isfinite(wanted) & (not puts.pinned), wanted, 0)
     left = drift - followed
-    pure_jumps = puts.walled and not (puts.jump_diffusion or puts.problems.model._state)
+    pure_jumps = puts.walled and puts.pure_jumps
     if pure_jumps:
         # Beside the barrier the drift rules on a fine enough mesh. Upwinding all of it converges steadily.
         room = 0 * room

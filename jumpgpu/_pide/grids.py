@@ -58,7 +58,7 @@ def first_grids(puts: Puts, stepper: type[Stepper]) -> Grids:
     if puts.vanilla_american:
         # Gamma jumps at the exercise boundary, and the error beside it does not extrapolate away.
         gamma = 2 * np.maximum(puts.rate, puts.rate - puts.dividend_yield) * puts.expiry / width**2
-        beside = np.where(puts.lowest < -0.7 * width, 1.7, 4.0)
+        beside = np.where(puts.lowest < -0.7 * width, 1.3 if puts.pure_jumps else 1.7, 4.0)
         spacing = np.fmin(spacing, beside * np.sqrt(tol / gamma))
         steps = steps * np.sqrt(np.maximum(between_steps(puts, steps) / (0.4 * tol), 1))
     if len(puts) < _FEW and not puts.problems.model._state:

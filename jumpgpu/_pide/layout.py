@@ -21,7 +21,6 @@ MAX_STEPS = 1 << 12
 _LEAST_CELLS = 64
 _FIRST_TRY = (4096, 256)
 """The most cells and steps to begin with: the points may lie far from whatever made the guess so fine."""
-_MANY = 200
 _FARTHEST = 300.0
 
 
@@ -51,10 +50,8 @@ class Layout:
             yield np.arange(1)
             return
         key = self.order
-        # Each set costs a fixed time, so a large batch can afford closer ones.
-        sets_per_doubling = 2 if len(key) > _MANY else 1
         for size in (
-            self.cells**sets_per_doubling,
+            self.cells,
             self.grids.steps,
             np.sqrt(self.cells / self.grids.stride),
         ):

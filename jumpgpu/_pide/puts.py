@@ -89,6 +89,11 @@ class Puts:
         """Whether the contract needs a mesh that stands still."""
         return self.walled or (self.american and not self.vanilla_american)
 
+    @property
+    def pure_jumps(self) -> bool:
+        """Whether the model has no diffusion to count on."""
+        return self.jump_diffusion is None and not self.problems.model._state
+
     @cached_property
     def may_have_two_boundaries(self) -> Array:
         """A negative rate makes waiting pay again deep in the money."""

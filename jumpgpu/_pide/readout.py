@@ -17,6 +17,7 @@ ROUGHNESS = "roughness"
 _ROUGH_SLOPE, _ROUGH_CURVATURE = 1e-3, 1e-2
 _BETWEEN_NODES = 0.08
 """The share of a second difference by which a kink between two nodes may be missed."""
+_BESIDE_FRACTIONAL_POWER = 0.7
 _BARRIER_CELLS = 8
 
 
@@ -42,7 +43,7 @@ def read_out(levels: list[Solution], rows: Rows, batch: Batch, row: Array, names
         )
         names = (*names, ROUGHNESS)
 
-    if setup.puts.walled and setup.puts.jump_diffusion is None and rows.state is None:
+    if setup.puts.walled and setup.puts.pure_jumps:
         error = error + _beside_barrier(found["value"], setup, y, problem)
     for line, outside in ((setup.claim.below, position < 0), (setup.claim.above, position > mesh.cells)):
         if outside.any():
@@ -82,7 +83,8 @@ def _sample(levels: list[Solution], rows: Rows, position: Array, row: Array) -> 
     if exercised is not None:
         # The boundary falls between nodes, and the value may leave the floor as a fractional power.
         spot_term = backend.upload(mesh.spacing[rows.problem[row]] ** 2) * (1 - sampled["value"])
-        bend = xp.abs(value.third) + _BETWEEN_NODES * xp.abs(value.second + spot_term)
+        share = _BESIDE_FRACTIONAL_POWER if finest.setup.puts.pure_jumps else _BETWEEN_NODES
+        bend = xp.abs(value.third) + share * xp.abs(value.second + spot_term)
         sampled["error"] += xp.where(stencils.shifted, bend, 0.0)
     if finest.setup.puts.smooth:
         sampled |= _doubt_in_derivatives(fields["value"], finest, stencils, exercised)
