@@ -1,5 +1,6 @@
 """How fast the mesh moves."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from .grids import Grids
 from .puts import Puts
 from .setup import Stepper
 
+_ALMOST_RESOLVED = 1 / 32
 _ROUNDED = 0.4
 """The squared width of a kink over the variance, from which it counts as rounded."""
 
@@ -21,6 +23,17 @@ class Frame(NamedTuple):
     """The part that is left to upwinding."""
     order: Array
     """The order in space of the scheme then."""
+
+
+def resolve_barrier_layer(puts: Puts, grids: Grids, stepper: type[Stepper]) -> Grids:
+    """Skip the meshes that almost resolve the diffusion beside a barrier, on which the error has no one order."""
+    if not (puts.walled and puts.jump_diffusion):
+        return grids
+    drift, room = stepper.convection(puts, grids.spacing)
+    # The room that small jumps give fades on a finer mesh, so only the diffusion's counts.
+    resolved = puts.jump_diffusion.sigma**2 / (4 * grids.spacing * np.abs(drift))
+    almost = (resolved > _ALMOST_RESOLVED) & (np.abs(drift) > room)
+    return replace(grids, spacing=grids.spacing * np.where(almost, np.minimum(0.9 * resolved, 1), 1))
 
 
 def choose_frame(puts: Puts, grids: Grids, stepper: type[Stepper]) -> Frame:

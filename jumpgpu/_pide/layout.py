@@ -10,7 +10,7 @@ from jumpgpu_backends import Array
 
 from .corners import anchor
 from .domain import Tails, safe_ends
-from .frame import choose_frame
+from .frame import choose_frame, resolve_barrier_layer
 from .grids import Grids
 from .mesh import Mesh
 from .puts import Puts
@@ -79,6 +79,7 @@ def lay_out(puts: Puts, grids: Grids, stepper: type[Stepper], before: Array) -> 
     """`before` is the steps of the try before, or None."""
     # The tails decay over the width of the kink, unless that is an atom or a singular peak.
     tails = Tails(puts, np.maximum(grids.width, np.sqrt(puts.variance) / 10))
+    grids = resolve_barrier_layer(puts, grids, stepper)
     drift, upwind, order = choose_frame(puts, grids, stepper)
     low, high = safe_ends(tails, drift)
     margin, shift = np.maximum(grids.width / 2, 8 * grids.spacing), drift * puts.expiry
