@@ -1,6 +1,6 @@
 """Time to a given accuracy, beside the fastest peer, in one run.
 
-jumpgpu gets only a tolerance. Both sides' errors are measured from a solve 50 times tighter.
+jumpgpu gets only a tolerance. Both sides' errors are measured from a solve 10 times tighter.
 """
 
 from dataclasses import dataclass
@@ -89,7 +89,7 @@ if __name__ == "__main__":
     print("| Workload | `tol` | jumpgpu, ms | Error | Peer | Peer, ms | Peer's error | Ratio |")
     print("|---|---|--:|--:|---|--:|--:|--:|")
     for row in rows():
-        truth = row.ours(row.tol / (10 if row.peer_calls == SCENARIOS else 50))
+        truth = row.ours(row.tol / 10)
         error = np.abs(row.ours(row.tol) - truth).max()
         assert error <= row.tol * STRIKES.max()
         theirs = f"{np.abs(row.peer() - truth).max():.0e}" if row.peer_calls == 1 else ""

@@ -57,7 +57,7 @@ class Range:
 
 def require(valid: Array, field: str, values: Array, allowed: object) -> None:
     """Raise an InputError for the first element of `values` where `valid` is false."""
-    if valid is True or np.asarray(valid).all():
+    if valid is True or np.count_nonzero(valid) == np.size(valid):
         return
     invalid = ~np.asarray(valid)
     where = tuple(int(i) for i in np.argwhere(invalid)[0])

@@ -36,14 +36,14 @@ def _invert(batch: Batch, core: Core, tol: Array) -> Array:
     forward = batch.log_moneyness
     within, ranges = choose_ranges(batch, core, tol)
     table = _by_route(Batch(batch.problems, batch.problem, within), core, ranges, tol)
-    if (beyond := np.abs(within - forward) > 0).any():
+    if np.count_nonzero(beyond := np.abs(within - forward) > 0):
         table[beyond] = _payoff_table(forward[beyond], core, ranges.error[batch.problem[beyond]])
     return table
 
 
 def _by_route(batch: Batch, core: Core, ranges: Ranges, tol: Array) -> Array:
     terms = ranges.terms()
-    if terms.max() <= _FEW_TERMS:
+    if np.maximum.reduce(terms) <= _FEW_TERMS:
         return trapezoid(batch, core, ranges, terms)
     problems = batch.problems
     slow = ~(terms <= np.minimum(_FEW_TERMS + _TERMS_PER_POINT * np.bincount(batch.problem), _MANY_TERMS))
@@ -97,7 +97,7 @@ def _values(batch: Batch, forward: Array, bond: Array, table: Array, core: Core,
     rounding = bond * table[:, ROUNDING] + (4 * core.backend.epsilon) * np.abs(value)
     error = bond * table[:, ERROR] + rounding
     status = np.full(len(value), OK, np.int8)
-    if not error.max() <= tol:
+    if not np.maximum.reduce(error) <= tol:
         limit = np.where(rounding > np.minimum(tol, error / 8), PRECISION_LIMIT, GRID_LIMIT)
         status = np.where(error <= tol, OK, limit).astype(np.int8)
     return Values(value, error, status, derivatives)

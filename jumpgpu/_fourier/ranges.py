@@ -71,7 +71,9 @@ def choose_ranges(batch: Batch, core: Core, tol: Array) -> tuple[Array, Ranges]:
 
     envelope = np.exp(np.fmin(model._log_envelope(_FREQUENCIES, time), 0) + 0.5 * ends[1][:, None])
     order = len(core.derivatives) if _SECOND_ORDER.isdisjoint(core.derivatives) else 2
-    cut = _CUTS[(envelope @ _tail_weights(core.digital, order) > _CUT_SHARE * tol[:, None]).sum(axis=1)]
+    cut = _CUTS[
+        np.add.reduce(envelope @ _tail_weights(core.digital, order) > _CUT_SHARE * tol[:, None], axis=1)
+    ]
     return forward, Ranges(2 * np.pi / period, cut, envelope, (2 * _ALIAS_SHARE + _CUT_SHARE) * tol)
 
 

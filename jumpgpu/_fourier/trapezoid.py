@@ -20,8 +20,10 @@ _WASTE = 4096
 
 def trapezoid(batch: Batch, core: Core, ranges: Ranges, terms: Array) -> Array:
     """The core's table, from at least `terms` terms for each problem."""
+    if len(terms) == 1:
+        return _bucket(batch, core, ranges, int(terms[0]))
     most = terms.max()
-    if len(terms) == 1 or len(terms) * most - terms.sum() <= _WASTE:
+    if len(terms) * most - terms.sum() <= _WASTE:
         return _bucket(batch, core, ranges, int(most))
     table = np.empty((len(batch.problem), core.columns))
     sizes = np.ceil(np.log(terms) / math.log(1.5))
@@ -45,14 +47,14 @@ def _bucket(batch: Batch, core: Core, ranges: Ranges, terms: int) -> Array:
         turn = k * (1j * step)
         sums = backend.download(_power_series(xp, series, backend.upload(np.exp(turn)), babies))
         # The nth power is n roundings from exact, and k itself is rounded.
-        losses = 4 * backend.epsilon + (backend.epsilon + EPSILON * step) * index
+        losses = (backend.epsilon + EPSILON * step) * (index + 4)
         rounding = backend.download(xp.vecdot(xp.abs(series[:, 0, :]), backend.upload(losses)))
 
         table = np.empty((*k.shape, core.columns))
         lead = np.exp(0.5 * (k + turn))
         table[..., :channels] = (sums * lead[..., None]).real
         table[..., ERROR] = ranges.error[problem, None]
-        table[..., ROUNDING] = rounding[:, None] * np.abs(lead)
+        table[..., ROUNDING] = rounding[:, None] * abs(lead)
         images = 1 / (1 + np.exp(np.pi / step))
         shares = 0 if core.digital else images * np.exp(k)
         table[..., 0] += images + shares

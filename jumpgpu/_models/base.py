@@ -72,7 +72,8 @@ class Model(Fields):
     @cached_property
     def _as_columns(self) -> Self:
         """Like `_columns`, but scalars for a lone model: their arithmetic is several times quicker."""
-        return self._map(lambda field: field[0] if len(field) == 1 else field[:, None])
+        fields = self._arrays()
+        return self._with(**{name: x[0] if len(x) == 1 else x[:, None] for name, x in fields.items()})
 
     def _columns(self) -> Self:
         """A flat batch as columns, to broadcast against (batch, nodes) arrays."""

@@ -36,8 +36,9 @@ class Merton(JumpDiffusion):
 
     def _cumulant(self, power: Array, time: Array) -> Array:
         # With no jumps, a moment of their law that overflows must not matter.
-        live, model = self.intensity > 0, self
-        if not live.all():
+        model = self
+        if np.count_nonzero(self.intensity) < self.intensity.size:
+            live = self.intensity > 0
             model = self._with(jump_mean=self.jump_mean * live, jump_std=self.jump_std * live)
         with np.errstate(over="ignore"):
             return model._log_moment(np.asarray(power, float), time)
