@@ -47,6 +47,7 @@ def _neighbour_weights(
 class ImplicitStepper(Stepper):
     upwind_order = 2
     work_arrays = 160
+    cancellation = 0.002  # Its symbol is built without any.
 
     @classmethod
     def adjust_guess(cls, puts: Puts, spacing: Array, steps: Array) -> tuple[Array, Array]:

@@ -17,6 +17,7 @@ from .routes import routes
 from .setup import Options
 from .tiles import Solver, Wanted
 
+_ROUNDINGS_IN_SET_UP = 30
 _MOST_ROUNDS = 8
 _MOST_ROUNDS_FOR_GREEKS = 2
 
@@ -68,7 +69,8 @@ def _judge(solver: Solver, puts: Puts, batch: Batch, layout: Layout, found: Valu
     if solver.options.fixed:
         return np.zeros(len(batch.problem))
     grids, is_call, tol = layout.grids, puts.problems.is_call, solver.wanted.tol
-    operations = grids.steps * sum(puts.schedule.shares) + 0.25 * (grids.width / grids.spacing) ** 2
+    operations = grids.steps * sum(puts.schedule.shares) + _ROUNDINGS_IN_SET_UP
+    operations += solver.stepper.cancellation * (grids.width / grids.spacing) ** 2
     rounding = solver.backend.epsilon * np.exp(np.maximum(-puts.rate * puts.expiry, 0)) * operations
     found.error[:] += (2 * SHARE_OF_TOL * puts.tol + rounding + between_steps(puts, grids.steps))[
         batch.problem

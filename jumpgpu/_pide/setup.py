@@ -80,6 +80,8 @@ class Stepper:
     """The most cells times steps of the finest grid: about a second's work."""
     work_arrays: ClassVar[int] = 40
     """Roughly how many numbers it holds for each node of the mesh."""
+    cancellation: ClassVar[float] = 0.25
+    """The roundings that a second difference loses in all, over the squared cells in the kink's width."""
     time_order: ClassVar[int] = 2
     upwind_order: ClassVar[int] = 1
     trims: ClassVar[bool] = True
