@@ -127,8 +127,7 @@ class Puts:
         """The put's own model, if it is a diffusion with finitely many jumps."""
         model, is_call = self.problems.model, self.problems.is_call
         if isinstance(model, BlackScholes):
-            zero = 0 * model.sigma
-            return _NO_JUMPS._with(sigma=model.sigma, intensity=zero, jump_mean=zero, jump_std=zero + 1)
+            return without_jumps(model.sigma)
         if isinstance(model, JumpDiffusion):
             return model._dual(is_call) if is_call.any() else model
         return None
@@ -167,6 +166,12 @@ class Puts:
 
 
 _NO_JUMPS = Merton(sigma=0.0, intensity=0.0, jump_mean=0.0, jump_std=1.0)
+
+
+def without_jumps(sigma: Array) -> Merton:
+    """A batch of plain diffusions, as the jump diffusions that the steppers take."""
+    zero = 0 * sigma
+    return _NO_JUMPS._with(sigma=sigma, intensity=zero, jump_mean=zero, jump_std=zero + 1)
 
 
 def as_puts(batch: Batch, tol: float, smooth: bool) -> tuple[Puts, Batch]:

@@ -9,13 +9,12 @@ from jumpgpu_backends import Array
 from ..._checks import InputError
 from ..._models import Heston, Merton
 from ..imex import jump_stride
-from ..puts import Puts
+from ..puts import Puts, without_jumps
 from ..setup import Setup, Stepper
 from .mesh import Variance
 
 _LEAST_NODES, _MOST_NODES = 7, 110
 """Of the coarsest variance mesh."""
-_NO_JUMPS = Merton(sigma=0.0, intensity=0.0, jump_mean=0.0, jump_std=1.0)
 
 
 def _heston(puts: Puts) -> Heston:
@@ -48,7 +47,7 @@ def jump_model(puts: Puts) -> Merton:
     """The put's jumps, with no diffusion."""
     jumps = _heston(puts)._jumps()
     if jumps is None:
-        return _NO_JUMPS._map(lambda value: np.full(len(puts), value))
+        return without_jumps(np.zeros(len(puts)))
     return jumps._dual(puts.problems.is_call)
 
 
