@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import solve_triangular, toeplitz
 
-from jumpgpu_backends import Column, Contact, FactoredSteps, Factors
+from jumpgpu_backends import Column, Contact, FactoredSteps
 from jumpgpu_backends.steps import SPLITTING_SWEEPS
 
 # LOW_END has no closed form: `Factors.extra` serves one or the other.
@@ -67,16 +67,11 @@ class DenseProblem:
     def run(self, backend):
         upload = backend.upload
         steps = FactoredSteps(*map(upload, (self.table, self.sources, self.shape)), self.contact, self.closed)
-        prepare, state = backend.factored_stepper(steps), tuple(upload(x.copy()) for x in self.state)
-        stages = []
-        for matrices in self.matrices:
-            # Each kernel is a view with gaps, as the solver's are.
-            kernels = upload([self._kernels(*pair) for pair in zip(matrices, self.shape, strict=True)])
-            up, down, *extra = backend.xp.unstack(kernels, axis=1)
-            stages.append(prepare(Factors(up, down, tuple(extra))))
-        for advance, rows in zip(stages, STAGES, strict=True):
-            state = advance(advance(state, range(rows.start, rows.start)), rows)
-        return state
+        factors = [list(map(self._kernels, matrices, self.shape)) for matrices in self.matrices]
+        advance = backend.factored_stepper(steps)(upload(factors))
+        stages = [stage for stage, rows in enumerate(STAGES) for _ in rows]
+        state = advance(tuple(upload(x.copy()) for x in self.state), 0, [])
+        return advance(advance(state, 0, stages[:2]), 2, stages[2:])
 
     def _kernels(self, matrix, shape):
         kernels = matrix.kernels(len(shape))

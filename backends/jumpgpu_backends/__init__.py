@@ -2,10 +2,12 @@
 
 from .choice import choose_backend
 from .errors import DeviceError
-from .portable import Array, Backend
-from .steps import Column, Contact, Coupling, FactoredSteps, Factors, Steps
+from .interpolation import Points, Readings
+from .portable import Backend
+from .steps import Advance, Array, Column, Contact, Coupling, FactoredSteps, Matrices, State, Steps
 
 __all__ = [
+    "Advance",
     "Array",
     "Backend",
     "Column",
@@ -13,7 +15,10 @@ __all__ = [
     "Coupling",
     "DeviceError",
     "FactoredSteps",
-    "Factors",
+    "Matrices",
+    "Points",
+    "Readings",
+    "State",
     "Steps",
     "choose_backend",
 ]

@@ -4,12 +4,41 @@ With A = U D, new = D^-1 max(U^-1 rhs, D floor) is Brennan and Schwartz's algori
 """
 
 from collections.abc import Callable
+from functools import cache
+from itertools import groupby
 from typing import TYPE_CHECKING
 
-from .steps import SPLITTING_SWEEPS, Array, Column, Contact, FactoredSteps, Factors
+from .steps import (
+    SPLITTING_SWEEPS,
+    Advance,
+    Array,
+    Column,
+    Contact,
+    FactoredSteps,
+    Factors,
+    StagedAdvance,
+    State,
+)
 
 if TYPE_CHECKING:
-    from .portable import Backend, State
+    from .portable import Backend
+
+
+def stage_by_stage(prepare: Callable[[Factors], Advance], factors: Array) -> StagedAdvance:
+    """Prepares each stage of the stacked `factors` when a row first takes it."""
+
+    @cache
+    def prepared(stage: int) -> Advance:
+        up, down, *extra = (factors[stage, :, part, :] for part in range(factors.shape[2]))
+        return prepare(Factors(up, down, tuple(extra)))
+
+    def advance(state: State, start: int, stages: list[int]) -> State:
+        for stage, run in groupby(stages):
+            stop = start + len(list(run))
+            state, start = prepared(stage)(state, range(start, stop)), stop
+        return state
+
+    return advance
 
 
 class FactoredStepper:
@@ -17,12 +46,11 @@ class FactoredStepper:
         self.backend, self.steps = backend, steps
         self._multiplier = backend.zeros(*steps.shape.shape)
 
-    def prepare(self, factors: Factors) -> "Callable[[State, range], State]":
-        """`((u, old), rows) -> (u, old)` for rows that share a matrix. The arrays passed in are overwritten."""
+    def prepare(self, factors: Factors) -> Advance:
         steps, xp, solve = self.steps, self.backend.xp, self._solver(factors)
         unknown = slice(1, -1 if steps.closed else None)
 
-        def advance(state: "State", rows: range) -> "State":
+        def advance(state: State, rows: range) -> State:
             u, old = state
             for row in rows:
                 numbers = steps.table[:, row, :, None]

@@ -2,20 +2,30 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, nullcontext
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 import numpy as np
 
-from . import scans
-from .factored import FactoredStepper
+from . import factoring, interpolation, scans
+from .factored import FactoredStepper, stage_by_stage
+from .interpolation import Points
 from .split import SplitState, SplitStepper, SplitSteps, Splitting
-from .steps import Array, Column, Contact, Coupling, FactoredSteps, Factors, ProductMethod, Steps
+from .steps import (
+    Advance,
+    Array,
+    Column,
+    Contact,
+    Coupling,
+    FactoredSteps,
+    Matrices,
+    ProductMethod,
+    StagedAdvance,
+    State,
+    Steps,
+)
 
 T = TypeVar("T")
-State = tuple[Array, Array]
-
-__all__ = ["Array", "Backend", "State", "fft_length"]
 
 
 def fft_length(least: int) -> int:
@@ -172,8 +182,8 @@ class Backend:
 
         return apply
 
-    def stepper(self, steps: Steps) -> Callable[[State, range], State]:
-        """Prepare the fused step: `((u, old), rows) -> (u, old)`. The arrays passed in may be overwritten."""
+    def stepper(self, steps: Steps) -> Advance:
+        """Prepare the fused step."""
         xp = self.xp
         couple = self.couple(steps.coupling) if steps.coupling else None
 
@@ -195,13 +205,21 @@ class Backend:
 
         return advance
 
-    def factored_stepper(self, steps: FactoredSteps) -> Callable[[Factors], Callable[[State, range], State]]:
-        """Prepare the factored step: `factors -> ((u, old), rows) -> (u, old)`, which may overwrite its input."""
-        return FactoredStepper(self, steps).prepare
+    def factor(self, matrices: Matrices, steps: FactoredSteps) -> Array:
+        """The stacked `Factors` that `steps` needs. Under Contact.LOW_END its shape must be an exponential."""
+        return factoring.factor(self, matrices, steps)
+
+    def factored_stepper(self, steps: FactoredSteps) -> Callable[[Array], StagedAdvance]:
+        """Prepare the factored step, which then takes the stacked `Factors` of some stages."""
+        return partial(stage_by_stage, FactoredStepper(self, steps).prepare)
 
     def split_stepper(self, steps: SplitSteps) -> Callable[[Splitting, SplitState, range], SplitState]:
         """Prepare the split step of a two-dimensional problem: `(operators, state, rows) -> state`."""
         return SplitStepper(self, steps).advance
+
+    def interpolate(self, values: Array, on_floor: Array | None, points: Points) -> Array:
+        """The `Readings` at some points, stacked. They come from nodes that are not `on_floor`, where there are any."""
+        return interpolation.interpolate(self.xp, values, on_floor, points)
 
     def _pivots(self, lower: Array, diagonal: Array, upper: Array) -> Array:
         return scans.pivots(self.xp, lower, diagonal, upper)

@@ -6,7 +6,7 @@ import numpy as np
 
 from .portable import Backend
 from .split import SplitSteps, Splitting
-from .steps import Array, Column, Contact, Coupling, FactoredSteps, Factors, ProductMethod, Steps
+from .steps import Array, Column, Contact, Coupling, FactoredSteps, Matrices, ProductMethod, Steps
 
 Job = Callable[[], Array]
 """Runs a primitive on data that is already on the device."""
@@ -63,15 +63,21 @@ def march(backend: Backend, steps: Steps) -> Job:
     return lambda: advance((steps.shape + 1, 1 - steps.shape), rows)[0]
 
 
-def factored_march(
+def factored_steps(
     backend: Backend, batch: int, unknowns: int, rows: int, contact: Contact, closed: bool = False
-) -> Job:
-    """With two sources. The floor falls steeply, so that it is touched from the first node up."""
+) -> tuple[FactoredSteps, Matrices]:
+    """With two sources and two stages. The floor falls steeply, so that it is touched from the first node up."""
     random, x = np.random.default_rng(unknowns), np.linspace(0, 1, unknowns)
     table = random.uniform(0.1, 0.3, (len(Column) + 2, rows, DISTINCT))
-    table[Column.FLOOR_SLOPE] = table[Column.FLOOR_SLOPE, 0]
-    shape = random.uniform(20, 30, (DISTINCT, 1)) * (1 - 2 * x)
+    table[Column.FLOOR], table[Column.FLOOR_SLOPE] = random.uniform(8, 9, (2, 1, DISTINCT)) * [
+        [[1]],
+        [[-0.6]],
+    ]
+    shape = np.exp(random.uniform(1, 2, (DISTINCT, 1)) * x)
     sources = np.exp(-random.random((2, DISTINCT, 1)) * x)
+    sizes = np.abs(np.linspace(-1, 1, 2 * unknowns + 1))
+    weights = random.random((DISTINCT, len(sizes))) * np.exp(-4 * sizes) / unknowns
+    operators = _upload(backend, random.uniform(1, 2, (4, 2, DISTINCT)), batch, axis=2)
     steps = FactoredSteps(
         _upload(backend, table, batch, axis=2),
         _upload(backend, sources, batch, axis=1),
@@ -79,24 +85,18 @@ def factored_march(
         contact,
         closed,
     )
-    up, down, *extra = (_upload(backend, k, batch) for k in _factors(random, shape, contact, closed))
-    advance = backend.factored_stepper(steps)(Factors(up, down, tuple(extra)))
-    start = _upload(backend, random.random((DISTINCT, 1 + unknowns + closed)), batch)
-    return lambda: advance((start + 1, 1 - start), range(rows))[0]
+    return steps, Matrices(
+        _upload(backend, weights, batch), operators, max(16, 1 << (unknowns - 1).bit_length())
+    )
 
 
-def _factors(random: np.random.Generator, shape: Array, contact: Contact, closed: bool) -> list[Array]:
-    """Those of a tridiagonal matrix, with kernels that reach across the grid."""
-    distance = np.arange(shape.shape[1])
-    above, below = np.exp(-random.uniform(4, 8, (2, DISTINCT, 1)) / len(distance))
-    kernels = [(1 - ratio) * ratio**distance for ratio in (above, below)]
-    if closed:
-        centre = (1 - above) * (1 - below) / (1 - above * below)
-        kernels += [centre * above**distance, centre * below**distance * (distance > 0)]
-    elif contact is Contact.LOW_END:
-        for line in (np.ones_like(shape), shape):
-            kernels.append(line + np.diff(line, prepend=0) * below / (1 - below))
-    return kernels
+def factored_march(
+    backend: Backend, batch: int, unknowns: int, rows: int, contact: Contact, closed: bool = False
+) -> Job:
+    steps, matrices = factored_steps(backend, batch, unknowns, rows, contact, closed)
+    advance = backend.factored_stepper(steps)(backend.factor(matrices, steps))
+    start = _upload(backend, np.random.default_rng(rows).random((DISTINCT, 1 + unknowns + closed)), batch)
+    return lambda: advance((start + 1, 1 - start), 0, [0] * rows)[0]
 
 
 def split_march(

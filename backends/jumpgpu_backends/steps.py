@@ -1,5 +1,6 @@
 """The data of the fused step: a two-step recurrence on a batch of grid functions."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any, Literal, NamedTuple, TypeAlias
@@ -93,8 +94,25 @@ class FactoredSteps:
     Contact.LOW_END needs an open top."""
 
 
+class Matrices(NamedTuple):
+    """Toeplitz matrices that differ from stage to stage in four numbers. With d[k] = u[i + k] - u[i]::
+
+    (A u)[i] = one u[i] - long * sum_k weights[reach + k] d[k] - down d[-1] - up d[1]
+    """
+
+    weights: Array
+    """(batch, 2 reach + 1)."""
+    operators: Array
+    """(4, stages, batch): one, long, down and up."""
+    period: int
+    """A power of two, at least 16, the reach and the unknowns. A factor's kernel wraps around at twice this."""
+
+
 class Factors(NamedTuple):
-    """A = U D, where U looks only up the grid and D only down. Kernels are by distance: (batch, unknowns)."""
+    """A = U D, where U looks only up the grid and D only down. Kernels are by distance: (batch, unknowns).
+
+    Those of several stages are stacked as one array, (stages, batch, kernels, unknowns).
+    """
 
     up: Array
     """The kernel of the inverse of U."""
@@ -104,6 +122,13 @@ class Factors(NamedTuple):
     """If `closed`, the two halves (up, down) of the kernel of the inverse of A, with the centre in the first.
     Under Contact.LOW_END, D applied to 1 and to `shape`. Otherwise empty."""
 
+
+State: TypeAlias = tuple[Array, Array]
+"""A grid function, and what it was one step earlier."""
+Advance: TypeAlias = Callable[[State, range], State]
+"""Takes a state through some rows of a table. It may overwrite the arrays that it is given."""
+StagedAdvance: TypeAlias = Callable[[State, int, list[int]], State]
+"""The same from a first row on, given the stage whose factors each row takes."""
 
 SPLITTING_SWEEPS = 4
 """How often a factored step under Contact.INTERVAL iterates on the multiplier of its constraint."""

@@ -8,6 +8,7 @@ import numpy as np
 from jumpgpu_backends import Array
 
 from .._fields import Fields
+from .._lone import column, compact
 
 _HOST_TYPES = (np.ndarray, np.generic, float, complex, int)
 
@@ -72,8 +73,8 @@ class Model(Fields):
     @cached_property
     def _as_columns(self) -> Self:
         """Like `_columns`, but scalars for a lone model: their arithmetic is several times quicker."""
-        fields = self._arrays()
-        return self._with(**{name: x[0] if len(x) == 1 else x[:, None] for name, x in fields.items()})
+        fields = {name: column(compact(x)) for name, x in self._arrays().items() if x.ndim}
+        return self._with(**fields)
 
     def _columns(self) -> Self:
         """A flat batch as columns, to broadcast against (batch, nodes) arrays."""

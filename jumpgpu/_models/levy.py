@@ -7,6 +7,7 @@ import numpy as np
 from jumpgpu_backends import Array
 
 from .._checks import InputError, broadcast_shape, is_foreign, to_host
+from .._lone import where
 from .base import Model, namespace
 from .tails import continued, decay_rate
 
@@ -55,11 +56,11 @@ class LevyModel(Model):
             if not np.all(holds):
                 shape = broadcast_shape(self._arrays())
                 invalid = np.broadcast_to(np.logical_not(holds), shape or (1,)).reshape(shape)
-                where = tuple(int(i) for i in np.argwhere(invalid)[0])
+                index = tuple(int(i) for i in np.argwhere(invalid)[0])
                 culprit = self._with(
-                    **{k: np.broadcast_to(v, shape)[where] for k, v in self._arrays().items()}
+                    **{k: np.broadcast_to(v, shape)[index] for k, v in self._arrays().items()}
                 )
-                place = f" at index {where[0] if len(where) == 1 else where}" if where else ""
+                place = f" at index {index[0] if len(index) == 1 else index}" if index else ""
                 raise InputError(f"model must have {words}, got {culprit!r}{place}", "model", invalid)
 
     def _density(self, size: Array) -> Array:
@@ -106,12 +107,12 @@ class LevyModel(Model):
         return -down, up
 
     def _cumulant(self, power: Array, time: Array) -> Array:
-        power = np.asarray(power, float)
+        power = np.asarray(power, float)[()]
         low, high = self._moment_limits(time)
         with np.errstate(all="ignore"):
             cumulant = self._log_moment(power, time)
             finite = (power > low) & (power < high) & _is_real(cumulant)
-        return np.where(finite, cumulant.real, np.where(power == 0, 0.0, np.inf))
+        return where(finite, cumulant.real, where(power == 0.0, 0.0, np.inf))
 
 
 def _is_real(x: Array) -> Array:

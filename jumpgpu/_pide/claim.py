@@ -8,12 +8,13 @@ from jumpgpu_backends import Array, Backend, Contact
 
 from .._batch import MARKET_FIELDS
 from .._contracts import Barrier, Custom
+from .._lone import any_of
 from .clock import Clock
 from .corners import exercise_values
 from .events import Event
 from .far_field import Line
 from .mesh import Mesh
-from .payoffs import terminal_payoff
+from .payoffs import payoff_lines, payoff_values
 from .puts import Puts
 from .schedule import Date
 
@@ -21,57 +22,66 @@ from .schedule import Date
 class Claim:
     """The lines hold (steps + 1, problems) arrays. On a date they give the value just after it."""
 
-    def __init__(self, puts: Puts, mesh: Mesh, clock: Clock, backend: Backend) -> None:
-        self._puts, self._mesh, self._clock, self._backend = puts, mesh, clock, backend
+    def __init__(
+        self, puts: Puts, mesh: Mesh, skips: tuple[int, ...], clock: Clock, backend: Backend
+    ) -> None:
+        self._puts, self._mesh, self._skips, self._clock, self._backend = puts, mesh, skips, clock, backend
         option = puts.problems.option
-        self.y = mesh.points(backend)
-        spot = backend.xp.exp(self.y)
-        self._payoff = terminal_payoff(puts, mesh, self.y, spot, backend)
+        self._y = mesh.points(backend)
+        self._spot = backend.xp.exp(self._y)
+        self._payoff = payoff_lines(puts, mesh)
         self._interest, self._dividends = puts.accrued(clock.times)
         self.offset = mesh.drift * clock.times
         """y less the log-moneyness."""
         if puts.problems.curves.keys() & MARKET_FIELDS:
             mean_growth = puts.rate - puts.dividend_yield
             self.offset += (mesh.drift != 0) * (self._interest - self._dividends - mean_growth * clock.times)
-        unit = np.exp(-self.offset)
+        unit, zero = np.exp(-self.offset), np.zeros(self.offset.shape)
 
         self.contact = Contact.NONE
         if option._american:
-            self.contact = Contact.INTERVAL if puts.may_have_two_boundaries.any() else Contact.LOW_END
-        self.floor, self.shape = Line(np.ones(unit.shape), -unit), spot
-        """The exercise value is `floor.level + floor.slope * shape`."""
+            self.contact = Contact.INTERVAL if any_of(puts.may_have_two_boundaries) else Contact.LOW_END
+        self.floor, self.shapes = Line(zero + 1.0, -unit), [self._spot[:, ::skip] for skip in skips]
+        """The exercise value on a level is `floor.level + floor.slope * shapes[level]`."""
         self._custom_floor = isinstance(option, Custom) and option.early_exercise
         if self._custom_floor:
-            self.floor, self.shape = Line(0 * unit, unit), backend.upload(exercise_values(puts, mesh))
+            self.floor = Line(zero, unit)
+            self.shapes = [backend.upload(exercise_values(puts, mesh.every(skip))) for skip in skips]
 
-        self._events: list[Event] = []
+        self._events: list[list[Event]] = [[] for _ in skips]
         has_above = isinstance(option, Custom) or (isinstance(option, Barrier) and self._barrier_needs_top())
         below, above = self._trace_far_field(has_above)
         self.below = Line(below[0], below[1] * unit)
         """The value at and below the first node."""
         self.above = Line(above[0], above[1] * unit) if has_above else None
         """The value at and above the last node, or None for zero."""
+        parts = self.below.parts(mesh.origin) + (self.above.parts(mesh.end) if self.above else ())
+        self.ends = np.array(parts)
+        """The two terms of `below` at the first node, and then those of any `above` at the last."""
 
-    def payoff(self) -> Array:
-        u = self._payoff.values
+    def end_values(self) -> tuple[Array, Array]:
+        first, *last = self.ends[::2] + self.ends[1::2]
+        return first, last[0] if last else np.zeros(first.shape)
+
+    def payoff(self, level: int) -> Array:
+        skip = self._skips[level]
+        y = self._y[:, ::skip]
+        u = payoff_values(self._puts, self._mesh.every(skip), y, self._spot[:, ::skip], self._backend)
         if self._puts.schedule.on_expiry:
-            u = self._events[0].apply(u, self.y, self._backend)
-        return self._on_floor(u)
+            u = self._events[level][0].apply(u, y, self._backend)
+        return self._on_floor(level, u)
 
-    def before_date(self, segment: int, u: Array) -> Array:
+    def before_date(self, level: int, segment: int, u: Array) -> Array:
         """Take the solution back across the date that ends a segment."""
-        event = self._events[segment + bool(self._puts.schedule.on_expiry)]
-        return self._on_floor(event.apply(u, self.y, self._backend))
+        event = self._events[level][segment + bool(self._puts.schedule.on_expiry)]
+        return self._on_floor(level, event.apply(u, self._y[:, :: self._skips[level]], self._backend))
 
-    def _on_floor(self, u: Array) -> Array:
+    def _on_floor(self, level: int, u: Array) -> Array:
         """A multistep scheme would take a lift onto the floor in its first step for a trend, and carry it on."""
         if not self._custom_floor:
             return u
-        return self._backend.xp.maximum(u, self.shape if u.ndim == 2 else self.shape[:, None, :])
-
-    def exercise_value(self, step: int) -> Array:
-        level, slope = (self._backend.upload(part[step, :, None]) for part in self.floor)
-        return level + slope * self.shape
+        floor = self.shapes[level]
+        return self._backend.xp.maximum(u, floor if u.ndim == 2 else floor[:, None, :])
 
     def _barrier_needs_top(self) -> bool:
         """Whether the value may be other than zero above the mesh, or must be held to zero there."""
@@ -81,24 +91,29 @@ class Claim:
 
     def _trace_far_field(self, has_above: bool) -> Any:
         """Follow the payoff's two lines back to today, in the log-moneyness: (end, part, time, problem)."""
-        puts, clock, schedule = self._puts, self._clock, self._puts.schedule
-        lines = self._payoff.below, self._payoff.above
+        puts, schedule = self._puts, self._puts.schedule
         if not (has_above or schedule.dates or schedule.on_expiry or puts.problems.curves):
-            return self._discounted(lines[0], 0, 0, slice(None)), None
-        traced = np.zeros((2, 2, *clock.times.shape))
+            return self._discounted(self._payoff[0], 0, 0, slice(None)), None
+        traced = np.zeros((2, 2, *self._clock.times.shape))
+        for level in range(len(self._skips)):
+            self._trace_level(level, has_above, traced)
+        return traced
+
+    def _trace_level(self, level: int, has_above: bool, traced: Array) -> None:
+        puts, schedule, segments = self._puts, self._puts.schedule, self._clock.segments[level]
+        lines, first = self._payoff, segments[0].start
         if schedule.on_expiry:
-            lines = self._cross(schedule.on_expiry, 0, lines)
+            lines = self._cross(schedule.on_expiry, level, first, lines)
         # Where a rate changes sign the best time to exercise may lie between two dates, so go step by step.
         stepwise = puts.problems.option._american and puts.problems.curves
-        for segment, date in zip(clock.segments, [*schedule.dates, None], strict=True):
+        for segment, date in zip(segments, [*schedule.dates, None], strict=True):
             for steps in [range(step, step + 1) for step in segment] if stepwise else [segment]:
-                fresh = slice(steps.start + bool(steps.start), steps.stop + 1)
+                fresh = slice(steps.start + (steps.start > first), steps.stop + 1)
                 for end in range(1 + has_above):
                     traced[end, :, fresh] = self._discounted(lines[end], end, steps.start, fresh)
                 lines = Line(*traced[0, :, steps.stop]), Line(*traced[1, :, steps.stop])
             if date:
-                lines = self._cross(date, segment.stop, lines)
-        return traced
+                lines = self._cross(date, level, segment.stop, lines)
 
     def _discounted(self, line: Line, end: int, start: int, times: slice) -> Line:
         puts, y = self._puts, self._mesh.end if end else self._mesh.origin
@@ -107,14 +122,14 @@ class Claim:
             line.slope * np.exp(self._dividends[start] - self._dividends[times]),
         )
         if puts.problems.option._american:
-            return line.or_better(self._payoff.above if end else self._payoff.below, y - self.offset[times])
+            return line.or_better(self._payoff[end], y - self.offset[times])
         if puts.walled:
             slack = self._mesh.spacing / 2
             return line.where((y > puts.barriers[0] + slack) & (y < puts.barriers[1] - slack), puts.rebate)
         return line
 
-    def _cross(self, date: Date, step: int, lines: tuple[Line, Line]) -> tuple[Line, Line]:
-        self._events.append(
-            Event(date, self._puts, self._mesh, self.offset[step], *lines, on_expiry=step == 0)
-        )
-        return self._events[-1].far_field_before()
+    def _cross(self, date: Date, level: int, step: int, lines: tuple[Line, Line]) -> tuple[Line, Line]:
+        mesh, on_expiry = self._mesh.every(self._skips[level]), step == self._clock.segments[level][0].start
+        event = Event(date, self._puts, mesh, self.offset[step], *lines, on_expiry=on_expiry)
+        self._events[level].append(event)
+        return event.far_field_before()

@@ -9,6 +9,7 @@ import numpy as np
 from jumpgpu_backends import Array
 
 from .._contracts import Custom
+from .._lone import column
 from .mesh import Mesh
 from .payoffs import custom_values
 from .puts import Puts
@@ -23,9 +24,9 @@ _ON_NODE = 1e-8
 def anchor(puts: Puts, low: Array, high: Array) -> Array:
     """The log-moneyness that should be a node: the corner nearest to the spots, or else the strike."""
     if not (isinstance(puts.problems.option, Custom) and puts.american):
-        return np.zeros(len(puts))
-    places, _ = _corners(puts, low, high)
-    distance = np.nan_to_num(np.abs(places - (puts.lowest + puts.highest)[:, None] / 2), nan=np.inf)
+        return 0 * low
+    places, _ = _corners(puts, *np.atleast_1d(low, high))
+    distance = np.nan_to_num(np.abs(places - column(puts.lowest + puts.highest) / 2), nan=np.inf)
     return np.nan_to_num(np.take_along_axis(places, distance.argmin(axis=1)[:, None], axis=1)[:, 0])
 
 
@@ -42,7 +43,7 @@ def exercise_values(puts: Puts, mesh: Mesh) -> Array:
     ):
         distance = np.abs(y - place)
         missed = distance.min(axis=1, keepdims=True) > _ON_NODE
-        reach = np.where(missed & (mesh.level == 1), 2 * mesh.spacing[:, None], _ON_NODE)
+        reach = np.where(missed & (mesh.halvings == 1), 2 * mesh.spacing[:, None], _ON_NODE)
         values = np.where(distance <= reach, np.maximum(values, height), values)
     return values
 

@@ -5,17 +5,14 @@ from typing import Self
 
 import numpy as np
 
-from jumpgpu_backends import Array, Backend
+from jumpgpu_backends import Array, Backend, Points, Readings
 
-from .far_field import Line, on_mesh
+from .far_field import EXERCISE, Line, on_mesh
 from .mesh import Mesh
 from .payoffs import before_drop
 from .puts import Puts
 from .schedule import Date
 from .smoothing import positive_part, step_up
-from .stencils import cubics
-
-EXERCISE = Line(1.0, -1.0)
 
 
 @dataclass(frozen=True)
@@ -92,15 +89,14 @@ class Event:
         kept = xp.maximum(1 - backend.upload(self._dividend[:, None]) * xp.exp(-side * x), 1e-15)
         moved = side * xp.log(kept)
         position = backend.arange(mesh.nodes) + moved / backend.upload(mesh.spacing[:, None])
-        first = xp.minimum(xp.maximum(xp.floor(position) - 1, 0.0), mesh.nodes - 4.0)
-        t, spot, under, over = position - first, xp.exp(x + moved), position < 0, position > mesh.cells
+        cell = xp.minimum(xp.maximum(xp.floor(position), 0.0), mesh.cells - 1.0)
+        spot, under, over = xp.exp(x + moved), position < 0, position > mesh.cells
         far = xp.where(under, on_mesh(self.below, spot, backend), on_mesh(self.above, spot, backend))
         # A call is counted in shares, which have just lost value.
         unit = xp.where(side < 0, kept, 1.0)
-        parts = [xp.astype(first, xp.int64), t, far, under | over, unit]
-        index, t, far, outside, unit = (part if u.ndim == 2 else part[:, None, :] for part in parts)
-        rows = xp.arange(0, u.size, mesh.nodes, device=backend.device)
-        index, flat = xp.reshape(index + xp.reshape(rows, (*u.shape[:-1], 1)), (-1,)), xp.reshape(u, (-1,))
-        place = xp.reshape(xp.broadcast_to(t, u.shape), (-1,))
-        inside = xp.reshape(cubics(flat, index, place, backend).value(), u.shape)
-        return unit * xp.where(outside, far, inside)
+        parts = [xp.astype(cell, xp.int64), position - cell, far, under | over, unit]
+        cell, fraction, far, outside, unit = (part if u.ndim == 2 else part[:, None, :] for part in parts)
+        row = xp.reshape(xp.arange(u.size // mesh.nodes, device=backend.device), (*u.shape[:-1], 1))
+        points = Points(*(xp.reshape(part, (-1,)) for part in xp.broadcast_arrays(row, cell, fraction)))
+        readings = backend.interpolate(xp.reshape(u, (-1, mesh.nodes)), None, points)
+        return unit * xp.where(outside, far, xp.reshape(Readings(*xp.unstack(readings)).value, u.shape))

@@ -4,8 +4,11 @@ from typing import Any
 
 from jumpgpu_backends import Array
 
-from .march import Solution
 from .puts import Puts
+from .setup import Setup
+
+REACH = 8
+"""How many of the coarsest cells on each side a value or its estimate depends on."""
 
 # Margins over the bare differences, set by the sweep in benchmarks/.
 _TWO_GRID_MARGIN = 2.4
@@ -31,25 +34,24 @@ def extrapolate(middle: Array, fine: Array, exercised: Array, order: int, xp: An
     return better
 
 
-def estimate_error(levels: list[Solution], order: int) -> Array:
+def estimate_error(levels: list[Array], exercised: Array, setup: Setup) -> Array:
     """A bound on the error of the extrapolated values within each cell of the coarsest grid.
 
     Where the error is smooth, two successive extrapolations agree closely. Beside the exercise boundary it is
     not, and the plain difference of the finest grids is the better guide. Either passes through zero here and
     there, hence the maximum over neighbours.
     """
-    xp = levels[0].setup.backend.xp
-    coarse, middle, fine = (level.fields["value"] for level in levels)
+    xp, order, (coarse, middle, fine) = setup.backend.xp, setup.mesh.order, levels
     change = fine[:, ::2] - middle
     plain = xp.abs(change)
     plain = xp.maximum(plain[:, :-1:2], plain[:, 1::2])
     later, earlier = change[:, :-1:2], middle[:, :-1:2] - coarse[:, :-1]
     slow = xp.abs(earlier) < 0.7 * 2**order * xp.abs(later)
-    if (exercised := levels[-1].exercised) is not None:
+    if exercised is not None:
         # Where the boundary falls between the coarsest nodes is chance, and has a term of its own.
         slow[:, 2:] &= ~exercised[:, :-9:4]
     margin = (
-        _irregularity(levels[0].setup.puts)
+        _irregularity(setup.puts)
         * (_THREE_GRID_MARGIN + _SLOW_MARGIN * xp.astype(slow, later.dtype))
         / (2**order - 1)
     )

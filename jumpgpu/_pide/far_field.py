@@ -13,8 +13,8 @@ class Line(NamedTuple):
     level: Array
     slope: Array
 
-    def at(self, y: Array) -> Array:
-        return self.level + self.slope * np.exp(y)
+    def parts(self, y: Array) -> tuple[Array, ...]:
+        return self.level, self.slope * np.exp(y)
 
     def where(self, condition: Array, other: "Line") -> Self:
         return type(self)(
@@ -30,6 +30,9 @@ class Line(NamedTuple):
         level = np.where(is_call, self.level * ~wiped_out, self.level - self.slope * amount * ~wiped_out)
         slope = np.where(is_call, self.slope - self.level * amount * ~wiped_out, self.slope * ~wiped_out)
         return type(self)(level, slope)
+
+
+EXERCISE, NOTHING = Line(np.ones(1), -np.ones(1)), Line(np.zeros(1), np.zeros(1))
 
 
 def cash(amount: Array, is_call: Array) -> Line:

@@ -1,12 +1,12 @@
 """How fast the mesh moves."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from jumpgpu_backends import Array
 
+from .._lone import maximum, minimum, where
 from .grids import Grids
 from .puts import Puts
 from .setup import Stepper
@@ -31,23 +31,23 @@ def resolve_barrier_layer(puts: Puts, grids: Grids, stepper: type[Stepper]) -> G
         return grids
     drift, room = stepper.convection(puts, grids.spacing)
     # The room that small jumps give fades on a finer mesh, so only the diffusion's counts.
-    resolved = puts.jump_diffusion.sigma**2 / (4 * grids.spacing * np.abs(drift))
-    almost = (resolved > _ALMOST_RESOLVED) & (np.abs(drift) > room)
-    return replace(grids, spacing=grids.spacing * np.where(almost, np.minimum(0.9 * resolved, 1), 1))
+    resolved = puts.jump_diffusion.sigma**2 / (4 * grids.spacing * abs(drift))
+    almost = (resolved > _ALMOST_RESOLVED) & (abs(drift) > room)
+    return grids._replace(spacing=grids.spacing * where(almost, minimum(0.9 * resolved, 1), 1))
 
 
 def choose_frame(puts: Puts, grids: Grids, stepper: type[Stepper]) -> Frame:
     drift, room = stepper.convection(puts, grids.spacing)
     wanted = _best_drift(puts, grids.width, drift, room, free=stepper.upwind_order == 2)
-    followed = np.where(np.isfinite(wanted) & (not puts.pinned), wanted, 0)
+    followed = where(abs(wanted) < (0 if puts.pinned else np.inf), wanted, 0)
     left = drift - followed
     pure_jumps = puts.walled and puts.pure_jumps
     if pure_jumps:
         # Beside the barrier the drift rules on a fine enough mesh. Upwinding all of it converges steadily.
         room = 0 * room
-    upwind = np.where(np.abs(left) > 1.001 * room + 1e-12, left - np.copysign(room, left), 0)
-    first_order = (upwind != 0) & (puts.walled or stepper.upwind_order == 1)
-    return Frame(followed, upwind, 2 - (first_order | pure_jumps))
+    upwind = where(abs(left) > 1.001 * room + 1e-12, left - where(left > 0, room, -room), 0)
+    upwind_order = 1 if puts.walled else stepper.upwind_order
+    return Frame(followed, upwind, where(upwind != 0, upwind_order, 2 - pure_jumps))
 
 
 def _best_drift(puts: Puts, width: Array, drift: Array, room: Array, free: bool) -> Array:
@@ -57,12 +57,12 @@ def _best_drift(puts: Puts, width: Array, drift: Array, room: Array, free: bool)
     """
     slow = width / puts.expiry
     if puts.american:
-        drift = drift - np.maximum(np.minimum(drift, room), -np.minimum(room, 4 * slow))
+        drift = drift - maximum(minimum(drift, room), -minimum(room, 4 * slow))
     if not free:
         return drift
     # Once many jumps have rounded the kink, it moves with the mean and not with the drift between them.
     mean = puts.rate - puts.dividend_yield - puts.variance / (2 * puts.expiry)
     if puts.american:
         # A rising drift leaves a kink on the exercise boundary, which the frame had best keep up with.
-        mean = np.minimum(mean + 4 * slow, 0) + np.minimum(np.maximum(drift, 0), 0.7 * slow)
-    return np.where(width**2 > _ROUNDED * puts.variance, mean, drift)
+        mean = minimum(mean + 4 * slow, 0) + minimum(maximum(drift, 0), 0.7 * slow)
+    return where(width**2 > _ROUNDED * puts.variance, mean, drift)

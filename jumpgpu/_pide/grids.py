@@ -1,23 +1,22 @@
 """The first grid to try for each problem, from the model and the tolerance."""
 
-from dataclasses import dataclass, fields, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from jumpgpu_backends import Array
 
 from .._contracts import Barrier, Digital
+from .._lone import any_of, column, compact, fmin, maximum, minimum, pick, where
 from .puts import Puts
 from .setup import Stepper
 
 _FREQUENCIES = 3.0 ** np.arange(-3, 13)
-_CONTOUR, _WEIGHTS = 0.5 + 1j * _FREQUENCIES[None, :], _FREQUENCIES * np.log(3) / np.pi
+_CONTOUR, _WEIGHTS = 0.5 + 1j * _FREQUENCIES, _FREQUENCIES * np.log(3) / np.pi
 _FEW = 8
 
 
-@dataclass(frozen=True)
-class Grids:
+class Grids(NamedTuple):
     """For each problem, what its finest grid should be at the least."""
 
     width: Array
@@ -29,44 +28,40 @@ class Grids:
     """Whether the mesh may end just inside the exercise region."""
 
     def take(self, index: Array) -> Self:
-        return type(self)(*(getattr(self, field.name)[index] for field in fields(self)))
+        return type(self)(*(compact(pick(values, index)) for values in self))
 
     def finer(self, factor: Array, guess: "Grids", order: Array) -> Self:
         """Where the limits kept the spacing coarser than the guess, the time steps are not to blame."""
         held_back = self.spacing > 2 * guess.spacing
-        spacing = np.where(
-            held_back, np.maximum(self.spacing / factor**1.5, guess.spacing), self.spacing / factor
-        )
-        return replace(
-            self, spacing=spacing, steps=self.steps * np.where(held_back, 1, factor ** (order / 2))
-        )
+        spacing = where(held_back, maximum(self.spacing / factor**1.5, guess.spacing), self.spacing / factor)
+        return self._replace(spacing=spacing, steps=self.steps * where(held_back, 1, factor ** (order / 2)))
 
 
 def first_grids(puts: Puts, stepper: type[Stepper]) -> Grids:
     option, schedule = puts.problems.option, puts.schedule
     width = nearest = _kink_width(puts, puts.expiry)
     if schedule.dates and (option._dates or puts.smooth):
-        nearest = np.minimum(width, _kink_width(puts, 0 * puts.expiry + schedule.dates[-1].time))
-    tol = np.minimum(puts.tol, 1e-4 * width) if puts.smooth else puts.tol
+        nearest = minimum(width, _kink_width(puts, 0 * puts.expiry + schedule.dates[-1].time))
+    tol = minimum(puts.tol, 1e-4 * width) if puts.smooth else puts.tol
     # The error of a kink grows with the width, and that of a jump does not.
-    size = 2.0 if isinstance(option, Digital) else np.minimum(width, 1) + 0.3 * isinstance(option, Barrier)
+    size = 2.0 if isinstance(option, Digital) else minimum(width, 1) + 0.3 * isinstance(option, Barrier)
     sharpness = (size / tol) ** (1 / 3)
-    spacing = np.minimum(np.minimum(width, 2) / (0.7 * sharpness), np.minimum(nearest, width / 2) / 2.5)
+    spacing = minimum(minimum(width, 2) / (0.7 * sharpness), minimum(nearest, width / 2) / 2.5)
     if puts.smooth:
-        spacing = np.minimum(spacing, nearest / 16)
-    steps = np.maximum(1.3 * sharpness, 16)
+        spacing = minimum(spacing, nearest / 16)
+    steps = maximum(1.3 * sharpness, 16)
     if puts.vanilla_american:
         # Gamma jumps at the exercise boundary, and the error beside it does not extrapolate away.
-        gamma = 2 * np.maximum(puts.rate, puts.rate - puts.dividend_yield) * puts.expiry / width**2
-        beside = np.where(puts.lowest < -0.7 * width, 1.3 if puts.pure_jumps else 1.7, 4.0)
-        spacing = np.fmin(spacing, beside * np.sqrt(tol / gamma))
-        steps = steps * np.sqrt(np.maximum(between_steps(puts, steps) / (0.4 * tol), 1))
+        gamma = 2 * maximum(puts.rate, puts.rate - puts.dividend_yield) * puts.expiry / width**2
+        beside = where(puts.lowest < -0.7 * width, 1.3 if puts.pure_jumps else 1.7, 4.0)
+        spacing = fmin(spacing, beside * np.sqrt(tol / gamma))
+        steps = steps * np.sqrt(maximum(between_steps(puts, steps) / (0.4 * tol), 1))
     if len(puts) < _FEW and not puts.problems.model._state:
         # Setting up then costs more than solving, so a second try would be dearer than a finer first.
-        spacing, steps = spacing / (1 + 4 * spacing / width), np.maximum(steps, np.minimum(steps + 12, 64))
+        spacing, steps = spacing / (1 + 4 * spacing / width), maximum(steps, minimum(steps + 12, 64))
     spacing, steps = stepper.adjust_guess(puts, spacing, steps)
     trim = puts.vanilla_american and stepper.trims and not (puts.problems.curves or schedule.dividends)
-    return Grids(width, spacing, steps, stepper.stride(puts, spacing), np.full(len(puts), trim))
+    return Grids(width, spacing, steps, stepper.stride(puts, spacing), (width > 0) & trim)
 
 
 def between_steps(puts: Puts, steps: Array) -> Array:
@@ -75,18 +70,18 @@ def between_steps(puts: Puts, steps: Array) -> Array:
     It matters where the drift outruns the randomness within a step, and makes one instant the best.
     """
     curvature = puts.rate * (puts.dividend_yield - puts.rate)
-    if not (puts.american and (curvature > 0).any()):
+    if not (puts.american and any_of(curvature > 0)):
         return 0.0
     step = 1.5 * puts.expiry / steps
     outruns = (puts.dividend_yield - puts.rate) ** 2 * step * puts.expiry > puts.variance
-    return np.maximum(curvature, 0) * outruns * step**2 / 8
+    return maximum(curvature, 0) * outruns * step**2 / 8
 
 
 def _kink_width(puts: Puts, time: Array) -> Array:
     """The standard deviation of the normal law whose density peaks as high as that of the log spot may."""
-    model = puts.problems.model._as_columns
+    model = puts.model._as_columns
     if model._state:
-        model = model._with(**{model._state: puts.lowest_state[:, None]})
-    decay = model._log_moment(_CONTOUR, time[:, None]).real
-    peak = np.exp(decay - decay[:, :1]) @ _WEIGHTS
-    return np.where(peak > 0, 0.4 / peak, 1.0)
+        model = model._with(**{model._state: column(compact(puts.lowest_state))})
+    decay = model._log_moment(_CONTOUR, column(time)).real
+    peak = np.exp(decay - decay[..., :1]) @ _WEIGHTS
+    return where(peak > 0, 0.4 / peak, 1.0)

@@ -1,120 +1,144 @@
-"""Fully implicit BDF2 for any Lévy model. An explicit integral fails when small jumps are many."""
+"""Fully implicit BDF2 for any Lévy model. An explicit integral fails when small jumps are many.
 
-from collections.abc import Callable
-from itertools import groupby
+The step's matrix is Toeplitz, and its Wiener-Hopf factors solve it in FFTs, with or without early exercise.
+"""
+
+from itertools import takewhile
 
 import numpy as np
 
-from jumpgpu_backends import Array, Column, FactoredSteps
-from jumpgpu_backends.portable import State
+from jumpgpu_backends import Array, Column, FactoredSteps, Matrices, State
 
+from .._lone import any_of, compact, maximum, minimum
 from .imex import step_table
 from .jumps import Jumps, finite_jumps, sampled_jumps
 from .puts import Puts
 from .setup import Setup, Stepper
-from .wiener_hopf import Factoriser
 
-_POWERS = (0, 0.5, 1)
 _STAGES_AT_ONCE = 16
+_LEAST_PERIOD = 16
+_HALF_CELLS = np.array([-0.5, 0.5])[:, None, None]
 
 
-def _jump_weights(puts: Puts, spacing: Array, reach: int) -> Jumps:
+def _jump_weights(puts: Puts, spacing: Array, reach: int, skips: tuple[int, ...]) -> Jumps:
     model = puts.jump_diffusion
-    return (
-        finite_jumps(model, spacing, reach, _POWERS)
-        if model
-        else sampled_jumps(puts, spacing, reach, _POWERS)
-    )
+    return finite_jumps(model, spacing, reach, skips) if model else sampled_jumps(puts, spacing, reach, skips)
 
 
-def _neighbour_weights(
-    puts: Puts, jumps: Jumps, spacing: Array, growth: Array, variance_scale: Array = 1, jump_scale: Array = 1
-) -> tuple[Array, Array]:
-    """What to add to the jumps of one cell down and up for the means of S and of sqrt(S) to be exact.
+def _neighbour_weights(spacing: Array, growth: Array, variance: Array, mean: Array, square: Array) -> Array:
+    """What to add to the jumps of one cell (down, up) for the means of S and of sqrt(S) to be exact.
 
-    That stands for the drift, the diffusion and the jumps too small for the mesh.
+    That stands for the drift, the diffusion and the jumps too small for the mesh. `mean` and `square` are the
+    `Jumps.moments` that the mesh has already.
     """
-    whole = growth - jump_scale * jumps.growth(1)
-    half = growth / 2 + jump_scale * (-puts.variance / (8 * puts.expiry) - jumps.growth(0.5))
-    if puts.jump_diffusion:
-        half = half + (jump_scale - variance_scale) * puts.jump_diffusion.sigma**2 / 8
-    up, down = np.expm1(spacing / 2), np.expm1(-spacing / 2)
-    # Since expm1(2 z) = expm1(z) (2 + expm1(z)), the two conditions reduce to these.
-    curvature = whole - 2 * half
-    return (half * up - curvature) / (down * (up - down)), (curvature - half * down) / (up * (up - down))
+    root = np.expm1(_HALF_CELLS * spacing)
+    mean, square = (growth / 2 - variance / 8) - mean, variance / 4 - square
+    return (square - mean * root[::-1]) / (root * (root - root[::-1]))
 
 
 class ImplicitStepper(Stepper):
     upwind_order = 2
     work_arrays = 160
     cancellation = 0.002  # Its symbol is built without any.
+    shares_levels = True
 
     @classmethod
     def adjust_guess(cls, puts: Puts, spacing: Array, steps: Array) -> tuple[Array, Array]:
-        return 0.85 * spacing, 1.15 * np.maximum(steps, 0.4 / np.cbrt(puts.tol))
+        return 0.85 * spacing, 1.15 * maximum(steps, 0.4 / np.cbrt(puts.tol))
+
+    @classmethod
+    def fit_cells(cls, cells: Array) -> Array:
+        """The FFT takes as long for any number up to a power of two. `Layout.size` adds four."""
+        return np.exp2(np.ceil(np.log2(0.85 * cells))) - 4.5
 
     @classmethod
     def convection(cls, puts: Puts, spacing: Array) -> tuple[Array, Array]:
-        drifts, rooms = [], []
-        for step in (spacing, 4 * spacing):
-            jumps = _jump_weights(puts, step, 8)
-            down, up = _neighbour_weights(puts, jumps, step, puts.rate - puts.dividend_yield)
-            down, up = down + jumps.weights[:, jumps.reach - 1], up + jumps.weights[:, jumps.reach + 1]
-            drifts.append((up - down) * step)
-            rooms.append(np.maximum(up + down, 0) * step)
-        return drifts[0], np.minimum(*rooms)
+        spacing = np.atleast_1d(spacing)
+        jumps, steps = _jump_weights(puts, spacing, 32, (4, 1)), np.array([4 * spacing, spacing])
+        growth, variance = puts.rate - puts.dividend_yield, puts.variance / puts.expiry
+        nearest = jumps.weights[[0, 1], :, [[28, 31], [36, 33]]]
+        down, up = (nearest + _neighbour_weights(steps, growth, variance, *jumps.moments())) * steps
+        rooms = down + up
+        return compact(up[1] - down[1]), maximum(minimum(compact(rooms[0]), compact(rooms[1])), 0)
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        mesh, clock, claim, backend = setup.mesh, setup.clock, setup.claim, setup.backend
-        jumps = _jump_weights(setup.puts, mesh.spacing, mesh.cells)
-        # A drift that the mesh does not follow takes a one-sided difference; the matching sets its near weight.
-        jumps.weights[:, jumps.reach + 2] -= np.maximum(mesh.upwind, 0) / (2 * mesh.spacing)
-        jumps.weights[:, jumps.reach - 2] += np.minimum(mesh.upwind, 0) / (2 * mesh.spacing)
-        weight, (rate, growth) = clock.implicit, setup.rates()
-        variance, jumping = setup.scale("sigma"), setup.scale("intensity")
-        down, up = _neighbour_weights(setup.puts, jumps, mesh.spacing, growth, variance, jumping)
-
-        self._operators = np.array([1 + weight * rate, weight * jumping, weight * down, weight * up])
-        causes = np.array([weight, rate, growth, weight * variance, weight * jumping], np.float32).swapaxes(
-            0, 1
-        )
-        self._stages = list(map(np.ndarray.tobytes, causes))
+        puts, mesh, clock, upload = setup.puts, setup.mesh, setup.clock, setup.backend.upload
+        jumps = _jump_weights(puts, mesh.spacing, mesh.cells, setup.skips)
+        if any_of(mesh.upwind):
+            _add_upwinding(jumps, setup)
+        weight, (rate, growth), jumping = clock.implicit, setup.rates(), setup.scale("intensity")
+        variance, moments = puts.variance / puts.expiry, np.array(jumps.moments())[:, clock.level]
+        causes = weight
+        if puts.problems.curves:
+            diffusion = puts.jump_diffusion.sigma**2 if puts.jump_diffusion else 0
+            variance = jumping * (variance - diffusion) + setup.scale("sigma") * diffusion
+            moments *= jumping
+            causes = np.hstack(np.broadcast_arrays(weight, rate, growth, variance, jumping))
+        near = weight * _neighbour_weights(setup.spacing_by_step(), growth, variance, *moments)
+        long = weight * jumping
+        lost = (jumps.down[0] + jumps.up[0]).take(clock.level, axis=0, mode="clip")
+        self._operators = np.array([1 + weight * rate + long * lost, long, near[0], near[1]])
+        self._stages = causes.astype(np.float32).view(f"V{4 * causes.shape[1]}").ravel().tolist()
         """Steps of one stage share a matrix."""
-        self._prepared: dict[bytes, Callable[[State, range], State]] = {}
 
-        table = step_table(setup, weight * jumping)
-        table[Column.LOWER], table[Column.UPPER] = -self._operators[2:]
-        unknown = slice(1, -1 if claim.above else None)
-        shape, sources = claim.shape[:, unknown], self._leaving(jumps, unknown)
-        steps = FactoredSteps(backend.upload(table), sources, shape, claim.contact, bool(claim.above))
-        self._prepare, self._factoriser = backend.factored_stepper(steps), Factoriser(jumps, setup, shape)
+        table = step_table(setup, long)
+        table[Column.LOWER], table[Column.UPPER] = -near
+        leaving = jumps.leaving(False)
+        if setup.claim.above:
+            leaving = np.concatenate([leaving, jumps.leaving(True)])
+        self._table, self._weights, self._leaving = upload(table), upload(jumps.weights), upload(leaving)
+        self._padding = _padding(jumps, setup)
 
-    def _leaving(self, jumps: Jumps, unknown: slice) -> Array:
-        """For the far field's levels and slopes, the jumps from each unknown that land on an end or beyond."""
-        claim, backend = self.setup.claim, self.setup.backend
-        spot = backend.xp.exp(claim.y[:, unknown])
-        leaving = [jumps.leaving(power, False)[:, : spot.shape[1]] for power in (0, 1)]
-        if claim.above:
-            leaving += [jumps.leaving(power, True)[:, 2:] for power in (0, 1)]
-        sources = backend.upload(leaving)
-        sources[1::2, ...] *= spot
-        return sources
+    def start(self, level: int, payoff: Array) -> Array:
+        setup, skip = self.setup, self.setup.skips[level]
+        claim, cells = setup.claim, setup.mesh.cells // skip
+        closed = claim.above is not None
+        sources = self._leaving[:, level, :, skip : -1 if closed else None : skip]
+        shape = claim.shapes[level][:, 1 : -1 if closed else None]
+        self._steps = FactoredSteps(self._table, sources, shape, claim.contact, closed)
+        self._prepare = setup.backend.factored_stepper(self._steps)
+        self._level_weights, self._last = (
+            self._weights[level, :, ::skip],
+            setup.clock.segments[level][-1].stop,
+        )
+        self._period = max(self._padding << (cells - 1).bit_length(), _LEAST_PERIOD)
+        self._factored: dict[bytes, int] = {}
+        return payoff
 
     def advance(self, state: State, steps: range) -> State:
-        for stage, run in groupby(steps, self._stages.__getitem__):
-            rows = list(run)
-            if stage not in self._prepared:
-                self._factor_from(rows[0])
-            state = self._prepared[stage](state, range(rows[0], rows[-1] + 1))
+        start = steps.start
+        while start < steps.stop:
+            if self._stages[start] not in self._factored:
+                self._factor_from(start)
+            ready = takewhile(self._factored.__contains__, self._stages[start : steps.stop])
+            stages = list(map(self._factored.__getitem__, ready))
+            state, start = self._advance(state, start, stages), start + len(stages)
         return state
 
     def _factor_from(self, start: int) -> None:
         """Factor the next few stages as one batch."""
-        first_steps: dict[bytes, int] = {}
-        for step in range(start, len(self._stages)):
-            first_steps.setdefault(self._stages[step], step)
-            if len(first_steps) == _STAGES_AT_ONCE:
-                break
-        factors = self._factoriser.factor(self._operators[:, list(first_steps.values())])
-        self._prepared = dict(zip(first_steps, map(self._prepare, factors), strict=True))
+        stages = list(dict.fromkeys(self._stages[start : self._last]))[:_STAGES_AT_ONCE]
+        backend, steps = self.setup.backend, [self._stages.index(stage, start) for stage in stages]
+        matrices = Matrices(
+            self._level_weights, backend.upload(self._operators.take(steps, axis=1)), self._period
+        )
+        self._advance = self._prepare(backend.factor(matrices, self._steps))
+        self._factored = {stage: place for place, stage in enumerate(stages)}
+
+
+def _add_upwinding(jumps: Jumps, setup: Setup) -> None:
+    """A drift that the mesh does not follow takes a one-sided difference. The matching sets its near weight."""
+    mesh = setup.mesh
+    down, up = (np.minimum(side * mesh.upwind, 0) / (2 * mesh.spacing) for side in (1, -1))
+    for weights, skip in zip(jumps.weights, setup.skips, strict=True):
+        weights[:, jumps.reach - 2 * skip] += down / skip
+        weights[:, jumps.reach + 2 * skip] += up / skip
+
+
+def _padding(jumps: Jumps, setup: Setup) -> int:
+    """Two if a pair of long jumps in one step would wrap around a plain period by more than the tolerance."""
+    middle, size = jumps.reach // 2, np.abs(jumps.weights[-1])
+    long_jumps = compact(np.add.reduce(size[:, :middle] + size[:, -middle:], axis=1))
+    wrapped = 2 * long_jumps**2 * setup.puts.expiry * compact(np.maximum.reduce(setup.clock.implicit))
+    return 1 + any_of(wrapped > setup.puts.tol)

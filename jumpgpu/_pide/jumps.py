@@ -1,11 +1,13 @@
-"""The jump measure as weights on a uniform grid, in double precision on the host."""
+"""The jump measure as weights on nested uniform grids, in double precision on the host."""
 
-from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from jumpgpu_backends import Array
 
+from .._lone import any_of, column, where
 from .._models import JumpDiffusion, LevyModel
 from .puts import Puts
 
@@ -15,85 +17,104 @@ _LOGS = np.arange(-3.2, 26, 0.4)
 _TAIL_NODES = np.exp(_LOGS - np.exp(-_LOGS))
 _TAIL_WEIGHTS = 0.4 * (1 + np.exp(-_LOGS)) * _TAIL_NODES
 _LARGEST_JUMP = 600.0
-_SIDES = np.array([-1.0, 1.0])[:, None, None]
+_POWERS = np.array([0, 1, 0.5])[:, None, None, None]
 
 
-@dataclass(frozen=True)
-class Jumps:
-    """Rates a year of jumps by -reach ... reach cells, and of all the longer ones."""
+class Jumps(NamedTuple):
+    """Rates a year of jumps by -reach ... reach cells of the finest grid, and of all the longer ones."""
 
     sizes: Array
     """(problems, 2 reach + 1)."""
     weights: Array
-    beyond: dict[float, tuple[Array, Array]]
-    """For each power, the integrals of exp(power y) over the longer jumps down and up: (problems, 1)."""
+    """(levels, problems, 2 reach + 1), with zeros between the nodes of a coarser level."""
+    down: Array
+    """The integrals of 1, exp(y) and exp(y / 2) over the longer jumps down: (3, levels or 1, problems)."""
+    up: Array
 
     @property
     def reach(self) -> int:
         return self.sizes.shape[1] // 2
 
-    def growth(self, power: float) -> Array:
-        """The integral of exp(power y) - 1."""
-        longer = np.add(*self.beyond[power]) - np.add(*self.beyond[0])
-        return np.vecdot(self.weights, np.expm1(power * self.sizes)) + longer[:, 0]
-
     def intensity(self) -> Array:
-        return self.weights.sum(axis=1) + np.add(*self.beyond[0])[:, 0]
+        return np.add.reduce(self.weights, axis=2) + (self.down[0] + self.up[0])
 
-    def leaving(self, power: float, upward: bool) -> Array:
-        """For each node of a grid of reach + 1, the integral of exp(power y) over jumps that land off one end."""
-        side = slice(None, self.reach, -1) if upward else slice(self.reach)
-        weights = (
-            self.weights[:, side] * np.exp(power * self.sizes[:, side]) if power else self.weights[:, side]
+    def moments(self) -> tuple[Array, Array]:
+        """The integrals of r = exp(y / 2) - 1 and of its square: (levels, problems)."""
+        root, (one, whole, half) = np.expm1(0.5 * self.sizes), self.down + self.up
+        longer = half - one
+        return np.vecdot(self.weights, root) + longer, np.vecdot(self.weights, root * root) + (
+            whole - half - longer
         )
-        from_far_end = np.concatenate([self.beyond[power][upward], weights], axis=1).cumsum(axis=1)
-        return from_far_end if upward else from_far_end[:, ::-1]
+
+    def to_end(self, upward: bool) -> Array:
+        """For each node of a grid of reach + 1, the weight of the jump to one end."""
+        return self.weights[..., : self.reach - 1 : -1] if upward else self.weights[..., self.reach :: -1]
+
+    def leaving(self, upward: bool) -> Array:
+        """For each such node, the jumps that land on that end or beyond: (2, levels, problems, reach + 1).
+
+        First their rate, and then that weighted by the spot where they land over the spot at the end.
+        """
+        from_far_end = slice(None, self.reach - 1, -1) if upward else slice(self.reach + 1)
+        weights, tilt = self.weights[..., from_far_end], np.exp(self.sizes[:, from_far_end])
+        sums = np.array([weights, weights * tilt])
+        sums[..., 0] += (self.up if upward else self.down)[:2]
+        np.add.accumulate(sums, axis=3, out=sums)
+        sums[1] /= tilt
+        return sums if upward else sums[..., ::-1]
 
 
 def finite_jumps(
-    model: JumpDiffusion, spacing: Array, reach: int, powers: tuple[float, ...], blur: float = 0.0
+    model: JumpDiffusion, spacing: Array, reach: int, skips: tuple[int, ...], blur: float = 0.0
 ) -> Jumps:
     """Integrals of hat functions against the measure, sharpened to take out the variance that they add.
 
-    `blur` is any further variance to take out, in squared cells.
+    Each level has every `skips`-th node. `blur` is any further variance to take out, in squared cells.
     """
-    model, spacing = model._as_columns, spacing[:, None]
-    levels = spacing * np.arange(-reach - 2, reach + 3)
-    hats = _second_difference(model._jump_excess(levels)) * (model.intensity / spacing)
-    weights = hats[:, 1:-1] - (1 / 6 + blur) / 2 * _second_difference(hats)
-    down, up = model._jump_tails((reach + 0.5) * spacing, np.array(powers))
-    beyond = {power: (down[:, k, None], up[:, k, None]) for k, power in enumerate(powers)}
-    return Jumps(levels[:, 2:-2], weights, beyond)
+    model, spacing, margin = model._as_columns, spacing[:, None], 2 * skips[0]
+    levels = spacing * np.arange(-reach - margin, reach + margin + 1.0)
+    excess = model._jump_excess(levels) * (model.intensity / spacing)
+    weights = np.zeros((len(skips), len(spacing), 2 * reach + 1))
+    for level, skip in enumerate(skips):
+        hats = _second_difference(excess[:, margin - 2 * skip :: skip][:, : 2 * reach // skip + 5])
+        weights[level, :, ::skip] = hats[:, 1:-1] / skip - (1 / 6 + blur) / (2 * skip) * _second_difference(
+            hats
+        )
+    ends = np.array([[[reach + skip / 2]] for skip in skips]) * spacing
+    down, up = model._jump_tails(ends, _POWERS)
+    return Jumps(levels[:, margin:-margin], weights, down[..., 0], up[..., 0])
 
 
-def sampled_jumps(puts: Puts, spacing: Array, reach: int, powers: tuple[float, ...]) -> Jumps:
+def sampled_jumps(puts: Puts, spacing: Array, reach: int, skips: tuple[int, ...]) -> Jumps:
     """The trapezoid rule on the Lévy density. What it misses near zero is left for the caller to match."""
-    model, is_call, spacing = (
-        puts.problems.model._as_columns,
-        puts.problems.is_call[:, None],
-        spacing[:, None],
-    )
+    model, spacing = puts.model._as_columns, spacing[:, None]
     assert isinstance(model, LevyModel)
-    start = (reach + 0.5) * spacing
-    needed = slice(_TAIL_NODES.searchsorted(_LARGEST_JUMP / np.fmin.reduce(start, axis=None)) + 1)
-    near, far = (
-        spacing * np.arange(1.0, reach + 1),
-        np.minimum(start * (1 + _TAIL_NODES[needed]), _LARGEST_JUMP),
-    )
-    sizes = np.concatenate([near, far], axis=1) * _SIDES
-    if is_call.any():
-        density = model._density(np.where(is_call, -sizes, sizes)) * np.exp(is_call * -sizes)
+    far = _TAIL_NODES.searchsorted(_LARGEST_JUMP / reach / np.fmin.reduce(spacing, axis=None))
+    cells, near_rule, far_rule = _rule(reach, skips, int(far))
+    sizes = spacing * cells
+    if any_of(puts.is_call):
+        is_call = column(puts.is_call)
+        density = model._density(where(is_call, -sizes, sizes)) * np.exp(is_call * -sizes)
     else:
         density = model._density(sizes)
-
-    weights = (
-        np.concatenate([density[0, :, reach - 1 :: -1], 0 * spacing, density[1, :, :reach]], axis=1) * spacing
+    near, density = 2 * reach + 1, density * spacing
+    longer = sizes[:, near:]
+    tails = (
+        np.where(np.abs(longer) < _LARGEST_JUMP, np.exp(_POWERS * longer) * density[:, near:], 0) @ far_rule
     )
-    masses = density[..., reach:] * (start * _TAIL_WEIGHTS[needed] * (far < _LARGEST_JUMP))
-    beyond = {
-        power: tuple(np.vecdot(masses, np.exp(power * sizes[..., reach:]))[..., None]) for power in powers
-    }
-    return Jumps(spacing * np.arange(-reach, reach + 1.0), weights, beyond)
+    weights = density[:, :near] * near_rule
+    sizes[:, reach] = 0
+    return Jumps(sizes[:, :near], weights, tails[..., 0], tails[..., 1])
+
+
+@lru_cache(maxsize=16)
+def _rule(reach: int, skips: tuple[int, ...], far: int) -> tuple[Array, Array, Array]:
+    """Where to sample, in cells: the nodes and then `far` places on each side. Also the weights of each kind."""
+    nodes, outer = np.arange(-reach, reach + 1.0), reach * (1 + _TAIL_NODES[:far])
+    near_rule = np.array([[skip * (nodes % skip == 0) * (nodes != 0)] for skip in skips], float)
+    near_rule[..., [0, -1]] /= 2
+    far_rule = np.kron(np.eye(2), reach * _TAIL_WEIGHTS[:far, None])
+    return np.concatenate([np.where(nodes, nodes, 1), -outer, outer]), near_rule, far_rule
 
 
 def _second_difference(values: Array) -> Array:

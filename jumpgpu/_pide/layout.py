@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from jumpgpu_backends import Array
 
+from .._lone import any_of, fmax, fmin, maximum, minimum, pick, where
 from .corners import anchor
 from .domain import Tails, safe_ends
 from .frame import choose_frame, resolve_barrier_layer
@@ -24,15 +25,14 @@ _FIRST_TRY = (4096, 256)
 _FARTHEST = 300.0
 
 
-@dataclass(frozen=True)
-class Layout:
+class Layout(NamedTuple):
     grids: Grids
     low: Array
     high: Array
-    walled: Array
-    """Whether an end is a barrier, and so must be a node."""
+    slack: Array
+    """The cells to spare: none if an end is a barrier, and so must be a node, and otherwise one."""
     anchor: Array
-    """Otherwise, the point that must be one."""
+    """With a cell to spare, the point that must be a node."""
     drift: Array
     upwind: Array
     order: Array
@@ -45,78 +45,85 @@ class Layout:
         return (self.high - self.low) / self.grids.spacing
 
     def groups(self) -> Iterator[Array]:
-        """The problems, in sets whose needs are close enough to share one size of grid."""
-        if len(self.low) == 1:
-            yield np.arange(1)
-            return
+        """Several problems, in sets whose needs are close enough to share one size of grid."""
         key = self.order
-        for size in (
-            self.cells,
-            self.grids.steps,
-            np.sqrt(self.cells / self.grids.stride),
-        ):
+        for size in (self.cells, self.grids.steps, np.sqrt(self.cells / self.grids.stride)):
             key = 64 * key + np.log2(size.max() / size).astype(np.intp)
         order = np.argsort(key, kind="stable")
         yield from np.split(order, np.flatnonzero(np.diff(key[order])) + 1)
 
     def size(self, group: Array) -> tuple[int, int, int]:
-        """The cells, stride and time steps of the coarsest of the three grids that a group shares."""
-        cells = self.cells[group] / 4 + 1
-        most, reach = float(cells.max()), max(4, math.ceil((cells / self.grids.stride[group]).max()))
-        stride = max(1, round(most / reach))
-        return stride * math.ceil(most / stride), stride, math.ceil(self.grids.steps[group].max() / 4)
+        """The cells, stride and time steps of the finest of the three grids that a group shares."""
+        coarsest = self.cells / 4 + 1
+        most, reach, steps = (
+            _greatest(x, group) for x in (coarsest, coarsest / self.grids.stride, self.grids.steps)
+        )
+        stride = max(1, round(most / max(4, math.ceil(reach))))
+        return 4 * stride * math.ceil(most / stride), stride, 4 * math.ceil(steps / 4)
 
-    def mesh(self, index: Array, cells: int, stride: int) -> Mesh:
-        """Meshes of `cells` cells that cover each domain, with a node on the barriers or the anchor."""
-        low, walled, node = self.low[index], self.walled[index], self.anchor[index]
-        spacing = (self.high[index] - low) / (cells - 1 + walled)
-        origin = np.where(walled, low, node + np.floor((low - node) / spacing) * spacing)
-        order, sharp = int(self.order[index[0]]), bool((spacing > 2 * self.grids.width[index]).any())
-        return Mesh(origin, spacing, self.drift[index], self.upwind[index], cells, stride, order, sharp)
+    def mesh(self, index: Array, cells: int, stride: int, skip: int) -> Mesh:
+        """Meshes that cover each domain, with one of every `skip` nodes on the barriers or the anchor."""
+        coarsest = (self.high - self.low) / (cells // skip - self.slack)
+        aligned = self.anchor + np.floor((self.low - self.anchor) / coarsest) * coarsest
+        numbers = (where(self.slack > 0, aligned, self.low), coarsest / skip, self.drift, self.upwind)
+        order, sharp = _greatest(self.order, index), _greatest(coarsest / self.grids.width, index) > 2
+        origin, spacing, drift, upwind = (pick(values, index) for values in numbers)
+        return Mesh(origin, spacing, drift, upwind, cells, stride, int(order), sharp)
+
+
+def _greatest(values: Array, index: Array) -> float:
+    return float(values[index].max() if values.ndim else values)
 
 
 def lay_out(puts: Puts, grids: Grids, stepper: type[Stepper], before: Array) -> Layout:
     """`before` is the steps of the try before, or None."""
     # The tails decay over the width of the kink, unless that is an atom or a singular peak.
-    tails = Tails(puts, np.maximum(grids.width, np.sqrt(puts.variance) / 10))
+    tails = Tails(puts, maximum(grids.width, np.sqrt(puts.variance) / 10))
     grids = resolve_barrier_layer(puts, grids, stepper)
     drift, upwind, order = choose_frame(puts, grids, stepper)
     low, high = safe_ends(tails, drift)
-    margin, shift = np.maximum(grids.width / 2, 8 * grids.spacing), drift * puts.expiry
-    low, high = np.fmin(low, -margin), np.fmax(high, margin)
+    margin, shift = maximum(grids.width / 2, 8 * grids.spacing), drift * puts.expiry
+    low, high = fmin(low, -margin), fmax(high, margin)
     # With little randomness an end may fall on the farthest point, which would then read the far field.
     pad = 0.02 * (high - low)
-    low = np.maximum(np.minimum(low, np.maximum(low, puts.lowest + shift) - pad), -_FARTHEST)
-    high = np.minimum(np.maximum(high, np.minimum(high, puts.highest + shift) + pad), _FARTHEST)
-    must_exercise = np.full(len(puts), -np.inf)
-    if grids.trim.any():
+    low = maximum(minimum(low, maximum(low, puts.lowest + shift) - pad), -_FARTHEST)
+    high = minimum(maximum(high, minimum(high, puts.highest + shift) + pad), _FARTHEST)
+    must_exercise, slack = np.float64(-np.inf), np.float64(1)
+    if any_of(grids.trim):
         exercised = tails.likely_exercised(grids.width) - 8 * grids.spacing
-        end = exercised + np.minimum(shift, 0)
+        end = exercised + minimum(shift, 0)
         trimmed = grids.trim & (end > low)
-        low, must_exercise = np.where(trimmed, end, low), np.where(trimmed, exercised, -np.inf)
-    walled = np.zeros(len(puts), bool)
+        low, must_exercise = where(trimmed, end, low), where(trimmed, exercised, -np.inf)
     if puts.walled:
-        low, high, walled = _between_barriers(puts, low, high, margin)
+        low, high, slack = _between_barriers(puts, low, high, margin)
+    grids, at_limit = _within_limits(puts, grids, high - low, stepper, before)
+    return Layout(
+        grids, low, high, slack, anchor(puts, low, high), drift, upwind, order, must_exercise, at_limit
+    )
 
+
+def _within_limits(
+    puts: Puts, grids: Grids, length: Array, stepper: type[Stepper], before: Array
+) -> tuple[Grids, Array]:
+    """The grids that may be tried, and whether they are the finest that ever will be."""
     first = before is None
     most_cells, most_steps = _FIRST_TRY if first else (np.inf, MAX_STEPS)
-    cells = np.minimum(np.fmax((high - low) / grids.spacing, _LEAST_CELLS), most_cells)
-    steps = np.fmin(grids.steps, most_steps)
-    excess = np.maximum(cells * steps * (sum(puts.schedule.shares) / stepper.work_limit), 1)
+    cells = stepper.fit_cells(minimum(fmax(length / grids.spacing, _LEAST_CELLS), most_cells))
+    steps = fmin(grids.steps, most_steps)
+    excess = maximum(cells * steps * (sum(puts.schedule.shares) / stepper.work_limit), 1)
     at_limit = (excess > 1) | (cells > MAX_CELLS)
     # A retry with fewer steps than the try before it could pass by chance.
-    fewer = np.maximum(steps / np.sqrt(excess), 8 if first else before)
-    spacing = (high - low) / np.minimum(np.maximum(cells * steps / (fewer * excess), _LEAST_CELLS), MAX_CELLS)
-    stride = np.maximum(grids.stride * np.minimum(grids.spacing / spacing, 1), 1) if first else grids.stride
-    grids = replace(grids, spacing=spacing, steps=fewer, stride=stride)
-    return Layout(
-        grids, low, high, walled, anchor(puts, low, high), drift, upwind, order, must_exercise, at_limit
+    fewer = maximum(steps / np.sqrt(excess), 8 if first else before)
+    spacing = length / minimum(
+        maximum(cells * steps / (fewer * excess), minimum(cells, _LEAST_CELLS)), MAX_CELLS
     )
+    stride = maximum(grids.stride * minimum(grids.spacing / spacing, 1), 1) if first else grids.stride
+    return Grids(grids.width, spacing, fewer, stride, grids.trim), at_limit
 
 
 def _between_barriers(puts: Puts, low: Array, high: Array, margin: Array) -> tuple[Array, Array, Array]:
     """End the mesh on each barrier that it would reach."""
     lower, upper = puts.barriers
-    low, high = np.minimum(low, upper - 4 * margin), np.maximum(high, lower + 4 * margin)
+    low, high = minimum(low, upper - 4 * margin), maximum(high, lower + 4 * margin)
     on_lower, on_upper = lower > low - margin, upper < high + margin
-    return np.where(on_lower, lower, low), np.where(on_upper, upper, high), on_lower | on_upper
+    return where(on_lower, lower, low), where(on_upper, upper, high), where(on_lower | on_upper, 0.0, 1.0)

@@ -1,7 +1,6 @@
 """Uniform meshes in y = log-moneyness + drift * (time to expiry), one for each problem of a tile."""
 
-from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -11,8 +10,7 @@ _FINE = 2.0**30
 """Positions are rounded to this part of a cell."""
 
 
-@dataclass(frozen=True)
-class Mesh:
+class Mesh(NamedTuple):
     origin: Array
     spacing: Array
     drift: Array
@@ -26,8 +24,8 @@ class Mesh:
     """The power of the spacing in the leading error: 1 with upwinding, or a barrier for pure jumps."""
     sharp: bool
     """Whether a kink may last that is narrower than the finest cells."""
-    level: int = 0
-    """How often the coarsest mesh was halved to give this one."""
+    halvings: int = 0
+    """How often this mesh must be halved to give the finest."""
 
     @property
     def nodes(self) -> int:
@@ -37,9 +35,12 @@ class Mesh:
     def end(self) -> Array:
         return self.origin + self.cells * self.spacing
 
-    def halved(self) -> Self:
-        finer = {"spacing": self.spacing / 2, "cells": 2 * self.cells, "level": self.level + 1}
-        return type(self)(**vars(self) | finer)
+    def every(self, skip: int) -> Self:
+        """The mesh of every `skip`-th node, for a power of two."""
+        if skip == 1:
+            return self
+        halvings = self.halvings + skip.bit_length() - 1
+        return self._replace(spacing=self.spacing * float(skip), cells=self.cells // skip, halvings=halvings)
 
     def host_points(self) -> Array:
         return self.origin[:, None] + self.spacing[:, None] * np.arange(self.nodes)

@@ -14,14 +14,15 @@ from jumpgpu_backends import Array
 
 from .._batch import MARKET_FIELDS, Batch, Problems, Values
 from .._contracts import American, Barrier
-from .._models import BlackScholes, JumpDiffusion, Merton
+from .._lone import any_of, column, compact, pick, where
+from .._models import BlackScholes, JumpDiffusion, Merton, Model
 from .far_field import Line, cash
 from .schedule import Schedule
 
 
-@dataclass(frozen=True)
+@dataclass
 class Puts:
-    """Host arrays with an element a problem. `problems` holds the originals, calls and all."""
+    """Numbers with an element a problem, as in `_lone`. `problems` holds the originals, calls and all."""
 
     problems: Problems
     lowest: Array
@@ -34,55 +35,36 @@ class Puts:
     smooth: bool
     """Whether derivatives are wanted too."""
 
+    def __post_init__(self) -> None:
+        problems = self.problems
+        self.is_call, self.expiry = compact(problems.is_call), compact(problems.expiry)
+        rates = compact(problems.rate), compact(problems.dividend_yield)
+        self.rate, self.dividend_yield = where(self.is_call, *rates[::-1]), where(self.is_call, *rates)
+        self.model: Model = problems.model._as_columns if len(problems) == 1 else problems.model
+        self.american = problems.option._american
+        self.vanilla_american = isinstance(problems.option, American)
+        self.walled = isinstance(problems.option, Barrier) and problems.option.dates is None
+        """Whether a barrier is watched continuously."""
+
     @classmethod
     def read_at(cls, mirrored: Batch, tol: float, smooth: bool) -> Self:
         x, starts = mirrored.log_moneyness, mirrored.starts
-        lowest, highest = np.minimum.reduceat(x, starts), np.maximum.reduceat(x, starts)
-        state = 0 * lowest if mirrored.state is None else np.minimum.reduceat(mirrored.state, starts)
-        return cls(
-            mirrored.problems,
-            lowest,
-            highest,
-            tol * np.exp(mirrored.problems.is_call * lowest),
-            state,
-            smooth,
-        )
+        lowest, highest = compact(np.minimum.reduceat(x, starts)), compact(np.maximum.reduceat(x, starts))
+        state = None if mirrored.state is None else np.minimum.reduceat(mirrored.state, starts)
+        least = tol * np.exp(where(compact(mirrored.problems.is_call), lowest, 0))
+        return cls(mirrored.problems, lowest, highest, least, state, smooth)
 
     def __len__(self) -> int:
-        return len(self.tol)
+        return len(self.problems)
 
     def take(self, index: Array) -> Self:
-        arrays = {name: getattr(self, name)[index] for name in ("lowest", "highest", "tol", "lowest_state")}
-        return replace(self, problems=self.problems.take(index), **arrays)
-
-    @property
-    def expiry(self) -> Array:
-        return self.problems.expiry
-
-    @cached_property
-    def rate(self) -> Array:
-        return np.where(self.problems.is_call, self.problems.dividend_yield, self.problems.rate)
-
-    @cached_property
-    def dividend_yield(self) -> Array:
-        return np.where(self.problems.is_call, self.problems.rate, self.problems.dividend_yield)
+        lowest, highest, tol = (compact(pick(x, index)) for x in (self.lowest, self.highest, self.tol))
+        state = None if self.lowest_state is None else self.lowest_state[index]
+        return type(self)(self.problems.take(index), lowest, highest, tol, state, self.smooth)
 
     @cached_property
     def schedule(self) -> Schedule:
         return Schedule(self.problems)
-
-    @property
-    def american(self) -> bool:
-        return self.problems.option._american
-
-    @property
-    def vanilla_american(self) -> bool:
-        return isinstance(self.problems.option, American)
-
-    @property
-    def walled(self) -> bool:
-        """Whether a barrier is watched continuously."""
-        return isinstance(self.problems.option, Barrier) and self.problems.option.dates is None
 
     @property
     def pinned(self) -> bool:
@@ -99,7 +81,9 @@ class Puts:
         """A negative rate makes waiting pay again deep in the money."""
         problems = self.problems
         if not self.vanilla_american:
-            return np.full(len(self), self.american)
+            return np.bool_(self.american)
+        if not problems.curves:
+            return self.rate < 0
         rate, dividend_yield = (
             min(problems.curves[name].values) + problems.shifts[name]
             if name in problems.curves
@@ -125,31 +109,28 @@ class Puts:
     @cached_property
     def jump_diffusion(self) -> JumpDiffusion | None:
         """The put's own model, if it is a diffusion with finitely many jumps."""
-        model, is_call = self.problems.model, self.problems.is_call
+        model, is_call = self.model, self.is_call
         if isinstance(model, BlackScholes):
             return without_jumps(model.sigma)
         if isinstance(model, JumpDiffusion):
-            return model._dual(is_call) if is_call.any() else model
+            return model._dual(is_call) if any_of(is_call) else model
         return None
 
     def cumulant(self, power: Array) -> Array:
         """log E[(S_T / F_T)^power] under the put's model, for (problems, powers)."""
-        power = np.where(self.problems.is_call[:, None], 1 - power, power)
-        return self.problems.model._as_columns._cumulant(power, self.expiry[:, None])
+        power = where(column(self.is_call), 1 - power, power) if any_of(self.is_call) else power
+        return self.model._as_columns._cumulant(power, column(self.expiry))
 
     @cached_property
     def variance(self) -> Array:
         """About that of the log spot at expiry: what a normal law with the same mean of sqrt(S_T) has."""
-        return np.abs(8 * self.problems.model._as_columns._cumulant(np.float64(0.5), self.expiry[:, None]))[
-            :, 0
-        ]
+        return abs(8 * self.model._cumulant(np.float64(0.5), self.expiry))
 
     @cached_property
     def moment_room(self) -> tuple[Array, Array]:
         """How far below 0 and above 1 the power may go in `cumulant`."""
-        low, high = self.problems.model._moment_limits(self.expiry)
-        is_call = self.problems.is_call
-        return np.where(is_call, high - 1, -low), np.where(is_call, -low, high - 1)
+        low, high = self.model._moment_limits(self.expiry)
+        return where(self.is_call, high - 1, -low), where(self.is_call, -low, high - 1)
 
     def accrued(self, remaining: Array) -> tuple[Array, Array]:
         """The integrals of the rate and of the yield over the last `remaining` years, for (times, problems)."""
@@ -177,7 +158,7 @@ def without_jumps(sigma: Array) -> Merton:
 def as_puts(batch: Batch, tol: float, smooth: bool) -> tuple[Puts, Batch]:
     """The puts of a batch, and the batch with its calls' points mirrored."""
     is_call = batch.problems.is_call
-    if is_call.any():
+    if any_of(is_call):
         x = batch.log_moneyness
         batch = replace(batch, log_moneyness=np.where(is_call[batch.problem], -x, x))
     return Puts.read_at(batch, tol, smooth), batch
@@ -185,7 +166,7 @@ def as_puts(batch: Batch, tol: float, smooth: bool) -> tuple[Puts, Batch]:
 
 def restore_calls(mirrored: Batch, values: Values) -> Values:
     """Turn the values of the puts into those of the original options, in place."""
-    if not mirrored.problems.is_call.any():
+    if not any_of(mirrored.problems.is_call):
         return values
     is_call, derivatives = mirrored.problems.is_call[mirrored.problem], values.derivatives
     if "xx" in derivatives:

@@ -5,34 +5,27 @@ import numpy as np
 from jumpgpu_backends import Array
 
 from .._batch import MARKET_FIELDS, Batch, Values
+from .._lone import any_of, pick
 from .._result import NOT_ESTIMATED, OK
-from .extrapolation import estimate_error, extrapolate, spread
 from .far_field import Line
-from .march import Solution
-from .setup import Rows, Setup
-from .stencils import Stencils
+from .sampling import Solution, sample
+from .setup import Setup
 
 ROUGHNESS = "roughness"
 """Comes with the derivatives: above 1 where extrapolation moved them so far that a finer grid is called for."""
 _ROUGH_SLOPE, _ROUGH_CURVATURE = 1e-3, 1e-2
-_BETWEEN_NODES = 0.08
-"""The share of a second difference by which a kink between two nodes may be missed."""
-_BESIDE_FRACTIONAL_POWER = 0.7
 _BARRIER_CELLS = 8
 
 
-def read_out(levels: list[Solution], rows: Rows, batch: Batch, row: Array, names: tuple[str, ...]) -> Values:
-    """Values at the points of a batch of puts, from one grid or, with an error estimate, from three."""
-    setup, problem = levels[-1].setup, batch.problem
-    backend, mesh = setup.backend, setup.mesh
+def read_out(solution: Solution, batch: Batch, row: Array, names: tuple[str, ...]) -> Values:
+    """Values at the points of a batch of puts."""
+    setup, mesh, problem = solution.setup, solution.setup.mesh, batch.problem
     y = batch.log_moneyness + (mesh.drift * setup.puts.expiry)[problem]
     spacing = mesh.spacing[problem]
     position = (y - mesh.origin[problem]) / spacing
-    sampled = _sample(levels, rows, position, row)
-    on_host = backend.download(backend.xp.stack(list(sampled.values()))).astype(np.float64, copy=False)
-    found = dict(zip(sampled, on_host, strict=True))
+    found = sample(solution, position, row)
     status = np.full(len(y), OK if "error" in found else NOT_ESTIMATED, np.int8)
-    side, error = found.pop("side", None), found.pop("error", y + np.nan)
+    side, error = found.pop("side", None), found.pop("error") if "error" in found else y + np.nan
     if names:
         found["x"] /= spacing
         found["xx"] /= spacing**2
@@ -45,70 +38,18 @@ def read_out(levels: list[Solution], rows: Rows, batch: Batch, row: Array, names
 
     if setup.puts.walled and setup.puts.pure_jumps:
         error = error + _beside_barrier(found["value"], setup, y, problem)
-    for line, outside in ((setup.claim.below, position < 0), (setup.claim.above, position > mesh.cells)):
-        if outside.any():
+    for line, outside in (
+        (setup.claim.below, position < 0.0),
+        (setup.claim.above, position > float(mesh.cells)),
+    ):
+        if any_of(outside):
             _follow_line(found, line, outside, setup, y, problem)
             error[outside] *= 0
-    exercised = False if side is None else _follow_floor(found, side, position, setup, y, problem)
+    exercised = any_of(side) and _follow_floor(found, side, position, setup, y, problem)
     if "time" in found:
         on_mesh = (position > 0) & (position < mesh.cells)
         found["time"] = np.where(exercised, 0, _theta(found, setup, problem, on_mesh))
     return Values(found["value"], error, status, {name: found[name] for name in names})
-
-
-def _sample(levels: list[Solution], rows: Rows, position: Array, row: Array) -> dict[str, Array]:
-    """All that is needed of the grids at each point, on the device."""
-    finest, estimated = levels[-1], len(levels) > 1
-    backend, mesh, fields = finest.setup.backend, finest.setup.mesh, finest.fields
-    xp, exercised = backend.xp, finest.exercised
-    if estimated:
-        middle = levels[1]
-        either = None if exercised is None else exercised[:, ::2] | middle.exercised
-        fields = {
-            name: extrapolate(middle.fields[name], fields[name], either, mesh.order, xp) for name in fields
-        }
-    stencils = Stencils(position, row, mesh.cells, exercised, backend)
-    curves = {name: stencils.through(field) for name, field in fields.items()}
-    sampled, value = {name: curve.value() for name, curve in curves.items()}, curves["value"]
-    if finest.setup.puts.smooth:
-        sampled |= {"x": value.slope(), "xx": value.curvature()}
-    if exercised is not None:
-        sampled["side"] = xp.astype(stencils.side, backend.dtype)
-    if not estimated:
-        return sampled
-
-    sampled["error"] = stencils.in_coarse_cell(estimate_error(levels, mesh.order))
-    if mesh.sharp:
-        sampled["error"] += _BETWEEN_NODES * (xp.abs(value.second) + xp.abs(value.third))
-    if exercised is not None:
-        # The boundary falls between nodes, and the value may leave the floor as a fractional power.
-        spot_term = backend.upload(mesh.spacing[rows.problem[row]] ** 2) * (1 - sampled["value"])
-        share = _BESIDE_FRACTIONAL_POWER if finest.setup.puts.pure_jumps else _BETWEEN_NODES
-        bend = xp.abs(value.third) + share * xp.abs(value.second + spot_term)
-        sampled["error"] += xp.where(stencils.shifted, bend, 0.0)
-    if finest.setup.puts.smooth:
-        sampled |= _doubt_in_derivatives(fields["value"], finest, stencils, exercised)
-    return sampled
-
-
-def _doubt_in_derivatives(
-    value: Array, finest: Solution, stencils: Stencils, exercised: Array
-) -> dict[str, Array]:
-    """How far extrapolation moved the slope and the curvature, and what a cubic cannot follow."""
-    backend = finest.setup.backend
-    xp, change = backend.xp, stencils.through(value - finest.fields["value"])
-    bends = xp.zeros_like(value)
-    bends[:, 1:-1] = value[:, 2:] - 2 * value[:, 1:-1] + value[:, :-2]
-    bends[:, 0], bends[:, -1] = bends[:, 1], bends[:, -2]
-    slope, curvature = (
-        xp.abs(change.slope()),
-        xp.abs(change.curvature()) + xp.abs(stencils.through(bends).second) / 4,
-    )
-    if exercised is None:
-        return {"x change": slope, "xx change": curvature}
-    # Gamma jumps at the boundary, so beside it no grid would satisfy.
-    clear = 1 - stencils.in_coarse_cell(spread(xp.astype(exercised[:, :-1:4], backend.dtype), xp))
-    return {"x change": clear * slope, "xx change": clear * curvature}
 
 
 def _follow_line(
@@ -121,7 +62,7 @@ def _follow_line(
         share = line.slope[-1, problem] * spot
         known = {"value": line.level[-1, problem] + share, "x": share, "xx": share}
         if "time" in found:
-            level, slope = (setup.clock.last_slope(*part[:-4:-1]) / setup.clock.implicit[-1] for part in line)
+            level, slope = (setup.clock.change(-1, *part[:-4:-1]) / setup.clock.implicit[-1] for part in line)
             known["time"] = level[problem] + slope[problem] * spot
     for name, values in found.items():
         values[where] = known.get(name, 0)
@@ -163,6 +104,6 @@ def _beside_barrier(value: Array, setup: Setup, y: Array, problem: Array) -> Arr
     puts = setup.puts
     lower, upper = (level[problem] for level in puts.barriers)
     cells = np.minimum(y - lower, upper - y) / setup.mesh.spacing[problem]
-    rebate = Line(*(part[problem] for part in puts.rebate)).at(y)
-    doubt = np.maximum(np.abs(value - rebate), 16 * puts.tol[problem])
+    rebate = np.add(*Line(*(part[problem] for part in puts.rebate)).parts(y))
+    doubt = np.maximum(np.abs(value - rebate), 16 * pick(puts.tol, problem))
     return np.where((cells > 0) & (cells < _BARRIER_CELLS), doubt, 0)

@@ -1,12 +1,11 @@
 """Tolerance control: solve on three nested grids, and again on finer ones where the estimate is too large."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from jumpgpu_backends import Array, Backend
 
 from .._batch import Batch, Values
+from .._lone import any_of, compact, maximum, minimum, pick, where
 from .._result import GRID_LIMIT, OK, PRECISION_LIMIT
 from .domain import SHARE_OF_TOL
 from .grids import between_steps, first_grids
@@ -24,11 +23,13 @@ _MOST_ROUNDS_FOR_GREEKS = 2
 
 def solve(batch: Batch, wanted: Wanted, backend: Backend, options: Options) -> Values:
     puts, mirrored = as_puts(batch, wanted.tol, smooth=bool(wanted.derivatives))
+    solvers = [(Solver(stepper, wanted, backend, options), index) for stepper, index in routes(puts, options)]
+    if len(solvers) == 1:
+        return restore_calls(mirrored, _refine(solvers[0][0], puts, mirrored))
     values = wanted.empty(batch)
-    for stepper, index in routes(puts, options):
+    for solver, index in solvers:
         part, points = mirrored.take(index)
-        solver = Solver(stepper, wanted, backend, options)
-        values.put(points, _refine(solver, puts if part is mirrored else puts.take(index), part))
+        values.put(points, _refine(solver, puts.take(index), part))
     return restore_calls(mirrored, values)
 
 
@@ -39,22 +40,22 @@ def _refine(solver: Solver, puts: Puts, batch: Batch) -> Values:
         layout = lay_out(puts, grids, solver.stepper, steps_before)
         found, valid = solver.solve(puts, batch, layout)
         miss = _judge(solver, puts, batch, layout, found, polish=attempt < _MOST_ROUNDS_FOR_GREEKS)
-        again = miss > 1
-        if not valid.all():
+        again = miss > 1.0
+        if any_of(~valid):
             invalid = ~valid[batch.problem]
             found.status[invalid], miss[invalid], again[invalid] = GRID_LIMIT, 0, True
         if attempt == 0:
             values = found
         else:
             values.put(points, found)
-        if not again.any():
+        if not any_of(again):
             break
-        worst = np.fmax.reduceat(miss, batch.starts)
-        finer = np.where(valid, np.clip(1.15 * worst ** (1 / np.maximum(layout.order, 1.3)), 1.3, 4), 1)
-        grids = replace(layout.grids.finer(finer, grids, layout.order), trim=grids.trim & valid)
+        worst, valid = compact(np.fmax.reduceat(miss, batch.starts)), compact(valid)
+        finer = where(valid, minimum(maximum(1.15 * worst ** (1 / maximum(layout.order, 1.3)), 1.3), 4), 1)
+        grids = layout.grids.finer(finer, grids, layout.order)._replace(trim=grids.trim & valid)
         # Only the points that failed are solved again, which often allows a shorter mesh.
         batch, problems = batch.select(again)
-        steps_before = layout.grids.steps[problems]
+        steps_before = compact(pick(layout.grids.steps, problems))
         puts, grids, points = (
             Puts.read_at(batch, solver.wanted.tol, puts.smooth),
             grids.take(problems),
@@ -68,20 +69,17 @@ def _judge(solver: Solver, puts: Puts, batch: Batch, layout: Layout, found: Valu
     roughness = found.derivatives.pop(ROUGHNESS, 0)
     if solver.options.fixed:
         return np.zeros(len(batch.problem))
-    grids, is_call, tol = layout.grids, puts.problems.is_call, solver.wanted.tol
+    grids, problem, tol = layout.grids, batch.problem, solver.wanted.tol
     operations = grids.steps * sum(puts.schedule.shares) + _ROUNDINGS_IN_SET_UP
     operations += solver.stepper.cancellation * (grids.width / grids.spacing) ** 2
-    rounding = solver.backend.epsilon * np.exp(np.maximum(-puts.rate * puts.expiry, 0)) * operations
-    found.error[:] += (2 * SHARE_OF_TOL * puts.tol + rounding + between_steps(puts, grids.steps))[
-        batch.problem
-    ]
-    miss = found.error / (
-        tol * np.exp(is_call[batch.problem] * batch.log_moneyness) if is_call.any() else tol
-    )
-    rounded = rounding > 0.4 * puts.tol
-    if not (within := miss <= 1).all():
-        found.status[:] = np.where(within, OK, np.where(rounded, PRECISION_LIMIT, GRID_LIMIT)[batch.problem])
+    rounding = solver.backend.epsilon * np.exp(maximum(-puts.rate * puts.expiry, 0)) * operations
+    found.error[:] += pick(2 * SHARE_OF_TOL * puts.tol + rounding + between_steps(puts, grids.steps), problem)
+    if any_of(puts.is_call):
+        tol = tol * np.exp(pick(puts.is_call, problem) * batch.log_moneyness)
+    miss, rounded = found.error / tol, rounding > 0.4 * puts.tol
+    if any_of(outside := ~(miss <= 1.0)):
+        found.status[:] = np.where(outside, np.where(pick(rounded, problem), PRECISION_LIMIT, GRID_LIMIT), OK)
     if polish and puts.smooth:
         miss = np.maximum(miss, np.minimum(roughness, 4))
     stuck = rounded | layout.at_limit
-    return np.where(stuck[batch.problem], 0, miss) if stuck.any() else miss
+    return np.where(pick(stuck, problem), 0, miss) if any_of(stuck) else miss

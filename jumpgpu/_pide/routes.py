@@ -24,17 +24,20 @@ def routes(puts: Puts, options: Options) -> Iterator[tuple[type[Stepper], Array]
     steppers, choice = _choose(puts, options)
     key = choice + 2 * puts.may_have_two_boundaries
     if dates := all_dates(puts.problems):
-        key += 4 * dates_passed(dates, puts.expiry)
+        key = key + 4 * dates_passed(dates, puts.expiry)
+    if np.ndim(key) == 0:
+        yield steppers[key % 2], np.arange(len(puts))
+        return
     for value in set(key.tolist()):
         yield steppers[value % 2], np.flatnonzero(key == value)
 
 
 def _choose(puts: Puts, options: Options) -> tuple[list[type[Stepper]], Array]:
-    model, all_first = puts.jump_diffusion, np.zeros(len(puts), np.intp)
+    model = puts.jump_diffusion
     if puts.problems.model._state:
         from .variance import choose_stepper
 
-        return [choose_stepper(options)], all_first
+        return [choose_stepper(options)], 0
     name = type(puts.problems.model).__name__
     if options.variance_steps:
         raise InputError(f"variance_steps is for Heston and Bates, got it with {name}", "variance_steps")
@@ -46,11 +49,11 @@ def _choose(puts: Puts, options: Options) -> tuple[list[type[Stepper]], Array]:
                 "other choices of scheme, early_exercise and jump_integral are for BlackScholes, Merton and Kou",
                 "method",
             )
-        return [ImplicitStepper], all_first
+        return [ImplicitStepper], 0
     if not default:
         from .schemes import choose_stepper as choose_scheme
 
-        return [choose_scheme(options)], all_first
+        return [choose_scheme(options)], 0
     if options.scheme or options.jump_integral:
-        return [ImexStepper], all_first
-    return [ImexStepper, ImplicitStepper], all_first + (model.intensity * puts.expiry > _MOST_EXPLICIT_JUMPS)
+        return [ImexStepper], 0
+    return [ImexStepper, ImplicitStepper], model.intensity * puts.expiry > _MOST_EXPLICIT_JUMPS

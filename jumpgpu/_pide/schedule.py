@@ -68,18 +68,21 @@ class Schedule:
         self.on_expiry = dates[before] if on_expiry else None
         self.dividends = [date.dividend for date in dates[: before + on_expiry] if date.dividend]
         self.breaks = np.array(
-            [0 * self.expiry, *(self.expiry - date.time for date in self.dates), self.expiry]
+            [np.zeros(len(problems)), *(self.expiry - date.time for date in self.dates), self.expiry]
         )
 
         # Each date may leave a kink, so a short segment needs far more than its proportion of the steps.
         lengths = (np.diff(self.breaks, axis=0) / self.expiry).max(axis=1) if self.dates else [1.0]
         self.shares = [max(length ** (1 / 3), _LEAST_SHARE) for length in lengths]
 
-    def clock(self, steps: float, multiple: int) -> Clock:
-        """A clock as fine as one of `steps` steps with no dates, with each count then multiplied."""
-        return make_clock(self.breaks, [max(2, math.ceil(steps * share)) * multiple for share in self.shares])
+    def clock(self, steps: float, multiples: tuple[int, ...]) -> Clock:
+        """A clock as fine as one of `steps` steps with no dates, with each count then multiplied for each level."""
+        counts = [max(2, math.ceil(steps * share)) for share in self.shares]
+        return make_clock(self.breaks, tuple(tuple(count * k for count in counts) for k in multiples))
 
     def fixed_clock(self, steps: int) -> Clock:
         """A clock of about `steps` steps in all."""
         total = sum(self.shares)
-        return make_clock(self.breaks, [max(2, round(steps * share / total)) for share in self.shares])
+        return make_clock(
+            self.breaks, (tuple(max(2, round(steps * share / total)) for share in self.shares),)
+        )

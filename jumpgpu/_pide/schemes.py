@@ -1,18 +1,16 @@
 """The time schemes on offer for jump diffusions, and the stepper that serves all but the default."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from jumpgpu_backends import Array
-from jumpgpu_backends.portable import State
+from jumpgpu_backends import Array, State
 
 from .._execution import checkpoint
 from .clock import Clock
 from .exercise import Source, Tridiagonal, implicit_solver
-from .imex import ExplicitJumps, far_field, jump_coupling, local_operator
+from .imex import ExplicitJumps, jump_couplings, local_operator
 from .setup import Options, Setup, Stepper
 
 _DAMPED_STEPS = 3
@@ -59,20 +57,9 @@ def _rows(options: Options, clock: Clock) -> list[Row]:
     stop = clock.steps - (0 if options.fixed else damped)
     return [
         (scheme if segment.start + damped <= step < stop else _bdf2)(float(clock.ratio[step, 0]))
-        for segment in clock.segments
+        for segment in clock.segments[0]
         for step in segment
     ]
-
-
-@dataclass(frozen=True)
-class _RowClock(Clock):
-    """A clock whose `derivative` is that of some rows, so that they accrue a curve exactly."""
-
-    rows: list[Row]
-
-    @property
-    def carry_old(self) -> Array:
-        return np.array([[row.carry[1]] for row in self.rows])
 
 
 class SchemeStepper(ExplicitJumps):
@@ -86,16 +73,18 @@ class SchemeStepper(ExplicitJumps):
         self._solver = implicit_solver(setup.options.early_exercise or "direct", backend, claim.contact)
         lengths = np.diff(clock.times, axis=0)
         spans = lengths * [[sum(row.local)] for row in self._rows]
-        by_rows = replace(setup, clock=_RowClock(clock.times, spans, clock.ratio, clock.segments, self._rows))
+        # With the rows' own weights on the clock, they accrue a curve exactly.
+        carry_old = np.array([[row.carry[1]] for row in self._rows])
+        by_rows = setup._replace(clock=clock._replace(implicit=spans, carry_old=carry_old))
 
-        coupling, intensity = jump_coupling(model, setup)
+        (coupling,), intensity = jump_couplings(model, setup)
         self._integral = backend.couple(coupling) if coupling else None
-        first, last, sources = far_field(setup)
+        first, last = claim.end_values()
         bands = [lengths * band for band in local_operator(model, intensity, by_rows)]
         pushes = lengths * setup.scale("intensity")
         columns = [*bands, spans, pushes, first[1:], last[1:], claim.floor.level[1:], claim.floor.slope[1:]]
         self._table = backend.upload(np.stack(columns, axis=1)[..., None])
-        self._sources = backend.upload(np.stack([pushes * self._combined(x) for x in sources], axis=1))
+        self._sources = backend.upload(np.stack([pushes * self._combined(x) for x in claim.ends], axis=1))
 
     def _combined(self, far_weight: Array) -> Array:
         """A weight of the far field, combined over time levels as the integral's argument is."""
@@ -132,7 +121,7 @@ class SchemeStepper(ExplicitJumps):
             return with_integral(past + jumps[0] * xp.concat([first, inner, last], axis=1))
 
         rhs: Source = iterated if integral and jumps[0] else with_integral(past)
-        floor = level + slope * self.setup.claim.shape[:, 1:-1]
+        floor = level + slope * self.setup.claim.shapes[0][:, 1:-1]
         guess = (u + float(self.setup.clock.ratio[step, 0]) * (u - old))[:, 1:-1]
         inner = self._solver.step(Tridiagonal(-below, 1 - centre, -above), rhs, floor, guess, span)
         return xp.concat([first, inner, last], axis=1)

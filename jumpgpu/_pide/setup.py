@@ -1,22 +1,20 @@
 """What a stepper is built from, and what it offers the time loop."""
 
-from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from jumpgpu_backends import Array, Backend
-from jumpgpu_backends.portable import State
+from jumpgpu_backends import Array, Backend, State
 from jumpgpu_backends.steps import ProductMethod
 
+from .._lone import compact
 from .claim import Claim
 from .clock import Clock
 from .mesh import Mesh
 from .puts import Puts
 
 
-@dataclass(frozen=True)
-class Options:
+class Options(NamedTuple):
     """The caller's choices. None leaves each to the solver."""
 
     space_steps: int | None = None
@@ -31,24 +29,32 @@ class Options:
         return bool(self.space_steps or self.time_steps or self.variance_steps)
 
 
-@dataclass(frozen=True)
-class Setup:
+class Setup(NamedTuple):
+    """One grid, or several nested ones that are set up together."""
+
     puts: Puts
     mesh: Mesh
+    """The finest."""
+    skips: tuple[int, ...]
+    """Each level has every so many of its nodes."""
     clock: Clock
     claim: Claim
     backend: Backend
     options: Options
 
-    def rates(self, one_step: bool = False) -> tuple[Array, Array]:
-        """For each (step, problem): the interest rate, and the growth rate of the forward in the mesh's frame.
+    def spacing_by_step(self) -> Array:
+        """(steps, problems)."""
+        return np.multiply.outer(self.skips, self.mesh.spacing)[self.clock.level]
 
-        Under a curve they are those with which BDF2, or else a one-step scheme, accrues the right amounts.
+    def rates(self, one_step: bool = False) -> tuple[Array, Array]:
+        """The interest rate, and the growth rate of the forward in the mesh's frame.
+
+        Under a curve they are, for each (step, problem), those with which BDF2 or else a one-step scheme accrues
+        the right amounts.
         """
         puts, clock = self.puts, self.clock
         if not puts.problems.curves:
-            ones = np.ones(clock.implicit.shape)
-            return puts.rate * ones, (puts.rate - puts.dividend_yield - self.mesh.drift) * ones
+            return puts.rate, puts.rate - puts.dividend_yield - compact(self.mesh.drift)
         interest, dividends = puts.accrued(clock.times)
         rate_of = clock.per_step if one_step else clock.derivative
         return rate_of(interest), rate_of(interest - dividends - self.claim.offset)
@@ -62,8 +68,7 @@ class Setup:
         return self.clock.per_step(puts.accrual(name, self.clock.times)) / np.where(mean > 0, mean, 1)
 
 
-@dataclass(frozen=True)
-class Rows:
+class Rows(NamedTuple):
     """The grid functions to read: one for each problem and distinct value of its second state variable."""
 
     problem: Array
@@ -86,6 +91,8 @@ class Stepper:
     upwind_order: ClassVar[int] = 1
     trims: ClassVar[bool] = True
     """Whether today's exercised nodes show that a mesh ending just inside the exercise region was valid."""
+    shares_levels: ClassVar[bool] = False
+    """Whether it takes a `Setup` of several levels. That halves the time of a small job."""
 
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
@@ -96,6 +103,11 @@ class Stepper:
         return spacing, steps
 
     @classmethod
+    def fit_cells(cls, cells: Array) -> Array:
+        """A number of cells close to those wanted, which makes the best use of the step."""
+        return cells
+
+    @classmethod
     def convection(cls, puts: Puts, spacing: Array) -> tuple[Array, Array]:
         """The drift of the log spot, and how much of it keeps the stencil monotone at 1 to 4 times `spacing`."""
         raise NotImplementedError
@@ -103,9 +115,10 @@ class Stepper:
     @classmethod
     def stride(cls, puts: Puts, spacing: Array) -> Array:
         """How many cells apart the jump integral may be evaluated."""
-        return np.ones(len(puts))
+        return 0 * spacing + 1
 
-    def start(self, payoff: Array) -> Array:
+    def start(self, level: int, payoff: Array) -> Array:
+        """Make ready for the steps of a level, and return its first state."""
         return payoff
 
     def advance(self, state: State, steps: range) -> State:

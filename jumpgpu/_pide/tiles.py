@@ -1,6 +1,7 @@
 """Solves problems on the grids laid out for them, a tile of equal grids at a time."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,22 +9,24 @@ from jumpgpu_backends import Array, Backend
 
 from .._batch import Batch, Values
 from .._bumps import solve_with_bumps
+from .._lone import any_of, compact, fmax, fmin, pick
 from .._planning import distinct_rows
 from .claim import Claim
 from .layout import Layout
-from .march import Solution, march
+from .march import Fields, march
 from .mesh import Mesh
 from .puts import Puts
 from .readout import ROUGHNESS, read_out
+from .sampling import Solution
 from .setup import Options, Rows, Setup, Stepper
 
-_NUMBERS_PER_STEP = 30
+_NUMBERS_PER_STEP = 60
+_SKIPS: tuple[int, ...] = (4, 2, 1)
 _STEPS = {0.5: (1, (1, 4, 16)), 1: (1, (1, 2, 4)), 2: (0.4, (5, 7, 10))}
 """By the order in time over that in space, how the steps grow so that both errors fall alike on each level."""
 
 
-@dataclass(frozen=True)
-class Wanted:
+class Wanted(NamedTuple):
     tol: float
     derivatives: tuple[str, ...]
     bumps: tuple[str, ...]
@@ -32,8 +35,7 @@ class Wanted:
         return Values.empty(len(batch.problem), self.derivatives + self.bumps)
 
 
-@dataclass(frozen=True)
-class Solver:
+class Solver(NamedTuple):
     stepper: type[Stepper]
     wanted: Wanted
     backend: Backend
@@ -41,64 +43,80 @@ class Solver:
 
     def solve(self, puts: Puts, batch: Batch, layout: Layout) -> tuple[Values, Array]:
         """The values, and for each problem whether its trimmed mesh was long enough."""
+        if len(puts) == 1:
+            return self._solve_tile(puts, batch, layout, np.arange(1), self._size(layout, np.arange(1)))
         values, valid = self.wanted.empty(batch), np.empty(len(puts), bool)
         if puts.smooth and not self.options.fixed:
             values.derivatives[ROUGHNESS] = np.empty(len(batch.problem))
         for group in layout.groups():
-            self._solve_group(puts, batch, layout, group, values, valid)
+            size = self._size(layout, group)
+
+            def fill(span: slice, group: Array = group, size: tuple[int, int, int] = size) -> None:
+                tile = group[span]
+                part, points = batch.take(tile)
+                found, valid[tile] = self._solve_tile(puts, part, layout, tile, size)
+                values.put(points, found)
+
+            for _ in self.backend.map_tiles(len(group), self._bytes_each(puts, *size), fill):
+                pass
         return values, valid
 
-    def _solve_group(
-        self, puts: Puts, batch: Batch, layout: Layout, group: Array, values: Values, valid: Array
-    ) -> None:
+    def _size(self, layout: Layout, group: Array) -> tuple[int, int, int]:
+        """The cells, stride and time steps of the finest grid."""
         cells, stride, steps = layout.size(group)
-        finest_cells, finest_steps = (
-            self.options.space_steps or 4 * cells,
-            self.options.time_steps or 4 * steps,
-        )
         if self.options.fixed:
-            cells, stride, steps = finest_cells, 1, finest_steps
+            return self.options.space_steps or cells, 1, self.options.time_steps or steps
+        return cells, stride, steps
 
-        def solve_tile(span: slice) -> None:
-            tile = group[span]
-            part, points = batch.take(tile)
-
-            def solve_copies(copies: Batch, original: Array) -> Values:
-                index, (rows, row) = tile[original], _rows(copies)
-                own = puts if copies is batch else replace(puts.take(index), problems=copies.problems)
-                levels = self._march(own, rows, layout.mesh(index, cells, stride), steps)
-                valid[tile] = _reaches_exercise(levels[-1], rows, layout.must_exercise[index])[: len(tile)]
-                return read_out(levels, rows, copies, row, self.wanted.derivatives)
-
-            values.put(points, solve_with_bumps(part, self.wanted.bumps, solve_copies))
-
-        numbers = (
-            finest_cells * self.stepper.work_arrays
-            + finest_steps * sum(puts.schedule.shares) * _NUMBERS_PER_STEP
-        )
+    def _bytes_each(self, puts: Puts, cells: int, stride: int, steps: int) -> int:
+        numbers = cells * self.stepper.work_arrays + steps * sum(puts.schedule.shares) * _NUMBERS_PER_STEP
         if self.options.jump_integral == "matmul":
-            numbers += (finest_cells // stride) ** 2
-        for _ in self.backend.map_tiles(
-            len(group), int(8 * numbers * (1 + 2 * len(self.wanted.bumps))), solve_tile
-        ):
-            pass
+            numbers += (cells // stride) ** 2
+        return int(8 * numbers * (1 + 2 * len(self.wanted.bumps)))
 
-    def _march(self, puts: Puts, rows: Rows, mesh: Mesh, steps: int) -> list[Solution]:
-        """The solution on a fixed grid, or on three nested ones."""
-        solutions = []
-        for level in range(1 if self.options.fixed else 3):
-            if self.options.fixed:
-                clock = puts.schedule.fixed_clock(steps)
-            else:
-                share, multiples = _STEPS[self.stepper.time_order / mesh.order]
-                clock = puts.schedule.clock(share * steps, multiples[level])
-            setup = Setup(
-                puts, mesh, clock, Claim(puts, mesh, clock, self.backend), self.backend, self.options
+    def _solve_tile(
+        self, puts: Puts, batch: Batch, layout: Layout, tile: Array, size: tuple[int, int, int]
+    ) -> tuple[Values, Array]:
+        cells, stride, steps = size
+        valid = np.empty(len(tile), bool)
+
+        def solve_copies(copies: Batch, original: Array) -> Values:
+            index, (rows, row) = tile[original], _rows(copies)
+            own = (
+                puts
+                if copies.problems is puts.problems
+                else replace(puts.take(index), problems=copies.problems)
             )
-            derivatives = self.wanted.derivatives if level or self.options.fixed else ()
-            solutions.append(march(self.stepper(setup), rows, derivatives))
-            mesh = mesh.halved()
-        return solutions
+            mesh = layout.mesh(index, cells, stride, 1 if self.options.fixed else _SKIPS[0])
+            solution = self._march(own, rows, mesh, steps)
+            valid[:] = _reaches_exercise(solution, pick(layout.must_exercise, index))[: len(tile)]
+            return read_out(solution, copies, row, self.wanted.derivatives)
+
+        return solve_with_bumps(batch, self.wanted.bumps, solve_copies), valid
+
+    def _march(self, puts: Puts, rows: Rows, mesh: Mesh, steps: int) -> Solution:
+        """The solution on a fixed grid, or on three nested ones."""
+        if self.options.fixed:
+            grids = [(mesh, _SKIPS[-1:], puts.schedule.fixed_clock(steps))]
+        else:
+            share, multiples = _STEPS[self.stepper.time_order / mesh.order]
+            fewest = share * steps / 4
+            if self.stepper.shares_levels:
+                grids = [(mesh, _SKIPS, puts.schedule.clock(fewest, multiples))]
+            else:
+                grids = [
+                    (mesh.every(skip), _SKIPS[-1:], puts.schedule.clock(fewest, (multiple,)))
+                    for skip, multiple in zip(_SKIPS, multiples, strict=True)
+                ]
+        levels: list[Fields] = []
+        for finest, skips, clock in grids:
+            claim = Claim(puts, finest, skips, clock, self.backend)
+            stepper = self.stepper(Setup(puts, finest, skips, clock, claim, self.backend, self.options))
+            for level in range(len(skips)):
+                # The coarsest of three serves the estimate alone.
+                derivatives = self.wanted.derivatives if levels or self.options.fixed else ()
+                levels.append(march(stepper, level, rows, derivatives))
+        return Solution(stepper.setup, rows, levels)
 
 
 def _rows(batch: Batch) -> tuple[Rows, Array]:
@@ -109,13 +127,15 @@ def _rows(batch: Batch) -> tuple[Rows, Array]:
     return Rows(batch.problem[first], batch.state[first]), row
 
 
-def _reaches_exercise(solution: Solution, rows: Rows, point: Array) -> Array:
+def _reaches_exercise(solution: Solution, point: Array) -> Array:
     """Whether each put is exercised at the first inner node above `point`, or has no such point."""
     untrimmed = point == -np.inf
-    if untrimmed.all():
+    if not any_of(~untrimmed):
         return untrimmed
-    mesh, backend = solution.setup.mesh, solution.setup.backend
-    position = (point + mesh.drift * solution.setup.puts.expiry - mesh.origin) / mesh.spacing
-    node = np.fmin(np.fmax(position + 1, 1), mesh.cells).astype(np.intp) + mesh.nodes * rows.problem
-    exercised = backend.xp.reshape(solution.exercised, (-1,))
-    return untrimmed | backend.download(backend.xp.take(exercised, backend.upload(node)))
+    mesh, backend, values = solution.setup.mesh, solution.setup.backend, solution.levels[-1]["value"]
+    point, drift, origin, spacing = map(compact, (point, mesh.drift, mesh.origin, mesh.spacing))
+    position = (point + drift * solution.setup.puts.expiry - origin) / spacing
+    node = np.atleast_1d(fmin(fmax(position + 1, 1), mesh.cells)).astype(np.intp)
+    nodes = slice(int(np.minimum.reduce(node)), int(np.maximum.reduce(node)) + 1)
+    exercised = backend.download(values[:, nodes] <= solution.exercised_up_to(nodes))
+    return untrimmed | exercised[solution.rows.problem, node - nodes.start]

@@ -5,7 +5,7 @@ import numba
 import numpy as np
 import pytest
 
-from jumpgpu_backends.cpu import convolution, kernels
+from jumpgpu_backends.cpu import convolution, kernels, transform
 from jumpgpu_backends.cpu.lanes import LANES
 
 PACKED_ARITHMETIC = {
@@ -37,10 +37,10 @@ def test_the_sweep_compiles_to_vector_instructions(dtype, llvm_type):
 
 @each_precision
 def test_the_convolution_compiles_to_vector_instructions(dtype, llvm_type):
-    line, pair = (numba.typeof(np.empty(shape, dtype)) for shape in ((1,), (2, 1)))
+    pair = numba.typeof(np.empty((2, 1), dtype))
     for function, signature in (
-        (convolution._split, (pair, pair)),
-        (convolution._join, (pair, pair)),
-        (convolution.multiply, (line, line, pair, pair)),
+        (transform.split, (pair, pair)),
+        (transform.join, (pair, pair)),
+        (convolution.multiply, (numba.intp, pair, pair, pair)),
     ):
         assert_vector_code(function, signature, llvm_type)

@@ -167,7 +167,7 @@ def test_global_memory_asked_for_by_a_step(emulated, contact, method, stride, nu
     ("contact", "closed", "launches", "numbers"),
     [
         (Contact.NONE, False, 8, 22.5),
-        (Contact.LOW_END, False, 8, 26.9),
+        (Contact.LOW_END, False, 8, 27.3),
         (Contact.NONE, True, 8, 38.5),
         (Contact.INTERVAL, False, 32, 87.3),
         (Contact.INTERVAL, True, 32, 151.3),
@@ -178,6 +178,7 @@ def test_what_a_factored_step_asks_for(emulated, contact, closed, launches, numb
     counts = []
     for rows in (1, 2):
         job = samples.factored_march(KernelBackend(0), 1, 2048, rows, contact, closed)
+        job()  # The first run transforms the factors.
         emulated.counts.clear()
         job()
         counts.append(emulated.counts.copy())

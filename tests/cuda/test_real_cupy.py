@@ -38,7 +38,7 @@ def test_every_name_used_on_the_emulator_exists(cupy, request, monkeypatch):
     emulated = request.getfixturevalue("emulated")
     machine.devices(), machine.versions()
     for compiled in (True, False):
-        for model in (MERTON, jg.VarianceGamma(sigma=0.2, nu=0.2, theta=-0.1)):
+        for model in (MERTON, jg.VarianceGamma(sigma=[0.2, 0.21], nu=0.2, theta=-0.1)):
             jg.price(PUT, model, MARKET, tol=1e-3, device="cuda", compiled=compiled)
     monkeypatch.undo()
     assert {"cupy.RawModule", "cupy.cuda.MemoryPool.get_limit", "cupyx.scipy.fft.irfft"} <= emulated.names

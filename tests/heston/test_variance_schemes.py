@@ -74,7 +74,9 @@ def test_gamma_is_smooth_after_few_steps_on_a_fine_mesh():
 
 def test_one_solve_serves_every_strike_spot_and_starting_variance(monkeypatch):
     solved, start = [], VarianceStepper.start
-    monkeypatch.setattr(VarianceStepper, "start", lambda self, u: solved.append(len(u)) or start(self, u))
+    monkeypatch.setattr(
+        VarianceStepper, "start", lambda self, level, u: solved.append(len(u)) or start(self, level, u)
+    )
     option, market = jg.American("put", strike=STRIKES, expiry=0.5), jg.Market(spot=[[95], [105]], rate=0.04)
     result = jg.price(option, heston(v0=[[[0.02]], [[0.09]]]), market, method=PIDE(space_steps=100))
     assert solved == [1]

@@ -49,7 +49,7 @@ def test_only_the_problems_that_miss_are_refined(rounds, monkeypatch):
     def too_coarse_for_the_second(*inputs):
         grids = first_grids(*inputs)
         finer = np.array([2, 0.1, 2])
-        return replace(grids, spacing=grids.spacing / finer, steps=grids.steps * finer)
+        return grids._replace(spacing=grids.spacing / finer, steps=grids.steps * finer)
 
     model = replace(MERTON, sigma=np.array([[0.15], [0.2], [0.25]]))
     expected = jg.price(PUTS, model, MARKET, tol=1e-7).price

@@ -2,18 +2,31 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..portable import State
+from ..interpolation import Points, Readings
 from ..split import SplitState, SplitSteps, Splitting
-from ..steps import Array, Column, Coupling, FactoredSteps, Factors, ProductMethod, Steps
-from . import factored_kernel, kernels
-from .convolution import twiddles
+from ..steps import (
+    Advance,
+    Array,
+    Column,
+    Contact,
+    Coupling,
+    FactoredSteps,
+    Matrices,
+    ProductMethod,
+    StagedAdvance,
+    State,
+    Steps,
+)
+from . import factored_kernel, factoring_kernel, interpolation_kernel, kernels
 from .lanes import LANES
 from .library import NumpyBackend
 from .split_stepper import KernelSplitStepper, suits_kernel
+from .transform import twiddles
 
 _ALIGNMENT = 64
 _WRITABLE: Any = ("C", "W")
@@ -42,7 +55,7 @@ class CompiledBackend(NumpyBackend):
             kernels.solve_tridiagonal(*map(as_rows, (lower, diagonal, upper, rhs)), least, out, scratch)
         return solution
 
-    def stepper(self, steps: Steps) -> Callable[[State, range], State]:
+    def stepper(self, steps: Steps) -> Advance:
         coupling, (batch, nodes) = steps.coupling, steps.shape.shape
         transform = (
             self._transform(coupling.sources.shape[2]) if coupling and coupling.method == "fft" else None
@@ -74,27 +87,26 @@ class CompiledBackend(NumpyBackend):
 
         return advance
 
-    def factored_stepper(self, steps: FactoredSteps) -> Callable[[Factors], Callable[[State, range], State]]:
-        table, shape = np.ascontiguousarray(steps.table.T), np.ascontiguousarray(steps.shape)
-        sources, multipliers = np.ascontiguousarray(steps.sources.swapaxes(0, 1)), np.zeros_like(shape)
-        lines = np.empty((factored_kernel.LINES, shape.shape[1]), self.dtype)
-        scratch = (lines, *self._transform(shape.shape[1], factored_kernel.SPECTRA))
+    def factor(self, matrices: Matrices, steps: FactoredSteps) -> Array:
+        kernels = 4 if steps.closed or steps.contact is Contact.LOW_END else 2
+        factors = np.empty((*matrices.operators.shape[1:], kernels, steps.shape.shape[1]), self.dtype)
+        inputs = map(np.ascontiguousarray, (matrices.weights, matrices.operators, steps.shape))
+        factoring_kernel.factor(*inputs, twiddles(LANES * matrices.period, "float64"), steps.closed, factors)
+        return factors
 
-        def prepare(factors: Factors) -> Callable[[State, range], State]:
-            stacked = np.concatenate([factors.up, factors.down, *factors.extra], axis=1)
-            stacked = stacked.reshape(len(shape), -1, shape.shape[1])
+    def factored_stepper(self, steps: FactoredSteps) -> Callable[[Array], StagedAdvance]:
+        data = [np.ascontiguousarray(x) for x in (steps.table, steps.sources.swapaxes(0, 1), steps.shape)]
+        multipliers, roots = np.zeros(steps.shape.shape, self.dtype), self._roots(steps.shape.shape[1])
 
-            def advance(state: State, rows: range) -> State:
-                u, old = self._own(state)
-                settings = (rows.start, rows.stop, int(steps.contact), int(steps.closed))
-                factored_kernel.advance(
-                    u, old, table, sources, shape, stacked, multipliers, settings, scratch
-                )
-                return u, old
+        def advance(factors: Array, state: State, start: int, stages: list[int]) -> State:
+            u, old = self._own(state)
+            settings = (start, int(steps.contact), int(steps.closed))
+            factored_kernel.advance(
+                u, old, *data, factors, np.array(stages, np.intp), multipliers, roots, *settings
+            )
+            return u, old
 
-            return advance
-
-        return prepare
+        return lambda factors: partial(advance, np.ascontiguousarray(factors))
 
     def split_stepper(self, steps: SplitSteps) -> Callable[[Splitting, SplitState, range], SplitState]:
         band = self._band(steps.coupling) if steps.coupling else (0, 0)
@@ -102,10 +114,21 @@ class CompiledBackend(NumpyBackend):
             return KernelSplitStepper(steps, band, self._aligned).advance
         return super().split_stepper(steps)
 
-    def _transform(self, nodes: int, *spectra: int) -> tuple[Array, Array, Array]:
-        """Scratch for `convolution`: room for the spectra and for the work, and the twiddle factors."""
-        length = max(2 * LANES, 1 << (nodes - 1).bit_length())
-        return self._aligned(*spectra, 4 * length), self._aligned(2, length), twiddles(length, self.precision)
+    def interpolate(self, values: Array, on_floor: Array | None, points: Points) -> Array:
+        readings = np.empty((len(Readings._fields), len(points.row)), self.dtype)
+        flags = np.empty((0, 0), bool) if on_floor is None else on_floor
+        interpolation_kernel.interpolate(*map(np.ascontiguousarray, (values, flags, *points)), readings)
+        return readings
+
+    def _roots(self, nodes: int) -> Array:
+        """The twiddle factors for a `convolution`."""
+        return twiddles(max(2 * LANES, 1 << (nodes - 1).bit_length()), self.precision)
+
+    def _transform(self, nodes: int) -> tuple[Array, Array, Array]:
+        """Scratch for `convolution`: room for the spectrum and for the work, and the twiddle factors."""
+        roots = self._roots(nodes)
+        length = roots.shape[1] * LANES // 2
+        return self._aligned(2, 2 * length), self._aligned(2, length), roots
 
     def _own(self, state: State) -> State:
         """The two arrays, as a kernel may write to them."""

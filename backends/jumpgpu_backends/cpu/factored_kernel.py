@@ -1,48 +1,58 @@
 """The factored step as a Numba kernel, a member of the batch at a time."""
 
+import numpy as np
+
 from ..steps import SPLITTING_SWEEPS, Array, Contact
 from .compiling import helper, kernel
 from .convolution import multiply, prepare
 from .kernels import CARRY, CARRY_OLD, FIRST, FLOOR, FLOOR_SLOPE, LAST, LOWER, SOURCE_WEIGHTS, UPPER
+from .lanes import LANES
 
 LOW_END, INTERVAL = int(Contact.LOW_END), int(Contact.INTERVAL)
-SPECTRA, LINES = 3, 3
+UP, DOWN, WHOLE = range(3)
+
+
+@helper
+def _copy(source: Array, target: Array, count: int) -> None:
+    for node in range(count):
+        target[node] = source[node]
 
 
 @helper
 def _invert(rhs: Array, new: Array, closed: int, spectra: Array, work: Array, roots: Array) -> None:
-    product = work[0, : len(rhs)]
-    multiply(rhs, spectra[0], work, roots)
-    multiply(product, spectra[1], work, roots)
-    for node in range(len(rhs)):
-        new[node] = product[node]
+    product, count = work[0], len(rhs)
+    _copy(rhs, product, count)
+    multiply(count, spectra[UP], work, roots)
+    multiply(count, spectra[DOWN], work, roots)
+    _copy(product, new, count)
     if closed:
-        multiply(rhs, spectra[1], work, roots)
-        multiply(product, spectra[0], work, roots)
-        for node in range(len(rhs)):
+        _copy(rhs, product, count)
+        multiply(count, spectra[DOWN], work, roots)
+        multiply(count, spectra[UP], work, roots)
+        for node in range(count):
             new[node] += product[node]
-        multiply(rhs, spectra[2], work, roots)
-        for node in range(len(rhs)):
+            product[node] = rhs[node]
+        multiply(count, spectra[WHOLE], work, roots)
+        for node in range(count):
             new[node] -= product[node]
 
 
 @helper
 def _right_hand_side(u: Array, old: Array, row: Array, sources: Array, closed: int, rhs: Array) -> None:
     """Also moves `u` to `old`, and sets the ends of `u`."""
-    carry, carry_old = row[CARRY], row[CARRY_OLD]
-    for node in range(len(rhs)):
+    carry, carry_old, count = row[CARRY], row[CARRY_OLD], sources.shape[1]
+    for node in range(count):
         rhs[node] = carry * u[node + 1] + carry_old * old[node + 1]
-    for node in range(len(u)):
-        old[node] = u[node]
+    _copy(u, old, len(u))
     for source in range(len(sources)):
         weight = row[SOURCE_WEIGHTS + source]
-        for node in range(len(rhs)):
+        for node in range(count):
             rhs[node] += weight * sources[source, node]
     u[0] = row[FIRST]
     rhs[0] -= row[LOWER] * row[FIRST]
     if closed:
         u[-1] = row[LAST]
-        rhs[-1] -= row[UPPER] * row[LAST]
+        rhs[count - 1] -= row[UPPER] * row[LAST]
 
 
 @kernel
@@ -52,42 +62,47 @@ def advance(
     table: Array,
     sources: Array,
     shapes: Array,
-    kernels: Array,
+    factors: Array,
+    stages: Array,
     multipliers: Array,
-    settings: tuple[int, int, int, int],
-    scratch: tuple[Array, Array, Array, Array],
+    roots: Array,
+    start: int,
+    contact: int,
+    closed: int,
 ) -> None:
-    """In place, for rows `start` to `stop`. All arrays have the batch first; `kernels` holds the `Factors`."""
-    start, stop, contact, closed = settings
-    lines, spectra, work, roots = scratch
-    unknowns = shapes.shape[1]
-    rhs, shifted, free, product = lines[0], lines[1], lines[2], work[0, :unknowns]
+    """In place, for a row from `start` on for each of `stages`. `sources` has the batch first."""
+    count, length = shapes.shape[1], roots.shape[1] * LANES // 2
+    spectra, work = np.empty((3, 2, 2 * length), values.dtype), np.empty((2, length), values.dtype)
+    lines, product = np.empty((3, count), values.dtype), work[0]
+    rhs, shifted, free = lines[0], lines[1], lines[2]
     for member in range(len(values)):
-        own, shape, multiplier = kernels[member], shapes[member], multipliers[member]
-        prepare(own[0], own[0, :0], spectra[0], work, roots)
-        prepare(own[1, :0], own[1], spectra[1], work, roots)
-        if closed:
-            prepare(own[2], own[3], spectra[2], work, roots)
-        new = values[member, 1 : unknowns + 1]
-        for step in range(start, stop):
-            row = table[member, step]
+        u, old, shape, multiplier = values[member], previous[member], shapes[member], multipliers[member]
+        new = u[1 : count + 1]
+        for step in range(len(stages)):
+            own, row = factors[stages[step], member], table[:, start + step, member]
+            if not step or stages[step] != stages[step - 1]:
+                prepare(own[0], own[0, :0], spectra[UP], work, roots)
+                prepare(own[1, :0], own[1], spectra[DOWN], work, roots)
+                if closed:
+                    prepare(own[2], own[3], spectra[WHOLE], work, roots)
             level, slope = row[FLOOR], row[FLOOR_SLOPE]
-            _right_hand_side(values[member], previous[member], row, sources[member], closed, rhs)
+            _right_hand_side(u, old, row, sources[member], closed, product if contact == LOW_END else rhs)
             if contact == LOW_END:
-                multiply(rhs, spectra[0], work, roots)
-                for node in range(unknowns):
+                multiply(count, spectra[UP], work, roots)
+                for node in range(count):
                     least = level * own[2, node] + slope * own[3, node]
                     free[node] = product[node] - least
-                    rhs[node] = least if product[node] < least else product[node]
-                multiply(rhs, spectra[1], work, roots)
-                for node in range(unknowns):
-                    new[node] = level + slope * shape[node] if free[node] < 0 else product[node]
+                    product[node] = least if product[node] < least else product[node]
+                multiply(count, spectra[DOWN], work, roots)
+                for node in range(count):
+                    floor, held = level + slope * shape[node], product[node]
+                    new[node] = floor if free[node] < 0 else held
             elif contact == INTERVAL:
                 for _ in range(SPLITTING_SWEEPS):
-                    for node in range(unknowns):
+                    for node in range(count):
                         shifted[node] = rhs[node] + multiplier[node]
                     _invert(shifted, free, closed, spectra, work, roots)
-                    for node in range(unknowns):
+                    for node in range(count):
                         unheld, floor = free[node] - multiplier[node], level + slope * shape[node]
                         new[node] = floor if unheld < floor else unheld
                         multiplier[node] = new[node] - unheld

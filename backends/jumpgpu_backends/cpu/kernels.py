@@ -228,7 +228,9 @@ def advance(
                 if transform is None:
                     _multiply_directly(coarse, cells, (band_low, band_high))
                 else:
-                    convolution.multiply(coarse[AVERAGE, : cells + 1], *transform)
+                    for node in range(cells + 1):
+                        transform[1][0, node] = coarse[AVERAGE, node]
+                    convolution.multiply(cells + 1, *transform)
                     for node in range(cells + 1):
                         coarse[PRODUCT, node] = transform[1][0, node]
                 _add_sources(coarse, cells, sources.shape[0])

@@ -33,23 +33,18 @@ def _lanes_of(scratch: Any) -> Lanes:
     return Lanes(scratch.dtype, 1 if scratch.ndim == 2 else LANES)
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _address(context: Any, builder: Any, signature: Any, arguments: Any, lanes: Lanes) -> Any:
     kind = signature.args[0]
     array = context.make_array(kind)(context, builder, arguments[0])
-    index = [context.cast(builder, arguments[k], signature.args[k], types.intp) for k in (1, 2)[: kind.ndim]]
+    index = [context.cast(builder, arguments[k], signature.args[k], types.intp) for k in (1, 2)]
     index += [context.get_constant(types.intp, 0)] * (kind.ndim - 2)
     pointer = cgutils.get_item_pointer(context, builder, kind, array, index)
-    return builder.bitcast(pointer, context.get_value_type(_lanes_of(kind)).as_pointer())
+    return builder.bitcast(pointer, context.get_value_type(lanes).as_pointer())
 
 
 def _generate_load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    address = _address(context, builder, signature, arguments)
+    address = _address(context, builder, signature, arguments, signature.return_type)
     return builder.load(address, align=signature.args[0].dtype.bitwidth // 8)
-
-
-def _generate_store(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-    address = _address(context, builder, signature, arguments)
-    builder.store(arguments[-1], address, align=signature.args[0].dtype.bitwidth // 8)
 
 
 @intrinsic
@@ -58,19 +53,20 @@ def load(typing: Any, scratch: Any, slot: Any, node: Any) -> Any:
 
 
 @intrinsic
+def load_run(typing: Any, rows: Any, row: Any, start: Any) -> Any:
+    """Neighbouring elements of a row of a contiguous array, one in each lane."""
+    return Lanes(rows.dtype, LANES)(rows, row, start), _generate_load
+
+
+@intrinsic
 def store(typing: Any, scratch: Any, slot: Any, node: Any, value: Any) -> Any:
-    return types.none(scratch, slot, node, value), _generate_store
+    """Undoes `load` or `load_run`."""
 
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address = _address(context, builder, signature, arguments, value)
+        builder.store(arguments[-1], address, align=scratch.dtype.bitwidth // 8)
 
-@intrinsic
-def load_run(typing: Any, line: Any, start: Any) -> Any:
-    """Neighbouring elements of a flat, contiguous array, one in each lane."""
-    return _lanes_of(line)(line, start), _generate_load
-
-
-@intrinsic
-def store_run(typing: Any, line: Any, start: Any, value: Any) -> Any:
-    return types.none(line, start, value), _generate_store
+    return types.none(scratch, slot, node, value), generate
 
 
 @intrinsic

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
-from ..portable import State
+from ..factored import stage_by_stage
 from ..split import SplitState, SplitSteps, Splitting
-from ..steps import Array, FactoredSteps, Factors, Steps
+from ..steps import Advance, Array, FactoredSteps, StagedAdvance, Steps
 from .factored_stepper import FactoredStepper
 from .kernels import MAX_THREADS, Launcher, Layout, strided
 from .library import CupyBackend
@@ -66,11 +67,11 @@ class KernelBackend(CupyBackend):
         """In one launch: to an even length, unscaled, and overwriting `spectrum`."""
         return self.fft.irfft(spectrum, n=2 * (spectrum.shape[-1] - 1), norm="forward", overwrite_x=True)
 
-    def stepper(self, steps: Steps) -> Callable[[State, range], State]:
+    def stepper(self, steps: Steps) -> Advance:
         return Stepper(self, steps)
 
-    def factored_stepper(self, steps: FactoredSteps) -> Callable[[Factors], Callable[[State, range], State]]:
-        return FactoredStepper(self, steps).prepare
+    def factored_stepper(self, steps: FactoredSteps) -> Callable[[Array], StagedAdvance]:
+        return partial(stage_by_stage, FactoredStepper(self, steps).prepare)
 
     def split_stepper(self, steps: SplitSteps) -> Callable[[Splitting, SplitState, range], SplitState]:
         return KernelSplitStepper(self, steps).advance

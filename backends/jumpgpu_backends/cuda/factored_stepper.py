@@ -1,11 +1,10 @@
 """Launches the factored step: cuFFT, and the kernels of factored.cu between its calls."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from ..portable import State, fft_length
-from ..steps import SPLITTING_SWEEPS, Array, Column, Contact, FactoredSteps, Factors
+from ..portable import fft_length
+from ..steps import SPLITTING_SWEEPS, Advance, Array, Column, Contact, FactoredSteps, Factors, State
 from .kernels import MAX_THREADS
 
 if TYPE_CHECKING:
@@ -38,7 +37,7 @@ class FactoredStepper:
         product = backend.cupy.empty((planes, self.batch, self.bins), backend.complex_dtype)
         return backend.zeros(planes, self.batch, self.length), product
 
-    def prepare(self, factors: Factors) -> Callable[[State, range], State]:
+    def prepare(self, factors: Factors) -> Advance:
         backend, size = self.backend, (self.batch, self.unknowns)
         kernels = (factors.up, factors.down, *(factors.extra if self.closed else ()))
         padded = backend.empty(len(kernels), self.batch, self.length)
@@ -48,8 +47,6 @@ class FactoredStepper:
         return partial(self._advance, backend.fft.rfft(padded, norm="forward"), on_floor)
 
     def _advance(self, spectra: Array, on_floor: list[Array], state: State, rows: range) -> State:
-        if not rows:
-            return state
         # Copies, because the two may be one array, or views.
         nodes = 1 + self.unknowns + self.closed
         u, old = (self.backend.contiguous(x, self.batch, nodes, copy=True) for x in state)

@@ -2,8 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from ..portable import State
-from ..steps import Array, Column, Contact, Steps
+from ..steps import Array, Column, Contact, State, Steps
 from .coupling import KernelCoupling
 from .kernels import MAX_THREADS, Layout
 

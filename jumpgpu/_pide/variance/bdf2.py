@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from jumpgpu_backends import Array, Contact
-from jumpgpu_backends.portable import State
+from jumpgpu_backends import Array, Contact, State
 from jumpgpu_backends.split import SplitStepper, Splitting
 
 from ..exercise import Tridiagonal, implicit_solver

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from jumpgpu_backends.portable import State
+from jumpgpu_backends import State
 
 from ..setup import Setup
 from .stepper import VarianceStepper

@@ -60,7 +60,7 @@ def variance_steps(setup: Setup) -> int:
     """
     if setup.options.variance_steps:
         return setup.options.variance_steps
-    puts, level = setup.puts, 2 if setup.options.fixed else setup.mesh.level
+    puts, level = setup.puts, 2 - setup.mesh.halvings
     growth = 2 ** (0.5 + 0.5 * puts.american * min(_wildness(puts).max(), 1))
     steps = setup.clock.steps / sum(puts.schedule.shares) / 2**level
     cells = np.max(np.sqrt(mean_variance(puts) * puts.expiry) / setup.mesh.spacing) / 2**level
@@ -82,7 +82,7 @@ def check_jumps_per_step(setup: Setup, intensity: Array) -> None:
 
 def _wildness(puts: Puts) -> Array:
     """Roughly the variance of v over its squared mean: above one, v spends much of its time near zero."""
-    process, expiry = variance_process(puts), puts.expiry[:, None]
+    process, expiry = variance_process(puts), puts.problems.expiry[:, None]
     spread = (process.xi**2 * process.memory(expiry))[:, 0] / 2
     return np.minimum(spread / np.maximum(mean_variance(puts), 1e-8), 12)
 

@@ -22,8 +22,8 @@ def round_trip_excess(puts: Puts, back: Array, out: Array) -> Array:
     The result is (problems, back, out), at least zero, and infinite where the joint moment is.
     """
     process = Variance(*(part[..., None, None] for part in variance_process(puts)))
-    start, expiry = (part[:, None, None, None] for part in (start_range(puts)[1], puts.expiry))
-    back, out, turn = back[:, :, None, None], out[:, None, :, None], expiry * _TURNING_TIMES
+    start, expiry = (np.reshape(part, (-1, 1, 1, 1)) for part in (start_range(puts)[1], puts.expiry))
+    back, out, turn = back[..., None, None], out[..., None, :, None], expiry * _TURNING_TIMES
 
     slope, late = _riccati(process, back, expiry - turn, 0.0)
     slope, early = _riccati(process, out, turn, slope)

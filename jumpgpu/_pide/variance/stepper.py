@@ -10,7 +10,7 @@ import numpy as np
 from jumpgpu_backends import Array
 from jumpgpu_backends.split import SplitSteps, Splitting
 
-from ..imex import far_field, jump_coupling
+from ..imex import jump_couplings
 from ..setup import Rows, Setup
 from .mesh import VarianceMesh
 from .planning import Planned, check_jumps_per_step, jump_model, start_range, variance_process, variance_steps
@@ -26,14 +26,18 @@ class VarianceStepper(Planned):
         super().__init__(setup)
         puts, self._lines = setup.puts, variance_steps(setup) + 1
         process, self._jumps = variance_process(puts), jump_model(puts)
-        starts, expiry, tol = (np.array(x)[..., None] for x in (start_range(puts), puts.expiry, puts.tol))
+        starts, expiry, tol = (
+            np.atleast_1d(x)[..., None] for x in (start_range(puts), puts.expiry, puts.tol)
+        )
         self._variance = VarianceMesh.build(process, starts, expiry, tol, self._lines - 1, puts.american)
         self._generator, mixed = self._variance.operators(process)
         self._mixed = mixed / (2 * setup.mesh.spacing[:, None, None])
         # If the solve along the spot comes last, it must damp on every line what the mixed term brings
         # there within a step. Otherwise long steps on a fine mesh blow up from the line v = 0.
         self._least_variance = spot_last * _PADDING * (process.rho * process.xi)[..., None] ** 2
-        self._terms = np.array([weights, rates[0], rates[1] - self._jumps._jump_growth(1.0)])
+        self._terms = np.array(
+            np.broadcast_arrays(weights, rates[0], rates[1] - self._jumps._jump_growth(1.0))
+        )
         same = np.abs(np.diff(self._terms, axis=1)) <= 1e-9 * np.abs(self._terms[:, 1:]) + 1e-15
         self.changes = [True, *~same.all(axis=(0, 2))]
         """Whether each step has other operators than the one before."""
@@ -42,22 +46,21 @@ class VarianceStepper(Planned):
         """The steps, with the jump integral extrapolated to the fraction `when` of each."""
         setup, upload = self.setup, self.setup.backend.upload
         claim, ratio = setup.claim, setup.clock.ratio
-        coupling, intensity = jump_coupling(self._jumps, setup)
+        (coupling,), (intensity,) = jump_couplings(self._jumps, setup)
         check_jumps_per_step(setup, intensity)
-        first, last, sources = far_field(setup)
         # On a date the far field is that of the segment which ends there, so a first step cannot use it.
         behind = (1 - when) * (ratio > 0)
-        table = [column[1:] for column in (first, last, *claim.floor)]
-        table += [(1 - behind) * source[1:] + behind * source[:-1] for source in sources]
+        table = [column[1:] for column in (*claim.end_values(), *claim.floor)]
+        table += [(1 - behind) * source[1:] + behind * source[:-1] for source in claim.ends]
         return SplitSteps(
             lengths[:, 0].tolist(),
             (when * ratio[:, 0]).tolist(),
             upload(table),
             self._lines,
-            claim.shape,
+            claim.shapes[0],
             claim.contact,
             coupling,
-            upload(intensity[:, None, None]),
+            upload(np.broadcast_to(intensity[:, None, None], (len(setup.puts), 1, 1))),
         )
 
     def splitting(self, step: int) -> Splitting:
@@ -85,7 +88,7 @@ class VarianceStepper(Planned):
         )
         return Splitting(*map(self.setup.backend.upload, parts))
 
-    def start(self, payoff: Array) -> Array:
+    def start(self, level: int, payoff: Array) -> Array:
         return payoff[:, None, :] + self.setup.backend.zeros(self._lines, 1)
 
     def read(self, u: Array, rows: Rows) -> Array:
