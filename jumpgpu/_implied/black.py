@@ -60,14 +60,15 @@ def _relative_step(x: Array, deviation: Array, side: Array, goal: Array) -> Arra
         ratio[small] = _mills_difference(h[small], t[small])
     slope = side * deviation / ratio
     newton = (goal + 0.5 * d1 * d1 - np.log(ratio)) / slope
-    h, t = h * h, t * t
-    second = h - t - slope
-    third = second * (second - slope) - 3 * h - t
+    h_squared, t_squared = h * h, t * t
+    second = h_squared - t_squared - slope
+    third = second * (second - slope) - 3 * h_squared - t_squared
     gain = (1 + 0.5 * second * newton) / (1 + newton * (second + third * newton / 6))
     return newton * np.clip(gain, 0.5, 4)
 
 
 def _mills(z: Array) -> Array:
+    """Y(z)."""
     from scipy.special import erfcx
 
     return erfcx(z * -np.sqrt(0.5)) * (_ROOT_TWO_PI / 2)

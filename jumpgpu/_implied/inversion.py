@@ -5,11 +5,13 @@ from typing import Any
 import numpy as np
 
 from jumpgpu_backends import Array
+from jumpgpu_backends.choice import resolve_device
 
 from .._checks import as_type_of, check_tolerance, is_foreign
 from .._contracts import Option
 from .._fields import foreign_input
 from .._market import Market
+from .._pricing import DEFAULT_TOL
 from .european import european_vol
 from .quotes import Quotes
 from .result import OK, ImpliedVol
@@ -20,7 +22,7 @@ _BLOCK = 1 << 13
 
 
 def implied_vol(
-    prices: Any, option: Option, market: Market, *, tol: float = 1e-5, device: str = "auto"
+    prices: Any, option: Option, market: Market, *, tol: float = DEFAULT_TOL, device: str = "auto"
 ) -> ImpliedVol:
     """The Black-Scholes volatility at which each European or American option is worth its price.
 
@@ -32,7 +34,7 @@ def implied_vol(
     """
     quotes, shape = Quotes.flatten(option, market, prices)
     check_tolerance(tol)
-    vol, codes = invert(quotes, tol, device)
+    vol, codes = invert(quotes, tol, resolve_device(device))
     like = prices if is_foreign(prices) else foreign_input(option, market)
 
     def shaped(values: Array) -> Array:

@@ -31,6 +31,12 @@ class VolStatus(StrEnum):
 OK, TOO_LOW, TOO_HIGH, NO_TIME_VALUE, MISSING, NOT_CONVERGED = np.arange(len(VolStatus), dtype=np.int8)
 
 
+def tally(codes: Array) -> str:
+    """As in "7 ok, 2 too_low"."""
+    counts = np.bincount(np.ravel(codes), minlength=len(VolStatus))
+    return ", ".join(f"{count} {status}" for status, count in zip(VolStatus, counts, strict=True) if count)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class ImpliedVol:
     """Arrays in the broadcast shape of the inputs."""
@@ -46,7 +52,5 @@ class ImpliedVol:
         return np.array(list(VolStatus), dtype=object)[self._codes]
 
     def __repr__(self) -> str:
-        counts = np.bincount(np.ravel(self._codes), minlength=len(VolStatus))
-        outcome = ", ".join(f"{n} {status}" for status, n in zip(VolStatus, counts, strict=True) if n)
         vol = np.array2string(np.asarray(to_host(self.vol)), precision=6, threshold=8, prefix="  vol  ")
-        return f"ImpliedVol of shape {np.shape(self._codes)}: {outcome or 'empty'}\n  vol  {vol}"
+        return f"ImpliedVol of shape {np.shape(self._codes)}: {tally(self._codes) or 'empty'}\n  vol  {vol}"

@@ -5,6 +5,7 @@ nearly linear in the volatility, however far the strike, so the secant method ne
 """
 
 from dataclasses import replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -35,39 +36,53 @@ def searched_vol(quotes: Quotes, tol: float, device: str) -> tuple[Array, Array]
     return vol, codes
 
 
-def _search(quotes: Quotes, floor: Array, tol: float, device: str) -> Array:
-    """The secant method within a bracket. Only the quotes that still miss are priced again."""
-    found, pending = np.full(len(quotes), np.nan), np.arange(len(quotes))
-    goal = _as_vol(quotes, quotes.price)
-    low, high = np.zeros(len(quotes)), quotes.each(_GREATEST_TOTAL_VOLATILITY / np.sqrt(quotes.option.expiry))
-    vol = np.where(goal < high, goal, high / 10)
-    last_vol, last_gap = vol - 1, np.full(len(quotes), np.nan)
-    for _ in range(_MOST_SOLVES):
-        result = price_quietly(quotes.option, BlackScholes(sigma=vol), quotes.market, tol=tol, device=device)
-        miss = result.price - quotes.price
-        low, high = np.where(miss < 0, vol, low), np.where(miss < 0, high, vol)
-        allowed = tol * quotes.option.strike
-        # The price steps by less than the tolerance where the grid changes, and the quote may be in a step.
-        done = (np.abs(miss) <= _AIM * allowed) | (high - low <= _NARROWEST_BRACKET)
-        matched = result.ok & (np.abs(miss) <= allowed)
-        found[pending] = np.where(matched, vol, np.nan)
+class _Secant(NamedTuple):
+    """The secant method within a bracket, for each quote. A gap is a price's miss, in Black's volatility."""
 
-        # Where the option is exercised at once, its price says nothing of how far off the root is.
-        gap = np.where(
-            result.price > floor + _AIM * allowed * (floor > 0), _as_vol(quotes, result.price), np.nan
-        )
-        gap -= goal
-        slope = np.where(np.isnan(last_gap), 1, (gap - last_gap) / (vol - last_vol))
+    vol: Array
+    """The one to try next."""
+    low: Array
+    high: Array
+    last_vol: Array
+    last_gap: Array
+    """At `last_vol`; NaN until there has been one."""
+
+    @classmethod
+    def starting(cls, guess: Array, high: Array) -> Self:
+        vol = np.where(guess < high, guess, high / 10)
+        return cls(vol, np.zeros_like(vol), high, vol, np.full_like(vol, np.nan))
+
+    def after(self, miss: Array, gap: Array) -> Self:
+        """Given what `vol` gave. Where the gap is NaN or the secant leaves the bracket, that is halved."""
+        vol, too_cheap, no_gap = self.vol, np.less(miss, 0), np.isnan(gap)
+        low, high = np.where(too_cheap, vol, self.low), np.where(too_cheap, self.high, vol)
+        slope = np.where(np.isnan(self.last_gap), 1, (gap - self.last_gap) / (vol - self.last_vol))
         guess = vol - gap / slope
         guess = np.where((low < guess) & (guess < high), guess, np.minimum((low + high) / 2, 2 * vol))
-        last_vol, last_gap = np.where(np.isnan(gap), last_vol, vol), np.where(np.isnan(gap), last_gap, gap)
+        last_vol, last_gap = np.where(no_gap, self.last_vol, vol), np.where(no_gap, self.last_gap, gap)
+        return type(self)(guess, low, high, last_vol, last_gap)
 
+
+def _search(quotes: Quotes, floor: Array, tol: float, device: str) -> Array:
+    """NaN where no volatility is found. Only the quotes that still miss are priced again."""
+    found, pending = np.full(len(quotes), np.nan), np.arange(len(quotes))
+    goal = _as_vol(quotes, quotes.price)
+    secant = _Secant.starting(goal, quotes.each(_GREATEST_TOTAL_VOLATILITY / np.sqrt(quotes.option.expiry)))
+    for _ in range(_MOST_SOLVES):
+        model = BlackScholes(sigma=secant.vol)
+        result = price_quietly(quotes.option, model, quotes.market, tol=tol, device=device)
+        miss, allowed = result.price - quotes.price, tol * quotes.option.strike
+        found[pending] = np.where(result.ok & (np.abs(miss) <= allowed), secant.vol, np.nan)
+
+        # Where the option is exercised at once, its price says nothing of how far off the root is.
+        held = result.price > floor + _AIM * allowed * (floor > 0)
+        secant = secant.after(miss, np.where(held, _as_vol(quotes, result.price) - goal, np.nan))
+        # The price steps by less than the tolerance where the grid changes, and the quote may be in a step.
+        done = (np.abs(miss) <= _AIM * allowed) | (secant.high - secant.low <= _NARROWEST_BRACKET)
         if not len(rest := np.flatnonzero(~done)):
             break
-        quotes, pending, vol = quotes.take(rest), pending[rest], guess[rest]
-        floor, goal, low, high, last_vol, last_gap = (
-            a[rest] for a in (floor, goal, low, high, last_vol, last_gap)
-        )
+        quotes, pending, floor, goal = quotes.take(rest), pending[rest], floor[rest], goal[rest]
+        secant = _Secant(*(values[rest] for values in secant))
     return found
 
 

@@ -137,3 +137,8 @@ def test_results_come_in_the_type_and_shape_of_the_prices():
 def test_a_malformed_call_is_refused(prices, option, message):
     with pytest.raises(jg.InputError, match=message):
         jg.implied_vol(prices, option, MARKET)
+
+
+def test_an_unknown_device_is_refused_even_where_none_is_needed():
+    with pytest.raises(ValueError, match="device must be"):
+        jg.implied_vol(5, jg.European("put", strike=100, expiry=1), MARKET, device="gpu")
