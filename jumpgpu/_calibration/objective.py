@@ -9,13 +9,13 @@ from jumpgpu_backends import Array
 
 from .._contracts import European, Option
 from .._implied.european import european_price
-from .._implied.quotes import Quotes
 from .._market import Market
 from .._pricing import price_quietly
 from .._result import Result
+from .sample import Sample
 from .space import Space
 
-_EUROPEAN_TOL = 1e-8
+EUROPEAN_TOL = 1e-8
 _STEP = 1e-4
 _QUOTES_WORTH_THREADS = 1000
 
@@ -28,18 +28,12 @@ class Objective:
     """
 
     def __init__(
-        self,
-        space: Space,
-        quotes: Quotes,
-        vols: Array,
-        weights: Array,
-        tol: float,
-        device: str,
-        on_call: Callable[[], None],
+        self, space: Space, sample: Sample, tol: float, device: str, on_call: Callable[[], None]
     ) -> None:
-        self.space, self.quotes, self.weights = space, quotes, weights
+        self.space, self.sample = space, sample
+        self.quotes = quotes = sample.quotes
         self._device, self._on_call = device, on_call
-        self.tol, self._european_tol = tol, min(tol, _EUROPEAN_TOL)
+        self._tol, self._european_tol = tol, min(tol, EUROPEAN_TOL)
         # As puts, the calls and the puts of an expiry share a solve.
         share, bond = quotes.present_values()
         self._puts = European("put", strike=bond, expiry=quotes.option.expiry), Market(spot=share)
@@ -47,8 +41,13 @@ class Objective:
         self._anchor = np.zeros(len(space.names))
         self._premium = np.zeros(len(quotes))
         if not quotes.closed_form:
-            self._premium = quotes.price - european_price(quotes, vols)[0]
+            self._premium = quotes.price - european_price(quotes, sample.vols)[0]
         self._premium_slopes = np.zeros((len(space.names), len(quotes)))
+
+    @property
+    def noise(self) -> float:
+        """The cost if every price were off by the tolerance."""
+        return np.square(self.sample.weights * self._tol * self.quotes.option.strike).sum()
 
     def costs(self, points: Array) -> Array:
         """The sum of squared residuals at each point, or NaN where the model is not valid."""
@@ -58,18 +57,18 @@ class Objective:
         return costs
 
     def cost(self, prices: Array) -> Array:
-        return np.square(self.weights * (prices - self.quotes.price)).sum(axis=-1)
+        return np.square(self.sample.weights * (prices - self.quotes.price)).sum(axis=-1)
 
     def linearised(self, point: Array) -> tuple[Array, Array]:
         """The residuals, which are NaN if the model is not valid, and their Jacobian."""
         prices, slopes = self._european_with_slopes(point)
-        residuals = self.weights * (prices + self._premium_at(point) - self.quotes.price)
-        return residuals, (self.weights * (slopes + self._premium_slopes)).T
+        residuals = self.sample.weights * (prices + self._premium_at(point) - self.quotes.price)
+        return residuals, (self.sample.weights * (slopes + self._premium_slopes)).T
 
-    def exact(self, point: Array, greeks: Iterable[str] = ()) -> Result:
-        """The quoted options themselves, priced."""
+    def priced(self, point: Array, greeks: Iterable[str] = ()) -> Result:
+        """The quoted options themselves, and not their stand-ins."""
         option = self.quotes.option._with(strike=self.quotes.each(self.quotes.option.strike))
-        return self._price(option, self.quotes.market, point, tol=self.tol, greeks=greeks)
+        return self._price(option, self.quotes.market, point, tol=self._tol, greeks=greeks)
 
     def anchor(self, point: Array, prices: Array) -> None:
         """Make the residuals exact at `point`, where the quoted options are worth `prices`."""
@@ -78,7 +77,7 @@ class Objective:
     def measure_premium_slopes(self) -> None:
         """Grid prices are smooth only to their tolerance, but Greeks are bumped on one grid."""
         names, point = [f"d_{name}" for name in self.space.names], self._anchor
-        greeks = self.exact(point, names).greeks
+        greeks = self.priced(point, names).greeks
         slopes = self.space.slopes(point).T @ np.nan_to_num([greeks[name] for name in names])
         self._premium_slopes = slopes - self._european_with_slopes(point)[1]
 

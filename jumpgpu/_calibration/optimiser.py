@@ -11,14 +11,16 @@ from jumpgpu_backends import Array
 from .._checks import InputError
 from .._result import Result
 from .objective import Objective
+from .starts import leading_starts, starting_points
 
-_CANDIDATES_A_START = 4
 _SCOUTING_STEPS = 30
 _SCOUTING_GAIN, _FINAL_GAIN = 3e-3, 1e-6
 """A descent stops when a step lowers the cost by less than this share."""
 _SAME_MINIMUM = 0.01
 _MOST_ROUNDS = 20
 _ROUND_GAIN = 0.01
+_EXACT_FIT, _LEAST_ROUND_GAIN = 1e-4, 1e-3
+"""Costs, as shares of the objective's noise."""
 
 
 class Descent(NamedTuple):
@@ -32,50 +34,35 @@ class _Arrived(Exception):
     """Carries a finished descent out of SciPy."""
 
 
-def best_of_starts(
-    objective: Objective, starts: int, vol: float, max_steps: int, show: Callable[[str], None]
-) -> Descent:
-    """Descend a little from each start, until two agree, and then all the way from the best."""
-    points = _starting_points(objective, starts, vol)
+def minimise(
+    objective: Objective, starts: int, max_steps: int, show: Callable[[str], None]
+) -> tuple[Descent, Result]:
+    """The best fit found, and its prices of the quoted options."""
+    best = _descend(objective, _best_start(objective, starts, max_steps, show), max_steps)
+    if objective.quotes.closed_form:
+        return best, objective.priced(best.point)
+    return _settle_premium(objective, best, max_steps, show)
+
+
+def _best_start(objective: Objective, starts: int, max_steps: int, show: Callable[[str], None]) -> Array:
+    """Descend a little from each start, until two agree."""
+    points = starting_points(objective, starts)
     if len(points) == 1:
-        return descend(objective, points[0], max_steps)
-    exact_fit = _noise(objective) * 1e-4
+        return points[0]
+    fewest = max(2, leading_starts(objective.space.parameters))
     scouts: list[Descent] = []
     for number, point in enumerate(points, 1):
         show(f"start {number} of {len(points)}")
-        scouts.append(descend(objective, point, min(max_steps, _SCOUTING_STEPS), least_gain=_SCOUTING_GAIN))
+        scouts.append(_descend(objective, point, min(max_steps, _SCOUTING_STEPS), least_gain=_SCOUTING_GAIN))
         scouts.sort(key=lambda scout: scout.cost)
-        agreed = (
-            number >= max(2, objective.space.leading)
-            and scouts[1].cost <= (1 + _SAME_MINIMUM) * scouts[0].cost
-        )
-        if agreed or scouts[0].cost <= exact_fit:
+        agreed = number >= fewest and scouts[1].cost <= (1 + _SAME_MINIMUM) * scouts[0].cost
+        if agreed or scouts[0].cost <= _EXACT_FIT * objective.noise:
             break
     show("polishing")
-    return descend(objective, scouts[0].point, max_steps)
+    return scouts[0].point
 
 
-def _starting_points(objective: Objective, starts: int, vol: float) -> Array:
-    """The leading candidates, and the others that fit best as they stand."""
-    space = objective.space
-    points = space.candidates(0, vol)[:starts]
-    if len(points) == starts and space.valid(points).all():
-        return points
-    points = space.candidates(_CANDIDATES_A_START * starts, vol)
-    if not space.valid(points).any():
-        points = space.candidates(200, vol)
-    costs = objective.costs(points)
-    costs[: space.leading] *= 0
-    usable = [index for index in np.argsort(costs, kind="stable") if np.isfinite(costs[index])]
-    if not usable:
-        message = (
-            f"no start gives a valid {space.kind.__name__}; check fixed and bounds, or pass a starting model"
-        )
-        raise InputError(message, "model")
-    return points[usable[:starts]]
-
-
-def descend(
+def _descend(
     objective: Objective, start: Array, max_steps: int, reach: float = np.inf, least_gain: float = _FINAL_GAIN
 ) -> Descent:
     """The nearest minimum, at most `reach` scales from the start in each coordinate."""
@@ -101,6 +88,9 @@ def descend(
 
     try:
         with np.errstate(all="ignore"):
+            if not np.isfinite(linearised(*(start - origin))[0]).all():
+                unpriced = objective.space.model(start)
+                raise InputError(f"model must start where its prices are finite, got {unpriced}", "model")
             found = least_squares(
                 lambda shift: linearised(*shift)[0],
                 start - origin,
@@ -118,35 +108,30 @@ def descend(
     return end._replace(point=np.clip(end.point, *bounds))
 
 
-def settle_premium(
+def _settle_premium(
     objective: Objective, best: Descent, max_steps: int, show: Callable[[str], None]
 ) -> tuple[Descent, Result]:
     """Measure the premium and its slopes at the fit and fit again, until the cost in grid prices stops falling.
 
     A round that raises that cost has trusted the slopes too far, and is tried again within a shorter reach.
     """
-    point, priced = best.point, objective.exact(best.point)
+    point, priced = best.point, objective.priced(best.point)
     reach, slopes_are_stale = np.inf, True
     for number in range(1, _MOST_ROUNDS + 1):
         show(f"grid prices, round {number}")
         if not np.isfinite(cost := objective.cost(priced.price)):
             break
-        enough = (1 - _ROUND_GAIN) * cost - 1e-3 * _noise(objective)
+        enough = (1 - _ROUND_GAIN) * cost - _LEAST_ROUND_GAIN * objective.noise
         objective.anchor(point, priced.price)
         # Stale slopes are good enough to tell that the end has come, but not to go on.
-        if slopes_are_stale and (number == 1 or descend(objective, point, max_steps, reach).cost < enough):
+        if slopes_are_stale and (number == 1 or _descend(objective, point, max_steps, reach).cost < enough):
             objective.measure_premium_slopes()
             slopes_are_stale = False
-        best = descend(objective, point, max_steps, reach)
+        best = _descend(objective, point, max_steps, reach)
         if best.cost >= enough:
             return best._replace(point=point, cost=cost), priced
-        if objective.cost((repriced := objective.exact(best.point)).price) < cost:
+        if objective.cost((repriced := objective.priced(best.point)).price) < cost:
             point, priced, reach, slopes_are_stale = best.point, repriced, 2 * reach, True
         else:
             reach = np.max(np.abs(best.point - point) / objective.space.scales(point)) / 4
     return best._replace(point=point, cost=objective.cost(priced.price), converged=False), priced
-
-
-def _noise(objective: Objective) -> float:
-    """The cost if every price were off by the tolerance."""
-    return np.square(objective.weights * objective.tol * objective.quotes.option.strike).sum()

@@ -23,7 +23,7 @@ class Calibration:
     model: Model
     status: Literal["converged", "step_limit"]
     standard_errors: dict[str, float]
-    """Of each fitted parameter; infinite if the quotes say nothing of it."""
+    """Of each fitted parameter; infinite if the quotes say nothing of it, and NaN with no quote to spare."""
     warnings: tuple[str, ...]
     option: Option
     market: Market

@@ -1,4 +1,4 @@
-"""How much each quote counts."""
+"""Which quotes are fitted, and how much each counts."""
 
 from typing import Any
 
@@ -8,7 +8,9 @@ from jumpgpu_backends import Array
 
 from .._checks import InputError, require
 from .._implied.european import european_price
+from .._implied.inversion import invert
 from .._implied.quotes import Quotes, quoted_numbers
+from .._implied.result import NO_TIME_VALUE, OK, tally
 
 _LEAST_VEGA = 0.05
 """As a share of the vega at the money. Beyond it, a quote's vol is mostly the rounding of its price."""
@@ -16,34 +18,82 @@ _LEAST_SPREAD = 5e-4
 """In vol. A locked market is no more certain than a tight one."""
 
 
-def vega_scale(quotes: Quotes, vols: Array) -> Array:
-    """The change in each price that counts as a unit of vol."""
-    at_the_money = quotes.present_values()[0] * np.sqrt(quotes.option.expiry / (2 * np.pi))
-    return np.maximum(european_price(quotes, vols)[1], _LEAST_VEGA * at_the_money)
+class Sample:
+    """The quotes with an implied vol and a weight. `used` and `offered_vols` cover the others too."""
+
+    def __init__(self, offered: Quotes, weights: Any, spread: Array, tol: float, device: str) -> None:
+        self.offered_vols, codes = _market_vols(offered, tol, device)
+        self.left_out = tally(codes[codes != OK])
+        """Why quotes have no implied vol, in words."""
+        vega = _vega_scale(offered, self.offered_vols)
+        weights = _weights(weights, vega, spread)
+        self.used = used = (codes == OK) & (weights > 0)
+        self.quotes, self.vols, self.vega = offered.take(used), self.offered_vols[used], vega[used]
+        # The optimiser and the diagnosis have thresholds, which must not depend on the weights' unit.
+        self.weights = weights[used] / (np.median(weights[used] * self.vega) if used.any() else 1)
+        """What multiplies each price residual. It turns that of a typical quote into vol."""
+
+    @property
+    def typical_vol(self) -> float:
+        return np.average(self.vols, weights=self.vega**2)
+
+    def require_enough(self, parameters: int) -> None:
+        if len(self.quotes) < parameters:
+            raise InputError(
+                f"prices must hold at least {parameters} quotes with an implied vol and a weight, one for each "
+                f"free parameter, got {len(self.quotes)} of {len(self.used)}"
+                + (f" ({self.left_out})" if self.left_out else ""),
+                "prices",
+            )
+
+    def among_offered(self, values: Array) -> Array:
+        """With NaN for each quote that is not used."""
+        placed = np.full(len(self.used), np.nan)
+        placed[self.used] = values
+        return placed
 
 
 def each_quote(field: str, values: Any, shape: tuple[int, ...]) -> Array:
     numbers = quoted_numbers(field, values)
     try:
-        return np.broadcast_to(numbers, shape).ravel()
+        return np.broadcast_to(numbers, shape).copy()
     except ValueError:
         raise InputError(f"{field} must have the quotes' shape {shape}, got {numbers.shape}", field) from None
 
 
-def quote_weights(weights: Any, vega: Array, spread: Array, shape: tuple[int, ...]) -> Array:
-    """What multiplies each price residual. It is NaN for a quote that has no vol."""
+def checked_weights(weights: Any, has_spread: bool, shape: tuple[int, ...]) -> str | Array:
+    """The name of a rule, or a flat array."""
     if weights is None:
-        weights = "vega" if spread is None else "spread"
+        return "spread" if has_spread else "vega"
     if not isinstance(weights, str):
         given = each_quote("weights", weights, shape)
         require(np.isfinite(given) & (given >= 0), "weights", given, "finite and at least 0")
-        return np.where(np.isnan(vega), np.nan, given)
+        return given.ravel()
     require(
         weights in ("vega", "spread", "equal"), "weights", weights, "'vega', 'spread', 'equal' or an array"
     )
-    if weights != "spread":
-        return 1 / vega if weights == "vega" else np.where(np.isnan(vega), np.nan, 1.0)
-    if spread is None:
+    if weights == "spread" and not has_spread:
         raise InputError("weights='spread' needs bid and ask", "weights")
-    require(np.isnan(vega) | (spread >= 0), "ask - bid", spread, "at least 0")
-    return 1 / np.maximum(spread, _LEAST_SPREAD * vega)
+    return weights
+
+
+def _weights(rule: str | Array, vega: Array, spread: Array) -> Array:
+    if not isinstance(rule, str):
+        return rule
+    if rule == "spread":
+        require(np.isnan(vega) | (spread >= 0), "ask - bid", spread, "at least 0")
+        return 1 / np.maximum(spread, _LEAST_SPREAD * vega)
+    return 1 / vega if rule == "vega" else np.ones_like(vega)
+
+
+def _market_vols(quotes: Quotes, tol: float, device: str) -> tuple[Array, Array]:
+    """A time value within the pricing tolerance is taken for none, as no model's could be told from it."""
+    vols, codes = invert(quotes, tol, device)
+    faint = (codes == OK) & (quotes.price - quotes.price_limits()[0] <= tol * quotes.option.strike)
+    return np.where(faint, np.nan, vols), np.where(faint, NO_TIME_VALUE, codes)
+
+
+def _vega_scale(quotes: Quotes, vols: Array) -> Array:
+    """The change in each price that counts as a unit of vol."""
+    at_the_money = quotes.present_values()[0] * np.sqrt(quotes.option.expiry / (2 * np.pi))
+    return np.maximum(european_price(quotes, vols)[1], _LEAST_VEGA * at_the_money)

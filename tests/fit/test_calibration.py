@@ -122,6 +122,28 @@ def test_vega_weights_fit_the_mean_vol():
     assert fit.model.sigma == pytest.approx(vols.mean(), abs=1e-5)
 
 
+@pytest.mark.parametrize("unit", [1e-12, 1e12])
+def test_the_unit_of_the_weights_does_not_matter(unit):
+    assert_recovered(jg.calibrate(jg.Merton, OPTIONS, MARKET, quotes(MERTON), weights=unit), MERTON, 1e-5)
+
+
+def test_a_start_without_jumps_finds_them():
+    start = jg.Merton(sigma=0.2, intensity=0, jump_mean=0, jump_std=0)
+    assert_recovered(jg.calibrate(start, OPTIONS, MARKET, quotes(MERTON)), MERTON, 1e-5)
+
+
+def test_there_is_no_standard_error_without_a_quote_to_spare():
+    fit = jg.calibrate(jg.BlackScholes, jg.European("put", strike=100, expiry=1), MARKET, 6)
+    assert fit.price == pytest.approx(6)
+    assert np.isnan(fit.standard_errors["sigma"])
+
+
+def test_a_fit_keeps_its_own_copy_of_bid_and_ask():
+    bid = quotes(MERTON) - 0.01
+    fit = jg.calibrate(MERTON, OPTIONS, MARKET, bid + 0.01, bid=bid, ask=bid + 0.02)
+    assert not np.shares_memory(fit.bid, bid)
+
+
 def test_fixed_parameters_are_held():
     start = jg.Merton(sigma=0.3, intensity=0.7, jump_mean=0, jump_std=0.1)
     for model, fixed in ((jg.Merton, {"intensity": 0.7}), (start, ["intensity"])):
@@ -168,11 +190,8 @@ def test_quotes_without_a_vol_or_a_weight_are_left_out():
     with pytest.warns(jg.CalibrationWarning, match=r"left out \(1 too_low, 1 missing\)"):
         fit = jg.calibrate(jg.Merton, OPTIONS, MARKET, prices, weights=weights)
     assert_recovered(fit, MERTON, 1e-5)
-    assert (
-        np.flatnonzero(~fit.used).tolist()
-        == np.flatnonzero(np.isnan(fit.vol_residuals)).tolist()
-        == [0, 1, 2]
-    )
+    assert np.flatnonzero(~fit.used).tolist() == [0, 1, 2]
+    np.testing.assert_array_equal(np.isnan(fit.vol_residuals), ~fit.used)
 
 
 @pytest.mark.parametrize(
@@ -184,9 +203,17 @@ def test_quotes_without_a_vol_or_a_weight_are_left_out():
         ({"model": jg.BlackScholes, "fixed": {"sigma": 0.2}}, "must leave a parameter"),
         ({"model": jg.NIG, "fixed": {"alpha": 2, "beta": 5}}, "no start gives a valid NIG"),
         ({"fixed": {"lambda": 1}}, "among Merton's parameters"),
+        ({"model": jg.Merton(sigma=0.2, intensity=1, jump_mean=0, jump_std=50)}, "prices are finite"),
+        ({"option": "chain.csv"}, "a chain from jumpgpu.read_chain"),
+        ({"fixed": [("sigma", 0.2)]}, "the names in fixed must be"),
+        ({"fixed": {"sigma": [0.1, 0.2]}}, "fixed at one number"),
+        ({"fixed": {"sigma": 0.2}, "bounds": {"sigma": (0.1, 1)}}, "in both fixed and bounds"),
         ({"fixed": {"sigma": -1}}, "sigma must be"),
         ({"fixed": ["sigma"]}, "fixed must give values"),
-        ({"bounds": {"sigma": (0.3, 0.1)}}, "bounds for sigma"),
+        ({"bounds": {"sigma": (0.3, 0.1)}}, "bounds for sigma must have low below high"),
+        ({"bounds": {"sigma": (20, None)}}, r"low below high, got \(20, 10\)"),
+        ({"bounds": {"sigma": (-2, -1)}}, "let it be a finite number at least 0"),
+        ({"bounds": {"sigma": 0.3}}, "must be a pair"),
         ({"bounds": ["sigma"]}, "bounds must be a dict"),
         ({"weights": "spread"}, "needs bid and ask"),
         ({"weights": "volume"}, "weights must be"),
@@ -194,7 +221,8 @@ def test_quotes_without_a_vol_or_a_weight_are_left_out():
         ({"bid": 2, "ask": 1}, "ask - bid must be"),
         ({"bid": 2}, "given together"),
         ({"starts": 0}, "starts must be"),
-        ({"prices": np.nan}, "at least 4 quotes"),
+        ({"prices": np.nan}, r"at least 4 quotes.* got 0 of 27 \(27 missing\)"),
+        ({"prices": None, "bid": 1, "ask": 2}, "prices must be given with bid and ask"),
     ],
 )
 def test_bad_arguments_are_refused(arguments, message):
