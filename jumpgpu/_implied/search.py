@@ -52,10 +52,11 @@ class _Secant(NamedTuple):
         vol = np.where(guess < high, guess, high / 10)
         return cls(vol, np.zeros_like(vol), high, vol, np.full_like(vol, np.nan))
 
-    def after(self, miss: Array, gap: Array) -> Self:
+    def after(self, too_cheap: Array, gap: Array) -> Self:
         """Given what `vol` gave. Where the gap is NaN or the secant leaves the bracket, that is halved."""
-        vol, too_cheap, no_gap = self.vol, np.less(miss, 0), np.isnan(gap)
-        low, high = np.where(too_cheap, vol, self.low), np.where(too_cheap, self.high, vol)
+        vol, no_gap = self.vol, np.isnan(gap)
+        low: Array = np.where(too_cheap, vol, self.low)
+        high: Array = np.where(too_cheap, self.high, vol)
         slope = np.where(np.isnan(self.last_gap), 1, (gap - self.last_gap) / (vol - self.last_vol))
         guess = vol - gap / slope
         guess = np.where((low < guess) & (guess < high), guess, np.minimum((low + high) / 2, 2 * vol))
@@ -76,7 +77,7 @@ def _search(quotes: Quotes, floor: Array, tol: float, device: str) -> Array:
 
         # Where the option is exercised at once, its price says nothing of how far off the root is.
         held = result.price > floor + _AIM * allowed * (floor > 0)
-        secant = secant.after(miss, np.where(held, _as_vol(quotes, result.price) - goal, np.nan))
+        secant = secant.after(miss < 0, np.where(held, _as_vol(quotes, result.price) - goal, np.nan))
         # The price steps by less than the tolerance where the grid changes, and the quote may be in a step.
         done = (np.abs(miss) <= _AIM * allowed) | (secant.high - secant.low <= _NARROWEST_BRACKET)
         if not len(rest := np.flatnonzero(~done)):

@@ -132,3 +132,16 @@ def test_rounding_in_single_precision_makes_no_second_boundary():
     found = jg.surface(option, MERTON, FLAT, times=[0, 0.5], dtype="float32", tol=1e-3)
     assert np.isfinite(found.exercise_boundary).all()
     assert np.isnan(found.far_boundary).all()
+
+
+def test_shapes_that_do_not_broadcast_are_reported_as_given():
+    with pytest.raises(jg.InputError, match=r"got strike \(2,\), model's sigma \(3,\)$"):
+        jg.surface(
+            jg.American("put", strike=[90, 100], expiry=1), jg.BlackScholes(sigma=[0.1, 0.2, 0.3]), FLAT
+        )
+
+
+def test_a_surface_prints_as_a_summary():
+    lines = repr(jg.surface(jg.European("put", strike=100, expiry=1), MERTON, FLAT)).splitlines()
+    assert lines[0] == "Surface of shape (25, 101), ending in times and spots: 2525 of 2525 ok"
+    assert len(lines) == 4

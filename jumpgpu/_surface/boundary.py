@@ -1,0 +1,79 @@
+"""The early-exercise boundary, read from an option's values along a ladder of spots."""
+
+import numpy as np
+
+from jumpgpu_backends import Array
+
+from .._batch import SAME_DATE
+from .._contracts import American, Bermudan, Option
+from .._curve import Curve
+from .._market import Market
+from .later import ex_dividend, falls_on
+
+_RUNGS = np.linspace(0, 1, 2000) ** 2
+_DEEPEST_PUT, _DEEPEST_CALL = 0.01, 10.0
+"""The ladder's end, in strikes. A call's is nearer, since its tolerance is harder to meet at high spots."""
+_ROUNDING = 1e-9
+
+
+def ladder(is_call: Array) -> Array:
+    """Spots over the strike, from 1 to deep in the money, along the last axis."""
+    return np.where(is_call, _DEEPEST_CALL, _DEEPEST_PUT) ** _RUNGS
+
+
+def with_exercise(option: Option, market: Market, times: Array, held: Array) -> tuple[Array, Array]:
+    """The values with the exercise of that date, and the premium: what holding on gains, in strikes."""
+    time = times[..., None]
+    paid = np.maximum(option._payoff(market.spot), option._payoff(ex_dividend(option, market, time)))
+    allowed = option._american | falls_on(time, option._dates)
+    values = np.maximum(held, np.where(allowed, paid, -np.inf), dtype=held.dtype)
+    rounding = 32 * np.finfo(held.dtype).eps
+    return values, np.where(allowed, (held - paid) / option.strike - rounding, np.inf)
+
+
+def exercise_region(
+    option: American | Bermudan, market: Market, times: Array, premium: Array, tol: float
+) -> tuple[Array, Array]:
+    """Its end nearest to the strike, and its farthest if the ladder, which is the market's spot, goes past."""
+    time = times[..., None]
+    exercised, distance = _on_a_date(np.minimum(premium, 1), tol)
+    if isinstance(option, American):
+        # On its date a dividend is all the reason for a call to be exercised.
+        on_date = option._is_call & falls_on(time, [date for date, _ in market._paid])
+        freely_exercised, free_distance = _at_any_time(option, market, time, premium)
+        exercised = np.where(on_date, exercised, freely_exercised)
+        distance = np.where(on_date, distance, free_distance)
+    exercised = exercised | (time >= option.expiry - SAME_DATE)
+    spots, found = np.broadcast_to(market.spot, exercised.shape), exercised.any(axis=-1)
+    near = _first_edge(exercised, distance, spots)
+    far = _first_edge(exercised[..., ::-1], distance[..., ::-1], spots[..., ::-1])
+    return np.where(found, near, np.nan), np.where(found & ~exercised[..., -1], far, np.nan)
+
+
+def _on_a_date(premium: Array, tol: float) -> tuple[Array, Array]:
+    """Where exercise is taken, and a measure that is linear in the distance from there."""
+    return (premium < 0) & (premium < -tol).any(axis=-1, keepdims=True), premium
+
+
+def _at_any_time(option: Option, market: Market, time: Array, premium: Array) -> tuple[Array, Array]:
+    """The same where the premium only touches zero, as a parabola does.
+
+    Deep in the money it vanishes whether or not exercise gains anything, so there must be an incentive too:
+    more interest earned than dividends forgone.
+    """
+    carry = _at(market.rate, time) * option.strike - _at(market.dividend_yield, time) * market.spot
+    has_incentive = np.where(option._is_call, carry < 0, carry > 0)
+    return (premium <= _ROUNDING) & has_incentive, np.sqrt(np.abs(premium))
+
+
+def _at(rate: Array | Curve, time: Array) -> Array:
+    return rate._at(time) if isinstance(rate, Curve) else rate
+
+
+def _first_edge(exercised: Array, distance: Array, spots: Array) -> Array:
+    """Extrapolate the distance to zero from the last two rungs that are held, as far as the next."""
+    rungs = np.maximum(exercised.argmax(axis=-1)[..., None] - np.arange(3), 0)
+    inside, last, before = np.unstack(np.take_along_axis(spots, rungs, axis=-1), axis=-1)
+    _, gap, wider_gap = np.unstack(np.take_along_axis(distance, rungs, axis=-1), axis=-1)
+    step = (last - before) * gap / np.where(wider_gap > gap, wider_gap - gap, np.inf)
+    return np.clip(last + step, np.minimum(last, inside), np.maximum(last, inside))

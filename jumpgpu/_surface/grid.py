@@ -1,0 +1,139 @@
+"""The entry point: lay out times and spots, price them, gather."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from jumpgpu_backends import Array
+
+from .._batch import SAME_DATE
+from .._checks import InputError, Range, as_type_of, broadcast_shape, require, to_host, to_numbers
+from .._contracts import American, Bermudan, Option
+from .._fields import foreign_input
+from .._market import Market
+from .._models import Model
+from .._pricing import DEFAULT_TOL, check_inputs, price_quietly
+from .._result import OK, warn_of_misses
+from ..methods._base import Method
+from . import boundary
+from .later import Record, falls_on, held_values, is_dated
+
+_DEFAULT_SPOTS, _DEFAULT_TIMES = np.linspace(0.5, 1.5, 101), 1 - np.linspace(1, 0, 25) ** 2
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Surface:
+    """Arrays whose leading axes are the broadcast shape of the inputs."""
+
+    times: Array
+    """(..., times): years from now."""
+    spots: Array
+    """(..., spots)."""
+    values: Array
+    """(..., times, spots): the value at that time and spot, before that date's dividend or exercise."""
+    ok: Array
+    """Whether each value is within the tolerance."""
+    exercise_boundary: Array
+    """(..., times): the highest spot at which a put is exercised, or the lowest for a call; NaN if none."""
+    far_boundary: Array
+    """(..., times): the other end of the exercise region, which only negative rates give; else NaN."""
+
+    def __repr__(self) -> str:
+        ok = np.asarray(to_host(self.ok))
+        lines = [f"Surface of shape {ok.shape}, ending in times and spots: {ok.sum()} of {ok.size} ok"]
+        for name in ("times", "spots", "exercise_boundary"):
+            label, values = f"  {name:17}  ", np.asarray(to_host(getattr(self, name)))
+            lines.append(label + np.array2string(values, precision=4, threshold=6, edgeitems=2, prefix=label))
+        return "\n".join(lines)
+
+
+def surface(
+    option: Option,
+    model: Model,
+    market: Market,
+    *,
+    spots: Any = None,
+    times: Any = None,
+    tol: float = DEFAULT_TOL,
+    method: Method | None = None,
+    device: str = "auto",
+    compiled: bool | None = None,
+    dtype: Any = None,
+    threads: int | None = None,
+) -> Surface:
+    """Value an option on a grid of later times and spots. The other arguments are those of `price`.
+
+    Args:
+        spots: A list of spots, in place of the market's. The default is 101 from half the strike to 1.5 times it.
+        times: A list of years from now, up to the expiry. The default is 25 from now to expiry, closer together
+            near expiry, and each dividend's date; for a Bermudan, now and its dates.
+    """
+    check_inputs(option, model, market)
+    like = foreign_input(option, model, market)
+    pricer = partial(
+        price_quietly, tol=tol, method=method, device=device, compiled=compiled, dtype=dtype, threads=threads
+    )
+    market = market._with(spot=np.float64(1))  # Today's spot plays no part.
+    broadcast_shape(
+        option._arrays() | market._arrays() | {f"model's {k}": x for k, x in model._arrays().items()}
+    )
+    times = _times(option, model, market, times)
+    strike = option.strike[..., None]
+    spots = strike * _DEFAULT_SPOTS if spots is None else _listed("spots", spots, Range(above=0))
+    # The boundary is read from a ladder of further spots, which shares the solves of those shown.
+    shown, rungs = np.s_[..., : spots.shape[-1]], np.s_[..., spots.shape[-1] :]
+    has_boundary = isinstance(option, American | Bermudan)
+    priced_spots = (
+        _joined(spots, strike * boundary.ladder(option._is_call[..., None])) if has_boundary else spots
+    )
+    option, model = _on_grid(option), _on_grid(model)
+    market = _on_grid(market)._with(spot=priced_spots[..., None, :])
+
+    values, codes = held_values(option, model, market, times, pricer)
+    warn_of_misses(codes[shown], tol)
+    near, far = np.full((2, *values.shape[:-1]), np.nan)
+    if has_boundary or option._american:
+        values, premium = boundary.with_exercise(option, market, times, values)
+    if isinstance(option, American | Bermudan):
+        ladder = market._with(spot=market.spot[rungs])
+        near, far = boundary.exercise_region(option, ladder, times, premium[rungs], tol)
+    times, spots = (np.broadcast_to(x, (*values.shape[:-2], x.shape[-1])).copy() for x in (times, spots))
+    arrays = times, spots, values[shown].copy(), codes[shown] == OK, near, far
+    return Surface(*(as_type_of(like, array) for array in arrays))
+
+
+def _times(option: Any, model: Model, market: Market, given: Any) -> Array:
+    expiry = np.asarray(option.expiry)[..., None]
+    if not expiry.size:
+        raise InputError("expiry must hold at least one time for a surface, got none", "expiry")
+    first = expiry.min()
+    if given is not None:
+        times = _listed("times", given, Range(at_least=0))
+        require(times <= first + SAME_DATE, "times", times, f"at most the expiry, {first:g}")
+        return times
+    if isinstance(option, Bermudan):
+        return np.array([0, *option.dates])
+    if not is_dated(option, model, market):
+        return expiry * _DEFAULT_TIMES
+    times, ex_dates = first * _DEFAULT_TIMES, [date for date, _ in market._paid if date <= first]
+    return np.union1d(times[~falls_on(times, ex_dates)], ex_dates)
+
+
+def _on_grid(record: Record) -> Record:
+    """With two more axes, for the times and the spots."""
+    return record._map(lambda values: values[..., None, None])
+
+
+def _listed(field: str, values: Any, allowed: Range) -> Array:
+    numbers = np.atleast_1d(to_numbers(field, values, allowed))
+    if numbers.ndim != 1 or not len(numbers):
+        raise InputError(f"{field} must be a list of one or more numbers, got {values!r:.80}", field)
+    return numbers
+
+
+def _joined(*arrays: Array) -> Array:
+    """End to end along the last axis. The other axes broadcast."""
+    shape = np.broadcast_shapes(*(array.shape[:-1] for array in arrays))
+    return np.concatenate([np.broadcast_to(array, (*shape, array.shape[-1])) for array in arrays], axis=-1)
