@@ -38,6 +38,31 @@ def test_a_calibration_brings_its_own_model():
     np.testing.assert_allclose(drawn.get_xydata(), [[90, 20], [100, 20], [110, 20]])
 
 
+def test_another_model_is_drawn_against_several_quotes_of_one_option():
+    fit = jg.calibrate(jg.BlackScholes, jg.European("put", strike=100, expiry=1), MARKET, [5, 5.1])
+    drawn = line(jg.plot.smile(fit, MODEL, figure=Figure()).axes[0], "BlackScholes")
+    np.testing.assert_allclose(drawn.get_xydata(), [[100, 20], [100, 20]], atol=0.01)
+
+
+def test_a_smile_refuses_a_batch_of_models():
+    with pytest.raises(jg.InputError, match="one price for each quote"):
+        jg.plot.smile(jg.read_chain(CHAIN), jg.BlackScholes(sigma=[[0.1], [0.2]]), figure=Figure())
+
+
+def test_a_figure_that_is_in_use_is_refused_and_left_alone():
+    axes = Figure(figsize=(2, 2)).add_subplot()
+    for figure in (axes, axes.figure, "smile.png"):
+        with pytest.raises(jg.InputError, match="figure must be a matplotlib Figure with no axes"):
+            jg.plot.smile(jg.read_chain(CHAIN), figure=figure)
+    assert axes.figure.get_size_inches().tolist() == [2, 2]
+
+
+def test_a_custom_payoff_is_not_called_a_put():
+    straddles = jg.Custom(payoff=lambda spot, strike: abs(spot - strike), strike=[90, 100], expiry=1)
+    figure = jg.plot.greeks(straddles, MODEL, MARKET, greeks=(), figure=Figure(), tol=1e-3)
+    assert figure.get_suptitle() == "Custom options under BlackScholes"
+
+
 def test_greeks_have_a_panel_each_and_a_line_for_each_case():
     option = jg.European([["call"], ["put"]], strike=[90, 100, 110], expiry=1)
     figure = jg.plot.greeks(option, MODEL, MARKET, greeks=("delta",), figure=Figure())
@@ -55,10 +80,31 @@ def test_the_boundary_rises_from_near_the_perpetual_one_to_the_strike():
     assert spots[[0, -1]] == pytest.approx([100 * 0.1 / (0.1 + 0.04), 100], rel=0.015)
 
 
+def test_the_boundary_ignores_spots_and_runs_in_order_of_time():
+    put, market = jg.American("put", strike=100, expiry=1), jg.Market(spot=[90, 100], rate=0.05)
+    figure = jg.plot.exercise_boundary(put, MODEL, market, spots=[80], times=[0.5, 0, 0.2], figure=Figure())
+    times, spots = figure.axes[0].lines[0].get_data()
+    assert times.tolist() == [0, 0.2, 0.5]
+    assert (np.diff(spots) > 0).all()
+
+
+@pytest.mark.parametrize(("kind", "notes"), [("call", ["never exercised early"]), ("put", [])])
+def test_a_boundary_that_is_never_reached_says_so(kind, notes):
+    option = jg.American(kind, strike=100, expiry=1)
+    for times in ([0.5], [0.5, 1]):
+        figure = jg.plot.exercise_boundary(option, MODEL, MARKET, times=times, figure=Figure())
+        assert [text.get_text() for text in figure.axes[0].texts] == notes
+
+
+def test_only_the_plots_are_public():
+    assert [name for name in dir(jg.plot) if not name.startswith("_")] == jg.plot.__all__
+
+
 @pytest.mark.parametrize(
     ("draw", "option", "message"),
     [
-        (jg.plot.greeks, jg.European("put", strike=100, expiry=1), "several values"),
+        (jg.plot.greeks, jg.European("put", strike=100, expiry=1), "several values.* only one$"),
+        (jg.plot.greeks, jg.European("put", strike=[90, 100], expiry=[1, 2]), "only one for each expiry"),
         (
             jg.plot.greeks,
             jg.European("put", strike=[[90], [100]], expiry=np.arange(1, 13)),

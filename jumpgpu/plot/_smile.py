@@ -1,0 +1,124 @@
+"""The market's implied vols, and a model's."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from jumpgpu_backends import Array
+
+from .._calibration import Calibration
+from .._chain import Chain
+from .._checks import InputError, broadcast_shape, to_host
+from .._implied import implied_vol
+from .._models import Model
+from .._pricing import check_inputs, price
+from ._figures import check_figure, grid, sized, style
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from matplotlib.gridspec import SubplotSpec
+
+_MARKET_COLOUR, _MODEL_COLOUR = "#1f5fa8", "#d1491f"
+_MOST_PANELS = 12
+
+
+class _Vols(NamedTuple):
+    """Flat arrays, with an element for each quote. Vols are in points."""
+
+    expiry: Array
+    strike: Array
+    bid: Array
+    mid: Array
+    ask: Array
+    model: Array
+    """None if there is no model."""
+
+    def at(self, expiry: float) -> "_Vols":
+        """The quotes of one expiry that have a vol, in order of strike."""
+        shown = np.flatnonzero((self.expiry == expiry) & np.isfinite(self.mid))
+        shown = shown[np.argsort(self.strike[shown], kind="stable")]
+        return _Vols(*(None if values is None else values[shown] for values in self))
+
+
+def smile(
+    quotes: Chain | Calibration, model: Model | None = None, *, figure: "Figure | None" = None
+) -> "Figure":
+    """The market's implied vols from bid to ask, and a model's, with a panel for each of up to 12 expiries.
+
+    A calibration brings its own model. Under each smile is the model's miss, against the spread.
+    """
+    if not isinstance(quotes, Chain | Calibration):
+        raise InputError(f"quotes must be a Chain or a Calibration, got {quotes!r:.80}", "quotes")
+    check_figure(figure)
+    vols = _vols(quotes, model)
+    if not len(expiries := np.unique(vols.expiry[np.isfinite(vols.mid)])):
+        raise InputError("quotes must hold one that has an implied vol, got none", "quotes")
+    expiries = expiries[np.unique(np.linspace(0, len(expiries) - 1, _MOST_PANELS).round().astype(int))]
+    model_name = type(quotes.model if model is None and isinstance(quotes, Calibration) else model).__name__
+
+    rows, columns = grid(len(expiries))
+    figure = sized(figure, _title(vols, model_name, type(quotes.option).__name__), 3.7 * columns, 3.4 * rows)
+    cells = figure.add_gridspec(rows, columns)
+    for index, years in enumerate(expiries):
+        axes = _panel(figure, cells[index], vols.at(years), model_name, labelled=index % columns == 0)
+        axes.set_title(_duration(years), fontsize=10)
+    figure.axes[0].legend(frameon=False)
+    return figure
+
+
+def _vols(quotes: Chain | Calibration, model: Model | None) -> _Vols:
+    option, market = quotes.option, quotes.market
+
+    def points(prices: Array) -> Array:
+        return 100 * to_host(implied_vol(prices, option, market).vol)
+
+    if isinstance(quotes, Chain):
+        mid, fitted = points(quotes.mid), None
+    else:
+        mid = 100 * np.where(quotes.used, quotes.market_vol, np.nan)
+        fitted = mid + 100 * quotes.vol_residuals
+    if model is not None:
+        check_inputs(option, model, market)
+        if broadcast_shape({"quotes": mid} | model._arrays()) != mid.shape:
+            raise InputError(f"model must give one price for each quote, got {model!r:.80}", "model")
+        fitted = points(price(option, model, market).price)
+    bid, ask = (mid, mid) if quotes.bid is None else (points(quotes.bid), points(quotes.ask))
+    columns = option.expiry, option.strike, bid, mid, ask, fitted
+    return _Vols(*(None if x is None else np.broadcast_to(x, mid.shape).ravel() for x in columns))
+
+
+def _title(vols: _Vols, model_name: str, contract: str) -> str:
+    if vols.model is None or not np.isfinite(miss := vols.model - vols.mid).any():
+        return f"Implied volatility of {contract} options"
+    return f"{model_name} against {contract} quotes: RMSE {np.nanmean(miss**2) ** 0.5:.2f} vol points"
+
+
+def _duration(years: float) -> str:
+    days = 365 * years
+    return f"{days:.0f} days" if years > 0.01 else f"{24 * days:.0f} hours"
+
+
+def _panel(figure: "Figure", cell: "SubplotSpec", vols: _Vols, model_name: str, *, labelled: bool) -> "Axes":
+    """Draw one expiry, and return the axes that hold its smile."""
+    _, strike, bid, mid, ask, fitted = vols
+    if fitted is None:
+        top = bottom = figure.add_subplot(cell)
+    else:
+        top, bottom = cell.subgridspec(2, 1, height_ratios=(5, 2)).subplots(sharex=True, squeeze=False)[:, 0]
+        top.plot(strike, fitted, color=_MODEL_COLOUR, linewidth=1.3, label=model_name, zorder=3)
+        bottom.vlines(strike, bid - mid, ask - mid, color=_MARKET_COLOUR, alpha=0.35, linewidth=2)
+        bottom.axhline(0, color=_MARKET_COLOUR, linewidth=0.5)
+        bottom.plot(strike, fitted - mid, ".", color=_MODEL_COLOUR, markersize=4)
+        bottom.set_ylabel("model - mid" if labelled else "")
+    if np.array_equal(bid, ask):
+        top.plot(strike, mid, "o", color=_MARKET_COLOUR, markersize=3, label="market")
+    else:
+        top.vlines(strike, bid, ask, color=_MARKET_COLOUR, linewidth=0.8)
+        marks = np.tile(strike, 2), np.concatenate([bid, ask])
+        top.plot(*marks, "_", color=_MARKET_COLOUR, markersize=5, label="bid and ask")
+    top.set_ylabel("implied vol, %" if labelled else "")
+    bottom.set_xlabel("strike")
+    style(top)
+    style(bottom)
+    return top
