@@ -23,9 +23,8 @@ class Curve:
 
     def __post_init__(self) -> None:
         times = to_times("times", self.times)
-        self.__dict__.update(
-            times=times, values=tuple(_one_each(times, "values", self.values, Range()).tolist())
-        )
+        values = _one_each(times, "values", self.values, Range())
+        self.__dict__.update(times=times, values=tuple(values.tolist()))
 
     @classmethod
     def from_zero_rates(cls, times: Any, rates: Any) -> Self:
@@ -60,9 +59,9 @@ class Curve:
             return before[piece] + heights[piece] * (time - starts[piece])
 
         plain = integrate(values)
-        return (
-            plain + shift * time if power == 1 else integrate(values**2) + shift * (2 * plain + shift * time)
-        )
+        if power == 1:
+            return plain + shift * time
+        return integrate(values**2) + shift * (2 * plain + shift * time)
 
     def _later(self, time: float) -> Self:
         """The curve as it will stand after `time`."""

@@ -32,11 +32,8 @@ _BAND = 2.0
 def solve_by_bands(batch: Batch, tol: float, solve: Solve) -> Values:
     """`solve(batch, tol)`, with fewer solves where many problems differ in nothing but the strike."""
     problems = batch.problems
-    if (
-        not problems.dividends
-        or len(problems) < _LEAST_STRIKES
-        or isinstance(problems.option, Barrier | Custom)
-    ):
+    has_other_amounts = isinstance(problems.option, Barrier | Custom)
+    if not problems.dividends or len(problems) < _LEAST_STRIKES or has_other_amounts:
         return solve(batch, tol)
     band = _bands(problems, tol)
     strikes, points = np.bincount(band), np.bincount(band[batch.problem])
@@ -45,7 +42,7 @@ def solve_by_bands(batch: Batch, tol: float, solve: Solve) -> Values:
         return solve(batch, tol)
 
     part, where = batch.take(banded)
-    found, good = _interpolate(part, band[banded], tol, solve)
+    found, good = _interpolate(part, distinct_rows([band[banded]])[1], tol, solve)
     values = Values.empty(len(batch.problem), tuple(found.derivatives))
     values.put(where, found)
     alone = np.ones(len(problems), bool)
@@ -72,32 +69,43 @@ def _extremes(values: Array, label: Array) -> tuple[Array, Array]:
     return least, most
 
 
-def _interpolate(batch: Batch, band: Array, tol: float, solve: Solve) -> tuple[Values, Array]:
-    """The values, and whether each can be trusted."""
-    first, band = distinct_rows([band])
-    inverse = 1 / batch.problems.terms["strike"]
-    least, most = _extremes(inverse, band)
+def _chebyshev(strike: Array, band: Array) -> tuple[Array, Array]:
+    """The strikes to solve at, (nodes, bands), and their weights, (nodes, problems), in 1 / strike."""
+    least, most = _extremes(1 / strike, band)
     middle, half = (most + least) / 2, (most - least) / 2
-    place = (inverse - middle[band]) / np.where(half > 0, half, 1)[band]
-    weights = (np.vander(place, len(_NODES)) @ _TO_WEIGHTS)[batch.problem].T
+    place = (1 / strike - middle[band]) / np.where(half > 0, half, 1)[band]
+    return 1 / (middle + half * _NODES[:, None]), (np.vander(place, len(_NODES)) @ _TO_WEIGHTS).T
 
-    nodes = batch.problems.take(np.tile(first, len(_NODES)))
-    nodes = replace(nodes, terms={"strike": 1 / (middle + half * _NODES[:, None]).ravel()})
+
+def _solve_at_nodes(batch: Batch, band: Array, strike_nodes: Array, tol: float, solve: Solve) -> Values:
+    """Each point at each of its band's strikes, as (nodes, points) arrays."""
+    first = np.unique(band, return_index=True)[1]
+    problems = replace(
+        batch.problems.take(np.tile(first, len(_NODES))), terms={"strike": strike_nodes.ravel()}
+    )
+    # A batch holds its points in the order of their problems.
     order = np.argsort(band[batch.problem], kind="stable")
     problem = (band[batch.problem][order] + len(first) * np.arange(len(_NODES))[:, None]).ravel()
-    points, back = np.tile(order, len(_NODES)), np.argsort(order)
+    points = np.tile(order, len(_NODES))
     state = None if batch.state is None else batch.state[points]
-    found = solve(Batch(nodes, problem, batch.log_moneyness[points], state), _SHARE_OF_TOL * tol)
+    found = solve(Batch(problems, problem, batch.log_moneyness[points], state), tol)
+    index = np.arange(len(points)).reshape(len(_NODES), -1)[:, np.argsort(order)]
+    derivatives = {name: values[index] for name, values in found.derivatives.items()}
+    return Values(found.value[index], found.error[index], found.status[index], derivatives)
 
-    def at_nodes(values: Array) -> Array:
-        return values.reshape(len(_NODES), -1)[:, back]
+
+def _interpolate(batch: Batch, band: Array, tol: float, solve: Solve) -> tuple[Values, Array]:
+    """The values, and whether each can be trusted. The bands are numbered from 0."""
+    strike_nodes, weights = _chebyshev(batch.problems.terms["strike"], band)
+    weights = weights[:, batch.problem]
+    found = _solve_at_nodes(batch, band, strike_nodes, _SHARE_OF_TOL * tol, solve)
 
     def blend(values: Array) -> Array:
-        return (weights * at_nodes(values)).sum(axis=0)
+        return (weights * values).sum(axis=0)
 
-    value = at_nodes(found.value)
+    value = found.value
     missed = np.abs(value[1::2] - _TO_BETWEEN @ value[::2]).max(axis=0)
-    error = (np.abs(weights) * at_nodes(found.error)).sum(axis=0) + missed
+    error = (np.abs(weights) * found.error).sum(axis=0) + missed
     good = error <= tol
     if batch.problems.option._american:
         # Gamma jumps where the exercise boundary passes the point.
@@ -105,4 +113,4 @@ def _interpolate(batch: Batch, band: Array, tol: float, solve: Solve) -> tuple[V
         exercised = (paid > 0) & (value <= paid + 1e-12)
         good &= exercised.all(axis=0) == exercised.any(axis=0)
     derivatives = {name: blend(slope) for name, slope in found.derivatives.items()}
-    return Values(blend(found.value), error, np.full(len(error), OK, np.int8), derivatives), good
+    return Values(blend(value), error, np.full(len(error), OK, np.int8), derivatives), good

@@ -11,7 +11,7 @@ from jumpgpu_backends import Array
 
 from .._chain import Chain
 from .._checks import InputError, check_tolerance
-from .._contracts import Option
+from .._contracts import American, European, Option
 from .._implied.inversion import invert
 from .._implied.quotes import Quotes
 from .._market import Market
@@ -115,13 +115,13 @@ def calibrate(
 
 def _quoted(
     option: object, market: Any, prices: Any, bid: Any, ask: Any
-) -> tuple[Option, Market, Any, Any, Any]:
+) -> tuple[European | American, Market, Any, Any, Any]:
     """The same arguments, with a chain taken apart."""
     if isinstance(option, Chain):
         if any(given is not None for given in (market, prices, bid, ask)):
             raise InputError("market, prices, bid and ask must be left out with a chain", "option")
         return option.option, option.market, option.mid, option.bid, option.ask
-    if not isinstance(option, Option):
+    if not isinstance(option, European | American):
         allowed = "a chain from jumpgpu.read_chain, or a jumpgpu.European(...) or American(...)"
         raise InputError(f"option must be {allowed}, got {option!r:.80}", "option")
     if (bid is None) != (ask is None):

@@ -7,7 +7,7 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._contracts import Option
+from .._contracts import American, European
 from .._market import Market
 from .._models import Model
 
@@ -25,7 +25,7 @@ class Calibration:
     standard_errors: dict[str, float]
     """Of each fitted parameter; infinite if the quotes say nothing of it, and NaN with no quote to spare."""
     warnings: tuple[str, ...]
-    option: Option
+    option: European | American
     market: Market
     bid: Array
     """None if none was given, as is `ask`."""

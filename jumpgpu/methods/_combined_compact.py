@@ -11,7 +11,7 @@ from .._checks import InputError
 from .._execution import checkpoint
 from .._models import Merton
 from ._base import check_count
-from ._fixed_grid import MAX_DENSE_STEPS, Solution, times
+from ._fixed_grid import MAX_DENSE_STEPS, Solution, matvec
 from ._log_grid import LogGrid
 
 # The report's equations 8 to 10: a row for each of three nodes, and columns for u, h u_x and h^2 u_xx.
@@ -55,10 +55,10 @@ class CombinedCompact(LogGrid):
         state = backend.upload(np.concatenate([payoff[:, 1:-1], np.ones((len(problems), 2))], axis=1))
         for step in range(self.time_steps):
             checkpoint()
-            halfway = times(half_euler, state)
-            state = times(half_euler, halfway) if step < _DAMPED_STEPS else 2 * halfway - state
+            halfway = matvec(half_euler, state)
+            state = matvec(half_euler, halfway) if step < _DAMPED_STEPS else 2 * halfway - state
         to_nodes, generator = backend.upload(to_nodes), backend.upload(generator)
-        return Solution(times(to_nodes, state), -times(to_nodes, times(generator, state)))
+        return Solution(matvec(to_nodes, state), -matvec(to_nodes, matvec(generator, state)))
 
     def _generator(self, problems: Problems) -> tuple[Array, Array]:
         """The matrices that take the state to its rate of change, and to the values on all nodes.
@@ -66,7 +66,7 @@ class CombinedCompact(LogGrid):
         The state is the inner nodes, then the asymptote's share and bond, so that nothing depends on time.
         """
         h, count, terms = self._spacing, self.space_steps + 1, self._terms(problems)
-        first, second = compact_derivatives(count)
+        first, second = _compact_derivatives(count)
         index = np.arange(count)
         boole = np.r_[7, np.resize([32, 12, 32, 14], count - 2), 7] * 2 * h / 45
         operator = boole * terms.density[:, count - 1 + index - index[:, None]]
@@ -89,7 +89,7 @@ class CombinedCompact(LogGrid):
         return correction
 
 
-def compact_derivatives(count: int) -> tuple[Array, Array]:
+def _compact_derivatives(count: int) -> tuple[Array, Array]:
     """The full matrices that take u to u_x and to u_xx, on `count` nodes a unit apart."""
     from scipy.linalg import solve_banded
 

@@ -20,7 +20,7 @@ from ._fixed_grid import (
     check_covers,
     check_number,
     check_resolves_jumps,
-    times,
+    matvec,
 )
 
 
@@ -71,7 +71,7 @@ class DoubleDiscretization(FixedGrid):
         return self.space_steps * self._step_counts(problems).sum(), False
 
     def _price(self, batch: Batch, request: Request) -> Values:
-        def solve(copies: Batch, original: Array) -> Values:
+        def solve(copies: Batch, _: Array) -> Values:
             # A bump must not change the number of steps, or a Greek would measure that change.
             counts = self._step_counts(copies.problems).reshape(-1, len(batch.problems))
             counts[1:] = counts.max(axis=0)
@@ -82,15 +82,8 @@ class DoubleDiscretization(FixedGrid):
 
     def _solve(self, batch: Batch, request: Request) -> Values:
         """Solve for calls c in the moving frame. A put is then v(x) = exp(x) c(-x)."""
-        problems, is_put = batch.problems, ~batch.problems.is_call
-        assert isinstance(problems.model, JumpDiffusion)
-        calls = replace(
-            problems,
-            model=problems.model._dual(is_put),
-            rate=np.where(is_put, problems.dividend_yield, problems.rate),
-            dividend_yield=np.where(is_put, problems.rate, problems.dividend_yield),
-        )
-        drift, mirrored = _frame_drift(calls), is_put[batch.problem]
+        calls = _as_calls(batch.problems)
+        drift, mirrored = _frame_drift(calls), ~batch.problems.is_call[batch.problem]
         sign = np.where(mirrored, -1, 1)
         log_x = sign * batch.log_moneyness + (drift * calls.expiry)[batch.problem]
         wanted = ("x", "xx", "time") if request.derivatives else ()
@@ -137,10 +130,13 @@ class DoubleDiscretization(FixedGrid):
     def _generator(self, problems: Problems) -> Array:
         """U_t as a matrix. U is zero at the first node, and is held at the last, where it is linear."""
         model: Any = problems.model._columns()
-        nodes, split = self._nodes(), self.space_steps
+        nodes = self._nodes()
         inner, gaps, index = nodes[1:-1], np.diff(nodes), np.arange(1, len(nodes) - 1)
-        near, far = gaps[0], nodes[split:] ** 2 / (self.split * self._outer_steps)
-        trapezoid = np.r_[np.full(split - 1, near), (near + far[0]) / 2, far[1:]]
+        # Beyond A the rule is in A / X, so each step of that is weighted by the slope of X.
+        outer_widths = nodes[self.space_steps :] ** 2 / (self.split * self._outer_steps)
+        trapezoid = np.r_[
+            np.full(self.space_steps - 1, gaps[0]), (gaps[0] + outer_widths[0]) / 2, outer_widths[1:]
+        ]
 
         generator = np.zeros((len(problems), len(nodes), len(nodes)))
         density = model._columns().levy_density(np.log(nodes[1:] / inner[:, None]))
@@ -159,10 +155,22 @@ class DoubleDiscretization(FixedGrid):
         u = backend.upload(np.tile(np.maximum(self._nodes() - 1, 0), (len(problems), 1)))
         for done in range(int(counts.max())):
             checkpoint()
-            u = backend.xp.where(last > done, u + step * times(generator, u), u)
+            u = backend.xp.where(last > done, u + step * matvec(generator, u), u)
         decay = (problems.rate + model.intensity)[:, None]
         discount = backend.upload(np.exp(-decay * problems.expiry[:, None]))
-        return Solution(discount * u, discount * (backend.upload(decay) * u - times(generator, u)))
+        return Solution(discount * u, discount * (backend.upload(decay) * u - matvec(generator, u)))
+
+
+def _as_calls(problems: Problems) -> Problems:
+    """With each put's model replaced by its dual, and its rate and yield exchanged."""
+    assert isinstance(problems.model, JumpDiffusion)
+    is_put = ~problems.is_call
+    return replace(
+        problems,
+        model=problems.model._dual(is_put),
+        rate=np.where(is_put, problems.dividend_yield, problems.rate),
+        dividend_yield=np.where(is_put, problems.rate, problems.dividend_yield),
+    )
 
 
 def _frame_drift(problems: Problems) -> Array:

@@ -75,17 +75,16 @@ class FixedGrid(Method):
             coefficients = fitted.c[basis.indices.reshape(len(at), -1), batch.problem[:, None]]
             return (basis.data.reshape(coefficients.shape) * coefficients).sum(axis=1)
 
-        readers = {
-            "x": lambda: spline(solution.value, 1) * (1 if self._logarithmic else at),
-            "xx": lambda: (
-                spline(solution.value, 2)
-                if self._logarithmic
-                else at * (at * spline(solution.value, 2) + spline(solution.value, 1))
-            ),
-            "time": lambda: spline(solution.theta),
-        }
+        def derivative(name: str) -> Array:
+            if name == "time":
+                return spline(solution.theta)
+            if self._logarithmic:
+                return spline(solution.value, {"x": 1, "xx": 2}[name])
+            slope = at * spline(solution.value, 1)
+            return slope if name == "x" else slope + at**2 * spline(solution.value, 2)
+
         error, status = np.full(len(at), np.nan), np.full(len(at), NOT_ESTIMATED, np.int8)
-        return Values(spline(solution.value), error, status, {name: readers[name]() for name in derivatives})
+        return Values(spline(solution.value), error, status, {name: derivative(name) for name in derivatives})
 
 
 def check_number(field: str, value: object, allowed: Range) -> None:
@@ -110,6 +109,6 @@ def check_resolves_jumps(model: Model, space_steps: int, log_spacing: float) -> 
         raise InputError(f"{message}; PIDE takes jumps of any width", "space_steps")
 
 
-def times(matrix: Array, u: Array) -> Array:
+def matvec(matrix: Array, u: Array) -> Array:
     """Each problem's matrix times its grid function."""
     return (matrix @ u[:, :, None])[:, :, 0]

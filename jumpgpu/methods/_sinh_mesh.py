@@ -18,11 +18,13 @@ class SinhMesh(NamedTuple):
     second: Array
     """Likewise for S^2 d^2/dS^2."""
 
-    def upwinded(self, drift: Array) -> Array:
-        """(3, problems, nodes): `first`, one-sided toward where `drift` brings values from."""
-        width = self.first[2]
-        forward, backward = (np.multiply.outer(signs, width) for signs in ([0, -2, 2], [-2, 2, 0]))
-        return np.where(drift > 0, forward[:, None], backward[:, None])
+    def monotone_first(self, diffusion: Array, drift: Array) -> Array:
+        """(3, problems, nodes): `first`, but upwind where `drift` would make an off-diagonal negative."""
+        central = self.first[:, None]
+        oscillates = (diffusion + drift * central)[::2].min(axis=0) < 0
+        oscillates[:, -1] = False  # The last node is one-sided already.
+        forward, backward = (np.multiply.outer(signs, central[2]) for signs in ([0, -2, 2], [-2, 2, 0]))
+        return np.where(oscillates, np.where(drift > 0, forward, backward), central)
 
 
 def sinh_mesh(steps: int, stretch: float, extent: float) -> SinhMesh:

@@ -22,7 +22,7 @@ from ._fixed_grid import (
     check_covers,
     check_number,
     check_resolves_jumps,
-    times,
+    matvec,
 )
 from ._sinh_mesh import SinhMesh, jump_weights, singular_variance, sinh_mesh
 
@@ -107,13 +107,13 @@ class StretchedMesh(FixedGrid):
         weights = jump_weights(model, mesh.spots, self.quadrature)
         intensity = weights.sum(axis=2)
         mean_jump = weights @ mesh.spots / np.r_[1, mesh.spots[1:]] - intensity
+        # Variance Gamma's sigma shapes its jumps, and is a diffusion only when there are none.
         diffuses = model.nu == 0 if isinstance(model, VarianceGamma) else True
         variance = (diffuses * model.sigma**2)[:, None] + singular_variance(model, mesh.spots)
         carry, first = rate - problems.dividend_yield[:, None], mesh.first[:, None]
         diffusion = variance / 2 * mesh.second[:, None]
         if self.upwind:
-            oscillates = (diffusion + (carry - mean_jump) * first)[::2, :, :-1].min(axis=0) < 0
-            first = np.where(np.pad(oscillates, [(0, 0), (0, 1)]), mesh.upwinded(carry - mean_jump), first)
+            first = mesh.monotone_first(diffusion, carry - mean_jump)
         differential, linear = diffusion + carry * first, -mean_jump * first
         differential[1] -= rate
         linear[1] -= intensity
@@ -122,12 +122,13 @@ class StretchedMesh(FixedGrid):
     def _march(self, problems: Problems, backend: Backend) -> Solution:
         xp, theta, jump_theta = backend.xp, float(self.theta), float(self.jump_theta)
         differential, linear, weights = self._operators(problems)
+        # In units of the shortest step: 1, 2, ..., small_steps, and then all alike.
         lengths = np.minimum(np.arange(1, self.time_steps + 1), max(self.small_steps, 1))
         shortest = problems.expiry[:, None] / lengths.sum()
         self._check_stable(weights.sum(axis=2), shortest * lengths[-1])
         implicit = Tridiagonal(*map(backend.upload, theta * differential + jump_theta * linear))
         explicit = Tridiagonal(*map(backend.upload, (1 - theta) * differential + (1 - jump_theta) * linear))
-        integral = partial(times, backend.upload(weights))
+        integral = partial(matvec, backend.upload(weights))
         sign = np.where(problems.is_call, 1, -1)[:, None]
         payoff = backend.upload(np.maximum(sign * (self._nodes() - 1), 0))
         contact = Contact.INTERVAL if isinstance(problems.option, American) else Contact.NONE

@@ -11,7 +11,7 @@ from .._checks import InputError
 from .._execution import checkpoint
 from .._models import JumpDiffusion, Kou, Merton
 from ._base import MAX_SPACE_STEPS, check_count
-from ._fixed_grid import Solution, times
+from ._fixed_grid import Solution, matvec
 from ._log_grid import LogGrid
 
 
@@ -57,8 +57,8 @@ class ThreeLevel(LogGrid):
     def _march(self, problems: Problems, backend: Backend) -> Solution:
         xp, h, terms = backend.xp, self._spacing, self._terms(problems)
         step = problems.expiry[:, None] / self.time_steps
-        spread, slide = step * terms.diffusion / h**2, step * terms.drift / (2 * h)
-        below, above, decay = map(backend.upload, (spread - slide, spread + slide, step * terms.decay))
+        diffusion, drift = step * terms.diffusion / h**2, step * terms.drift / (2 * h)
+        below, above, decay = map(backend.upload, (diffusion - drift, diffusion + drift, step * terms.decay))
         matrix = (-below, 1 + below + above, -above)
         product = backend.toeplitz(
             backend.upload(step * h * terms.density), backend.product_method(self.space_steps + 1)
@@ -67,16 +67,18 @@ class ThreeLevel(LogGrid):
         far_jumps = backend.upload(step[:, :, None] * terms.far_jumps)
         far_decay, ends = backend.upload(step * terms.far_rates), backend.upload(terms.ends)
 
+        def asymptote(level: int) -> Array:
+            return xp.exp(-level * far_decay)
+
         def differences(u: Array) -> Array:
             return below * (u[:, :-2] - u[:, 1:-1]) + above * (u[:, 2:] - u[:, 1:-1])
 
         def explicit(u: Array, level: int) -> Array:
-            return (product(trapezoid * u) + times(far_jumps, xp.exp(-level * far_decay)) - decay * u)[
-                :, 1:-1
-            ]
+            jumps = product(trapezoid * u) + matvec(far_jumps, asymptote(level))
+            return (jumps - decay * u)[:, 1:-1]
 
         def ends_at(level: int) -> tuple[Array, Array]:
-            both = times(ends, xp.exp(-level * far_decay))
+            both = matvec(ends, asymptote(level))
             return both[:, :1], both[:, 1:]
 
         older = old = backend.upload(self._payoff(problems))

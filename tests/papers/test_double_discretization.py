@@ -14,9 +14,8 @@ FEWEST = 23
 
 def error(spot, kind="call", **grid):
     option, market = jg.European(kind, strike=100, expiry=0.25), jg.Market(spot=spot, rate=0.05)
-    return jg.price(option, MERTON, market, method=DoubleDiscretization(**grid)).price - merton_series(
-        spot, kind=kind
-    )
+    price = jg.price(option, MERTON, market, method=DoubleDiscretization(**grid)).price
+    return price - merton_series(spot, kind=kind)
 
 
 def test_the_limit_is_where_the_update_stops_being_non_negative():

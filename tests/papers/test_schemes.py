@@ -24,16 +24,14 @@ from papers.published import (
 
 @pytest.mark.parametrize("scheme", SCHEME_ORDERS)
 def test_order_of_each_scheme(scheme):
-    assert observed_order(time_errors(jg.European, scheme=scheme)) == pytest.approx(
-        SCHEME_ORDERS[scheme], abs=0.1
-    )
+    errors = time_errors(jg.European, scheme=scheme)
+    assert observed_order(errors) == pytest.approx(SCHEME_ORDERS[scheme], abs=0.1)
 
 
 @pytest.mark.parametrize("early_exercise", ["direct", "penalty", "psor"])
 def test_exact_exercise_keeps_second_order(early_exercise):
-    assert observed_order(time_errors(jg.American, early_exercise=early_exercise)) == pytest.approx(
-        2, abs=0.1
-    )
+    errors = time_errors(jg.American, early_exercise=early_exercise)
+    assert observed_order(errors) == pytest.approx(2, abs=0.1)
 
 
 def test_splitting_is_between_first_and_second_order():

@@ -1,5 +1,6 @@
 """The kernels' source, and how a system is laid out on a block."""
 
+import math
 from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
@@ -12,9 +13,11 @@ from ..steps import Array
 FILES = ("sweeps.cu", "primitives.cu", "step.cu", "factored.cu", "split.cu")
 OPTIONS = ("-std=c++17",)
 
+# These three must match sweeps.cu.
 WARP = 32
 MAX_THREADS = 256
 TOTALS = 6 * MAX_THREADS // WARP
+
 MAX_SHARE = 7
 MAX_SEGMENT = MAX_THREADS * MAX_SHARE
 """Three float64 arrays of this length fit in the 48 KB of shared memory that every device gives a block."""
@@ -36,8 +39,8 @@ class Layout:
 
     @classmethod
     def of(cls, rows: int) -> "Layout":
-        threads = min(MAX_THREADS, WARP * -(-rows // (WARP * MAX_SHARE)))
-        share = min(MAX_SHARE, -(-rows // threads) | 1)
+        threads = min(MAX_THREADS, WARP * math.ceil(rows / (WARP * MAX_SHARE)))
+        share = min(MAX_SHARE, math.ceil(rows / threads) | 1)  # Odd, to avoid bank conflicts.
         return cls(threads, share, 2 * max(0, rows - threads * share))
 
     def shared_bytes(self, precision: str, at_least: int = 0) -> int:

@@ -9,6 +9,7 @@ from ..errors import DeviceError
 
 INSTALL = "pip install 'jumpgpu[cuda13]' (or 'jumpgpu[cuda12]', if nvidia-smi shows CUDA 12)"
 STUB_LIBRARY, INSUFFICIENT_DRIVER, NO_DEVICE, DRIVER_MISMATCH = 34, 35, 100, 803
+_FINDS_NO_GPU = "the NVIDIA driver finds no GPU; check nvidia-smi and CUDA_VISIBLE_DEVICES"
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ def device_count() -> int:
     except RuntimeError as error:
         raise DeviceError(_explain_driver(runtime, error)) from error
     if not count:
-        raise DeviceError(_NO_DEVICE)
+        raise DeviceError(_FINDS_NO_GPU)
     return int(count)
 
 
@@ -63,9 +64,6 @@ def versions() -> dict[str, str]:
     return found
 
 
-_NO_DEVICE = "the NVIDIA driver finds no GPU; check nvidia-smi and CUDA_VISIBLE_DEVICES"
-
-
 def _cupy() -> Any:
     try:
         return import_module("cupy")
@@ -79,7 +77,7 @@ def _cupy() -> Any:
 def _explain_driver(runtime: Any, error: Exception) -> str:
     status = getattr(error, "status", None)
     if status == NO_DEVICE:
-        return _NO_DEVICE
+        return _FINDS_NO_GPU
     if status == DRIVER_MISMATCH:
         return (
             "the NVIDIA driver's library and kernel module differ in version; reboot, or reinstall the driver"

@@ -12,6 +12,9 @@ from .kernels import Layout
 if TYPE_CHECKING:
     from .compiled import KernelBackend
 
+_FIXED_COLUMNS = 4
+"""Those of the table ahead of the sources' weights: SPLIT_SOURCES in split.cu."""
+
 
 class KernelSplitStepper:
     """Five launches a step with a floor and six without, and three more if the coupling needs an FFT."""
@@ -22,7 +25,7 @@ class KernelSplitStepper:
         self.solver = f"split_{steps.contact.name.lower()}"
         self.size = batch, lines, nodes = steps.shape.shape[0], int(steps.lines), steps.shape.shape[1]
         self.layout = Layout.of(nodes - 2)
-        self.coupling = KernelCoupling(backend, steps.coupling, steps.table.shape[0] - 4, *self.size)
+        self.coupling = KernelCoupling(backend, steps.coupling, len(steps.table) - _FIXED_COLUMNS, *self.size)
         self.inputs = (
             backend.contiguous(steps.table, *steps.table.shape[:2], batch),
             backend.contiguous(steps.shape, batch, nodes),
@@ -30,10 +33,9 @@ class KernelSplitStepper:
             *(self.coupling.weights, self.coupling.sources, self.coupling.padded),
         )
         self.work = backend.empty(batch, lines * (1 + self.has_floor), nodes)
-        rhs, carried, upward = (
-            backend.empty(batch, lines, nodes * needed)
-            for needed in (True, self.has_floor, steps.contact is Contact.INTERVAL)
-        )
+        rhs = backend.empty(batch, lines, nodes)
+        carried = backend.empty(batch, lines, nodes if self.has_floor else 0)
+        upward = backend.empty(batch, lines, nodes if steps.contact is Contact.INTERVAL else 0)
         self.scratch = (self.work, rhs, carried, upward, backend.empty(batch, lines, self.layout.spill))
         self.coupled = self.product = backend.empty(0)
         self.parts: Splitting | None = None
