@@ -1,0 +1,140 @@
+"""Plots with a line for each member of a batch: prices and Greeks, and the exercise boundary."""
+
+import math
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jumpgpu_backends import Array
+
+from .._checks import InputError, broadcast_shape, to_host
+from .._contracts import American, Bermudan, Custom, Option
+from .._market import Market
+from .._models import Model
+from .._pricing import check_inputs, price
+from .._surface import surface
+from ._figures import check_figure, grid, sized, style
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_LINES = 10
+
+
+def greeks(
+    option: Option,
+    model: Model,
+    market: Market,
+    *,
+    greeks: Iterable[str] | str = ("delta", "gamma", "theta"),
+    figure: "Figure | None" = None,
+    **settings: Any,
+) -> "Figure":
+    """The price and Greeks against the strike, with a line for each value of any other field that varies.
+
+    `settings` are `tol`, `method`, `device` and so on, as for `price`.
+    """
+    check_inputs(option, model, market)
+    check_figure(figure)
+    fields = _flat_fields(option, model, market)
+    strike = fields.pop("strike")
+    lines = _lines(fields)
+    if max(len(np.unique(strike[members])) for members in lines.values()) < 2:
+        each = f" for each {', '.join(_varying(fields))}" if len(lines) > 1 else ""
+        raise InputError(f"strike must take several values to plot against, got only one{each}", "strike")
+    result = price(option, model, market, greeks=greeks, **settings)
+    panels = {"price": result.price} | result.greeks
+    rows, columns = grid(len(panels))
+    figure = sized(figure, _title(option, model), 3.9 * columns, 2.8 * rows)
+    for index, (name, values) in enumerate(panels.items(), 1):
+        axes = figure.add_subplot(rows, columns, index, xlabel="strike", ylabel=name)
+        for label, members in lines.items():
+            ordered = members[np.argsort(strike[members])]
+            axes.plot(strike[ordered], np.ravel(to_host(values))[ordered], label=label)
+        style(axes)
+    if len(lines) > 1:
+        figure.axes[0].legend(frameon=False, fontsize=9)
+    return figure
+
+
+def exercise_boundary(
+    option: Option, model: Model, market: Market, *, figure: "Figure | None" = None, **settings: Any
+) -> "Figure":
+    """The spots at which an option is exercised, from now to expiry.
+
+    `settings` are `times`, `tol`, `method`, `device` and so on, as for `surface`.
+    """
+    check_inputs(option, model, market)
+    check_figure(figure)
+    if not isinstance(option, American | Bermudan):
+        raise InputError(f"option must be American or Bermudan, got {type(option).__name__}", "option")
+    # The boundary depends neither on today's spot nor on those at which the surface is shown.
+    market = market._with(spot=np.float64(1))
+    fields = _flat_fields(option, model, market)
+    lines = _lines(fields)
+    expiry = fields["expiry"][:, None] if isinstance(option, American) else option.expiry
+    found = surface(option, model, market, **settings | {"spots": fields["strike"][:1]})
+    times, near, far = (
+        np.reshape(to_host(values), (len(fields["strike"]), -1))
+        for values in (found.times, found.exercise_boundary, found.far_boundary)
+    )
+    in_order = np.argsort(times[0], kind="stable")
+    times, near, far = times[:, in_order], near[:, in_order], far[:, in_order]
+
+    figure = sized(figure, f"Exercise boundary: {_title(option, model)}", 6.4, 3.8)
+    axes = figure.add_subplot(xlabel="years from now", ylabel="spot", xlim=(0, 1.02 * times.max() or 1))
+    marks = "o" if isinstance(option, Bermudan) else ".-" if market._paid else "-"
+    for label, (index, *_) in lines.items():
+        (line,) = axes.plot(times[index], near[index], marks, label=label)
+        axes.plot(times[index], far[index], marks, color=line.get_color())
+    for strike in np.unique(fields["strike"]):
+        axes.axhline(strike, color="grey", linestyle=":", linewidth=1)
+    if len(lines) > 1:
+        axes.legend(frameon=False, fontsize=9)
+    elif isinstance(option, American):
+        _shade_exercise(axes, times[0], near[0], far[0], is_call=fields["kind"][0] == "call")
+    if np.isnan(near[times < expiry]).all():
+        axes.text(0.5, 0.75, "never exercised early", transform=axes.transAxes, horizontalalignment="center")
+    style(axes)
+    return figure
+
+
+def _shade_exercise(axes: "Axes", times: Array, near: Array, far: Array, *, is_call: bool) -> None:
+    """From the near boundary to the far one, or else to the edge of the picture."""
+    bottom, top = axes.get_ylim()
+    beyond = np.where(np.isnan(far), top if is_call else bottom, far)
+    axes.fill_between(times, near, beyond, alpha=0.12, linewidth=0, label="exercise")
+    axes.set_ylim(bottom, top)
+    axes.legend(frameon=False)
+
+
+def _flat_fields(option: Option, model: Model, market: Market) -> dict[str, Array]:
+    fields = model._arrays() | market._arrays() | option._arrays() | {"kind": np.asarray(option.kind)}
+    if not math.prod(shape := broadcast_shape(fields)):
+        raise InputError(f"there is nothing to plot: the batch has shape {shape}", "option")
+    return {name: np.broadcast_to(values, shape).ravel() for name, values in fields.items()}
+
+
+def _varying(fields: dict[str, Array]) -> dict[str, Array]:
+    return {name: values for name, values in fields.items() if np.any(values != values[0])}
+
+
+def _lines(fields: dict[str, Array]) -> dict[str, Array]:
+    """The elements that share each combination of the fields that vary, under its label."""
+    varying = _varying(fields)
+    lines: dict[str, list[int]] = {}
+    for index in range(len(fields["kind"])):
+        words = (f"{x[index]}" if name == "kind" else f"{name} {x[index]:g}" for name, x in varying.items())
+        lines.setdefault(", ".join(words), []).append(index)
+        if len(lines) > _MOST_LINES:
+            message = f"a plot takes up to {_MOST_LINES} lines; give fewer values of {', '.join(varying)}"
+            raise InputError(message, next(iter(varying)))
+    return {label: np.array(members) for label, members in lines.items()}
+
+
+def _title(option: Option, model: Model) -> str:
+    kinds = np.unique(option.kind)
+    noun = kinds[0] if len(kinds) == 1 and not isinstance(option, Custom) else "options"
+    return f"{type(option).__name__} {noun} under {type(model).__name__}"
