@@ -11,14 +11,14 @@ from jumpgpu_backends import Array
 from ._contracts import Option
 from ._curve import Curve
 from ._models import Model
-from ._result import OK
+from ._result import all_ok
 
 MARKET_FIELDS = ("rate", "dividend_yield")
 SAME_DATE = 1e-9
 """Times closer than this many years are one date."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class Problems:
     """Distinct pricing problems. Every array, the model's parameters too, has one element a problem."""
 
@@ -41,6 +41,12 @@ class Problems:
 
     def __len__(self) -> int:
         return len(self.expiry)
+
+    def compacted(self) -> tuple[Array, ...]:
+        """`is_call`, `expiry`, `rate` and `dividend_yield`, as in `_lone`."""
+        if len(self.expiry) == 1:
+            return self.is_call[0], self.expiry[0], self.rate[0], self.dividend_yield[0]
+        return self.is_call, self.expiry, self.rate, self.dividend_yield
 
     def take(self, index: Array) -> Self:
         return replace(
@@ -82,7 +88,7 @@ class Problems:
         return replace(self, model=self.model._with(**{name: values}))
 
 
-@dataclass(frozen=True)
+@dataclass
 class Batch:
     """Problems, and the points at which each is to be read: at least one, in the order of the problems."""
 
@@ -98,6 +104,12 @@ class Batch:
     def starts(self) -> Array:
         """Each problem's first point, for `ufunc.reduceat`."""
         return self.problem.searchsorted(np.arange(len(self.problems)))
+
+    def extremes(self, values: Array) -> tuple[Array, Array]:
+        """The least and the greatest at each problem's points, as in `_lone`."""
+        if len(self.problems) == 1:
+            return np.minimum.reduce(values), np.maximum.reduce(values)
+        return np.minimum.reduceat(values, self.starts), np.maximum.reduceat(values, self.starts)
 
     def take(self, index: Array) -> tuple[Self, Array]:
         """The batch of the problems at an ascending `index`, and the index of its points in this one."""
@@ -116,7 +128,7 @@ class Batch:
         return type(self)(self.problems.take(index), problem, self.log_moneyness[chosen], state), index
 
 
-@dataclass(frozen=True)
+@dataclass
 class Values:
     """A method's answer at each point: v = price / strike (the price itself for a digital)."""
 
@@ -130,8 +142,9 @@ class Values:
 
     @classmethod
     def empty(cls, count: int, derivatives: tuple[str, ...]) -> Self:
-        status = np.full(count, OK, np.int8)
-        return cls(np.empty(count), np.empty(count), status, {name: np.empty(count) for name in derivatives})
+        return cls(
+            np.empty(count), np.empty(count), all_ok(count), {name: np.empty(count) for name in derivatives}
+        )
 
     def put(self, points: Array, part: "Values") -> None:
         self.value[points], self.error[points], self.status[points] = part.value, part.error, part.status

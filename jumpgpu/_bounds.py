@@ -6,6 +6,7 @@ from jumpgpu_backends import Array
 
 from ._batch import Batch, Values
 from ._contracts import American, Barrier, Custom, Digital, European
+from ._lone import at, maximum, where
 from ._result import NOT_ESTIMATED
 
 
@@ -54,20 +55,19 @@ def hold_within_bounds(batch: Batch, values: Values) -> Values:
 
 def _bounds(batch: Batch) -> tuple[Array, Array]:
     problems, problem = batch.problems, batch.problem
-    option = problems.option
-    bond = np.exp(-problems.rate * problems.expiry)[problem]
+    option, (is_call, expiry, rate, dividend_yield) = problems.option, problems.compacted()
+    bond = at(np.exp(-rate * expiry), problem)
     if isinstance(option, Digital):
         return 0.0, bond
     if problems.dividends or problems.curves or not isinstance(option, European | American):
         if option._american:
             return payoff(batch)[0], np.inf
         return -np.inf if isinstance(option, Custom) else 0.0, np.inf
-    is_call = problems.is_call[problem]
-    share = np.exp(batch.log_moneyness - (problems.dividend_yield * problems.expiry)[problem])
-    high = np.where(is_call, share, bond)
+    is_call, spot = at(is_call, problem), np.exp(batch.log_moneyness)
+    share = spot * at(np.exp(-dividend_yield * expiry), problem)
+    high = where(is_call, share, bond)
     low = high - np.minimum(share, bond)
     if not option._american:
         return low, high
-    spot = np.exp(batch.log_moneyness)
-    received = np.where(is_call, spot, 1.0)
-    return np.maximum(low, received - np.minimum(spot, 1.0)), np.maximum(high, received)
+    received = where(is_call, spot, 1.0)
+    return np.maximum(low, received - np.minimum(spot, 1.0)), maximum(high, received)

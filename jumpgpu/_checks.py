@@ -57,7 +57,7 @@ class Range:
 
 def require(valid: Array, field: str, values: Array, allowed: object) -> None:
     """Raise an InputError for the first element of `values` where `valid` is false."""
-    if valid is True or np.count_nonzero(valid) == np.size(valid):
+    if np.count_nonzero(valid) == getattr(valid, "size", 1):
         return
     invalid = ~np.asarray(valid)
     where = tuple(int(i) for i in np.argwhere(invalid)[0])
@@ -96,7 +96,7 @@ def check_size(field: str, value: Any) -> None:
 
 
 def check_tolerance(tol: object) -> None:
-    if not isinstance(tol, Real) or tol <= 0 or not tol < 1:
+    if not isinstance(tol, float | Real) or tol <= 0 or not tol < 1:
         raise InputError(f"tol must be a number above 0 and below 1, got {tol!r:.80}", "tol")
 
 

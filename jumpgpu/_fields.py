@@ -3,7 +3,8 @@
 import dataclasses
 from collections.abc import Callable
 from dataclasses import MISSING, dataclass
-from typing import Any, ClassVar, Self, TypeAlias, dataclass_transform
+from functools import cached_property
+from typing import Any, ClassVar, Self, TypeAlias, TypeVar, dataclass_transform
 
 import numpy as np
 
@@ -16,6 +17,16 @@ Parameter: TypeAlias = Any
 """A number, or an array, list or table column of numbers."""
 
 _NUMPY = (np.ndarray, np.generic)
+_DERIVED: set[str] = set()
+T = TypeVar("T")
+
+
+class derived(cached_property[T]):
+    """A cached property that a changed copy of its record works out anew."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        super().__set_name__(owner, name)
+        _DERIVED.add(name)
 
 
 def parameter(
@@ -48,15 +59,16 @@ class Fields:
         cls._ranges = {field.name: field.metadata["range"] for field in fields if "range" in field.metadata}
 
     def __post_init__(self) -> None:
+        fields = self.__dict__
         for name, allowed in self._ranges.items():
-            value = self.__dict__[name]
+            value = fields[name]
             if type(value) is float and allowed.holds(value):
-                self.__dict__[name] = np.float64(value)
+                fields[name] = np.float64(value)
                 continue
             if is_foreign(value):
-                self.__dict__["_like"] = value
-            self.__dict__[name] = self._convert(name, value, allowed)
-        if sum(type(value) is np.ndarray for value in self.__dict__.values()) > 1:
+                fields["_like"] = value
+            fields[name] = self._convert(name, value, allowed)
+        if list(map(type, fields.values())).count(np.ndarray) > 1:
             broadcast_shape(self._arrays())
         self._validate()
 
@@ -80,7 +92,8 @@ class Fields:
         """A copy with some fields replaced, unchecked."""
         copy = object.__new__(type(self))
         copy.__dict__.update(self.__dict__, **fields)
-        copy.__dict__.pop("_as_columns", None)  # It was cached from the old fields.
+        for name in _DERIVED:
+            copy.__dict__.pop(name, None)
         return copy
 
     def _map(self, change: Callable[[Array], Array]) -> Self:

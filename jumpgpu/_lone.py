@@ -20,9 +20,14 @@ def column(values: Array) -> Array:
     return values[:, None] if type(values) is ndarray else values
 
 
+def at(values: Array, problem: Array) -> Array:
+    """The element of each `problem`, or the scalar that stands for them all."""
+    return values[problem] if type(values) is ndarray else values
+
+
 def pick(values: Array, index: Array) -> Array:
-    """An array, even from a scalar, which stands for every problem."""
-    return values[index] if type(values) is ndarray else values.repeat(len(index))
+    """The same, but always as an array."""
+    return values[index] if type(values) is ndarray else np.array([values]).repeat(len(index))
 
 
 def any_of(mask: Array) -> bool:

@@ -36,7 +36,7 @@ class Market(Fields):
 
     @property
     def _paid(self) -> tuple[tuple[float, float], ...]:
-        return tuple(pair for pair in self.dividends if pair[1])
+        return self.dividends and tuple(pair for pair in self.dividends if pair[1])
 
 
 def _pairs(given: Any) -> Array:

@@ -1,9 +1,8 @@
 """Finds the distinct problems in a call, and cuts them into batches."""
 
 import math
-from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +13,8 @@ from ._checks import broadcast_shape
 from ._contracts import Custom, Option
 from ._market import Market
 from ._models import Model
+
+Numbers = dict[str, Array]
 
 _CHUNK_POINTS = 1 << 18
 _MOST_POINTS = 1 << 19
@@ -46,8 +47,7 @@ def _flat(values: Array, shape: tuple[int, ...]) -> Array:
     return full.ravel()
 
 
-@dataclass(frozen=True)
-class Plan:
+class Plan(NamedTuple):
     """The elements of a call, flattened, with the problem that each belongs to."""
 
     shape: tuple[int, ...]
@@ -101,35 +101,39 @@ def plan(option: Option, model: Model, market: Market, shared_state: str | None)
     for name in curves:
         (quotes if name in MARKET_FIELDS else parameters)[name] = np.float64(0)
     state = parameters.pop(shared_state) if shared_state else None
-    groups = (contract, quotes, parameters)
-
-    varying = [values for group in groups for values in group.values() if values.size != 1]
-    key_shape = np.broadcast_shapes(*(values.shape for values in varying)) if varying else ()
-    count = math.prod(shape)
-    if varying and count:
-        first, label = distinct_rows([_flat(values, key_shape) for values in varying])
-        problem = _flat(label.reshape(key_shape), shape)
+    count, groups = math.prod(shape), (contract, quotes, parameters)
+    if count and all(values.size == 1 for group in groups for values in group.values()):
+        contract, quotes, parameters = ({k: v.ravel() for k, v in group.items()} for group in groups)
+        problem, order, starts = np.zeros(count, np.intp), None, np.array([0, count])
     else:
-        first, problem = np.zeros(min(count, 1), np.intp), np.zeros(count, np.intp)
-
-    def each_problem(values: Array) -> Array:
-        if values.size != 1:
-            return _flat(values, key_shape)[first]
-        return values.ravel() if len(first) == 1 else values.repeat(len(first))
-
-    contract, quotes, parameters = ({k: each_problem(v) for k, v in group.items()} for group in groups)
-    order = None if len(first) < 2 or (problem[1:] >= problem[:-1]).all() else problem.argsort(kind="stable")
-    starts = problem.searchsorted(np.arange(len(first) + 1), sorter=order)
+        (contract, quotes, parameters), problem = _distinct(groups, shape)
+        order = None if (problem[1:] >= problem[:-1]).all() else problem.argsort(kind="stable")
+        starts = problem.searchsorted(np.arange(len(contract["kind"]) + 1), sorter=order)
     if shared_state:
         state = _flat(state, shape)
-        in_order = state if order is None else state[order]
-        parameters[shared_state] = np.maximum.reduceat(in_order, starts[:-1])
+        parameters[shared_state] = np.maximum.reduceat(state if order is None else state[order], starts[:-1])
     is_call, expiry = contract.pop("kind"), contract.pop("expiry")
-    terms = {
-        k: values / contract["strike"] if k in option._amounts else values for k, values in contract.items()
-    }
-    extras: dict[str, Any] = {"terms": terms, "dividends": market._paid, "curves": curves}
-    problems = Problems(option, model._with(**parameters), is_call, expiry, **quotes, **extras)
+    for name in contract.keys() & option._amounts:
+        contract[name] = contract[name] / contract["strike"]
+    rates = quotes["rate"], quotes["dividend_yield"]
+    problems = Problems(
+        option, model._with(**parameters), is_call, expiry, *rates, contract, market._paid, curves
+    )
     for name in curves:
-        problems = problems.shifted(name, np.zeros(len(first)))
+        problems = problems.shifted(name, np.zeros(len(problems)))
     return Plan(shape, problems, problem, _flat(spot, shape), _flat(strike, shape), state, order, starts)
+
+
+def _distinct(groups: tuple[Numbers, ...], shape: tuple[int, ...]) -> tuple[list[Numbers], Array]:
+    """The numbers of each distinct problem, and the problem of each element of `shape`."""
+    varying = [values for group in groups for values in group.values() if values.size != 1]
+    key_shape = np.broadcast_shapes(*(values.shape for values in varying))
+    first = problem = np.zeros(0, np.intp)
+    if math.prod(shape):
+        first, label = distinct_rows([_flat(values, key_shape) for values in varying])
+        problem = _flat(label.reshape(key_shape), shape)
+
+    def each_problem(values: Array) -> Array:
+        return values.repeat(len(first)) if values.size == 1 else _flat(values, key_shape)[first]
+
+    return [{name: each_problem(values) for name, values in group.items()} for group in groups], problem

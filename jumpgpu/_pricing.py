@@ -1,8 +1,8 @@
 """The entry point: validate, plan, solve, gather."""
 
-from collections.abc import Iterable
-from functools import partial
-from typing import Any
+from collections.abc import Callable, Iterable
+from functools import partial, wraps
+from typing import Any, ParamSpec, cast
 
 import numpy as np
 
@@ -24,8 +24,21 @@ from .methods._automatic import Automatic
 from .methods._base import Method, Request
 
 DEFAULT_TOL = 1e-5
+_AUTOMATIC = Automatic()
+Arguments = ParamSpec("Arguments")
 
 
+def _warns_of_misses(quiet: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    @wraps(quiet)
+    def warning(*args: Arguments.args, **settings: Arguments.kwargs) -> Result:
+        result = quiet(*args, **settings)
+        warn_of_misses(result._codes, cast(float, settings.get("tol", DEFAULT_TOL)))
+        return result
+
+    return warning
+
+
+@_warns_of_misses
 def price(
     option: Option,
     model: Model,
@@ -57,28 +70,7 @@ def price(
         threads: How many CPU threads to use. The default is JUMPGPU_THREADS, or else every core.
         client: A `dask.distributed.Client`, whose workers share the distinct problems among them.
     """
-    result = price_quietly(**locals())
-    warn_of_misses(result._codes, tol)
-    return result
-
-
-def price_quietly(
-    option: Option,
-    model: Model,
-    market: Market,
-    *,
-    tol: float = DEFAULT_TOL,
-    greeks: Iterable[str] | str = (),
-    method: Method | None = None,
-    device: str = "auto",
-    compiled: bool | None = None,
-    dtype: Any = None,
-    progress: bool = False,
-    threads: int | None = None,
-    client: Any = None,
-) -> Result:
-    """`price` without its warning, for a part of a larger job."""
-    method = Automatic() if method is None else method
+    method = _AUTOMATIC if method is None else method
     check_inputs(option, model, market)
     _check_settings(method, tol, compiled)
     method._check(option, model, market)
@@ -116,6 +108,11 @@ def price_quietly(
         workers = workers if backend.threaded else 1
         run_chunks(price_chunk, job.chunks(backend.chunk_problems, workers), workers, progress)
     return gathered.result(job.shape, like, backend.name)
+
+
+def price_quietly(option: Option, model: Model, market: Market, **settings: Any) -> Result:
+    """`price` without its warning, for a part of a larger job."""
+    return cast(Any, price).__wrapped__(option, model, market, **settings)
 
 
 def _solve(batch: Batch, method: Method, request: Request) -> Values:

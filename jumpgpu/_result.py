@@ -37,6 +37,11 @@ class Status(StrEnum):
 OK, GRID_LIMIT, PRECISION_LIMIT, NOT_FINITE, NOT_ESTIMATED = range(len(Status))
 STATUSES = np.array(list(Status), dtype=object)
 
+
+def all_ok(count: int) -> Array:
+    return np.zeros(count, np.int8)
+
+
 _MESSAGES = {
     Status.OK: "within the tolerance",
     Status.GRID_LIMIT: "the finest grid allowed did not reach tol; see result.error, or loosen tol",

@@ -30,10 +30,10 @@ _BAND = 2.0
 
 
 def solve_by_bands(batch: Batch, tol: float, solve: Solve) -> Values:
-    """`solve(batch, tol)`, with fewer solves where many problems differ in nothing but the strike."""
+    """`solve(batch, tol)`, with fewer solves where many problems with dividends differ only in the strike."""
     problems = batch.problems
     has_other_amounts = isinstance(problems.option, Barrier | Custom)
-    if not problems.dividends or len(problems) < _LEAST_STRIKES or has_other_amounts:
+    if len(problems) < _LEAST_STRIKES or has_other_amounts:
         return solve(batch, tol)
     band = _bands(problems, tol)
     strikes, points = np.bincount(band), np.bincount(band[batch.problem])

@@ -1,7 +1,7 @@
 """What the routes to the core m(k) share: the integrand, and the layout of ragged points."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from jumpgpu_backends import Array, Backend
 
 from .._batch import Batch, Problems
 from .._execution import checkpoint
+from .._lone import column, compact
 from .._models import Model
 
 ERROR, ROUNDING = -2, -1
@@ -19,11 +20,10 @@ EPSILON = float(np.finfo(float).eps)
 
 def as_columns(problems: Problems) -> tuple[Model, Array]:
     """The model and the expiry, to broadcast against (problems, nodes) arrays."""
-    return problems.model._as_columns, problems.expiry[:, None]
+    return problems.model._as_columns, column(compact(problems.expiry))
 
 
-@dataclass(frozen=True)
-class Core:
+class Core(NamedTuple):
     """What is wanted of m. Here the derivative in "time" is in the expiry, at a fixed forward."""
 
     digital: bool
@@ -53,7 +53,7 @@ class Core:
         exponent = model._log_moment(power, time)
         if drift is not None:
             exponent = exponent - 1j * (nodes * drift)
-        terms = xp.exp(exponent) * (weights / (np.pi * (power if self.digital else 0.25 + nodes * nodes)))
+        terms = xp.exp(exponent) * (weights / np.pi / (power if self.digital else 0.25 + nodes * nodes))
 
         def factor(name: str) -> Array:
             if name in ("x", "xx"):

@@ -6,7 +6,8 @@ from jumpgpu_backends import Array, Backend
 
 from .._batch import Batch, Values
 from .._contracts import Digital
-from .._result import GRID_LIMIT, OK, PRECISION_LIMIT
+from .._lone import any_of, at, maximum, where
+from .._result import GRID_LIMIT, OK, PRECISION_LIMIT, all_ok
 from .core import EPSILON, ERROR, ROUNDING, Core
 from .poisson import has_mixture, has_series, poisson_mixture, poisson_series
 from .ranges import Ranges, choose_ranges
@@ -22,13 +23,11 @@ def solve(batch: Batch, tol: float, derivatives: tuple[str, ...], backend: Backe
     problems = batch.problems
     wanted = tuple(dict.fromkeys(("x", *derivatives))) if "time" in derivatives else derivatives
     core = Core(isinstance(problems.option, Digital), wanted, backend)
-    bond = np.exp(-problems.rate * problems.expiry)
-    forward = (
-        batch.log_moneyness + ((problems.rate - problems.dividend_yield) * problems.expiry)[batch.problem]
-    )
-    core_tol = np.maximum(tol / np.maximum(bond, 1), EPSILON)
-    table = _invert(Batch(problems, batch.problem, forward), core, core_tol)
-    return _values(batch, forward, bond[batch.problem], table, core, tol)
+    _, expiry, rate, dividend_yield = problems.compacted()
+    bond = np.exp(-rate * expiry)
+    forward = batch.log_moneyness + at((rate - dividend_yield) * expiry, batch.problem)
+    table = _invert(Batch(problems, batch.problem, forward), core, maximum(tol / maximum(bond, 1), EPSILON))
+    return _values(batch, forward, at(bond, batch.problem), table, core, tol)
 
 
 def _invert(batch: Batch, core: Core, tol: Array) -> Array:
@@ -36,15 +35,16 @@ def _invert(batch: Batch, core: Core, tol: Array) -> Array:
     forward = batch.log_moneyness
     within, ranges = choose_ranges(batch, core, tol)
     table = _by_route(Batch(batch.problems, batch.problem, within), core, ranges, tol)
-    if np.count_nonzero(beyond := np.abs(within - forward) > 0):
-        table[beyond] = _payoff_table(forward[beyond], core, ranges.error[batch.problem[beyond]])
+    if any_of(beyond := (forward < within) | (forward > within)):
+        table[beyond] = _payoff_table(forward[beyond], core, at(ranges.error, batch.problem[beyond]))
     return table
 
 
 def _by_route(batch: Batch, core: Core, ranges: Ranges, tol: Array) -> Array:
     terms = ranges.terms()
-    if np.maximum.reduce(terms) <= _FEW_TERMS:
+    if not any_of(~(terms <= _FEW_TERMS)):
         return trapezoid(batch, core, ranges, terms)
+    ranges, (terms, tol) = ranges.as_arrays(), np.atleast_1d(terms, tol)
     problems = batch.problems
     slow = ~(terms <= np.minimum(_FEW_TERMS + _TERMS_PER_POINT * np.bincount(batch.problem), _MANY_TERMS))
     by_series, by_mixture = slow & has_series(problems), slow & has_mixture(problems)
@@ -82,10 +82,10 @@ def _payoff_table(forward: Array, core: Core, error: Array) -> Array:
 def _values(batch: Batch, forward: Array, bond: Array, table: Array, core: Core, tol: float) -> Values:
     """A call is the share less the core, and a put the bond less the core. A digital call is the core."""
     problems, problem = batch.problems, batch.problem
-    is_call = problems.is_call[problem]
-    share = 0.0 if core.digital else np.where(is_call, bond * np.exp(forward), 0)
-    scale = np.where(is_call, bond, -bond) if core.digital else -bond
-    value = np.where(is_call, share, bond) + scale * table[:, 0]
+    is_call = at(problems.compacted()[0], problem)
+    share = 0.0 if core.digital else where(is_call, bond * np.exp(forward), 0)
+    scale = where(is_call, bond, -bond) if core.digital else -bond
+    value = where(is_call, share, bond) + scale * table[:, 0]
 
     derivatives = {}
     for column, name in enumerate(core.derivatives, 1):
@@ -96,7 +96,7 @@ def _values(batch: Batch, forward: Array, bond: Array, table: Array, core: Core,
 
     rounding = bond * table[:, ROUNDING] + (4 * core.backend.epsilon) * np.abs(value)
     error = bond * table[:, ERROR] + rounding
-    status = np.full(len(value), OK, np.int8)
+    status = all_ok(len(value))
     if not np.maximum.reduce(error) <= tol:
         limit = np.where(rounding > np.minimum(tol, error / 8), PRECISION_LIMIT, GRID_LIMIT)
         status = np.where(error <= tol, OK, limit).astype(np.int8)

@@ -8,6 +8,7 @@ import numpy as np
 from jumpgpu_backends import Array
 
 from .._batch import Batch
+from .._lone import at, column, compact, maximum, minimum
 from .core import Core, as_columns
 
 _ALIAS_SHARE, _CUT_SHARE = 1 / 200, 1 / 20
@@ -27,7 +28,7 @@ _SECOND_ORDER = frozenset({"xx", "time", "state"})
 
 
 class Ranges(NamedTuple):
-    """One element, or row, for each problem."""
+    """One element or row for each problem, as in `_lone`."""
 
     step: Array
     """The spacing in frequency: 2 pi over the period."""
@@ -37,6 +38,10 @@ class Ranges(NamedTuple):
     """A bound on the modulus of exp(z k) E[exp(z X)] at each of a ladder of frequencies."""
     error: Array
     """A bound on the error due to the period and the cut."""
+
+    def as_arrays(self) -> Self:
+        step, cut, error = np.atleast_1d(self.step, self.cut, self.error)
+        return type(self)(step, cut, np.atleast_2d(self.envelope), error)
 
     def take(self, index: Array) -> Self:
         return type(self)(*(values[index] for values in self))
@@ -61,19 +66,20 @@ def choose_ranges(batch: Batch, core: Core, tol: Array) -> tuple[Array, Ranges]:
     model, time = as_columns(batch.problems)
     alias = _ALIAS_SHARE * tol
     if core.derivatives:
-        alias = alias * 0.1 * np.minimum(batch.problems.expiry, 1)
-    bounds = (model._cumulant(_POWERS.ravel(), time) - np.log(alias)[:, None]).reshape(-1, *_POWERS.shape)
-    reach = np.minimum.reduce(bounds * _PER_POWER, axis=2).T.take(batch.problem, axis=1)
-    forward = np.maximum(np.minimum(batch.log_moneyness, reach[0]), -reach[1])
-    ends = np.array([np.minimum.reduceat(forward, batch.starts), np.maximum.reduceat(forward, batch.starts)])
-    periods = np.minimum.reduce((bounds + _POWERS * ends.T[:, :, None]) * _PER_GAP, axis=2)
-    period = np.maximum(periods[:, 0], periods[:, 1])
+        alias = alias * 0.1 * minimum(compact(batch.problems.expiry), 1)
+    bounds = model._cumulant(_POWERS.ravel(), time) - column(np.log(alias))
+    bounds = bounds.reshape(*bounds.shape[:-1], *_POWERS.shape)
+    above, below = (at(reach, batch.problem) for reach in np.minimum.reduce(bounds * _PER_POWER, axis=-1).T)
+    forward = np.maximum(np.minimum(batch.log_moneyness, above), -below)
+    ends = batch.extremes(forward)
+    period = maximum(
+        *np.minimum.reduce((bounds + _POWERS * np.array(ends).T[..., None]) * _PER_GAP, axis=-1).T
+    )
 
-    envelope = np.exp(np.fmin(model._log_envelope(_FREQUENCIES, time), 0) + 0.5 * ends[1][:, None])
+    envelope = np.exp(np.fmin(model._log_envelope(_FREQUENCIES, time), 0.0) + column(0.5 * ends[1]))
     order = len(core.derivatives) if _SECOND_ORDER.isdisjoint(core.derivatives) else 2
-    cut = _CUTS[
-        np.add.reduce(envelope @ _tail_weights(core.digital, order) > _CUT_SHARE * tol[:, None], axis=1)
-    ]
+    too_large = envelope @ _tail_weights(core.digital, order) > column(_CUT_SHARE * tol)
+    cut = _CUTS[np.add.reduce(too_large, axis=-1)]
     return forward, Ranges(2 * np.pi / period, cut, envelope, (2 * _ALIAS_SHARE + _CUT_SHARE) * tol)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from jumpgpu_backends import Array
 
 from .._batch import Batch, Problems
+from .._lone import at, column
 from .core import EPSILON, ERROR, ROUNDING, Core
 from .ranges import Ranges
 
@@ -20,8 +21,8 @@ _WASTE = 4096
 
 def trapezoid(batch: Batch, core: Core, ranges: Ranges, terms: Array) -> Array:
     """The core's table, from at least `terms` terms for each problem."""
-    if len(terms) == 1:
-        return _bucket(batch, core, ranges, int(terms[0]))
+    if terms.size == 1:
+        return _bucket(batch, core, ranges, int(terms.item()))
     most = terms.max()
     if len(terms) * most - terms.sum() <= _WASTE:
         return _bucket(batch, core, ranges, int(most))
@@ -39,31 +40,30 @@ def _bucket(batch: Batch, core: Core, ranges: Ranges, terms: int) -> Array:
     channels = 1 + len(core.derivatives)
     babies = math.isqrt(terms * channels) + 1
     giants = -(-terms // babies)
-    index = np.arange(0.5, babies * giants)
+    index = np.arange(0.5, babies * giants)[None]
 
     def work(problems: Problems, problem: Array, points: Array) -> Array:
-        k, step = batch.log_moneyness[points], ranges.step[problem, None]
+        k, step = batch.log_moneyness[points], column(at(ranges.step, problem))
         series = core.terms(problems, step * index, step)
-        turn = k * (1j * step)
+        turn, root = k * (1j * step), np.exp(0.5 * k)
         sums = backend.download(_power_series(xp, series, backend.upload(np.exp(turn)), babies))
         # The nth power is n roundings from exact, and k itself is rounded.
-        losses = (backend.epsilon + EPSILON * step) * (index + 4)
+        losses = (backend.epsilon + EPSILON * step) * (index + 4.0)
         rounding = backend.download(xp.vecdot(xp.abs(series[:, 0, :]), backend.upload(losses)))
 
         table = np.empty((*k.shape, core.columns))
-        lead = np.exp(0.5 * (k + turn))
-        table[..., :channels] = (sums * lead[..., None]).real
-        table[..., ERROR] = ranges.error[problem, None]
-        table[..., ROUNDING] = rounding[:, None] * abs(lead)
+        table[..., :channels] = (sums * (root * np.exp(0.5 * turn))[..., None]).real
+        table[..., ERROR] = column(at(ranges.error, problem))
+        table[..., ROUNDING] = rounding[:, None] * root
         images = 1 / (1 + np.exp(np.pi / step))
-        shares = 0 if core.digital else images * np.exp(k)
+        shares = 0 if core.digital else images * root * root
         table[..., 0] += images + shares
-        for column, name in enumerate(core.derivatives, 1):
+        for channel, name in enumerate(core.derivatives, 1):
             if name in ("x", "xx"):
-                table[..., column] += shares
+                table[..., channel] += shares
         return table
 
-    return core.by_rows(batch, 16 * len(index) * (12 + 2 * channels), 64 * (babies + giants), work)
+    return core.by_rows(batch, 16 * index.size * (12 + 2 * channels), 64 * (babies + giants), work)
 
 
 def _power_series(xp: Array, series: Array, base: Array, babies: int) -> Array:

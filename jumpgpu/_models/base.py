@@ -1,14 +1,16 @@
 """What every model provides."""
 
-from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._fields import Fields
+from .._fields import Fields, derived
 from .._lone import column, compact
+
+NEARLY_ZERO = 1e-100
+"""Added to a parameter at whose zero a formula is 0 / 0, but has a limit."""
 
 _HOST_TYPES = (np.ndarray, np.generic, float, complex, int)
 
@@ -22,19 +24,10 @@ def namespace(array: Array) -> Any:
     return array_api_compat.array_namespace(array)
 
 
-def log_ratio(x: Array) -> Array:
-    """log(x) / (x - 1). Times w, at x = 1 + w, it is a log1p that keeps its accuracy for complex w too."""
-    xp = namespace(x)
-    near = xp.abs(x - 1) < 1e-18
-    x = xp.where(near, 2.0, x)
-    return xp.where(near, 1.0, xp.log(x) / (x - 1))
-
-
-def exp_ratio(x: Array) -> Array:
-    """(exp(x) - 1) / x."""
-    xp = namespace(x)
-    x = xp.where(xp.abs(x) < 1e-18, 1e-18, x)
-    return xp.expm1(x) / x
+def log1p(w: Array) -> Array:
+    """NumPy's own loses its accuracy for small complex numbers."""
+    rounded = 1.0 + w
+    return namespace(w).log(rounded) + (w - (rounded - 1.0)) / rounded
 
 
 class Model(Fields):
@@ -70,7 +63,7 @@ class Model(Fields):
         """In a flat batch, where jumps are so nearly of one size that the characteristic function revives."""
         return np.False_
 
-    @cached_property
+    @derived
     def _as_columns(self) -> Self:
         """Like `_columns`, but scalars for a lone model: their arithmetic is several times quicker."""
         fields = {name: column(compact(x)) for name, x in self._arrays().items() if x.ndim}

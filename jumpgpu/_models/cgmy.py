@@ -7,8 +7,8 @@ import numpy as np
 from jumpgpu_backends import Array
 
 from .._checks import to_host
-from .._fields import Parameter, parameter
-from .base import exp_ratio, log_ratio, namespace
+from .._fields import Parameter, derived, parameter
+from .base import NEARLY_ZERO, log1p, namespace
 from .levy import BuiltInLevyModel, LevyModel
 
 _log_gamma = np.frompyfunc(math.lgamma, 1, 1)
@@ -28,9 +28,8 @@ class CGMY(BuiltInLevyModel):
     sigma: Parameter = parameter(at_least=0, default=0.0)
 
     def levy_density(self, size: Array) -> Array:
-        distance = np.abs(size)
         return self.C * np.exp(
-            np.where(size > 0, -self.M, -self.G) * distance - (1 + self.Y) * np.log(distance)
+            np.minimum(self.G * size, -self.M * size) - (1 + self.Y) * np.log(np.abs(size))
         )
 
     def _exponent(self, power: Array) -> Array:
@@ -38,17 +37,27 @@ class CGMY(BuiltInLevyModel):
 
         Gamma has poles at Y = 0 and 1. The nearer is cancelled by hand, which at 1 means dropping a drift.
         """
-        xp = namespace(self.Y)
-        pole = xp.astype(self.Y > 0.5, self.Y.dtype)
-        log_gamma = np.asarray(_log_gamma(2 - to_host(self.Y)), float)
-        log_gamma = xp.asarray(log_gamma, dtype=self.Y.dtype, device=self.Y.device)
+        xp, (pole, gap, scales) = namespace(self.Y), self._constants
+        total = (0.5 * self.sigma**2) * power * power
+        for scale, w in zip(scales, (power / self.G, power / -self.M), strict=True):
+            rise, tilt = xp.expm1(gap * log1p(w)) / gap, pole * w
+            total = total + scale * (rise + tilt * (rise - 1.0))
+        return total
 
-        def side(rate: Array, w: Array) -> Array:
-            log = w * log_ratio(1 + w)
-            shape = (1 + pole * w) * log * exp_ratio((self.Y - pole) * log) - pole * w
-            return self.C * xp.exp(log_gamma + self.Y * xp.log(rate)) / (self.Y - 1 + pole) * shape
-
-        return 0.5 * (self.sigma * power) ** 2 + side(self.G, power / self.G) + side(self.M, -power / self.M)
+    @derived
+    def _constants(self) -> tuple[Array, Array, list[Array]]:
+        """The nearer pole, how far Y is from it, and the factor of each side."""
+        xp, log_gamma = namespace(self.Y), np.float64(_log_gamma(2 - to_host(self.Y)))
+        pole = np.float64(to_host(self.Y) > 0.5)
+        if xp is not np:
+            pole, log_gamma = (
+                xp.asarray(x, dtype=self.Y.dtype, device=self.Y.device) for x in (pole, log_gamma)
+            )
+        scales = [
+            self.C * xp.exp(log_gamma + self.Y * xp.log(rate)) / (self.Y - 1 + pole)
+            for rate in (self.G, self.M)
+        ]
+        return pole, self.Y - pole + NEARLY_ZERO, scales
 
     def _log_envelope(self, u: Array, time: Array) -> Array:
         # Below Y = -1 the jumps gather about one size, and the decay is not steady.

@@ -7,13 +7,28 @@ import numpy as np
 from jumpgpu_backends import Array
 
 from .._fields import Parameter, parameter
-from .base import Model, exp_ratio, log_ratio, namespace
+from .base import Model, namespace
 from .merton import Merton
 
 _TINY = 1e-30
 _LOG_REACH = 20.0
 """Moment limits are sought from exp(-20) to exp(20) beyond the interval [0, 1]."""
 _SECTIONS = 16
+
+
+def _log_ratio(x: Array) -> Array:
+    """log(x) / (x - 1)."""
+    xp = namespace(x)
+    near = xp.abs(x - 1) < 1e-18
+    x = xp.where(near, 2.0, x)
+    return xp.where(near, 1.0, xp.log(x) / (x - 1))
+
+
+def _exp_ratio(x: Array) -> Array:
+    """(exp(x) - 1) / x."""
+    xp = namespace(x)
+    x = xp.where(xp.abs(x) < 1e-18, 1e-18, x)
+    return xp.expm1(x) / x
 
 
 class _Riccati(NamedTuple):
@@ -94,10 +109,10 @@ class Heston(Model):
         total = xp.where(reverts, larger, self.xi**2 * quotient)
         limit = xp.where(reverts, quotient, larger / (self.xi**2 + _TINY))
 
-        decay, span = xp.exp(-time * root), time * exp_ratio(-time * root)
+        decay, span = xp.exp(-time * root), time * _exp_ratio(-time * root)
         denominator = decay + 0.5 * total * span
         scaled = 0.5 * source / denominator
-        integral = limit * (time - span * log_ratio(denominator))
+        integral = limit * (time - span * _log_ratio(denominator))
         return _Riccati(scaled * span, scaled * decay / denominator, integral)
 
     def _explosion_time(self, power: Array) -> Array:

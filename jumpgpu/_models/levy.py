@@ -7,6 +7,7 @@ import numpy as np
 from jumpgpu_backends import Array
 
 from .._checks import InputError, broadcast_shape, is_foreign, to_host
+from .._fields import derived
 from .._lone import where
 from .base import Model, namespace
 from .tails import continued, decay_rate
@@ -136,7 +137,11 @@ class BuiltInLevyModel(LevyModel):
         raise NotImplementedError
 
     def _growth(self, like: Array) -> Array:
-        return self._exponent(1.0) if namespace(like) is np else super()._growth(like)
+        return self._growth_on_host if namespace(like) is np else super()._growth(like)
+
+    @derived
+    def _growth_on_host(self) -> Array:
+        return self._exponent(1.0)
 
     def _log_envelope(self, u: Array, time: Array) -> Array:
         return Model._log_envelope(self, u, time)

@@ -6,7 +6,8 @@ from jumpgpu_backends import Array
 
 from .._checks import require
 from .._fields import Parameter, parameter
-from .base import log_ratio
+from .._lone import where
+from .base import NEARLY_ZERO, log1p
 from .levy import BuiltInLevyModel
 
 
@@ -31,13 +32,13 @@ class VarianceGamma(BuiltInLevyModel):
         super()._validate()
 
     def _exponent(self, power: Array) -> Array:
-        brownian = power * (self.theta + 0.5 * self.sigma**2 * power)
-        return brownian * log_ratio(1 - self.nu * brownian)
+        nu = self.nu + NEARLY_ZERO
+        return log1p(power * (-nu * self.theta - nu * self.sigma**2 / 2 * power)) / -nu
 
     def _moment_limits(self, time: Array) -> tuple[Array, Array]:
         # The mean sizes of the two sides, the smaller from their product so that nothing cancels.
         skew, product = self.theta * self.nu / 2, self.sigma**2 * self.nu / 2
-        larger = np.sqrt(skew**2 + product) + np.abs(skew)
-        smaller = product / np.where(larger > 0, larger, 1)
+        larger = np.sqrt(skew**2 + product) + abs(skew)
+        smaller = product / where(larger > 0, larger, 1)
         with np.errstate(divide="ignore", over="ignore"):
-            return -1 / np.where(skew < 0, larger, smaller), 1 / np.where(skew < 0, smaller, larger)
+            return -1 / where(skew < 0, larger, smaller), 1 / where(skew < 0, smaller, larger)

@@ -28,7 +28,8 @@ class Claim:
         self._puts, self._mesh, self._skips, self._clock, self._backend = puts, mesh, skips, clock, backend
         option = puts.problems.option
         self._y = mesh.points(backend)
-        self._spot = backend.xp.exp(self._y)
+        spot = backend.xp.exp(self._y)
+        self._paid = payoff_values(puts, mesh, skips, self._y, spot, backend)
         self._payoff = payoff_lines(puts, mesh)
         self._interest, self._dividends = puts.accrued(clock.times)
         self.offset = mesh.drift * clock.times
@@ -41,7 +42,7 @@ class Claim:
         self.contact = Contact.NONE
         if option._american:
             self.contact = Contact.INTERVAL if any_of(puts.may_have_two_boundaries) else Contact.LOW_END
-        self.floor, self.shapes = Line(zero + 1.0, -unit), [self._spot[:, ::skip] for skip in skips]
+        self.floor, self.shapes = Line(zero + 1.0, -unit), [spot[:, ::skip] for skip in skips]
         """The exercise value on a level is `floor.level + floor.slope * shapes[level]`."""
         self._custom_floor = isinstance(option, Custom) and option.early_exercise
         if self._custom_floor:
@@ -64,11 +65,9 @@ class Claim:
         return first, last[0] if last else np.zeros(first.shape)
 
     def payoff(self, level: int) -> Array:
-        skip = self._skips[level]
-        y = self._y[:, ::skip]
-        u = payoff_values(self._puts, self._mesh.every(skip), y, self._spot[:, ::skip], self._backend)
+        u = self._paid[level]
         if self._puts.schedule.on_expiry:
-            u = self._events[level][0].apply(u, y, self._backend)
+            u = self._events[level][0].apply(u, self._y[:, :: self._skips[level]], self._backend)
         return self._on_floor(level, u)
 
     def before_date(self, level: int, segment: int, u: Array) -> Array:

@@ -21,13 +21,13 @@ _INTERPOLATION = 0.1 / 4**4
 
 def extrapolate(middle: Array, fine: Array, exercised: Array, order: int, xp: Any) -> Array:
     """Take out the leading error. `exercised` marks the middle grid's nodes that are on the floor."""
-    correction = (fine[:, ::2] - middle) / (2**order - 1)
+    correction = (fine[:, ::2] - middle) / (2.0**order - 1)
     if exercised is not None:
         # The correction need not vanish at the exercise boundary, so carry it two nodes across.
         for _ in range(2):
             correction[:, :-1] = xp.where(exercised[:, :-1], correction[:, 1:], correction[:, :-1])
-    between = (correction[:, :-1] + correction[:, 1:]) / 2
-    between[:, 1:-1] += (between[:, 1:-1] - (correction[:, :-3] + correction[:, 3:]) / 2) / 8
+    between = (correction[:, :-1] + correction[:, 1:]) / 2.0
+    between[:, 1:-1] += (between[:, 1:-1] - (correction[:, :-3] + correction[:, 3:]) / 2.0) / 8.0
     better = xp.asarray(fine, copy=True)
     better[:, ::2] += correction
     better[:, 1::2] += between
@@ -46,21 +46,27 @@ def estimate_error(levels: list[Array], exercised: Array, setup: Setup) -> Array
     plain = xp.abs(change)
     plain = xp.maximum(plain[:, :-1:2], plain[:, 1::2])
     later, earlier = change[:, :-1:2], middle[:, :-1:2] - coarse[:, :-1]
-    slow = xp.abs(earlier) < 0.7 * 2**order * xp.abs(later)
+    slow = xp.abs(earlier) < 0.7 * 2.0**order * xp.abs(later)
     if exercised is not None:
         # Where the boundary falls between the coarsest nodes is chance, and has a term of its own.
         slow[:, 2:] &= ~exercised[:, :-9:4]
     margin = (
         _irregularity(setup.puts)
         * (_THREE_GRID_MARGIN + _SLOW_MARGIN * xp.astype(slow, later.dtype))
-        / (2**order - 1)
+        / (2.0**order - 1)
     )
-    extrapolated = xp.abs(2**order * later - earlier) * margin
+    extrapolated = xp.abs(2.0**order * later - earlier) * margin
     if order == 1:
         # Fractional powers follow the first, fall hardly faster, and may cancel in the difference.
         extrapolated = 2 * extrapolated + _FRACTIONAL_SHARE * xp.abs(later)
-    extrapolated[:, 2:-1] += _INTERPOLATION * xp.abs(xp.diff(coarse, axis=1, n=4))
-    return spread(xp.minimum(_TWO_GRID_MARGIN / (2**order - 1) * plain, extrapolated), xp)
+    extrapolated[:, 2:-1] += _INTERPOLATION * xp.abs(_fourth_difference(coarse))
+    return spread(xp.minimum(_TWO_GRID_MARGIN / (2.0**order - 1) * plain, extrapolated), xp)
+
+
+def _fourth_difference(values: Array) -> Array:
+    for _ in range(4):
+        values = values[:, 1:] - values[:, :-1]
+    return values
 
 
 def _irregularity(puts: Puts) -> float:

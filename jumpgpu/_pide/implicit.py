@@ -129,11 +129,11 @@ class ImplicitStepper(Stepper):
 
 def _add_upwinding(jumps: Jumps, setup: Setup) -> None:
     """A drift that the mesh does not follow takes a one-sided difference. The matching sets its near weight."""
-    mesh = setup.mesh
-    down, up = (np.minimum(side * mesh.upwind, 0) / (2 * mesh.spacing) for side in (1, -1))
-    for weights, skip in zip(jumps.weights, setup.skips, strict=True):
-        weights[:, jumps.reach - 2 * skip] += down / skip
-        weights[:, jumps.reach + 2 * skip] += up / skip
+    skips, speed = np.array(setup.skips), setup.mesh.upwind / (2.0 * setup.mesh.spacing)
+    far = jumps.reach + np.multiply.outer(2 * skips, np.where(speed > 0.0, 1, -1))
+    jumps.weights[np.arange(len(skips))[:, None], np.arange(len(speed)), far] -= (
+        np.abs(speed) / skips[:, None]
+    )
 
 
 def _padding(jumps: Jumps, setup: Setup) -> int:

@@ -27,13 +27,23 @@ def before_drop(puts: Puts, level: Array, dividend: float) -> Array:
     return np.where(np.isfinite(level), side * np.log(np.exp(side * level) + amount), level)
 
 
-def payoff_values(puts: Puts, mesh: Mesh, y: Array, spot: Array, backend: Backend) -> Array:
-    """On the device, smoothed, and against the spot before any dividend that falls on the expiry."""
+def payoff_values(
+    puts: Puts, mesh: Mesh, skips: tuple[int, ...], y: Array, spot: Array, backend: Backend
+) -> list[Array]:
+    """For each level, on the device: smoothed, and against the spot before any dividend that falls on the expiry."""
+    xp, dividend = backend.xp, puts.schedule.on_expiry.dividend if puts.schedule.on_expiry else 0.0
+    if dividend or isinstance(puts.problems.option, Barrier | Custom | Digital):
+        return [
+            _smoothed(puts, mesh.every(skip), y[:, ::skip], spot[:, ::skip], dividend, backend)
+            for skip in skips
+        ]
+    # The strike is a node, and takes the mean over its cell.
+    paid, at_strike, mean = xp.maximum(1.0 - spot, 0.0), y == 0.0, backend.upload(mesh.spacing[:, None] / 8.0)
+    return [xp.where(at_strike[:, ::skip], mean * float(skip), paid[:, ::skip]) for skip in skips]
+
+
+def _smoothed(puts: Puts, mesh: Mesh, y: Array, spot: Array, dividend: float, backend: Backend) -> Array:
     option, is_call, xp = puts.problems.option, puts.problems.is_call, backend.xp
-    dividend = puts.schedule.on_expiry.dividend if puts.schedule.on_expiry else 0.0
-    if not (dividend or isinstance(option, Barrier | Custom | Digital)):
-        # The strike is a node, and takes the mean over its cell.
-        return xp.where(y == 0.0, backend.upload(mesh.spacing[:, None] / 8.0), xp.maximum(1.0 - spot, 0.0))
     strike = before_drop(puts, np.zeros(len(puts)), dividend)[:, None]
     if isinstance(option, Custom):
         amount = np.expm1(strike)

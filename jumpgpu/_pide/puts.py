@@ -37,8 +37,7 @@ class Puts:
 
     def __post_init__(self) -> None:
         problems = self.problems
-        self.is_call, self.expiry = compact(problems.is_call), compact(problems.expiry)
-        rates = compact(problems.rate), compact(problems.dividend_yield)
+        self.is_call, self.expiry, *rates = problems.compacted()
         self.rate, self.dividend_yield = where(self.is_call, *rates[::-1]), where(self.is_call, *rates)
         self.model: Model = problems.model._as_columns if len(problems) == 1 else problems.model
         self.american = problems.option._american
@@ -48,9 +47,8 @@ class Puts:
 
     @classmethod
     def read_at(cls, mirrored: Batch, tol: float, smooth: bool) -> Self:
-        x, starts = mirrored.log_moneyness, mirrored.starts
-        lowest, highest = compact(np.minimum.reduceat(x, starts)), compact(np.maximum.reduceat(x, starts))
-        state = None if mirrored.state is None else np.minimum.reduceat(mirrored.state, starts)
+        lowest, highest = mirrored.extremes(mirrored.log_moneyness)
+        state = None if mirrored.state is None else np.minimum.reduceat(mirrored.state, mirrored.starts)
         least = tol * np.exp(where(compact(mirrored.problems.is_call), lowest, 0))
         return cls(mirrored.problems, lowest, highest, least, state, smooth)
 

@@ -6,7 +6,7 @@ from jumpgpu_backends import Array
 
 from .._batch import MARKET_FIELDS, Batch, Values
 from .._lone import any_of, pick
-from .._result import NOT_ESTIMATED, OK
+from .._result import NOT_ESTIMATED, all_ok
 from .far_field import Line
 from .sampling import Solution, sample
 from .setup import Setup
@@ -24,7 +24,7 @@ def read_out(solution: Solution, batch: Batch, row: Array, names: tuple[str, ...
     spacing = mesh.spacing[problem]
     position = (y - mesh.origin[problem]) / spacing
     found = sample(solution, position, row)
-    status = np.full(len(y), OK if "error" in found else NOT_ESTIMATED, np.int8)
+    status = all_ok(len(y)) if "error" in found else np.full(len(y), NOT_ESTIMATED, np.int8)
     side, error = found.pop("side", None), found.pop("error") if "error" in found else y + np.nan
     if names:
         found["x"] /= spacing

@@ -5,7 +5,7 @@ import numpy as np
 from jumpgpu_backends import Array, Backend
 
 from .._batch import Batch, Values
-from .._lone import any_of, compact, maximum, minimum, pick, where
+from .._lone import any_of, at, compact, maximum, minimum, pick, where
 from .._result import GRID_LIMIT, OK, PRECISION_LIMIT
 from .domain import SHARE_OF_TOL
 from .grids import between_steps, first_grids
@@ -73,13 +73,13 @@ def _judge(solver: Solver, puts: Puts, batch: Batch, layout: Layout, found: Valu
     operations = grids.steps * sum(puts.schedule.shares) + _ROUNDINGS_IN_SET_UP
     operations += solver.stepper.cancellation * (grids.width / grids.spacing) ** 2
     rounding = solver.backend.epsilon * np.exp(maximum(-puts.rate * puts.expiry, 0)) * operations
-    found.error[:] += pick(2 * SHARE_OF_TOL * puts.tol + rounding + between_steps(puts, grids.steps), problem)
+    found.error += at(2 * SHARE_OF_TOL * puts.tol + rounding + between_steps(puts, grids.steps), problem)
     if any_of(puts.is_call):
-        tol = tol * np.exp(pick(puts.is_call, problem) * batch.log_moneyness)
+        tol = tol * np.exp(at(puts.is_call, problem) * batch.log_moneyness)
     miss, rounded = found.error / tol, rounding > 0.4 * puts.tol
     if any_of(outside := ~(miss <= 1.0)):
-        found.status[:] = np.where(outside, np.where(pick(rounded, problem), PRECISION_LIMIT, GRID_LIMIT), OK)
+        found.status[:] = np.where(outside, where(at(rounded, problem), PRECISION_LIMIT, GRID_LIMIT), OK)
     if polish and puts.smooth:
         miss = np.maximum(miss, np.minimum(roughness, 4))
     stuck = rounded | layout.at_limit
-    return np.where(pick(stuck, problem), 0, miss) if any_of(stuck) else miss
+    return np.where(at(stuck, problem), 0, miss) if any_of(stuck) else miss

@@ -7,6 +7,7 @@ import numpy as np
 from jumpgpu_backends import Array
 
 from .._checks import InputError
+from .._lone import where
 from .imex import ImexStepper
 from .implicit import ImplicitStepper
 from .puts import Puts
@@ -22,14 +23,14 @@ def routes(puts: Puts, options: Options) -> Iterator[tuple[type[Stepper], Array]
     have the same number of exercise boundaries.
     """
     steppers, choice = _choose(puts, options)
-    key = choice + 2 * puts.may_have_two_boundaries
+    key = where(puts.may_have_two_boundaries, 2, 0) + where(choice, 1, 0)
     if dates := all_dates(puts.problems):
         key = key + 4 * dates_passed(dates, puts.expiry)
-    if np.ndim(key) == 0:
-        yield steppers[key % 2], np.arange(len(puts))
+    if key.ndim == 0:
+        yield steppers[int(key) % 2], np.arange(len(puts))
         return
     for value in set(key.tolist()):
-        yield steppers[value % 2], np.flatnonzero(key == value)
+        yield steppers[int(value) % 2], np.flatnonzero(key == value)
 
 
 def _choose(puts: Puts, options: Options) -> tuple[list[type[Stepper]], Array]:

@@ -26,6 +26,8 @@ class Date:
 def all_dates(problems: Problems) -> list[Date]:
     """Dividends, exercise and barrier dates, and the steps of curves, in order."""
     option = problems.option
+    if not (problems.dividends or problems.curves or option._dates):
+        return []
     entries = [Date(time, amount) for time, amount in problems.dividends]
     entries += [
         Date(time, 0.0, isinstance(option, Bermudan), isinstance(option, Barrier)) for time in option._dates

@@ -6,6 +6,7 @@ from jumpgpu_backends import Array
 
 from .._batch import MARKET_FIELDS, SAME_DATE, Batch, Problems, Values
 from .._contracts import American, Option
+from .._lone import any_of, where
 from .._market import Market
 from .._models import Model
 from ._base import Method, Request
@@ -17,14 +18,14 @@ _FOURIER, _PIDE = Fourier(), PIDE()
 
 def _is_in_effect_european(problems: Problems) -> Array:
     """Whether no cash dividend falls before expiry, and early exercise, if allowed, never pays."""
-    undisturbed = problems.expiry + SAME_DATE < (problems.dividends[0][0] if problems.dividends else np.inf)
+    is_call, expiry, rate, dividend_yield = problems.compacted()
+    undisturbed = expiry + SAME_DATE < (problems.dividends[0][0] if problems.dividends else np.inf)
     if isinstance(problems.option, Fourier._contracts):
         return undisturbed
     if not isinstance(problems.option, American) or problems.curves.keys() & MARKET_FIELDS:
-        return np.zeros(len(problems), bool)
+        return np.False_
     # Exercising a put earns the rate on the strike and forgoes the yield on the spot; a call, the reverse.
-    earned: Array = np.where(problems.is_call, problems.dividend_yield, problems.rate)
-    forgone = np.where(problems.is_call, problems.rate, problems.dividend_yield)
+    earned, forgone = where(is_call, dividend_yield, rate), where(is_call, rate, dividend_yield)
     return undisturbed & (earned <= 0) & (earned <= forgone)
 
 
@@ -42,10 +43,10 @@ class Automatic(Method):
     def _price(self, batch: Batch, request: Request) -> Values:
         if isinstance(batch.problems.option, Fourier._contracts) and not batch.problems.dividends:
             return _FOURIER._price(batch, request)
-        european = _is_in_effect_european(batch.problems) & (batch.state is None)
-        if not european.any():
+        european = _is_in_effect_european(batch.problems) if batch.state is None else np.False_
+        if not any_of(european):
             return _PIDE._price(batch, request)
-        if european.all():
+        if not any_of(~european):
             return _FOURIER._price(as_european(batch) if batch.problems.option._american else batch, request)
         values = Values.empty(len(batch.problem), request.derivatives + request.bumps)
         for chosen in (european, ~european):

@@ -1,8 +1,7 @@
 """What `price` asks of a method."""
 
-from dataclasses import dataclass
 from numbers import Integral
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 from jumpgpu_backends import Backend
 
@@ -17,8 +16,7 @@ MAX_SPACE_STEPS = 1 << 18
 MAX_TIME_STEPS = 1 << 20
 
 
-@dataclass(frozen=True)
-class Request:
+class Request(NamedTuple):
     tol: float
     derivatives: tuple[str, ...]
     """The keys wanted in `Values.derivatives`."""

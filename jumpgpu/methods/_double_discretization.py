@@ -87,7 +87,7 @@ class DoubleDiscretization(FixedGrid):
         sign = np.where(mirrored, -1, 1)
         log_x = sign * batch.log_moneyness + (drift * calls.expiry)[batch.problem]
         wanted = ("x", "xx", "time") if request.derivatives else ()
-        values = super()._solve(Batch(calls, batch.problem, log_x), replace(request, derivatives=wanted))
+        values = super()._solve(Batch(calls, batch.problem, log_x), request._replace(derivatives=wanted))
 
         # The spline can dip below zero between nodes that do not.
         call, scale = np.maximum(values.value, 0), np.exp(mirrored * batch.log_moneyness)

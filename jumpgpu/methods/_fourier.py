@@ -1,7 +1,7 @@
 """European and digital options by Fourier inversion."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from .._batch import Batch, Problems, Values
 from .._contracts import Digital, European
@@ -32,7 +32,7 @@ class Fourier(Method):
         if not request.bumps:
             return self._solve(batch, request)
         # Each bumped copy has a quadrature of its own, so their errors must be far below the differences.
-        tighter = replace(request, tol=min(request.tol, max(1e-9, 100 * request.backend.epsilon)))
+        tighter = request._replace(tol=min(request.tol, max(1e-9, 100 * request.backend.epsilon)))
         values = super()._price(batch, tighter)
         values.status[values.error <= request.tol] = OK
         return values

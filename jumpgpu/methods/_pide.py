@@ -73,15 +73,15 @@ class PIDE(Method):
         option = batch.problems.option
         if isinstance(option, Barrier) and option.knock == "in":
             return self._knock_in(batch, request)
-        if Options(**vars(self)).fixed:
+        if Options(**vars(self)).fixed or not batch.problems.dividends:
             return self._solve(batch, request)
         return solve_by_bands(
-            batch, request.tol, lambda part, tol: self._solve(part, replace(request, tol=tol))
+            batch, request.tol, lambda part, tol: self._solve(part, request._replace(tol=tol))
         )
 
     def _knock_in(self, batch: Batch, request: Request) -> Values:
         """The European option, less a knock-out that pays what the knock-in would miss."""
-        request = replace(request, tol=request.tol / 2)
+        request = request._replace(tol=request.tol / 2)
         vanilla, missed = self._solve(as_european(batch), request), self._solve(batch, request)
         derivatives = {name: slope - missed.derivatives[name] for name, slope in vanilla.derivatives.items()}
         status = np.maximum(vanilla.status, missed.status)

@@ -1,5 +1,4 @@
 import dataclasses
-import inspect
 import warnings
 
 import numpy as np
@@ -7,7 +6,6 @@ import pytest
 
 import jumpgpu as jg
 from jumpgpu._pide.tiles import Solver
-from jumpgpu._pricing import price_quietly
 from typical import BLACK_SCHOLES, CGMY, MARKET, MERTON, PUTS, STRIKES, black_scholes, miss, name_of
 
 
@@ -23,10 +21,6 @@ def test_misses_in_many_chunks_give_one_warning_at_the_callers_line():
         "1100 of 1100 prices may be outside tol=1e-09 (1100 precision_limit"
     )
     assert not result.ok.any()
-
-
-def test_the_quiet_form_takes_the_same_arguments():
-    assert inspect.signature(price_quietly) == inspect.signature(jg.price)
 
 
 @pytest.mark.parametrize("model", [BLACK_SCHOLES, MERTON, CGMY], ids=name_of)
