@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from jumpgpu_backends.cpu import convolution, kernels, transform
-from jumpgpu_backends.cpu.lanes import LANES
+from jumpgpu_backends.cpu.lanes import LANES, RUN_BYTES
 
 PACKED_ARITHMETIC = {
     "x86_64": r"\b(v?mul|vfn?madd\d+)p[sd]\b",
@@ -18,12 +18,12 @@ each_precision = pytest.mark.parametrize(
 )
 
 
-def assert_vector_code(function, signature, llvm_type):
+def assert_vector_code(function, signature, llvm_type, lanes):
     # Code loaded from Numba's cache cannot be inspected, so compile afresh.
     compiled = numba.njit(function.py_func)
     compiled.compile(signature)
     products = re.findall(r"fmul (?:contract )?(<.*?>|\w+)", compiled.inspect_llvm(signature))
-    assert set(products) == {f"<{LANES} x {llvm_type}>"}
+    assert set(products) == {f"<{lanes} x {llvm_type}>"}
     if pattern := PACKED_ARITHMETIC.get(platform.machine()):
         assert re.search(pattern, compiled.inspect_asm(signature))
 
@@ -32,7 +32,7 @@ def assert_vector_code(function, signature, llvm_type):
 def test_the_sweep_compiles_to_vector_instructions(dtype, llvm_type):
     scratch = numba.typeof(np.empty((1, 1, LANES), dtype))
     counts = [numba.intp] * (kernels._sweep_up.py_func.__code__.co_argcount - 2)
-    assert_vector_code(kernels._sweep_up, (scratch, scratch, *counts), llvm_type)
+    assert_vector_code(kernels._sweep_up, (scratch, scratch, *counts), llvm_type, LANES)
 
 
 @each_precision
@@ -43,4 +43,4 @@ def test_the_convolution_compiles_to_vector_instructions(dtype, llvm_type):
         (transform.join, (pair, pair)),
         (convolution.multiply, (numba.intp, pair, pair, pair)),
     ):
-        assert_vector_code(function, signature, llvm_type)
+        assert_vector_code(function, signature, llvm_type, RUN_BYTES // np.dtype(dtype).itemsize)

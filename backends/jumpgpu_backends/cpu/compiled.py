@@ -23,12 +23,13 @@ from ..steps import (
     Steps,
 )
 from . import factored_kernel, factoring_kernel, interpolation_kernel, kernels
-from .lanes import LANES
+from .lanes import LANES, RUN_BYTES
 from .library import NumpyBackend
 from .split_stepper import KernelSplitStepper, suits_kernel
 from .transform import twiddles
 
 _ALIGNMENT = 64
+_LEAST_FFT = 16
 _WRITABLE: Any = ("C", "W")
 
 
@@ -91,7 +92,9 @@ class CompiledBackend(NumpyBackend):
         kernels = 4 if steps.closed or steps.contact is Contact.LOW_END else 2
         factors = np.empty((*matrices.operators.shape[1:], kernels, steps.shape.shape[1]), self.dtype)
         inputs = map(np.ascontiguousarray, (matrices.weights, matrices.operators, steps.shape))
-        factoring_kernel.factor(*inputs, twiddles(LANES * matrices.period, "float64"), steps.closed, factors)
+        factoring_kernel.factor(
+            *inputs, twiddles(factoring_kernel.RUN * matrices.period, "float64"), steps.closed, factors
+        )
         return factors
 
     def factored_stepper(self, steps: FactoredSteps) -> Callable[[Array], StagedAdvance]:
@@ -122,12 +125,12 @@ class CompiledBackend(NumpyBackend):
 
     def _roots(self, nodes: int) -> Array:
         """The twiddle factors for a `convolution`."""
-        return twiddles(max(2 * LANES, 1 << (nodes - 1).bit_length()), self.precision)
+        return twiddles(max(_LEAST_FFT, 1 << (nodes - 1).bit_length()), self.precision)
 
     def _transform(self, nodes: int) -> tuple[Array, Array, Array]:
         """Scratch for `convolution`: room for the spectrum and for the work, and the twiddle factors."""
         roots = self._roots(nodes)
-        length = roots.shape[1] * LANES // 2
+        length = roots[0].size // 2 * RUN_BYTES // roots.itemsize
         return self._aligned(2, 2 * length), self._aligned(2, length), roots
 
     def _own(self, state: State) -> State:

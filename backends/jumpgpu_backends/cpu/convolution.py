@@ -6,7 +6,7 @@ blocks of one run, which are multiplied directly.
 
 from ..steps import Array
 from .compiling import helper
-from .lanes import LANES, load_run, splat
+from .lanes import load_run, run_length, splat
 from .transform import get, in_every_lane, join, put, split, times
 
 
@@ -16,8 +16,8 @@ def prepare(up: Array, down: Array, spectrum: Array, work: Array, roots: Array) 
 
     For each block, `spectrum` gets c times its coefficients and then the coefficients: the diagonals of its product.
     """
-    length = work.shape[1]
-    blocks = length // LANES
+    length, run = work.shape[1], run_length(work)
+    blocks = length // run
     work[:] = 0
     for node in range(len(down)):
         work[0, node] = down[node] / blocks
@@ -27,9 +27,9 @@ def prepare(up: Array, down: Array, spectrum: Array, work: Array, roots: Array) 
         work[0, 0] += up[0] / blocks
     split(work, roots)
     for block in range(blocks):
-        run = get(work, LANES * block)
-        put(spectrum, 2 * LANES * block, times(run, in_every_lane(run[0], roots, blocks + block)))
-        put(spectrum, 2 * LANES * block + LANES, run)
+        own = get(work, run * block)
+        put(spectrum, 2 * run * block, times(own, in_every_lane(own[0], roots, blocks + block)))
+        put(spectrum, 2 * run * block + run, own)
 
 
 @helper
@@ -40,12 +40,12 @@ def multiply(count: int, spectrum: Array, work: Array, roots: Array) -> None:
     for node in range(work.shape[1]):
         work[1, node] = 0
     split(work, roots)
-    zero = splat(load_run(work, 0, 0), 0)
-    for start in range(0, work.shape[1], LANES):
+    zero, run = splat(load_run(work, 0, 0), 0), run_length(work)
+    for start in range(0, work.shape[1], run):
         a, b, c, d = zero, zero, zero, zero
-        for lane in range(LANES):
+        for lane in range(run):
             x, y = in_every_lane(zero, work, start + lane)
-            p, q = get(spectrum, 2 * start + LANES - lane)
+            p, q = get(spectrum, 2 * start + run - lane)
             a, b, c, d = a + p * x, b + q * y, c + p * y, d + q * x
         put(work, start, (a - b, c + d))
     join(work, roots)

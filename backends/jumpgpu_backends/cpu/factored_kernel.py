@@ -6,7 +6,7 @@ from ..steps import SPLITTING_SWEEPS, Array, Contact
 from .compiling import helper, kernel
 from .convolution import multiply, prepare
 from .kernels import CARRY, CARRY_OLD, FIRST, FLOOR, FLOOR_SLOPE, LAST, LOWER, SOURCE_WEIGHTS, UPPER
-from .lanes import LANES
+from .lanes import run_length
 
 LOW_END, INTERVAL = int(Contact.LOW_END), int(Contact.INTERVAL)
 UP, DOWN, WHOLE = range(3)
@@ -71,7 +71,7 @@ def advance(
     closed: int,
 ) -> None:
     """In place, for a row from `start` on for each of `stages`. `sources` has the batch first."""
-    count, length = shapes.shape[1], roots.shape[1] * LANES // 2
+    count, length = shapes.shape[1], roots.shape[1] * run_length(roots) // 2
     spectra, work = np.empty((3, 2, 2 * length), values.dtype), np.empty((2, length), values.dtype)
     lines, product = np.empty((3, count), values.dtype), work[0]
     rhs, shifted, free = lines[0], lines[1], lines[2]

@@ -14,6 +14,9 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 8
+"""The members of a batch that go together: enough to hide the latency of a recurrence."""
+RUN_BYTES = 32
+"""The neighbouring numbers that go together: one register, since an FFT needs all that there are."""
 
 
 class Lanes(types.Type):
@@ -31,6 +34,10 @@ class _LanesModel(models.PrimitiveModel):
 
 def _lanes_of(scratch: Any) -> Lanes:
     return Lanes(scratch.dtype, 1 if scratch.ndim == 2 else LANES)
+
+
+def _run_of(rows: Any) -> int:
+    return 8 * RUN_BYTES // rows.dtype.bitwidth
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any, lanes: Lanes) -> Any:
@@ -55,7 +62,13 @@ def load(typing: Any, scratch: Any, slot: Any, node: Any) -> Any:
 @intrinsic
 def load_run(typing: Any, rows: Any, row: Any, start: Any) -> Any:
     """Neighbouring elements of a row of a contiguous array, one in each lane."""
-    return Lanes(rows.dtype, LANES)(rows, row, start), _generate_load
+    return Lanes(rows.dtype, _run_of(rows))(rows, row, start), _generate_load
+
+
+@intrinsic
+def run_length(typing: Any, rows: Any) -> Any:
+    """How many elements `load_run` takes, as a constant."""
+    return types.intp(rows), lambda context, *_: context.get_constant(types.intp, _run_of(rows))
 
 
 @intrinsic

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..steps import Array
 from .compiling import helper
-from .lanes import LANES, load_run, splat, store
+from .lanes import RUN_BYTES, load_run, run_length, splat, store
 
 Complex: TypeAlias = tuple[Any, Any]
 
@@ -23,7 +23,7 @@ Complex: TypeAlias = tuple[Any, Any]
 def twiddles(length: int, precision: str) -> Array:
     """The c of each block, halving in heap order. That of a block's first half is its sqrt(c)."""
     levels = [np.array([np.pi / 2])]
-    while len(levels[-1]) < length // LANES:
+    while len(levels[-1]) < length * np.dtype(precision).itemsize // RUN_BYTES:
         levels.append(np.stack([levels[-1] / 2, levels[-1] / 2 + np.pi], axis=1).ravel())
     angles = np.concatenate([[0], *levels])
     return np.array([np.cos(angles), np.sin(angles)], precision)
@@ -67,30 +67,30 @@ def _together(a: Complex, b: Complex, root: Complex) -> tuple[Complex, Complex]:
 
 
 @helper
-def _first_blocks(length: int) -> int:
+def _first_blocks(runs: int) -> int:
     """Two if the halvings are odd in number, so that one must go before the passes by fours."""
-    while length > 2 * LANES:
-        length //= 4
-    return length // LANES
+    while runs > 2:
+        runs //= 4
+    return runs
 
 
 @helper
 def split(data: Array, roots: Array) -> None:
-    like, length = load_run(data, 0, 0), data.shape[1]
-    blocks = _first_blocks(length)
+    like, run, length = load_run(data, 0, 0), run_length(data), data.shape[1]
+    blocks = _first_blocks(length // run)
     if blocks == 2:
         root = in_every_lane(like, roots, 2)
-        for low in range(0, length // 2, LANES):
+        for low in range(0, length // 2, run):
             a, b = _apart(get(data, low), get(data, low + length // 2), root)
             put(data, low, a)
             put(data, low + length // 2, b)
-    while blocks * LANES < length:
+    while blocks * run < length:
         quarter = length // (4 * blocks)
         for block in range(blocks, 2 * blocks):
             root = in_every_lane(like, roots, 2 * block)
             left, right = in_every_lane(like, roots, 4 * block), in_every_lane(like, roots, 4 * block + 2)
             start = 4 * quarter * (block - blocks)
-            for low in range(start, start + quarter, LANES):
+            for low in range(start, start + quarter, run):
                 a, c = _apart(get(data, low), get(data, low + 2 * quarter), root)
                 b, d = _apart(get(data, low + quarter), get(data, low + 3 * quarter), root)
                 (a, b), (c, d) = _apart(a, b, left), _apart(c, d, right)
@@ -104,15 +104,15 @@ def split(data: Array, roots: Array) -> None:
 @helper
 def join(data: Array, roots: Array) -> None:
     """Undoes `split`, but for a factor of the number of runs."""
-    like, length = load_run(data, 0, 0), data.shape[1]
-    blocks = length // (4 * LANES)
+    like, run, length = load_run(data, 0, 0), run_length(data), data.shape[1]
+    blocks = length // (4 * run)
     while blocks:
         quarter = length // (4 * blocks)
         for block in range(blocks, 2 * blocks):
             root = in_every_lane(like, roots, 2 * block)
             left, right = in_every_lane(like, roots, 4 * block), in_every_lane(like, roots, 4 * block + 2)
             start = 4 * quarter * (block - blocks)
-            for low in range(start, start + quarter, LANES):
+            for low in range(start, start + quarter, run):
                 a, b = _together(get(data, low), get(data, low + quarter), left)
                 c, d = _together(get(data, low + 2 * quarter), get(data, low + 3 * quarter), right)
                 (a, c), (b, d) = _together(a, c, root), _together(b, d, root)
@@ -121,9 +121,9 @@ def join(data: Array, roots: Array) -> None:
                 put(data, low + 2 * quarter, c)
                 put(data, low + 3 * quarter, d)
         blocks //= 4
-    if _first_blocks(length) == 2:
+    if _first_blocks(length // run) == 2:
         root = in_every_lane(like, roots, 2)
-        for low in range(0, length // 2, LANES):
+        for low in range(0, length // 2, run):
             a, b = _together(get(data, low), get(data, low + length // 2), root)
             put(data, low, a)
             put(data, low + length // 2, b)
