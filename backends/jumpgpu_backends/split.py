@@ -6,7 +6,7 @@ times faster than on slices: their values on the two end nodes mean nothing, and
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -64,7 +64,7 @@ class SplitStepper:
             weights, sources = (
                 self.xp.take(x, member, axis=-2) for x in (coupling.weights, coupling.sources)
             )
-            self._couple = backend.couple(replace(coupling, weights=weights, sources=sources))
+            self._couple = backend.couple(coupling._replace(weights=weights, sources=sources))
 
     def advance(self, parts: Splitting, state: SplitState, rows: range) -> SplitState:
         u, old, multiplier = state

@@ -1,7 +1,6 @@
 """The data of the fused step: a two-step recurrence on a batch of grid functions."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any, Literal, NamedTuple, TypeAlias
 
@@ -35,8 +34,7 @@ class Contact(IntEnum):
     INTERVAL = 2
 
 
-@dataclass(frozen=True)
-class Coupling:
+class Coupling(NamedTuple):
     """A long-range linear term, evaluated on every `stride`-th node.
 
     With `coarse = (nodes - 1) / stride + 1`, it averages the grid function onto the coarse nodes with hat
@@ -52,8 +50,7 @@ class Coupling:
     method: ProductMethod
 
 
-@dataclass(frozen=True)
-class Steps:
+class Steps(NamedTuple):
     """Rows of coefficients, each taking `(u, old)` to `(new, u)`. On the inner nodes::
 
         LOWER new[i-1] + DIAGONAL new[i] + UPPER new[i+1]
@@ -71,8 +68,7 @@ class Steps:
     coupling: Coupling | None
 
 
-@dataclass(frozen=True)
-class FactoredSteps:
+class FactoredSteps(NamedTuple):
     """Rows as for `Steps`, where the matrix on the left is a full Toeplitz one, given by its `Factors`.
 
     The unknowns are the nodes from 1 up, less the last if `closed`. On them::

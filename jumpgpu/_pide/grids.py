@@ -50,16 +50,19 @@ def first_grids(puts: Puts, stepper: type[Stepper]) -> Grids:
     if puts.smooth:
         spacing = minimum(spacing, nearest / 16)
     steps = maximum(1.3 * sharpness, 16)
+    near_boundary = puts.lowest < -0.7 * width
     if puts.vanilla_american:
         # Gamma jumps at the exercise boundary, and the error beside it does not extrapolate away.
         gamma = 2 * maximum(puts.rate, puts.rate - puts.dividend_yield) * puts.expiry / width**2
-        beside = where(puts.lowest < -0.7 * width, 1.3 if puts.pure_jumps else 1.7, 4.0)
+        beside = where(near_boundary, 1.3 if puts.pure_jumps else 1.7, 4.0)
         spacing = fmin(spacing, beside * np.sqrt(tol / gamma))
         steps = steps * np.sqrt(maximum(between_steps(puts, steps) / (0.4 * tol), 1))
     if len(puts) < _FEW and not puts.problems.model._state:
         # Setting up then costs more than solving, so a second try would be dearer than a finer first.
         spacing, steps = spacing / (1 + 4 * spacing / width), maximum(steps, minimum(steps + 12, 64))
     spacing, steps = stepper.adjust_guess(puts, spacing, steps)
+    if puts.vanilla_american and puts.pure_jumps:
+        spacing, steps = spacing * where(near_boundary, 1, 1.2), steps * where(near_boundary, 1, 0.8)
     trim = puts.vanilla_american and stepper.trims and not (puts.problems.curves or schedule.dividends)
     return Grids(width, spacing, steps, stepper.stride(puts, spacing), (width > 0) & trim)
 
@@ -79,7 +82,7 @@ def between_steps(puts: Puts, steps: Array) -> Array:
 
 def _kink_width(puts: Puts, time: Array) -> Array:
     """The standard deviation of the normal law whose density peaks as high as that of the log spot may."""
-    model = puts.model._as_columns
+    model = puts.problems.model._as_columns
     if model._state:
         model = model._with(**{model._state: column(compact(puts.lowest_state))})
     decay = model._log_moment(_CONTOUR, column(time)).real

@@ -3,7 +3,7 @@
 The step's matrix is Toeplitz, and its Wiener-Hopf factors solve it in FFTs, with or without early exercise.
 """
 
-from itertools import takewhile
+from typing import Any
 
 import numpy as np
 
@@ -11,18 +11,13 @@ from jumpgpu_backends import Array, Column, FactoredSteps, Matrices, State
 
 from .._lone import any_of, compact, maximum, minimum
 from .imex import step_table
-from .jumps import Jumps, finite_jumps, sampled_jumps
+from .jumps import Jumps, finite_jumps, long_jump_moments, sampled_jumps
 from .puts import Puts
 from .setup import Setup, Stepper
 
 _STAGES_AT_ONCE = 16
 _LEAST_PERIOD = 16
 _HALF_CELLS = np.array([-0.5, 0.5])[:, None, None]
-
-
-def _jump_weights(puts: Puts, spacing: Array, reach: int, skips: tuple[int, ...]) -> Jumps:
-    model = puts.jump_diffusion
-    return finite_jumps(model, spacing, reach, skips) if model else sampled_jumps(puts, spacing, reach, skips)
 
 
 def _neighbour_weights(spacing: Array, growth: Array, variance: Array, mean: Array, square: Array) -> Array:
@@ -53,25 +48,25 @@ class ImplicitStepper(Stepper):
 
     @classmethod
     def convection(cls, puts: Puts, spacing: Array) -> tuple[Array, Array]:
-        spacing = np.atleast_1d(spacing)
-        jumps, steps = _jump_weights(puts, spacing, 32, (4, 1)), np.array([4 * spacing, spacing])
-        growth, variance = puts.rate - puts.dividend_yield, puts.variance / puts.expiry
-        nearest = jumps.weights[[0, 1], :, [[28, 31], [36, 33]]]
-        down, up = (nearest + _neighbour_weights(steps, growth, variance, *jumps.moments())) * steps
-        rooms = down + up
-        return compact(up[1] - down[1]), maximum(minimum(compact(rooms[0]), compact(rooms[1])), 0)
+        # The neighbours' weights stand for the drift, the diffusion and the jumps that end nearest to them.
+        mean, square = long_jump_moments(puts, np.array([1.5 * spacing, 6 * spacing]))
+        variance = puts.variance / puts.expiry
+        drift = puts.rate - puts.dividend_yield - variance / 2 - 2 * mean[0] + square[0]
+        room = minimum(variance - 4 * square[0], variance / 4 - square[1]) / spacing
+        return drift, maximum(room, 0)
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         puts, mesh, clock, upload = setup.puts, setup.mesh, setup.clock, setup.backend.upload
-        jumps = _jump_weights(puts, mesh.spacing, mesh.cells, setup.skips)
+        grid, model = (mesh.spacing, mesh.cells, setup.skips), puts.jump_diffusion
+        jumps = finite_jumps(model, *grid) if model else sampled_jumps(puts, *grid)
         if any_of(mesh.upwind):
             _add_upwinding(jumps, setup)
         weight, (rate, growth), jumping = clock.implicit, setup.rates(), setup.scale("intensity")
         variance, moments = puts.variance / puts.expiry, np.array(jumps.moments())[:, clock.level]
         causes = weight
         if puts.problems.curves:
-            diffusion = puts.jump_diffusion.sigma**2 if puts.jump_diffusion else 0
+            diffusion = model.sigma**2 if model else 0
             variance = jumping * (variance - diffusion) + setup.scale("sigma") * diffusion
             moments *= jumping
             causes = np.hstack(np.broadcast_arrays(weight, rate, growth, variance, jumping))
@@ -111,20 +106,20 @@ class ImplicitStepper(Stepper):
         while start < steps.stop:
             if self._stages[start] not in self._factored:
                 self._factor_from(start)
-            ready = takewhile(self._factored.__contains__, self._stages[start : steps.stop])
-            stages = list(map(self._factored.__getitem__, ready))
-            state, start = self._advance(state, start, stages), start + len(stages)
+            places: list[Any] = [*map(self._factored.get, self._stages[start : steps.stop]), None]
+            ready = places.index(None)
+            state, start = self._advance(state, start, places[:ready]), start + ready
         return state
 
     def _factor_from(self, start: int) -> None:
         """Factor the next few stages as one batch."""
-        stages = list(dict.fromkeys(self._stages[start : self._last]))[:_STAGES_AT_ONCE]
-        backend, steps = self.setup.backend, [self._stages.index(stage, start) for stage in stages]
-        matrices = Matrices(
-            self._level_weights, backend.upload(self._operators.take(steps, axis=1)), self._period
+        backend, stages = self.setup.backend, self._stages[start : self._last]
+        steps = list(dict(zip(stages, range(start, self._last), strict=True)).items())[:_STAGES_AT_ONCE]
+        self._factored = {stage: place for place, (stage, _) in enumerate(steps)}
+        operators = backend.upload(self._operators.take([step for _, step in steps], axis=1))
+        self._advance = self._prepare(
+            backend.factor(Matrices(self._level_weights, operators, self._period), self._steps)
         )
-        self._advance = self._prepare(backend.factor(matrices, self._steps))
-        self._factored = {stage: place for place, stage in enumerate(stages)}
 
 
 def _add_upwinding(jumps: Jumps, setup: Setup) -> None:

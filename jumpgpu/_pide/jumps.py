@@ -16,6 +16,7 @@ from .puts import Puts
 _LOGS = np.arange(-3.2, 26, 0.4)
 _TAIL_NODES = np.exp(_LOGS - np.exp(-_LOGS))
 _TAIL_WEIGHTS = 0.4 * (1 + np.exp(-_LOGS)) * _TAIL_NODES
+_BOTH_TAILS, _BOTH_WEIGHTS = np.r_[-1 - _TAIL_NODES, 1 + _TAIL_NODES], np.tile(_TAIL_WEIGHTS, 2)
 _LARGEST_JUMP = 600.0
 _POWERS = np.array([0, 1, 0.5])[:, None, None, None]
 
@@ -87,34 +88,47 @@ def finite_jumps(
 
 def sampled_jumps(puts: Puts, spacing: Array, reach: int, skips: tuple[int, ...]) -> Jumps:
     """The trapezoid rule on the Lévy density. What it misses near zero is left for the caller to match."""
-    model, spacing = puts.model._as_columns, spacing[:, None]
+    (cells, near_rule, far_rule), near = _rule(reach, skips), 2 * reach + 1
+    sizes, density = _sampled(puts, spacing[:, None] * cells)
+    density *= spacing[:, None]
+    tails = (np.exp(_POWERS * sizes[:, near:]) * density[:, near:]) @ far_rule
+    sizes[:, reach] = 0
+    return Jumps(sizes[:, :near], density[:, :near] * near_rule, tails[..., 0], tails[..., 1])
+
+
+def long_jump_moments(puts: Puts, least: Array) -> tuple[Array, Array]:
+    """`Jumps.moments` of the jumps longer than `least`, whose last axis is of problems if they are several."""
+    if puts.jump_diffusion:
+        one, whole, half = np.add(
+            *puts.jump_diffusion._jump_tails(least, _POWERS.reshape(-1, *[1] * least.ndim))
+        )
+        return half - one, whole - 2 * half + one
+    sizes, density = _sampled(puts, least[..., None] * _BOTH_TAILS)
+    root = np.expm1(0.5 * sizes)
+    weighted = density * _BOTH_WEIGHTS * root
+    return least * np.add.reduce(weighted, axis=-1), least * np.vecdot(weighted, root)
+
+
+def _sampled(puts: Puts, sizes: Array) -> tuple[Array, Array]:
+    """The sizes, held short of overflow, and the density there under the put's model."""
+    model = puts.problems.model._as_columns
     assert isinstance(model, LevyModel)
-    far = _TAIL_NODES.searchsorted(_LARGEST_JUMP / reach / np.fmin.reduce(spacing, axis=None))
-    cells, near_rule, far_rule = _rule(reach, skips, int(far))
-    sizes = spacing * cells
+    counted = np.abs(sizes) < _LARGEST_JUMP
+    sizes = np.where(counted, sizes, 1.0)
     if any_of(puts.is_call):
         is_call = column(puts.is_call)
-        density = model._density(where(is_call, -sizes, sizes)) * np.exp(is_call * -sizes)
-    else:
-        density = model._density(sizes)
-    near, density = 2 * reach + 1, density * spacing
-    longer = sizes[:, near:]
-    tails = (
-        np.where(np.abs(longer) < _LARGEST_JUMP, np.exp(_POWERS * longer) * density[:, near:], 0) @ far_rule
-    )
-    weights = density[:, :near] * near_rule
-    sizes[:, reach] = 0
-    return Jumps(sizes[:, :near], weights, tails[..., 0], tails[..., 1])
+        return sizes, model._density(where(is_call, -sizes, sizes)) * np.exp(is_call * -sizes) * counted
+    return sizes, model._density(sizes) * counted
 
 
 @lru_cache(maxsize=16)
-def _rule(reach: int, skips: tuple[int, ...], far: int) -> tuple[Array, Array, Array]:
-    """Where to sample, in cells: the nodes and then `far` places on each side. Also the weights of each kind."""
-    nodes, outer = np.arange(-reach, reach + 1.0), reach * (1 + _TAIL_NODES[:far])
+def _rule(reach: int, skips: tuple[int, ...]) -> tuple[Array, Array, Array]:
+    """Where to sample, in cells: the nodes and then the two tails. Also the weights of each kind."""
+    nodes = np.arange(-reach, reach + 1.0)
     near_rule = np.array([[skip * (nodes % skip == 0) * (nodes != 0)] for skip in skips], float)
     near_rule[..., [0, -1]] /= 2
-    far_rule = np.kron(np.eye(2), reach * _TAIL_WEIGHTS[:far, None])
-    return np.concatenate([np.where(nodes, nodes, 1), -outer, outer]), near_rule, far_rule
+    far_rule = np.kron(np.eye(2), reach * _TAIL_WEIGHTS[:, None])
+    return np.concatenate([np.where(nodes, nodes, 1), reach * _BOTH_TAILS]), near_rule, far_rule
 
 
 def _second_difference(values: Array) -> Array:

@@ -117,7 +117,7 @@ class Puts:
     def cumulant(self, power: Array) -> Array:
         """log E[(S_T / F_T)^power] under the put's model, for (problems, powers)."""
         power = where(column(self.is_call), 1 - power, power) if any_of(self.is_call) else power
-        return self.model._as_columns._cumulant(power, column(self.expiry))
+        return self.problems.model._as_columns._cumulant(power, column(self.expiry))
 
     @cached_property
     def variance(self) -> Array:

@@ -22,16 +22,6 @@ class Solution(NamedTuple):
     rows: Rows
     levels: list[Fields]
 
-    def exercised_up_to(self, nodes: slice) -> Array:
-        """At some (rows, nodes) of the finest level, the value up to which a vanilla American counts as exercised."""
-        backend, claim = self.setup.backend, self.setup.claim
-        level, slope = (backend.upload(part[-1, :, None]) for part in claim.floor)
-        floor = level + slope * claim.shapes[-1][:, nodes]
-        if self.rows.state is not None:
-            floor = backend.xp.take(floor, backend.upload(self.rows.problem), axis=0)
-        slack = 16 * backend.epsilon
-        return backend.xp.where(floor > slack, floor + slack, -np.inf)
-
 
 def sample(solution: Solution, position: Array, row: Array) -> dict[str, Array]:
     """On the host, at positions counted in cells: the fields, and those of "x", "xx", "side", "error",
@@ -53,7 +43,7 @@ def sample(solution: Solution, position: Array, row: Array) -> dict[str, Array]:
     ]
     fields, exercised, either = levels[-1], None, None
     if puts.vanilla_american:
-        limit = solution.exercised_up_to(slice(start, stop + 1))
+        limit = _exercised_up_to(solution, slice(start, stop + 1))
         exercised = fields["value"] <= limit
         either = exercised[:, ::2] | (levels[1]["value"] <= limit[:, ::2]) if estimated else None
     if estimated:
@@ -87,6 +77,16 @@ def sample(solution: Solution, position: Array, row: Array) -> dict[str, Array]:
         found["x change"] = clear * np.abs(change.slope)
         found["xx change"] = clear * (np.abs(change.curvature) + np.abs(bends.second) / 4)
     return found
+
+
+def _exercised_up_to(solution: Solution, nodes: slice) -> Array:
+    """At some (rows, nodes) of the finest level, the value up to which a vanilla American counts as exercised."""
+    backend, claim, rows = solution.setup.backend, solution.setup.claim, solution.rows
+    floor = 1.0 + backend.upload(claim.floor.slope[-1, :, None]) * claim.shapes[-1][:, nodes]
+    if rows.state is not None:
+        floor = backend.xp.take(floor, backend.upload(rows.problem), axis=0)
+    slack = 16 * backend.epsilon
+    return backend.xp.where(floor > slack, floor + slack, -np.inf)
 
 
 def _error_at_kinks(value: Readings, solution: Solution, row: Array) -> Array:

@@ -9,7 +9,7 @@ from jumpgpu_backends import Array, Backend
 
 from .._batch import Batch, Values
 from .._bumps import solve_with_bumps
-from .._lone import any_of, compact, fmax, fmin, pick
+from .._lone import any_of, at, compact, fmax, fmin
 from .._planning import distinct_rows
 from .claim import Claim
 from .layout import Layout
@@ -89,7 +89,8 @@ class Solver(NamedTuple):
             )
             mesh = layout.mesh(index, cells, stride, 1 if self.options.fixed else _SKIPS[0])
             solution = self._march(own, rows, mesh, steps)
-            valid[:] = _reaches_exercise(solution, pick(layout.must_exercise, index))[: len(tile)]
+            reached = _reaches_exercise(solution, at(layout.must_exercise, index))
+            valid[:] = at(reached, slice(len(tile)))
             return read_out(solution, copies, row, self.wanted.derivatives)
 
         return solve_with_bumps(batch, self.wanted.bumps, solve_copies), valid
@@ -129,13 +130,13 @@ def _rows(batch: Batch) -> tuple[Rows, Array]:
 
 def _reaches_exercise(solution: Solution, point: Array) -> Array:
     """Whether each put is exercised at the first inner node above `point`, or has no such point."""
-    untrimmed = point == -np.inf
+    setup, untrimmed = solution.setup, point == -np.inf
     if not any_of(~untrimmed):
         return untrimmed
-    mesh, backend, values = solution.setup.mesh, solution.setup.backend, solution.levels[-1]["value"]
-    point, drift, origin, spacing = map(compact, (point, mesh.drift, mesh.origin, mesh.spacing))
-    position = (point + drift * solution.setup.puts.expiry - origin) / spacing
-    node = np.atleast_1d(fmin(fmax(position + 1, 1), mesh.cells)).astype(np.intp)
-    nodes = slice(int(np.minimum.reduce(node)), int(np.maximum.reduce(node)) + 1)
-    exercised = backend.download(values[:, nodes] <= solution.exercised_up_to(nodes))
-    return untrimmed | exercised[solution.rows.problem, node - nodes.start]
+    mesh, backend, xp = setup.mesh, setup.backend, setup.backend.xp
+    origin, spacing, shift = compact(mesh.origin), compact(mesh.spacing), compact(setup.claim.offset[-1])
+    node = np.floor(fmin(fmax((point + shift - origin) / spacing + 1, 1), mesh.cells))
+    index = backend.upload((node + mesh.nodes * solution.rows.problem).astype(np.intp))
+    value = compact(backend.download(xp.take(xp.reshape(solution.levels[-1]["value"], (-1,)), index)))
+    paid, slack = -np.expm1(origin + node * spacing - shift), 64 * backend.epsilon
+    return untrimmed | ((value <= paid + slack) & (paid > slack))

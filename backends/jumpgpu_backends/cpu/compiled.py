@@ -135,11 +135,12 @@ class CompiledBackend(NumpyBackend):
 
     def _own(self, state: State) -> State:
         """The two arrays, as a kernel may write to them."""
-        u, old = (
-            x if x.flags.carray and x.dtype == self.dtype else np.array(x, self.dtype, order="C")
-            for x in state
-        )
-        return u, old.copy() if np.may_share_memory(u, old) else old
+        u, old = state
+        if not (u.flags.carray and u.dtype == self.dtype):
+            u = np.array(u, self.dtype, order="C")
+        if not (old.flags.carray and old.dtype == self.dtype) or np.may_share_memory(u, old):
+            old = np.array(old, self.dtype, order="C")
+        return u, old
 
     def _band(self, coupling: Coupling) -> tuple[int, int]:
         """The offsets between which the weights of any member are above rounding."""
