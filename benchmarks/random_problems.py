@@ -1,6 +1,7 @@
 """Seeded random pricing problems over every model and contract, well past the usual ranges."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -18,7 +19,16 @@ STYLES = (
     "Bermudan",
     "Barrier",
     "Barrier on dates",
+    "Custom",
 )
+
+PAYOFFS = (
+    lambda width, spot, strike: np.clip(spot - strike, 0, strike * (width - 1)),
+    lambda width, spot, strike: np.clip(strike - spot, 0, strike * (1 - 1 / width)),
+    lambda width, spot, strike: np.maximum(strike / width - spot, 0) + np.maximum(spot - strike * width, 0),
+    lambda width, spot, strike: np.maximum(strike * (1 - 1 / width) - np.abs(spot - strike), 0),
+)
+"""A call spread, a put spread, a strangle and a butterfly."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +39,11 @@ class Problem:
     market: jg.Market
     tol: float
     method: object
+
+    @property
+    def allowed(self):
+        """The error allowed, in money."""
+        return self.tol * (1 if self.style == "Digital" else STRIKE)
 
 
 def draw(index, seed=0):
@@ -63,6 +78,11 @@ def _option(rng, style, expiry, spread):
     dates = expiry * np.arange(1, count + 1) / count
     if style == "Bermudan":
         return jg.Bermudan(kind, strike=STRIKE, dates=dates)
+    if style == "Custom":
+        payoff = partial(
+            PAYOFFS[rng.integers(len(PAYOFFS))], np.exp(rng.uniform(0.3, 2) * np.clip(spread, 0.01, 0.6))
+        )
+        return jg.Custom(payoff=payoff, strike=STRIKE, expiry=expiry, early_exercise=rng.random() < 0.5)
     if not style.startswith("Barrier"):
         return getattr(jg, style)(kind, strike=STRIKE, expiry=expiry)
     lower, upper = STRIKE * np.exp(np.array([-1, 1]) * rng.uniform(0.3, 2.5, 2) * np.clip(spread, 0.01, 0.6))

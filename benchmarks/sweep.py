@@ -5,6 +5,7 @@ reference's own error.
 """
 
 import argparse
+import sys
 import warnings
 from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
@@ -14,9 +15,8 @@ from functools import partial
 import numpy as np
 
 import jumpgpu as jg
-from random_problems import STRIKE, draw
-
-TIGHTER = 10
+from random_problems import draw
+from references import reference
 
 
 @dataclass(frozen=True)
@@ -32,45 +32,6 @@ class Outcome:
     """Whether the reference was itself within half the tolerance."""
 
 
-def quantlib_american(problem):
-    import QuantLib as ql
-
-    # Time is rescaled so that the expiry is one whole year.
-    option, market, today, days = problem.option, problem.market, ql.Date(1, 1, 2025), ql.Actual360()
-    ql.Settings.instance().evaluationDate = today
-    dividends, rates = (
-        ql.YieldTermStructureHandle(ql.FlatForward(today, float(rate * option.expiry), days))
-        for rate in (market.dividend_yield, market.rate)
-    )
-    vol = ql.BlackConstantVol(today, ql.NullCalendar(), float(problem.model.sigma * option.expiry**0.5), days)
-    spot = ql.SimpleQuote(1.0)
-    process = ql.BlackScholesMertonProcess(
-        ql.QuoteHandle(spot), dividends, rates, ql.BlackVolTermStructureHandle(vol)
-    )
-    payoff = ql.PlainVanillaPayoff(ql.Option.Call if option.kind == "call" else ql.Option.Put, STRIKE)
-    contract = ql.VanillaOption(payoff, ql.AmericanExercise(today, today + 360))
-    prices = []
-    for scheme in (ql.QdFpAmericanEngine.highPrecisionScheme(), ql.QdFpAmericanEngine.accurateScheme()):
-        contract.setPricingEngine(ql.QdFpAmericanEngine(process, scheme))
-        prices.append([(spot.setValue(value), contract.NPV())[1] for value in market.spot.tolist()])
-    return np.array(prices[0]), np.abs(np.subtract(*prices)) + 1e-9 * STRIKE
-
-
-def reference(problem):
-    """Prices, their errors, and whether they come from another method than the one under test."""
-    option, model, market = problem.option, problem.model, problem.market
-    plain = not market.dividends
-    if plain and problem.method:
-        result = jg.price(option, model, market, tol=1e-10)
-        return result.price, result.error, True
-    constant = not isinstance(market.rate, jg.Curve)
-    one_boundary = constant and min(market.rate, market.dividend_yield) >= 0
-    if plain and one_boundary and problem.style == "American" and isinstance(model, jg.BlackScholes):
-        return *quantlib_american(problem), True
-    result = jg.price(option, model, market, tol=problem.tol / TIGHTER)
-    return result.price, result.error, False
-
-
 def judge(index, seed=0):
     problem = draw(index, seed)
     with warnings.catch_warnings():
@@ -79,7 +40,7 @@ def judge(index, seed=0):
             problem.option, problem.model, problem.market, tol=problem.tol, method=problem.method
         )
         prices, errors, independent = reference(problem) if result.ok.any() else (np.nan, np.nan, False)
-    allowed = problem.tol * (1 if problem.style == "Digital" else STRIKE)
+    allowed = problem.allowed
     error = np.where(result.ok, np.fmax(np.abs(result.price - prices) - errors, 0) / allowed, 0)
     groups = (type(problem.model).__name__, problem.style, f"tol {problem.tol:.0e}", "All")
     return Outcome(
@@ -113,12 +74,14 @@ def main():
     parser.add_argument("--count", type=int, default=5000)
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
+    outcomes = []
     with ProcessPoolExecutor() as pool:
-        outcomes = list(pool.map(partial(judge, seed=arguments.seed), range(arguments.count), chunksize=10))
+        for outcome in pool.map(partial(judge, seed=arguments.seed), range(arguments.count), chunksize=5):
+            outcomes.append(outcome)
+            if outcome.error.max() > 1:
+                print(f"problem {outcome.index} is off by {outcome.error.max():.2f} tol", file=sys.stderr)
     report(outcomes)
-    missed = [outcome.index for outcome in outcomes if outcome.error.max() > 1]
-    if missed:
-        raise SystemExit(f"silent misses in problems {missed}")
+    sys.exit(any(outcome.error.max() > 1 for outcome in outcomes))
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ import QuantLib as ql
 from scipy.special import comb
 
 import jumpgpu as jg
-from contracts import quantlib, simulation
+from contracts import simulation
 from contracts.cases import (
     BATES,
     BLACK_SCHOLES,
@@ -24,7 +24,8 @@ from contracts.cases import (
     each,
     name,
 )
-from contracts.propagator import exponent, reference
+from independent import quantlib
+from independent.propagator import exponent, reference
 
 
 @pytest.mark.parametrize("knock", ["out", "in"])

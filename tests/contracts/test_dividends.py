@@ -5,7 +5,6 @@ import pytest
 import QuantLib as ql
 
 import jumpgpu as jg
-from contracts import quantlib
 from contracts.cases import (
     BATES,
     BLACK_SCHOLES,
@@ -21,7 +20,8 @@ from contracts.cases import (
     each,
     name,
 )
-from contracts.propagator import reference
+from independent import quantlib
+from independent.propagator import reference
 
 AROUND_A_DATE = [0.2, 0.25, 1]
 

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import jumpgpu as jg
-from contracts import quantlib
 from contracts.cases import (
     BATES,
     BLACK_SCHOLES,
@@ -21,7 +20,8 @@ from contracts.cases import (
     each,
     name,
 )
-from contracts.propagator import reference
+from independent import quantlib
+from independent.propagator import reference
 
 CGMY = jg.CGMY(C=0.5, G=5, M=10, Y=0.8, sigma=0.1)
 EUROPEAN, AMERICAN = (style(KINDS, strike=[90, 110], expiry=1) for style in (jg.European, jg.American))

@@ -5,7 +5,7 @@ import pytest
 
 import jumpgpu as jg
 from contracts.cases import HESTON, KINDS, MERTON, PAYING, assert_within, each, name
-from contracts.propagator import reference
+from independent.propagator import reference
 from jumpgpu._pide import refinement
 
 STRIKES = np.linspace(85, 125, 81)

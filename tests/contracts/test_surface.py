@@ -6,7 +6,6 @@ import QuantLib as ql
 from scipy.optimize import brentq
 
 import jumpgpu as jg
-from contracts import quantlib
 from contracts.cases import (
     BLACK_SCHOLES,
     CURVED,
@@ -20,7 +19,8 @@ from contracts.cases import (
     each,
     name,
 )
-from contracts.propagator import reference
+from independent import quantlib
+from independent.propagator import reference
 
 PUT = jg.American("put", strike=100, expiry=1)
 

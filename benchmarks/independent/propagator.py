@@ -1,15 +1,26 @@
-"""Reference prices that share no code with the solver: the exact transition law, by FFT, from date to date."""
+"""The exact transition law of a Lévy model, by FFT, from date to date."""
 
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import CubicSpline, make_interp_spline
 from scipy.signal.windows import tukey
+from scipy.special import gamma
 
 import jumpgpu as jg
 
-NODES = 1 << 15
-LOW, HIGH, PAD = -6.0, 4.0, 4.0
+
+class Grid(NamedTuple):
+    """In log-moneyness, with `pad` more on each side for the FFT to wrap around in."""
+
+    nodes: int = 1 << 15
+    low: float = -6.0
+    high: float = 4.0
+    pad: float = 4.0
+
+
+GRID = Grid()
 
 
 def at(field, time):
@@ -25,6 +36,9 @@ def exponent(m, z, time):
         return -np.log(1 - m.nu * z * (m.theta + m.sigma**2 * z / 2)) / m.nu
     if isinstance(m, jg.NIG):
         return m.delta * (np.sqrt(m.alpha**2 - m.beta**2) - np.sqrt(m.alpha**2 - (m.beta + z) ** 2))
+    if isinstance(m, jg.CGMY):
+        sides = (m.M - z) ** m.Y - m.M**m.Y + (m.G + z) ** m.Y - m.G**m.Y
+        return (m.sigma * z) ** 2 / 2 + m.C * gamma(-m.Y) * sides
     jump = 1
     if isinstance(m, jg.Merton):
         jump = np.exp(m.jump_mean * z + (m.jump_std * z) ** 2 / 2)
@@ -33,10 +47,12 @@ def exponent(m, z, time):
     return (at(m.sigma, time) * z) ** 2 / 2 + at(getattr(m, "intensity", 0), time) * (jump - 1)
 
 
-def propagate(payoff, strike, expiry, model, market, decide=None, dates=(), also_before_dividend=False):
+def propagate(
+    payoff, strike, expiry, model, market, decide=None, dates=(), also_before_dividend=False, grid=GRID
+):
     """The value today at `market.spot`. On each date `decide(spots, held)` gives the value with the date."""
-    x, step = np.linspace(LOW - PAD, HIGH + PAD, NODES, endpoint=False, retstep=True)
-    spots, z = strike * np.exp(x), 2j * np.pi * np.fft.rfftfreq(NODES, step)
+    x, step = np.linspace(grid.low - grid.pad, grid.high + grid.pad, grid.nodes, endpoint=False, retstep=True)
+    spots, z = strike * np.exp(x), 2j * np.pi * np.fft.rfftfreq(grid.nodes, step)
     dividends = {time: amount for time, amount in market.dividends if time <= expiry}
     fields = [*vars(model).values(), market.rate, market.dividend_yield]
     steps = [time for field in fields if isinstance(field, jg.Curve) for time in field.times]
@@ -45,7 +61,10 @@ def propagate(payoff, strike, expiry, model, market, decide=None, dates=(), also
     value = None
     for time, earlier in pairwise(times):
         dropped = np.maximum(spots - dividends.get(time, 0), 1e-9 * spots)
-        value = payoff(dropped) if value is None else make_interp_spline(spots, value, k=1)(dropped)
+        if value is None:
+            value = payoff(dropped)
+        elif time in dividends:
+            value = make_interp_spline(spots, value, k=1)(dropped)
         if time in dates:
             value = decide(dropped, value)
             value = decide(spots, value) if also_before_dividend else value
@@ -54,14 +73,14 @@ def propagate(payoff, strike, expiry, model, market, decide=None, dates=(), also
         symbol = np.exp((time - earlier) * (exponent(model, z, earlier) + drift * z - rate))
         # The FFT wraps around, so it gets only the bounded part, brought smoothly to zero at both ends.
         shares = spots * (value[-1] - value[-1000]) / (spots[-1] - spots[-1000])
-        rest = np.fft.irfft(np.fft.rfft((value - shares) * tukey(NODES, 0.05)) * symbol)
-        value = _with_linear_ends(x, spots, rest + shares * np.exp(-dividend_yield * (time - earlier)))
+        rest = np.fft.irfft(np.fft.rfft((value - shares) * tukey(grid.nodes, 0.05)) * symbol)
+        value = _with_linear_ends(grid, x, spots, rest + shares * np.exp(-dividend_yield * (time - earlier)))
     return CubicSpline(x, value)(np.log(market.spot / strike))
 
 
-def _with_linear_ends(x, spots, value):
+def _with_linear_ends(grid, x, spots, value):
     """Overwrite the padding, which the FFT has wrapped around."""
-    for outside, edge, inward in ((x < LOW, LOW, 0.5), (x > HIGH, HIGH, -0.5)):
+    for outside, edge, inward in ((x < grid.low, grid.low, 0.5), (x > grid.high, grid.high, -0.5)):
         a, b = np.searchsorted(x, [edge, edge + inward])
         value[outside] = value[a] + (value[b] - value[a]) / (spots[b] - spots[a]) * (
             spots[outside] - spots[a]
@@ -74,7 +93,7 @@ def above(spots, level):
     return np.clip(0.5 + (spots - level) / np.gradient(spots), 0, 1)
 
 
-def reference(option, model, market):
+def reference(option, model, market, grid=GRID):
     """One European, Digital, Bermudan, European Custom, or Barrier watched on dates."""
     strike, expiry, sign = float(option.strike), float(option.expiry), 1 if option.kind == "call" else -1
 
@@ -82,7 +101,7 @@ def reference(option, model, market):
         return np.maximum(sign * (spots - strike), 0)
 
     def value(payoff, *events):
-        return propagate(payoff, strike, expiry, model, market, *events)
+        return propagate(payoff, strike, expiry, model, market, *events, grid=grid)
 
     if isinstance(option, jg.Custom):
         return value(lambda spots: option.payoff(spots, strike))

@@ -71,10 +71,10 @@ def analytic_barrier(option, model, market):
     return value(option, ql.AnalyticBarrierEngine(process(model, market)))
 
 
-def american(option, model, market):
-    """Andersen, Lake and Offengenden's integral equation: flat rates, no cash dividends."""
-    scheme = ql.QdFpAmericanEngine.highPrecisionScheme()
-    return value(option, ql.QdFpAmericanEngine(process(model, market), scheme))
+def american(option, model, market, scheme="highPrecisionScheme"):
+    """Andersen, Lake and Offengelden's integral equation: flat rates, no cash dividends."""
+    engine = ql.QdFpAmericanEngine(process(model, market), getattr(ql.QdFpAmericanEngine, scheme)())
+    return value(option, engine)
 
 
 def finite_differences(option, model, market, steps=1000, nodes=800):

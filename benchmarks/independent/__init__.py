@@ -1,0 +1,1 @@
+"""Prices from methods that share no code with the solver, for the sweep and the tests."""
