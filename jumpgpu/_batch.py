@@ -146,6 +146,10 @@ class Values:
             np.empty(count), np.empty(count), all_ok(count), {name: np.empty(count) for name in derivatives}
         )
 
+    def take(self, points: Array) -> Self:
+        derivatives = {name: values[points] for name, values in self.derivatives.items()}
+        return type(self)(self.value[points], self.error[points], self.status[points], derivatives)
+
     def put(self, points: Array, part: "Values") -> None:
         self.value[points], self.error[points], self.status[points] = part.value, part.error, part.status
         for name, values in self.derivatives.items():

@@ -18,6 +18,8 @@ _MOST_CORNERS = 4
 _SCAN, _ZOOM, _ZOOMS = 4097, 65, 6
 _LEAST_BEND = 1e-3
 """The least fall in the slope, in strikes per unit of log spot, that makes a corner."""
+_SLIGHT, _ROUNDING = 0.1, 1e-12
+"""A bend counts if it is this share of the greatest."""
 _ON_NODE = 1e-8
 
 
@@ -28,6 +30,18 @@ def anchor(puts: Puts, low: Array, high: Array) -> Array:
     places, _ = _corners(puts, *np.atleast_1d(low, high))
     distance = np.nan_to_num(np.abs(places - column(puts.lowest + puts.highest) / 2), nan=np.inf)
     return np.nan_to_num(np.take_along_axis(places, distance.argmin(axis=1)[:, None], axis=1)[:, 0])
+
+
+def widest_spacing(puts: Puts, low: Array, high: Array) -> Array:
+    """That which leaves the coarsest mesh two cells between one bend of the payoff and the next."""
+    if not (isinstance(puts.problems.option, Custom) and puts.american):
+        return np.inf
+    y, bends = _scan(puts, *np.atleast_1d(low, high))
+    way = np.sign(bends) * (np.abs(bends) > _SLIGHT * np.abs(bends).max(axis=1, keepdims=True) + _ROUNDING)
+    starts = np.where((way[:, 1:] != way[:, :-1]) & (way[:, 1:] != 0), np.arange(_SCAN - 3.0), -np.inf)
+    gaps = starts[:, 1:] - np.maximum.accumulate(starts, axis=1)[:, :-1]
+    # A jump is two bends side by side.
+    return np.where(gaps > 2, gaps, np.inf).min(axis=1) * (y[:, 1] - y[:, 0]) / 8
 
 
 def exercise_values(puts: Puts, mesh: Mesh) -> Array:
@@ -48,10 +62,14 @@ def exercise_values(puts: Puts, mesh: Mesh) -> Array:
     return values
 
 
+def _scan(puts: Puts, low: Array, high: Array) -> tuple[Array, Array]:
+    y = np.linspace(low, high, _SCAN, axis=1)
+    return y, np.diff(custom_values(puts, y), 2, axis=1) / (1 + np.exp(y[:, 1:-1]))
+
+
 def _corners(puts: Puts, low: Array, high: Array) -> tuple[Array, Array]:
     """The log-moneyness of each concave corner, or NaN, and the payoff there: (problems, corners)."""
-    y = np.linspace(low, high, _SCAN, axis=1)
-    bends = np.diff(custom_values(puts, y), 2, axis=1) / (1 + np.exp(y[:, 1:-1]))
+    y, bends = _scan(puts, low, high)
     sharpest = (bends[:, 1:-1] <= bends[:, :-2]) & (bends[:, 1:-1] < bends[:, 2:])
     chosen = np.argpartition(np.where(sharpest, bends[:, 1:-1], 0), _MOST_CORNERS, axis=1)[:, :_MOST_CORNERS]
     places, step = np.take_along_axis(y, chosen + 2, axis=1), ((high - low) / (_SCAN - 1))[:, None]

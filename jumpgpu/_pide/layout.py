@@ -9,7 +9,7 @@ import numpy as np
 from jumpgpu_backends import Array
 
 from .._lone import any_of, fmax, fmin, maximum, minimum, pick, where
-from .corners import anchor
+from .corners import anchor, widest_spacing
 from .domain import Tails, safe_ends
 from .frame import choose_frame, resolve_barrier_layer
 from .grids import Grids
@@ -96,19 +96,20 @@ def lay_out(puts: Puts, grids: Grids, stepper: type[Stepper], before: Array) -> 
         low, must_exercise = where(trimmed, end, low), where(trimmed, exercised, -np.inf)
     if puts.walled:
         low, high, slack = _between_barriers(puts, low, high, margin)
-    grids, at_limit = _within_limits(puts, grids, high - low, stepper, before)
+    grids, at_limit = _within_limits(puts, grids, low, high, stepper, before)
     return Layout(
         grids, low, high, slack, anchor(puts, low, high), drift, upwind, order, must_exercise, at_limit
     )
 
 
 def _within_limits(
-    puts: Puts, grids: Grids, length: Array, stepper: type[Stepper], before: Array
+    puts: Puts, grids: Grids, low: Array, high: Array, stepper: type[Stepper], before: Array
 ) -> tuple[Grids, Array]:
     """The grids that may be tried, and whether they are the finest that ever will be."""
-    first = before is None
+    first, length = before is None, high - low
     most_cells, most_steps = _FIRST_TRY if first else (np.inf, MAX_STEPS)
-    cells = stepper.fit_cells(minimum(fmax(length / grids.spacing, _LEAST_CELLS), most_cells))
+    wanted = length / minimum(grids.spacing, widest_spacing(puts, low, high))
+    cells = stepper.fit_cells(minimum(fmax(wanted, _LEAST_CELLS), most_cells))
     steps = fmin(grids.steps, most_steps)
     excess = maximum(cells * steps * (sum(puts.schedule.shares) / stepper.work_limit), 1)
     at_limit = (excess > 1) | (cells > MAX_CELLS)

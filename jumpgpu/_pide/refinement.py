@@ -17,6 +17,7 @@ from .setup import Options
 from .tiles import Solver, Wanted
 
 _ROUNDINGS_IN_SET_UP = 30
+_FAR_WORSE = 10
 _MOST_ROUNDS = 8
 _MOST_ROUNDS_FOR_GREEKS = 2
 
@@ -43,11 +44,12 @@ def _refine(solver: Solver, puts: Puts, batch: Batch) -> Values:
         again = miss > 1.0
         if any_of(~valid):
             invalid = ~valid[batch.problem]
-            found.status[invalid], miss[invalid], again[invalid] = GRID_LIMIT, 0, True
+            found.status[invalid], found.error[invalid] = GRID_LIMIT, np.inf
+            miss[invalid], again[invalid] = 0, True
         if attempt == 0:
             values = found
         else:
-            values.put(points, found)
+            _keep_better(values, points, found)
         if not any_of(again):
             break
         worst, valid = compact(np.fmax.reduceat(miss, batch.starts)), compact(valid)
@@ -64,6 +66,16 @@ def _refine(solver: Solver, puts: Puts, batch: Batch) -> Values:
     return values
 
 
+def _keep_better(values: Values, points: Array, found: Values) -> None:
+    """Take a retry's values, except where it failed too, and by far more than the try before."""
+    worse = (
+        (found.status != OK)
+        & (values.status[points] != OK)
+        & (np.fmin(found.error, np.inf) > _FAR_WORSE * values.error[points])
+    )
+    values.put(points[~worse], found.take(~worse))
+
+
 def _judge(solver: Solver, puts: Puts, batch: Batch, layout: Layout, found: Values, polish: bool) -> Array:
     """Complete the errors and statuses. Returns error / tol at each point, or 0 where no finer grid can help."""
     roughness = found.derivatives.pop(ROUGHNESS, 0)
@@ -73,6 +85,7 @@ def _judge(solver: Solver, puts: Puts, batch: Batch, layout: Layout, found: Valu
     operations = grids.steps * sum(puts.schedule.shares) + _ROUNDINGS_IN_SET_UP
     operations += solver.stepper.cancellation * (grids.width / grids.spacing) ** 2
     rounding = solver.backend.epsilon * np.exp(maximum(-puts.rate * puts.expiry, 0)) * operations
+    found.error *= at(solver.stepper.distrust(puts, grids.spacing), problem)
     found.error += at(2 * SHARE_OF_TOL * puts.tol + rounding + between_steps(puts, grids.steps), problem)
     if any_of(puts.is_call):
         tol = tol * np.exp(at(puts.is_call, problem) * batch.log_moneyness)

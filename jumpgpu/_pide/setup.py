@@ -117,6 +117,11 @@ class Stepper:
         """How many cells apart the jump integral may be evaluated."""
         return 0 * spacing + 1
 
+    @classmethod
+    def distrust(cls, puts: Puts, spacing: Array) -> Array:
+        """A factor on the error estimate, for what keeps the grids from converging at their order."""
+        return 1.0
+
     def start(self, level: int, payoff: Array) -> Array:
         """Make ready for the steps of a level, and return its first state."""
         return payoff

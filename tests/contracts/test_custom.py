@@ -88,3 +88,16 @@ def test_exercise_at_a_corner_is_a_barrier_with_a_rebate(payoff, strike):
     barrier = jg.Barrier("call", strike=strike, expiry=1, upper=123, rebate=23)
     result = jg.price(custom(payoff, early_exercise=True), BLACK_SCHOLES, market)
     assert_within(result, each(quantlib.analytic_barrier, barrier, BLACK_SCHOLES, market))
+
+
+def test_the_mesh_resolves_a_payoff_far_narrower_than_the_spots_spread():
+    butterfly = jg.Custom(
+        payoff=lambda s, k: np.maximum(1.65 - abs(s - k), 0), strike=100, expiry=9, early_exercise=True
+    )
+    # Between jumps the spot drifts away from the peak, so it is best to exercise at once.
+    model, market = (
+        jg.Merton(sigma=0.001, intensity=0.8, jump_mean=0.12, jump_std=0.23),
+        jg.Market(spot=100.69, rate=0.144),
+    )
+    result = jg.price(butterfly, model, market, tol=1e-3)
+    assert_within(result, 1.65 - 0.69, 1e-3)

@@ -72,8 +72,9 @@ def test_each_contract_runs_on_a_device_that_is_not_the_current_one(emulated, op
         (PUTS, MARKET, "fft"),
         (PUTS, jg.Market(spot=100, rate=-0.01, dividend_yield=-0.04), "matmul"),
         (jg.Barrier("call", strike=100, expiry=0.25, upper=130), MARKET, "fft"),
+        (jg.Barrier("call", strike=100, expiry=0.25, upper=130), jg.Market(spot=100, rate=2), "matmul"),
     ],
-    ids=["american", "by fft", "two boundaries", "barrier"],
+    ids=["american", "by fft", "two boundaries", "barrier", "not monotone"],
 )
 def test_a_bates_strip_matches_the_cpu(device, option, market, jump_integral):
     grid = jg.methods.PIDE(space_steps=64, variance_steps=12, time_steps=8, jump_integral=jump_integral)

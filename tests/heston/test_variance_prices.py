@@ -5,6 +5,7 @@ import pytest
 
 import jumpgpu as jg
 from heston.cases import BATES, JUMPS, KINDS, MARKET, PIDE, STRIKES, VARIANCE, assert_within, heston
+from independent import quantlib
 
 REGIMES = {
     "jumps": (BATES, 0.5),
@@ -136,3 +137,20 @@ def test_deep_in_the_money_is_the_exercise_value():
     result = jg.price(option, heston(v0=[0.03, 0.04]), MARKET, greeks=("delta", "gamma", "d_v0"))
     np.testing.assert_allclose([result.price, result.delta], [[60, 60], [-1, -1]], rtol=1e-12)
     np.testing.assert_allclose([result.gamma, result.d_v0], 0, atol=1e-12)
+
+
+def test_a_barrier_is_stable_where_the_drift_outweighs_the_variance(price):
+    option, market = jg.Barrier("put", strike=100, expiry=0.5, upper=102), jg.Market(spot=91, rate=0.17)
+    grid = PIDE(space_steps=1200, variance_steps=6, time_steps=60)
+    found = price(option, heston(v0=4e-4, theta=4e-4, xi=0.0), market, method=grid).price
+    assert found == pytest.approx(
+        quantlib.analytic_barrier(option, jg.BlackScholes(sigma=0.02), market), abs=0.02
+    )
+
+
+def test_the_estimate_covers_the_error_of_a_digital_under_a_singular_density():
+    option = jg.Digital("call", strike=100, expiry=5.9)
+    model, market = heston(kappa=0.5, xi=0.8, rho=1.0), jg.Market(spot=[70, 85, 130], rate=0.02)
+    with pytest.warns(jg.ToleranceWarning):
+        result = jg.price(option, model, market, tol=1e-3, method=PIDE())
+    assert np.all(abs(result.price - jg.price(option, model, market, tol=1e-6).price) < result.error)

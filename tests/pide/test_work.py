@@ -130,3 +130,22 @@ def test_trips_between_host_and_device_do_not_grow_with_the_time_steps(monkeypat
     few = trips_for(4)
     assert "__dlpack__" in few
     assert trips_for(24) == few
+
+
+def test_a_retry_that_blows_up_leaves_the_price_of_the_try_before(monkeypatch):
+    solve, tries = tiles.Solver.solve, []
+
+    def failing(*inputs):
+        values, valid = solve(*inputs)
+        values.value += 1e6 * len(tries)
+        values.error += 1e6 * len(tries) + 2e-5
+        tries.append(values)
+        return values, valid
+
+    expected = jg.price(PUTS, MERTON, MARKET).price
+    monkeypatch.setattr(tiles.Solver, "solve", failing)
+    monkeypatch.setattr(refinement, "_MOST_ROUNDS", 2)
+    with pytest.warns(jg.ToleranceWarning):
+        result = jg.price(PUTS, MERTON, MARKET)
+    assert len(tries) == 2
+    assert miss(result.price, expected) == 0

@@ -7,14 +7,16 @@ import numpy as np
 from jumpgpu_backends import Array
 
 from ..._checks import InputError
+from ..._contracts import Barrier, Custom, Digital
 from ..._models import Heston, Merton
 from ..imex import jump_stride
 from ..puts import Puts, without_jumps
 from ..setup import Setup, Stepper
 from .mesh import Variance
 
-_LEAST_NODES, _MOST_NODES = 7, 110
+_LEAST_NODES, _MOST_NODES = 7, 72
 """Of the coarsest variance mesh."""
+_ROUGH_MARGIN, _STRONG_CORRELATION = 6.0, 0.975
 
 
 def _heston(puts: Puts) -> Heston:
@@ -106,7 +108,7 @@ class Planned(Stepper):
 
     @classmethod
     def convection(cls, puts: Puts, spacing: Array) -> tuple[Array, Array]:
-        """The line v = 0 has no room for drift. A mesh that cannot move is padded, and stays second order."""
+        """The line v = 0 has no room for drift. A mesh that cannot move leaves it to the stepper."""
         drift = puts.rate - puts.dividend_yield - jump_model(puts)._jump_growth(1.0)
         return drift, np.full(len(puts), np.inf if puts.pinned else 0)
 
@@ -114,3 +116,17 @@ class Planned(Stepper):
     def stride(cls, puts: Puts, spacing: Array) -> Array:
         sigma = np.sqrt(np.minimum(mean_variance(puts), puts.lowest_state))
         return jump_stride(jump_model(puts)._with(sigma=sigma), puts, spacing)
+
+    @classmethod
+    def distrust(cls, puts: Puts, spacing: Array) -> Array:
+        if not isinstance(puts.problems.option, Digital | Barrier | Custom):
+            return 1.0
+        # As |rho| nears 1 the density gains a peak of vanishing width, which leaves a payoff's jumps unsmoothed.
+        model = _heston(puts)
+        total = puts.lowest_state + model.kappa * model.theta * puts.expiry
+        rough = np.sqrt(1 - model.rho**2) * total < 8 * spacing * model.xi
+        rough |= np.abs(model.rho) > _STRONG_CORRELATION
+        if puts.american:
+            # The lines of low variance are upwinded, which is of first order.
+            rough |= mean_variance(puts) < 8 * spacing * np.abs(cls.convection(puts, spacing)[0])
+        return np.where(rough, _ROUGH_MARGIN, 1.0)

@@ -71,8 +71,14 @@ class VarianceStepper(Planned):
         per_variance = 1 / (4 * spacing * lean)
         diffusion = per_variance * self._variance.nodes[..., None]
         convection = drift / (2 * np.sinh(spacing)) - diffusion * lean
+        least = per_variance * weight * self._least_variance
+        if self.setup.puts.american:
+            # The projected solve needs a monotone stencil.
+            least = np.maximum(np.abs(convection), least)
+            if self.setup.puts.pinned:
+                # That takes so much diffusion here that the step would be unstable if it were taken out again.
+                diffusion = np.maximum(diffusion, np.abs(convection))
         # The lowest lines are padded with diffusion, which the explicit part takes out again.
-        least = np.maximum(np.abs(convection), per_variance * weight * self._least_variance)
         padded = np.maximum(diffusion, least)
         diagonals = weight * np.array([convection - padded, 2 * padded + rate, -convection - padded])
         diagonals[1] += 1
