@@ -7,10 +7,10 @@ import numpy as np
 import polars as pl
 
 from .._checks import InputError, require
+from .._io import schema
 from .._io.numbers import NumberReader
-from . import schema
+from .._io.schedules import CURVES, LONGEST_YEARS, PIECEWISE, SCHEDULES, Clock, Schedule, read_schedules
 from .book import EMPTY, FIRST_OBJECT, NUMBER, Column, Refusal
-from .schedules import CURVES, LONGEST_YEARS, PIECEWISE, SCHEDULES, Clock, Schedule, read_schedules
 
 _PLACEHOLDERS = ("-", "--", "\u2013", "\u2014", "na", "n/a", "nan", "null", "none", "<na>", r"\n")
 _LARGEST_DECIMAL = {"sigma": 3.0, "rate": 0.5, "dividend_yield": 0.5}

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from .._io import schema
 from .._io.rows import Rows, note, trimmed
 from .._io.tables import open_table
-from . import header, schema
+from . import header
 from .reading import BookReader, Conventions
 
 BATCH_CELLS = 14_000_000

@@ -10,6 +10,7 @@ from .._checks import InputError
 from .._contracts import Option
 from .._io.dates import DateReader
 from .._io.rows import Rows
+from .._io.schedules import SCHEDULES
 from .._market import Market
 from .._models import Model
 from . import header
@@ -17,7 +18,6 @@ from .book import Faults
 from .files import FileBook
 from .groups import groups
 from .reading import BookReader, Conventions
-from .schedules import SCHEDULES
 
 _MOST_ROWS = 2_000_000
 

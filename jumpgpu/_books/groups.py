@@ -10,12 +10,13 @@ from jumpgpu_backends import Array
 
 from .._checks import InputError
 from .._contracts import Option
+from .._io import schema
+from .._io.schedules import Schedule
 from .._market import Market
 from .._models import Model
 from .._planning import distinct_rows
-from . import header, schema
+from . import header
 from .book import EMPTY, FIRST_OBJECT, NUMBER, Book, Faults, Refusal
-from .schedules import Schedule
 
 _PIECE_ROWS = 1 << 17
 _PIECE_PROBLEMS = 1 << 11

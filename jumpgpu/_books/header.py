@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from functools import cache
 
 from .._checks import InputError
+from .._io import schema
 from .._io.dates import DAYS_A_YEAR
 from .._io.rows import note
-from . import schema
 
 POSITION = ("quantity", "multiplier")
 _ALIASES = {

@@ -12,15 +12,16 @@ import polars as pl
 from jumpgpu_backends import Array
 
 from .._checks import InputError
+from .._io import schema
 from .._io.dates import DateReader
 from .._io.numbers import NumberReader
 from .._io.rows import note
+from .._io.schedules import Clock
 from .._market import Market
 from .._models import Model
-from . import header, schema
+from . import header
 from .book import EMPTY, Book, Column
 from .cells import CellReader
-from .schedules import Clock
 
 _ALWAYS_NEEDED = ("kind", "strike", "style", "model", "spot")
 

@@ -12,10 +12,10 @@ import polars as pl
 from jumpgpu_backends import Array
 
 from .._checks import InputError, Range, to_numbers
+from .._io import schema
 from .._io.rows import note
-from . import schema
+from .._io.schedules import Schedule
 from .book import EMPTY, FIRST_OBJECT, Book, Column
-from .schedules import Schedule
 from .valuation import Advance, Pricer
 
 _MOST_SCENARIOS = 1 << 17

@@ -12,9 +12,9 @@ from typing import Annotated, Any
 import typer
 
 from .. import _calibration
-from .._books import schema
 from .._chain import Chain
 from .._checks import InputError
+from .._io import schema
 from .._io.atomic import write_atomically
 from .._io.models import load_model, model_text
 from .._models import Model

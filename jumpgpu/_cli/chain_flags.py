@@ -95,8 +95,8 @@ def _market_values(texts: dict[str, str | None], date: str | None, date_order: s
     """The flags that were given, read as a book's are."""
     from .._books.book import NUMBER
     from .._books.cells import CellReader
-    from .._books.schedules import Clock
     from .._io.dates import DateReader
+    from .._io.schedules import Clock
 
     dates = DateReader(date_order)
     reader = CellReader(Clock(None if date is None else dates.one(date), dates), doubt_percent=True)

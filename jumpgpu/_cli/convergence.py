@@ -13,8 +13,8 @@ import numpy as np
 import typer
 
 from .. import methods
-from .._books.schema import simplified
 from .._checks import InputError
+from .._io.schema import simplified
 from .._pricing import price
 from ..methods._base import check_choice
 from .flags import Device, build, with_fields

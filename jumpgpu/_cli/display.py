@@ -9,8 +9,8 @@ from typing import Any
 
 import polars as pl
 
-from .._books import schema
 from .._books.valuation import free_name
+from .._io import schema
 from .._models import Model
 
 _SHOWN_ROWS = 200

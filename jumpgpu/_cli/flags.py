@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .._books import schema
 from .._checks import InputError
 from .._contracts import Option
+from .._io import schema
 from .._market import Market
 from .._models import Model
 

@@ -77,7 +77,7 @@ def price(
 
 def _method(name: str | None) -> Any:
     from .. import methods
-    from .._books.schema import simplified
+    from .._io.schema import simplified
 
     if name is None:
         return None

@@ -58,12 +58,14 @@ class DateReader:
                 dates[text] = next(iter(options.values()))
         return dates
 
-    def one(self, text: str, name: str = "date") -> dt.date:
-        """The date in a flag or an argument. It may be "today"."""
-        if text.strip().lower() == "today":
+    def one(self, given: str | dt.date) -> dt.date:
+        """The valuation date in a flag or an argument. It may be "today"."""
+        if isinstance(given, dt.date):
+            return given
+        if (text := str(given)).strip().lower() == "today":
             return dt.date.today()
-        if (date := DateReader(self.order).read([text], f"{name} ").get(text)) is None:
-            raise InputError(f"{name} must be a date such as 2027-03-19, got {text!r}", name)
+        if (date := DateReader(self.order).read([text], "date ").get(text)) is None:
+            raise InputError(f"date must be a date such as 2027-03-19, got {text!r}", "date")
         return date
 
 
@@ -124,8 +126,5 @@ def _at_time(date: dt.date, clock: re.Match[str]) -> dt.date:
     zone = dt.time.fromisoformat(f"00:00{offset}").tzinfo if offset else dt.UTC if utc else None
     time = dt.time(hours, int(minute), int(second or 0), tzinfo=zone)
     # Spreadsheets and data frames add midnight to plain dates.
-    return (
-        date
-        if time.replace(tzinfo=None) == dt.time() and not time.utcoffset()
-        else dt.datetime.combine(date, time)
-    )
+    is_midnight = time.replace(tzinfo=None) == dt.time() and not time.utcoffset()
+    return date if is_midnight else dt.datetime.combine(date, time)

@@ -112,8 +112,10 @@ def _line(stream: TextIO) -> str:
 
 def _repaired(text: str) -> str:
     """Read what is not UTF-8 as Windows-1252. Digits and field names are the same in every code page."""
+    if text.isascii():
+        return text
     try:
-        text.isascii() or text.encode()
+        text.encode()
     except UnicodeEncodeError:
         if "\0" not in text:
             note("the file is not UTF-8, so it was read as Windows-1252; if names look wrong, use --encoding")

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from .._books.schema import models
 from .._checks import InputError
 from .._curve import Curve
 from .._models import Model
 from .atomic import write_atomically
 from .limits import WHOLE_FILE_BYTES, check_bytes
+from .schema import models
 
 _FORMAT = "jumpgpu-model"
 _VERSION = 1

@@ -28,6 +28,7 @@ class NumberReader:
     delimiter: str | None = None
     """The file's, as `Table` gives it. Among semicolons, 1.234 may well be above a thousand."""
     _seen: set[str] = field(default_factory=set)
+    """The marks that some cell has shown to be decimal, by being no number under the other."""
 
     def __post_init__(self) -> None:
         self.decimal = {"point": ".", "comma": ","}.get(self.decimal or "", self.decimal)
@@ -38,26 +39,26 @@ class NumberReader:
         """Float columns, null where a cell is empty or not a number. Give all of a file's columns at once."""
         columns = [c if c.dtype.is_numeric() else c.cast(pl.String) for c in columns]
         plain = [column.cast(pl.Float64, strict=False) for column in columns]
-        if (
-            self.decimal == "." or (self.decimal is None and self.delimiter != ";" and "," not in self._seen)
-        ) and all(
-            numbers.null_count() == column.null_count()
-            for numbers, column in zip(plain, columns, strict=True)
-        ):
+        all_read = all(x.null_count() == c.null_count() for x, c in zip(plain, columns, strict=True))
+        if all_read and self._point_is_decimal():
             return plain
         readings = {i: _both_ways(column) for i, column in enumerate(columns) if column.dtype == pl.String}
         for both in readings.values():
-            self._seen.update(
-                mark
-                for mark, other in (".,", ",.")
-                if (both[other].is_null() & both[mark].is_not_null()).any()
-            )
+            for mark, other in (".,", ",."):
+                if (both[mark].is_not_null() & both[other].is_null()).any():
+                    self._seen.add(mark)
         for i, both in readings.items():
             numbers = self._choose(both, columns[i], lines)
             plain[i] = columns[i].replace_strict(both["text"], numbers, default=None, return_dtype=pl.Float64)
         return plain
 
+    def _point_is_decimal(self) -> bool:
+        if self.decimal:
+            return self.decimal == "."
+        return self.delimiter != ";" and "," not in self._seen
+
     def _choose(self, both: pl.DataFrame, column: pl.Series, lines: Array) -> pl.Series:
+        """The value of each text in `both`. A text that has two must be settled by the marks seen."""
         if self.decimal:
             return both[self.decimal]
         # A workbook's numeric cells come with a point, whatever its text cells use.
@@ -80,31 +81,26 @@ class NumberReader:
 
 
 def _both_ways(column: pl.Series) -> pl.DataFrame:
-    """Each distinct cell, with its value under each decimal mark."""
-    cell = (
-        pl.col("text")
-        .str.normalize("NFKC")
-        .str.strip_chars()
-        .str.to_lowercase()
-        .str.replace(r'^="(.*)"$', "$1")
-    )
-    cell = cell.str.replace_all(_NOISE, "").str.replace_all("[\u2212\u2013]", "-").str.strip_chars()
-    cell = cell.str.replace(r"^\((.*)\)$", "-$1").str.replace(r"^([\d.,]+)-$", "-$1")
-    per = (
-        pl.when(cell.str.ends_with("%")).then(100).when(cell.str.contains("bps?$")).then(10_000).otherwise(1)
-    )
+    """Each distinct cell as "text", with its value under each decimal mark as "." and ","."""
+    cell = _tidied(pl.col("text"))
+    is_percent, is_basis_points = cell.str.ends_with("%"), cell.str.contains("bps?$")
+    per = pl.when(is_percent).then(100).when(is_basis_points).then(10_000).otherwise(1)
     digits = cell.str.replace(r"\s*(?:%|bps?)$", "").str.replace(r"^([+-])\s+", "$1")
-
-    def value(point: str, group: str) -> pl.Expr:
-        bare = (
-            pl.col("digits").str.replace_all(rf"[{group}\s'\u2019]", "").str.replace(",", ".", literal=True)
-        )
-        valid = pl.col("digits").str.contains(_pattern(point, group))
-        return pl.when(valid).then(bare.cast(pl.Float64, strict=False) / pl.col("per")).alias(point)
-
     distinct = column.drop_nulls().unique(maintain_order=True).to_frame("text").lazy()
-    return (
-        distinct.with_columns(digits=digits, per=per)
-        .select("text", value(".", ","), value(",", "."))
-        .collect()
-    )
+    parts = distinct.with_columns(digits=digits, per=per)
+    return parts.select("text", _value(".", ","), _value(",", ".")).collect()
+
+
+def _tidied(cell: pl.Expr) -> pl.Expr:
+    """Without a spreadsheet's ="..." or a currency, and with -3 for (3) and 3-."""
+    cell = cell.str.normalize("NFKC").str.strip_chars().str.to_lowercase()
+    cell = cell.str.replace(r'^="(.*)"$', "$1").str.replace_all(_NOISE, "")
+    cell = cell.str.replace_all("[\u2212\u2013]", "-").str.strip_chars()
+    return cell.str.replace(r"^\((.*)\)$", "-$1").str.replace(r"^([\d.,]+)-$", "-$1")
+
+
+def _value(point: str, group: str) -> pl.Expr:
+    digits = pl.col("digits")
+    bare = digits.str.replace_all(rf"[{group}\s'\u2019]", "").str.replace(",", ".", literal=True)
+    value = bare.cast(pl.Float64, strict=False) / pl.col("per")
+    return pl.when(digits.str.contains(_pattern(point, group))).then(value).alias(point)

@@ -5,6 +5,7 @@ import io
 import json
 import tempfile
 from collections.abc import Callable, Collection, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
@@ -17,6 +18,8 @@ _SUFFIXES = {"": "csv", "txt": "csv", "pq": "parquet", "ndjson": "jsonl"}
 _SLICE_ROWS = 1 << 16
 _FORMULA = r"^(?:\s*[=+\-@]|[\t\r])"
 _SIGNED_NUMBER = r"(?i)^\s*[+-][$€£¥]?[\d.,'\s]*(?:e[+-]?\d+)?\s*(?:%|bps?|[$€£¥])?\s*$"
+
+Write = Callable[[pl.DataFrame], None]
 
 
 def choose_format(asked: str | None, path: Path | None) -> str:
@@ -31,7 +34,7 @@ def choose_format(asked: str | None, path: Path | None) -> str:
 @contextlib.contextmanager
 def table_writer(
     file: BinaryIO, format: str, numeric: Collection[str] = (), names: Sequence[str] = ()
-) -> Iterator[Callable[[pl.DataFrame], None]]:
+) -> Iterator[Write]:
     """Gives a function that writes one more batch.
 
     Args:
@@ -39,29 +42,38 @@ def table_writer(
         names: The first columns' names for delimited text, where they may repeat.
     """
     if format == "parquet":
-        with _parquet_writer(file, numeric) as write_part:
-            yield write_part
-        return
-    separator, started = "\t" if format == "tsv" else ",", False
+        with _parquet_writer(file, numeric) as write:
+            yield write
+    elif format == "jsonl":
+        yield partial(_write_json_lines, file, numeric)
+    else:
+        yield _delimited_writer(file, "\t" if format == "tsv" else ",", names)
+    file.flush()
+
+
+def _delimited_writer(file: BinaryIO, separator: str, names: Sequence[str]) -> Write:
+    started = False
 
     def write(batch: pl.DataFrame) -> None:
         nonlocal started
-        if format == "jsonl":
-            batch = batch.with_columns(pl.col(_all_numbers(batch, numeric)).cast(pl.Float64))
-        elif not started:
-            header = pl.DataFrame(
-                [
-                    pl.Series(str(i), [name or None], pl.String)
-                    for i, name in enumerate([*names, *batch.columns[len(names) :]])
-                ]
-            )
-            file.write(_delimited(header, separator))
-        started = True
+        if not started:
+            # Written as a row, since a frame's names cannot repeat.
+            header = [*names, *batch.columns[len(names) :]]
+            cells = [pl.Series(str(i), [name or None], pl.String) for i, name in enumerate(header)]
+            file.write(_delimited(pl.DataFrame(cells), separator))
+            started = True
         for part in batch.iter_slices(_SLICE_ROWS):
-            file.write(_json_lines(part) if format == "jsonl" else _delimited(part, separator))
+            file.write(_delimited(part, separator))
 
-    yield write
-    file.flush()
+    return write
+
+
+def _write_json_lines(file: BinaryIO, numeric: Collection[str], batch: pl.DataFrame) -> None:
+    batch = batch.with_columns(pl.col(_all_numbers(batch, numeric)).cast(pl.Float64))
+    for part in batch.iter_slices(_SLICE_ROWS):
+        buffer = io.BytesIO()
+        pl.DataFrame([_flat(c) if c.dtype == pl.Binary else c for c in part]).write_ndjson(buffer)
+        file.write(buffer.getbuffer())
 
 
 def _all_numbers(batch: pl.DataFrame, names: Collection[str]) -> list[str]:
@@ -74,12 +86,6 @@ def _delimited(part: pl.DataFrame, separator: str) -> memoryview:
     pl.DataFrame([_inert(_flat(column)) for column in part]).write_csv(
         buffer, include_header=False, separator=separator
     )
-    return buffer.getbuffer()
-
-
-def _json_lines(part: pl.DataFrame) -> memoryview:
-    buffer = io.BytesIO()
-    pl.DataFrame([_flat(c) if c.dtype == pl.Binary else c for c in part]).write_ndjson(buffer)
     return buffer.getbuffer()
 
 
@@ -97,11 +103,9 @@ def _flat(column: pl.Series) -> pl.Series:
 
 def _inert(column: pl.Series) -> pl.Series:
     """An apostrophe before text that a spreadsheet would run as a formula."""
-    if (
-        column.dtype != pl.String
-        or _plainly_safe(column)
-        or not (risky := column.str.contains(_FORMULA)).any()
-    ):
+    if column.dtype != pl.String or _plainly_safe(column):
+        return column
+    if not (risky := column.str.contains(_FORMULA)).any():
         return column
     risky &= ~column.str.contains(_SIGNED_NUMBER)
     return ("'" + column).zip_with(risky.fill_null(False), column).alias(column.name)
@@ -116,7 +120,7 @@ def _plainly_safe(column: pl.Series) -> bool:
 
 
 @contextlib.contextmanager
-def _parquet_writer(file: BinaryIO, numeric: Collection[str]) -> Iterator[Callable[[pl.DataFrame], None]]:
+def _parquet_writer(file: BinaryIO, numeric: Collection[str]) -> Iterator[Write]:
     """Polars cannot append to Parquet, so batches wait in files of their own and are then joined."""
     with tempfile.TemporaryDirectory(prefix="jumpgpu-") as folder:
         parts: list[Path] = []
@@ -130,9 +134,8 @@ def _parquet_writer(file: BinaryIO, numeric: Collection[str]) -> Iterator[Callab
 
         yield write
         with _as_os_error():
-            pl.scan_parquet(parts, glob=False).with_columns(pl.col(numbers).cast(pl.Float64)).sink_parquet(
-                file
-            )
+            whole = pl.scan_parquet(parts, glob=False)
+            whole.with_columns(pl.col(numbers).cast(pl.Float64)).sink_parquet(file)
 
 
 @contextlib.contextmanager

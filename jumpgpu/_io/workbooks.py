@@ -64,9 +64,9 @@ def _in_full(text: pl.Series, numbers: pl.Series) -> pl.Series:
 
 def _restore_errors(columns: list[pl.Series], content: bytes, page: Any) -> None:
     """fastexcel reads #N/A as an empty cell, in which a default would hide the failed formula."""
-    if not any(column.has_nulls() for column in columns) or b' t="e"' not in (
-        xml := _sheet_xml(content, page.name)
-    ):
+    if not any(column.has_nulls() for column in columns):
+        return
+    if b' t="e"' not in (xml := _sheet_xml(content, page.name)):
         return
     errors: dict[int, dict[int, str]] = {}
     for letters, row, text in _ERROR_CELL.findall(xml):
@@ -82,13 +82,8 @@ def _sheet_xml(content: bytes, title: str) -> bytes:
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             sheets = ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
-            link = next(
-                value
-                for s in sheets
-                if s.get("name") == title
-                for key, value in s.items()
-                if key.endswith("}id")
-            )
+            sheet = next(sheet for sheet in sheets if sheet.get("name") == title)
+            link = next(value for key, value in sheet.items() if key.endswith("}id"))
             links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
             target = next(entry.attrib["Target"] for entry in links if entry.get("Id") == link)
             return archive.read(posixpath.join("xl", target).lstrip("/"))

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import jumpgpu as jg
-from jumpgpu._books import schema
 from jumpgpu._cli import flags
+from jumpgpu._io import schema
 
 GRID = "price --style european --kind call --expiry 6m --spot 42 --rate 10%"
 PARAMETERS = {

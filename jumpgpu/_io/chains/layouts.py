@@ -3,9 +3,9 @@
 import datetime as dt
 import re
 
-from ..._books.schema import simplified
 from ..._checks import InputError
 from ..dates import DateReader
+from ..schema import simplified
 
 WANTED = (
     "a Cboe quote table, or bid and ask (or price) with either a column of OCC symbols "
@@ -38,24 +38,36 @@ def sides_of(header: list[str]) -> dict[str | None, Side]:
     """
     names = [simplified(re.sub(r"[(\[].*", "", name)) for name in header]
     shared = _find(names, "")
-    # A data frame renames the second Bid to Bid.1.
-    bids, asks = (
-        [i for i, name in enumerate(names) if re.fullmatch(word + "[12]?", name)] for word in ("bid", "ask")
-    )
-    sides: dict[str | None, Side] = {None: shared}
-    if len(bids) == len(asks) == 2:
-        sides = {}
-        puts_first = "puts" in names and "calls" in names[names.index("puts") :]
-        for kind, bid, ask in zip(
-            ("put", "call") if puts_first else ("call", "put"), bids, asks, strict=True
-        ):
-            symbol = {"symbol": names.index(kind + "s")} if kind + "s" in names else {}
-            sides[kind] = (
-                {f: i for f, i in shared.items() if f != "symbol"} | symbol | {"bid": bid, "ask": ask}
-            )
-    elif "bid" not in shared and (prefixed := {kind: _find(names, kind) for kind in ("call", "put")})["call"]:
-        sides = {kind: shared | own for kind, own in prefixed.items()}
+    sides = _side_by_side(names, shared) or _prefixed(names, shared) or {None: shared}
     return sides if all(_is_complete(side, kind) for kind, side in sides.items()) else {}
+
+
+def header_score(cells: list[str]) -> int:
+    return sum(map(len, sides_of(cells).values()))
+
+
+def _side_by_side(names: list[str], shared: Side) -> dict[str | None, Side]:
+    """Cboe's layout, which has Bid and Ask twice. A data frame renames the second Bid to Bid.1."""
+    bids = [i for i, name in enumerate(names) if re.fullmatch("bid[12]?", name)]
+    asks = [i for i, name in enumerate(names) if re.fullmatch("ask[12]?", name)]
+    if not len(bids) == len(asks) == 2:
+        return {}
+    puts_first = "puts" in names and "calls" in names[names.index("puts") :]
+    kinds = ("put", "call") if puts_first else ("call", "put")
+    terms = {field: position for field, position in shared.items() if field != "symbol"}
+    sides: dict[str | None, Side] = {}
+    for kind, bid, ask in zip(kinds, bids, asks, strict=True):
+        sides[kind] = terms | {"bid": bid, "ask": ask}
+        if kind + "s" in names:
+            sides[kind]["symbol"] = names.index(kind + "s")
+    return sides
+
+
+def _prefixed(names: list[str], shared: Side) -> dict[str | None, Side]:
+    """Columns such as call_bid and put_bid."""
+    if "bid" in shared or not _find(names, "call"):
+        return {}
+    return {kind: shared | _find(names, kind) for kind in ("call", "put")}
 
 
 def _find(names: list[str], prefix: str) -> Side:

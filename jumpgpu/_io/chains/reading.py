@@ -40,16 +40,20 @@ def read_chain(
     """
     from ..dates import DateReader
     from ..tables import read_table
-    from . import assembly, layouts
-    from .cells import CellReader
-
-    def is_header(cells: list[str]) -> int:
-        return sum(map(len, layouts.sides_of(cells).values()))
+    from . import layouts
+    from .assembly import assemble, dividends_in_years
+    from .listing import QuoteReader
+    from .sieve import Sieve
 
     options = {"encoding": encoding, "delimiter": delimiter, "sheet": sheet}
-    table, rows = read_table(path, is_header, wanted=layouts.WANTED, **options)
-    reader, dates = CellReader(table, rows, decimal, date_order), DateReader(date_order)
-    when = layouts.title_time(table.preamble) if date is None else assembly.as_date("date", date, dates)
-    sieve = assembly.Sieve(reader.quotes(), root, when)
-    spot = reader.spot_in_title() if spot is None else spot
-    return sieve.chain(spot, style, rate, dividend_yield, assembly.in_years(dividends, sieve.date, dates))
+    table, rows = read_table(path, layouts.header_score, wanted=layouts.WANTED, **options)
+    reader, dates = QuoteReader(table, rows, decimal, date_order), DateReader(date_order)
+    when = layouts.title_time(table.preamble) if date is None else dates.one(date)
+    sieve = Sieve(reader.quotes(), root, when)
+    market = {
+        "spot": reader.spot_in_title() if spot is None else spot,
+        "rate": rate,
+        "dividend_yield": dividend_yield,
+        "dividends": dividends_in_years(dividends, sieve.date, dates),
+    }
+    return assemble(sieve, style, market)

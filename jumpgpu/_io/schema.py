@@ -1,4 +1,4 @@
-"""The columns of a book, found from the models and contracts that jumpgpu exports."""
+"""The names that files and flags use, found from the models and contracts that jumpgpu exports."""
 
 import dataclasses
 import re
@@ -16,6 +16,10 @@ from .._models import Model
 def simplified(name: str) -> str:
     """A name without its letter case, spaces and punctuation."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+def flag_of(field: str) -> str:
+    return "--" + field.replace("_", "-")
 
 
 def fields_of(record: type[Fields]) -> dict[str, Any]:
@@ -62,10 +66,15 @@ WORDS = tuple(_SHORT_FORMS)
 """The fields that hold one word of a few."""
 
 
+def classes(field: str) -> dict[str, Any]:
+    """The class that each choice stands for. Empty if the field's words stay words."""
+    if field == "style":
+        return styles()
+    return models() if field == "model" else {}
+
+
 def choices(field: str) -> list[str]:
-    return {"kind": ["call", "put"], "knock": ["in", "out"], "style": [*styles()], "model": [*models()]}[
-        field
-    ]
+    return [*classes(field)] or {"kind": ["call", "put"], "knock": ["in", "out"]}[field]
 
 
 def match_word(field: str, text: str) -> str | None:

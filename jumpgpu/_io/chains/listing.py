@@ -10,11 +10,11 @@ import polars as pl
 
 from jumpgpu_backends import Array
 
-from ..._books.schema import match_word
 from ..._checks import InputError
 from ..dates import DAYS_A_YEAR, DateReader
 from ..numbers import NumberReader
 from ..rows import Rows, Table
+from ..schema import match_word
 from .layouts import Side, sides_of, title_spot
 from .symbols import parse_symbol, style_of
 
@@ -40,7 +40,9 @@ class Listed:
     unreadable: Array
 
 
-class CellReader:
+class QuoteReader:
+    """Reads the cells of a chain's table."""
+
     def __init__(self, table: Table, rows: Rows, decimal: str | None, date_order: str | None) -> None:
         self._table, self._rows = table, rows
         self._sides = sides_of(table.names)
@@ -81,13 +83,16 @@ class CellReader:
             written = self._each(side, field, lambda text: text.strip().lower() not in _BLANKS).astype(bool)
             unreadable |= written & ~np.isfinite(numbers)
         root = term("root", None)
-        style = self._each(side, "style", lambda text: match_word("style", text) or text.strip() or None)
-        style = np.array(
-            [s or (style_of(r) if r else None) for s, r in zip(style, root, strict=True)], object
-        )
+        style = self._styles(side, root)
         date = self._each(side, "date", self._read_dates(side, "date", ~unreadable).get)
         spot = self._number(side, "spot")
         return Listed(self._rows.lines, root, kinds, strike, expiry, bid, ask, spot, date, style, unreadable)
+
+    def _styles(self, side: Side, roots: Array) -> Array:
+        """As written, or else as the root implies."""
+        written = self._each(side, "style", lambda text: match_word("style", text) or text.strip() or None)
+        implied = np.array([style_of(root) if root else None for root in roots], object)
+        return np.where(written.astype(bool), written, implied)
 
     def _each(self, side: Side, field: str, read: Callable[[str], Any]) -> Array:
         """`read` of each cell of a column that may be absent."""
@@ -117,9 +122,8 @@ class CellReader:
         return np.where(np.isfinite(years), years.astype(object), np.array(None))
 
     def _years(self, side: Side, wanted: Array) -> Array:
-        years = self._number_reader.read([self._rows.cells[:, side["expiry"]]], self._rows.lines)[
-            0
-        ].to_numpy()
+        cells = self._rows.cells[:, side["expiry"]]
+        years = self._number_reader.read([cells], self._rows.lines)[0].to_numpy()
         if len(long := np.flatnonzero(wanted & (years > _MOST_YEARS))):
             message = (
                 f"line {self._rows.lines[long[0]]}: expiry must be a date, or years up to {_MOST_YEARS}, got "

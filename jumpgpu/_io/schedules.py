@@ -8,7 +8,7 @@ from typing import Any
 
 from .._checks import InputError
 from .._curve import Curve
-from .._io.dates import DAYS_A_YEAR, DateReader, years_between
+from .dates import DAYS_A_YEAR, DateReader, years_between
 
 LONGEST_YEARS = 100
 SCHEDULES = ("dates", "dividends")
@@ -31,7 +31,9 @@ class Clock:
         """The years to each text that is a tenor or a date."""
         tenors = {text: _TENOR.fullmatch(text.strip().lower()) for text in texts}
         years = {
-            text: _number(found[1]) / _TENORS_A_YEAR[found[2][0]] for text, found in tenors.items() if found
+            text: number_in_list(found[1]) / _TENORS_A_YEAR[found[2][0]]
+            for text, found in tenors.items()
+            if found
         }
         for text, date in self.dates.read((text for text in tenors if text not in years), where).items():
             if self.today is None:
@@ -66,12 +68,12 @@ def read_schedules(
     field: str, texts: Iterable[str], clock: Clock, where: str, per: float
 ) -> dict[str, Schedule]:
     """Each text that is a list of times (for `dates`) or of time:value pairs."""
-    entries = {text: _entries(text, paired=field != "dates") for text in texts}
+    entries = {text: entries_of(text, paired=field != "dates") for text in texts}
     times = {time for listed in entries.values() for time, _ in listed}
     years = clock.years(sorted(times), where)
 
     def time_of(text: str) -> float:
-        if (time := years[text] if text in years else _number(text)) > LONGEST_YEARS:
+        if (time := years[text] if text in years else number_in_list(text)) > LONGEST_YEARS:
             raise ValueError
         return time
 
@@ -79,7 +81,11 @@ def read_schedules(
     for text, listed in entries.items():
         discounts = field in CURVES and bool(_DISCOUNT_MARK.match(text.strip()))
         try:
-            values = () if field == "dates" else tuple(_number(x, 1 if discounts else per) for _, x in listed)
+            values = (
+                ()
+                if field == "dates"
+                else tuple(number_in_list(x, 1 if discounts else per) for _, x in listed)
+            )
             if listed:
                 schedules[text] = Schedule(tuple(time_of(time) for time, _ in listed), values, discounts)
         except ValueError:
@@ -87,7 +93,8 @@ def read_schedules(
     return schedules
 
 
-def _entries(text: str, paired: bool) -> list[tuple[str, str]]:
+def entries_of(text: str, paired: bool) -> list[tuple[str, str]]:
+    """The time and the value of each item in a list, as text. If not `paired`, items are times alone."""
     text = re.sub(r"\s*:\s*", ":", _DISCOUNT_MARK.sub("", text.strip().strip("[]()")))
     text = re.sub(r"\s+%", "%", text)
     if re.fullmatch(r"[1-9]\d*,\d+", text):
@@ -101,7 +108,7 @@ def _entries(text: str, paired: bool) -> list[tuple[str, str]]:
     return [part.rpartition(":")[::2] if paired else (part, "") for part in parts]
 
 
-def _number(text: str, per: float = 1) -> float:
+def number_in_list(text: str, per: float = 1) -> float:
     """Within a list there are no thousands separators, so a comma is a decimal mark."""
     text = text.strip().replace(",", ".")
     return float(text[:-1]) / 100 if text.endswith("%") else float(text) / per
