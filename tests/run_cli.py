@@ -1,6 +1,7 @@
 """Runs the command line in this process."""
 
 import io
+import shlex
 from dataclasses import dataclass
 
 import polars as pl
@@ -29,7 +30,7 @@ def cli(capsys):
 
     def run(words, *more):
         with pytest.raises(SystemExit) as stop:
-            main([*words.split(), *map(str, more)])
+            main([*shlex.split(words), *map(str, more)])
         return Run(stop.value.code, *capsys.readouterr())
 
     return run

@@ -11,8 +11,8 @@ from .measure import PRIMITIVES, Primitive, Throughput
 Row = TypeVar("Row", Throughput, Primitive)
 
 
-def draw(throughputs: Sequence[Throughput], primitives: Sequence[Primitive]) -> Figure:
-    figure = Figure(figsize=(14, 4.2), layout="constrained")
+def draw(figure: Figure, throughputs: Sequence[Throughput], primitives: Sequence[Primitive]) -> None:
+    figure.set(size_inches=(14, 4.2), layout_engine="constrained")
     prices, steps, memory = figure.subplots(1, 3)
     for label, rows in _series(throughputs):
         batches = [row.batch for row in rows]
@@ -28,7 +28,6 @@ def draw(throughputs: Sequence[Throughput], primitives: Sequence[Primitive]) -> 
     memory.set_yticks(range(len(PRIMITIVES)), list(PRIMITIVES))
     memory.invert_yaxis()
     prices.legend()
-    return figure
 
 
 def _series(rows: Sequence[Row]) -> Iterator[tuple[str, list[Row]]]:

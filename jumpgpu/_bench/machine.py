@@ -41,7 +41,8 @@ def automatic_choice() -> str:
             return f"cpu, because {error}"
         return f"an error, because JUMPGPU_DEVICE is {device} and {error}"
     if device != "auto":
-        return f"{'cpu' if gpu is None else f'cuda:{gpu}'}, because JUMPGPU_DEVICE is {device}"
+        chosen = "cpu" if gpu is None else f"cuda:{gpu}"
+        return f"{chosen}, because JUMPGPU_DEVICE is {device}"
     return (
         f"cuda:{gpu} for CuPy inputs and for jobs of {GPU_JOB:,.0f} node-steps or more; "
         "cpu for smaller jobs, which would not repay starting the GPU"

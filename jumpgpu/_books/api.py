@@ -48,11 +48,10 @@ def price_book(
 
     source, settings = _open(book, tol, date, given)
     pricer = Pricer(settings, book_greeks(greeks, source.reader.possible_models()))
-    parts = []
     with progress_bar(progress) as advance:
-        for _, batch in source.batches():
-            weight = len(batch) / max(len(source.frame), 1)
-            parts.append(pl.DataFrame(pricer.value(batch, None, advance, weight).columns()))
+        parts = [
+            pl.DataFrame(pricer.value(batch, advance, share).columns()) for batch, share in source.batches()
+        ]
     results = pl.concat(parts)
     _warn_unless_ok(results["status"], "rows")
     return source.extended(results.get_columns())
@@ -79,16 +78,16 @@ def scenario_ladder(
             `dividend_yield`, any model parameter, and `vol`: sigma, or the square roots of v0 and theta.
         by: A column, each of whose values gets a ladder of its own.
     """
-    from .scenarios import Ladder, make_shocks
+    from .scenarios import Ladder
+    from .shocks import make_shocks
     from .valuation import Pricer
 
     source, settings = _open(book, tol, date, given)
     ladder = Ladder(make_shocks(scale or {}, shift or {}), Pricer(settings))
     keys = None if by is None else source.column(by)
     with progress_bar(progress) as advance:
-        for rows, batch in source.batches():
-            weight = len(batch) / max(len(source.frame), 1)
-            statuses = ladder.add(batch, None, None if keys is None else keys[rows], advance, weight)
+        for batch, share in source.batches():
+            statuses = ladder.add(batch, None if keys is None else keys[batch.lines], advance, share)
             _warn_unless_ok(statuses, "rows (invalid ones are left out)")
     table = ladder.table(by)
     _warn_unless_ok(table["status"], "scenarios")
@@ -106,6 +105,8 @@ def _open(book: Any, tol: float, date: Any, given: dict[str, Any]) -> tuple["Fra
 
 
 def _warn_unless_ok(statuses: "pl.Series", things: str) -> None:
-    if len(missed := statuses.filter(~statuses.is_in(["ok", "not_estimated"]))):
+    from .valuation import not_ok
+
+    if len(missed := not_ok(statuses)):
         message = f"{len(missed)} of {len(statuses)} {things} are not ok; the first status is {missed[0]}"
         warnings.warn(message, ToleranceWarning, stacklevel=3)

@@ -52,7 +52,7 @@ class Column:
         numbers = np.where(where, other.numbers, self.numbers)
         return Column(numbers, np.where(where, codes, self.codes), self.objects + other.objects)
 
-    def object(self, code: int) -> Any:
+    def object_of(self, code: int) -> Any:
         return self.objects[code - FIRST_OBJECT] if code >= FIRST_OBJECT else None
 
 
@@ -67,6 +67,9 @@ class Book:
     lines: Array
     """None if the rows came from flags."""
     line_word: str
+    """What a message calls an entry of `lines`: "line" or "row"."""
+    too_long: Array
+    """As in `Rows`, and indexed as `lines` is."""
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -88,21 +91,20 @@ class Faults:
         if not len(rows := rows[~self.found[rows]]):
             return
         self.found[rows] = True
-        book, origin = self.book, self.book.rows[rows]
-        cells = book.cells.get(field or "")
-        written = (
-            pl.Series([None], dtype=pl.String).new_from_index(0, len(rows))
-            if cells is None
-            else cells[origin]
-        )
-        frame = pl.DataFrame({"line": origin if book.lines is None else book.lines[origin], "cell": written})
-        if book.lines is None:
-            place = pl.lit("")
-        else:
+        self._parts.append((rows, self._statuses(self.book.rows[rows], field, reason)))
+
+    def _statuses(self, origin: Array, field: str | None, reason: str) -> pl.Series:
+        """Such as "invalid: line 7, column Vol: sigma must be a number, got 'x'"."""
+        book, cells = self.book, self.book.cells.get(field or "")
+        frame = pl.DataFrame({"line": origin if book.lines is None else book.lines[origin]})
+        place = got = pl.lit("")
+        if book.lines is not None:
             column = f", column {field if cells is None else cells.name.strip()}: " if field else ": "
             place = pl.lit(f"{book.line_word} ") + pl.col("line").cast(pl.String) + column
-        got = (", got '" + pl.col("cell").cast(pl.String).str.strip_chars().str.head(60) + "'").fill_null("")
-        self._parts.append((rows, frame.with_columns(text="invalid: " + place + reason + got)["text"]))
+        if cells is not None:
+            frame = frame.with_columns(cell=cells[origin].cast(pl.String))
+            got = (", got '" + pl.col("cell").str.strip_chars().str.head(60) + "'").fill_null("")
+        return frame.with_columns(text="invalid: " + place + reason + got)["text"]
 
     def raise_first(self) -> None:
         if self._parts:

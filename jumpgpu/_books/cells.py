@@ -1,6 +1,6 @@
 """What a cell means in each field's column."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,8 @@ class CellReader:
     clock: Clock
     doubt_percent: bool
     """False once the user has said which fields are in percent."""
+    has_percent_flag: bool = True
+    """Whether a message may offer --percent."""
 
     def read(self, field: str, cells: pl.Series, numbers: pl.Series | None, per: float) -> Column:
         """`numbers` are the cells that read as such, and `per` is what the plain ones are divided by."""
@@ -42,24 +44,20 @@ class CellReader:
             column = self._read_rest(field, cells, values, unread, per)
         return column if numbers is None else self._in_units(field, column, cells, ~unread, per)
 
-    def read_one(self, field: str, text: str, per: float) -> Column:
-        """A flag's value, refused at once if no row could use it."""
-        cells, is_number = (
-            pl.Series("--" + field.replace("_", "-"), [text]),
-            field not in schema.WORDS + SCHEDULES,
-        )
+    def read_flag(self, field: str, text: str, per: float) -> Column:
+        """A flag's value as one row, refused at once if no row could use it."""
+        cells = pl.Series(schema.flag_of(field), [text])
+        is_number = field not in schema.WORDS + SCHEDULES
         if is_number and "," in text and ":" not in text and not self.clock.years([text], ""):
             raise InputError(f"{field} must be one number with a decimal point, got {text!r}", field)
         column = self.read(field, cells, NumberReader(".").read([cells])[0] if is_number else None, per)
-        value = (
-            Refusal(_reason(field))
-            if column.codes[0] == EMPTY and field not in SCHEDULES
-            else column.object(column.codes[0])
-        )
-        if isinstance(value, Refusal):
-            raise InputError(f"{value.reason}, got {text!r}", field)
+        code = column.codes[0]
+        if code == EMPTY and field not in SCHEDULES:
+            raise InputError(f"{_reason(field)}, got {text!r}", field)
+        if isinstance(refusal := column.object_of(code), Refusal):
+            raise InputError(f"{refusal.reason}, got {text!r}", field)
         ranges = [owner._ranges[field] for owner in schema.owners().get(field, []) if field in owner._ranges]
-        if column.codes[0] == NUMBER and ranges:
+        if code == NUMBER and ranges:
             number = column.numbers[0]
             require(any(allowed.holds(number) for allowed in ranges), field, number, ranges[0])
         return column
@@ -97,9 +95,9 @@ class CellReader:
 
     def _meanings(self, field: str, texts: list[str], where: str, per: float) -> dict[str, Any]:
         if field in schema.WORDS:
-            classes: dict[Any, Any] = {"style": schema.styles(), "model": schema.models()}.get(field, {})  # type: ignore[assignment]
+            classes = schema.classes(field)
             words = {text: schema.match_word(field, text) for text in texts}
-            return {text: classes.get(word, word) for text, word in words.items()}
+            return {text: classes.get(word, word) for text, word in words.items() if word}
         if field == "expiry":
             passed = Refusal("expiry must not be before the valuation date")
             return {text: x if x >= 0 else passed for text, x in self.clock.years(texts, where).items()}
@@ -108,31 +106,30 @@ class CellReader:
         read: dict[str, Any] = read_schedules(field, texts, self.clock, where, per)
         if field == "dividends":
             return read | {text: Schedule(()) for text in texts if not text.strip("0., []()")}
-        if self.doubt_percent and per == 1 and field in _LARGEST_DECIMAL:
-            for text, schedule in read.items():
-                if (
-                    not schedule.discounts
-                    and "%" not in text
-                    and max(map(abs, schedule.values)) > _LARGEST_DECIMAL[field]
-                ):
-                    read[text] = _maybe_percent(field)
+        for text, schedule in read.items():
+            is_plain = schedule.values and not schedule.discounts and "%" not in text
+            if is_plain and max(map(abs, schedule.values)) > self._largest_plain(field, per):
+                read[text] = self._maybe_percent(field)
         return read
 
     def _in_units(self, field: str, column: Column, cells: pl.Series, plain: Any, per: float) -> Column:
-        doubted = self.doubt_percent and per == 1 and field in _LARGEST_DECIMAL
-        large = np.abs(column.numbers) > _LARGEST_DECIMAL[field] if doubted else None
-        if cells.dtype == pl.String and (per != 1 or (large is not None and large.any())):
+        """Divide the `plain` numbers by `per`, and refuse those that seem to be in another unit."""
+        large = np.abs(column.numbers) > self._largest_plain(field, per)
+        if cells.dtype == pl.String and (per != 1 or large.any()):
             plain = plain & ~cells.str.contains("(?i)%|bp").fill_null(False).to_numpy()
         if per != 1:
-            column = Column(
-                np.where(plain, column.numbers / per, column.numbers), column.codes, column.objects
-            )
-        if large is not None:
-            return column.put(plain & large & np.isfinite(column.numbers), Column.of(_maybe_percent(field)))
+            column = replace(column, numbers=np.where(plain, column.numbers / per, column.numbers))
         if field == "expiry":
             too_long = Refusal(f"expiry is in years, at most {LONGEST_YEARS}; write days as 90d")
             return column.put(column.numbers > LONGEST_YEARS, Column.of(too_long))
-        return column
+        return column.put(plain & large & np.isfinite(column.numbers), Column.of(self._maybe_percent(field)))
+
+    def _largest_plain(self, field: str, per: float) -> float:
+        return _LARGEST_DECIMAL.get(field, np.inf) if self.doubt_percent and per == 1 else np.inf
+
+    def _maybe_percent(self, field: str) -> Refusal:
+        flag = f" or --percent {field} (--percent none if it is not)" if self.has_percent_flag else ""
+        return Refusal(f"{field} looks like a percentage: add a % sign{flag}")
 
 
 def _where(cells: pl.Series) -> str:
@@ -143,9 +140,3 @@ def _reason(field: str) -> str:
     if field in schema.WORDS:
         return f"{field} must be one of {', '.join(schema.choices(field))}"
     return f"{field} must be {_FORMS.get(field, 'a number')}"
-
-
-def _maybe_percent(field: str) -> Refusal:
-    return Refusal(
-        f"{field} looks like a percentage: add a % sign or --percent {field} (--percent none if it is not)"
-    )

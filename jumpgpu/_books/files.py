@@ -35,29 +35,27 @@ class FileBook:
 def open_book(source: str, given: Conventions, **options: Any) -> Iterator[FileBook]:
     wanted = "columns such as kind, strike and expiry"
     with open_table(source, header.header_score, wanted=wanted, **options) as table:
-        first = [next(table.batches)]
-        names, first[0] = _with_units(table.names, *first[0])
-        reader = BookReader(names, first[0][0].cells.columns, given, table.delimiter)
-        parts = itertools.chain((first.pop() for _ in range(1)), table.batches)
+        rows, share = next(table.batches)
+        names, rows = _with_units(table.names, rows)
+        reader = BookReader(names, rows.cells.columns, given, table.delimiter)
+        parts = itertools.chain(iter([(rows, share)]), table.batches)
+        del rows  # Or the first block would stay in memory to the end.
         yield FileBook(
-            reader, table.names, _gathered((_without_remarks(rows, reader), x) for rows, x in parts)
+            reader, table.names, _gathered((_without_remarks(part, reader), x) for part, x in parts)
         )
 
 
-def _with_units(names: list[str], rows: Rows, share: float) -> tuple[list[str], tuple[Rows, float]]:
+def _with_units(names: list[str], rows: Rows) -> tuple[list[str], Rows]:
     """A first row with no digit in it holds units, which count as they would in the header."""
-    if len(rows.cells) > 1 and all(dtype == pl.String for dtype in rows.cells.dtypes):
-        units = [cell.strip("()[]") for cell in trimmed(rows.cells.row(0))]
-        if not re.search(r"\d", "".join(units)) and not any(
-            schema.match_word("kind", unit) for unit in units
-        ):
-            note(f"line {rows.lines[0]} was read as the units of the columns")
-            names = [
-                f"{name} ({unit})" if unit and "(" not in name else name
-                for name, unit in zip(names, units, strict=True)
-            ]
-            rows = rows.without(np.arange(len(rows.lines)) == 0)
-    return names, (rows, share)
+    if len(rows.cells) < 2 or any(dtype != pl.String for dtype in rows.cells.dtypes):
+        return names, rows
+    units = [cell.strip("()[]") for cell in trimmed(rows.cells.row(0))]
+    if re.search(r"\d", "".join(units)) or any(schema.match_word("kind", unit) for unit in units):
+        return names, rows
+    note(f"line {rows.lines[0]} was read as the units of the columns")
+    pairs = zip(names, units, strict=True)
+    names = [f"{name} ({unit})" if unit and "(" not in name else name for name, unit in pairs]
+    return names, rows.without(np.arange(len(rows.lines)) == 0)
 
 
 def _without_remarks(rows: Rows, reader: BookReader) -> Rows:
@@ -81,6 +79,7 @@ def _without_remarks(rows: Rows, reader: BookReader) -> Rows:
 
 
 def _gathered(parts: Iterator[tuple[Rows, float]]) -> Iterator[tuple[Rows, float]]:
+    """Joins blocks into batches. Shares come in as running totals, and go out as each batch's own."""
     held: list[Rows] = []
     done = read = 0.0
     for rows, read in parts:
@@ -94,6 +93,7 @@ def _gathered(parts: Iterator[tuple[Rows, float]]) -> Iterator[tuple[Rows, float
 
 
 def _emptied(held: list[Rows]) -> Rows:
+    """The generator keeps no hold on a batch, so that it is freed before the next is read."""
     rows = Rows.joined(held)
     held.clear()
     return rows

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from .._checks import InputError
-from .._io.rows import unique_names
+from .._io.rows import Rows, unique_names
 from .book import Book
 from .reading import BookReader, Conventions, as_text
 from .valuation import free_name
@@ -27,20 +27,19 @@ class FrameBook:
     def column(self, name: str) -> pl.Series:
         if name not in self.names:
             raise InputError(f"by must be one of the columns {', '.join(self.names)}, got {name!r}", "by")
-        return (
-            self.frame[name]
-            if self.is_polars
-            else _from_pandas(name, self.frame.iloc[:, self.names.index(name)])
-        )
+        if self.is_polars:
+            return self.frame[name]
+        return _from_pandas(name, self.frame.iloc[:, self.names.index(name)])
 
-    def batches(self) -> Iterator[tuple[slice, Book]]:
+    def batches(self) -> Iterator[tuple[Book, float]]:
+        """At least one, each with its share of the frame. A batch's lines are its positions in the frame."""
         count = len(self.frame)
-        cells = [self.column(source.column) for sources in self.reader.sources.values() for source in sources]
+        cells = [self.column(name) for name in self.reader.column_fields()]
         cells = cells or [pl.Series(np.arange(count))]  # A frame with no columns has no length.
         for start in range(0, max(count, 1), _BATCH_ROWS):
-            rows = slice(start, min(start + _BATCH_ROWS, count))
-            batch = pl.DataFrame([column[rows] for column in cells])
-            yield rows, self.reader.read(batch, np.arange(rows.start, rows.stop), "row")
+            stop = min(start + _BATCH_ROWS, count)
+            rows = Rows(pl.DataFrame([column[start:stop] for column in cells]), np.arange(start, stop))
+            yield self.reader.read(rows, "row"), (stop - start) / max(count, 1)
         self.reader.note_unused_defaults()
 
     def extended(self, results: Sequence[pl.Series]) -> Any:
@@ -67,6 +66,5 @@ def _from_pandas(name: str, column: Any) -> pl.Series:
         codes, distinct = column.factorize()
     except (TypeError, NotImplementedError):
         codes, distinct = column.map(as_text, na_action="ignore").factorize()
-    return pl.Series(name, [*map(as_text, distinct), None], pl.String).gather(
-        np.where(codes < 0, len(distinct), codes)
-    )
+    texts = pl.Series(name, [*map(as_text, distinct), None], pl.String)
+    return texts.gather(np.where(codes < 0, len(distinct), codes))

@@ -64,7 +64,7 @@ def grid_book(given: Conventions) -> FileBook:
 def objects_from_flags(given: Conventions) -> tuple[Option, Model, Market]:
     source = grid_book(given)
     rows, _ = next(source.batches)
-    book = source.reader.read(rows.cells, None)
+    book = source.reader.read(rows)
     faults = Faults(book)
     made = [
         group.attempt(lambda *inputs: inputs, faults)[1] for group in groups(book, faults, in_pieces=False)

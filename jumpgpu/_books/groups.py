@@ -1,7 +1,7 @@
 """Sorts a book's rows into groups that one call of `price` can take."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import MISSING, dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
@@ -15,8 +15,8 @@ from .._io.schedules import Schedule
 from .._market import Market
 from .._models import Model
 from .._planning import distinct_rows
-from . import header
-from .book import EMPTY, FIRST_OBJECT, NUMBER, Book, Faults, Refusal
+from .book import EMPTY, FIRST_OBJECT, NUMBER, Book, Faults
+from .screening import screen_every_row, screen_terms
 
 _PIECE_ROWS = 1 << 17
 _PIECE_PROBLEMS = 1 << 11
@@ -48,7 +48,7 @@ class Group:
             elif (code := column.codes[rows[0]]) == NUMBER:
                 arguments[field] = _one_if_same(column.numbers[rows])
             elif code != EMPTY:
-                arguments[field] = _argument(field, column.object(code))
+                arguments[field] = _argument(field, column.object_of(code))
         return record(**arguments)
 
     def attempt(
@@ -89,56 +89,18 @@ def _argument(field: str, value: Any) -> Any:
 
 def groups(book: Book, faults: Faults, in_pieces: bool = True) -> Iterator[Group]:
     """Every row is in one group, or has a fault. Pieces keep the rows of a problem together."""
-    everything = np.arange(len(book))
-    _screen(book, everything, {"style": MISSING, "model": MISSING}, faults)
-    _screen(book, everything, {name: MISSING for name in header.POSITION if name in book.columns}, faults)
-    for rows in _split(book, everything[~faults.found], ["style", "model"]):
-        style, model = (
-            book.columns[name].object(book.columns[name].codes[rows[0]]) for name in ("style", "model")
-        )
-        fields = schema.fields_of(style) | schema.fields_of(Market) | schema.fields_of(model)
-        # Under a column of rates, an empty cell is an omission and not a rate of zero.
-        _screen(book, rows, fields | ({"rate": MISSING} if "rate" in book.cells else {}), faults)
-        _screen_foreign_terms(book, rows, style, faults)
-        del fields["kind"]
-        for alike in _split(book, rows[~faults.found[rows]], list(fields)):
-            for piece, problems in _pieces(book, alike, list(fields), in_pieces):
+    screen_every_row(book, faults)
+    styles, models = book.columns["style"], book.columns["model"]
+    for rows in _split(book, np.flatnonzero(~faults.found), ["style", "model"]):
+        style, model = styles.object_of(styles.codes[rows[0]]), models.object_of(models.codes[rows[0]])
+        screen_terms(book, rows, style, model, faults)
+        fields = [name for cls in (style, Market, model) for name in schema.fields_of(cls) if name != "kind"]
+        for alike in _split(book, rows[~faults.found[rows]], fields):
+            for piece, problems in _pieces(book, alike, fields, in_pieces):
                 yield Group(book, piece, style, model, problems)
 
 
-def _screen(book: Book, rows: Array, defaults: dict[str, Any], faults: Faults) -> None:
-    for field, default in defaults.items():
-        column = book.columns[field]
-        codes = column.codes[rows]
-        if default is MISSING:
-            flag = "--" + field.replace("_", "-")
-            where = "fill it in" if field in book.cells else "add the column"
-            cure = f"give {flag}" if book.lines is None else f"{where}, or give {flag}"
-            faults.add(rows[codes == EMPTY], field, f"{field} is missing: {cure}")
-        for code, value in enumerate(column.objects, FIRST_OBJECT):
-            if isinstance(value, Refusal):
-                faults.add(rows[codes == code], field, value.reason)
-        if field in header.POSITION:
-            faults.add(rows[np.isinf(column.numbers[rows])], field, f"{field} must be finite")
-
-
-def _screen_foreign_terms(book: Book, rows: Array, style: type[Option], faults: Faults) -> None:
-    """A barrier level on an American row, say, would be left out of its price."""
-    for field in {"lower", "upper", "dates", "expiry"} & book.cells.keys() - schema.fields_of(style).keys():
-        column, written = book.columns[field], book.cells[field].is_not_null().to_numpy()[book.rows[rows]]
-        stray = written & (column.codes[rows] != EMPTY) & (column.numbers[rows] != 0)
-        reason = f"{field} must be empty for the style {style.__name__}"
-        if field == "expiry":
-            dates = book.columns["dates"]
-            last = np.array(
-                [0, 0, *(max(x.times) if isinstance(x, Schedule) else np.nan for x in dates.objects)]
-            )
-            stray &= np.abs(column.numbers[rows] - last[dates.codes[rows]]) > 1e-9
-            reason = "expiry must be the last of the dates, or empty"
-        faults.add(rows[stray], field, reason)
-
-
-def _varying(columns: Iterator[Array]) -> list[Array]:
+def _varying(columns: Iterable[Array]) -> list[Array]:
     return [values for values in columns if (values != values[0]).any()]
 
 
@@ -157,13 +119,12 @@ def _split(book: Book, rows: Array, fields: list[str]) -> list[Array]:
 def _pieces(book: Book, rows: Array, fields: list[str], cut: bool) -> Iterator[tuple[Array, int]]:
     """Pieces small enough to bound memory and show progress, each with its count of problems."""
     codes = {field: book.columns[field].codes[rows[0]] for field in fields}
+    # Spots and strikes share a solve, unless some other term is an amount of money.
     scales = all(codes.get(field, EMPTY) == EMPTY for field in ("dividends", "lower", "upper"))
-    keys = [
-        field for field in fields if codes[field] == NUMBER and not (scales and field in ("spot", "strike"))
-    ]
-    columns = _varying(book.columns[field].numbers[rows] for field in keys) + _varying(
-        iter([book.columns["kind"].codes[rows]])
-    )
+    shared = ("spot", "strike") if scales else ()
+    keys = [field for field in fields if codes[field] == NUMBER and field not in shared]
+    columns = _varying(book.columns[field].numbers[rows] for field in keys)
+    columns += _varying([book.columns["kind"].codes[rows]])
     first, labels = distinct_rows(columns) if columns else ([0], np.zeros(len(rows), np.intp))
     del columns
     size = max(1, min(_PIECE_PROBLEMS, _PIECE_ROWS * len(first) // len(rows))) if cut else len(first)

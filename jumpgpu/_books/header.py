@@ -12,6 +12,12 @@ from .._io.dates import DAYS_A_YEAR
 from .._io.rows import note
 
 POSITION = ("quantity", "multiplier")
+STYLE_TERMS = ("lower", "upper", "dates", "expiry")
+"""Fields that only some styles have, and that must not be ignored on a row of another."""
+_SPELL_CHECKED = (
+    *("style", "kind", "strike", "expiry", "spot", "model", "sigma"),
+    *("rate", "dividend_yield", "dividends", "rebate", "knock", "lower", "upper", *POSITION),
+)
 _ALIASES = {
     "kind": "type optiontype callput putcall cp cpflag right",
     "style": "exercise exercisestyle exercisetype optionstyle",
@@ -92,9 +98,8 @@ def only(field: str, sources: list[Source]) -> Source:
 
 
 def note_near_misses(names: Sequence[str], given: Collection[str]) -> None:
-    """A misspelt optional column would otherwise be priced as absent, with no word said."""
-    optional = ("rate", "dividend_yield", "dividends", "rebate", "knock", "lower", "upper", *POSITION)
-    absent = {schema.simplified(field): field for field in optional if field not in given}
+    """Point out a misspelt column. An optional one would otherwise be priced as absent, with no word said."""
+    absent = {schema.simplified(field): field for field in _SPELL_CHECKED if field not in given}
     for name in names:
         if not _match(name):
             for close in difflib.get_close_matches(schema.simplified(name), absent, 1, 0.8):

@@ -9,14 +9,12 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from jumpgpu_backends import Array
-
 from .._checks import InputError
 from .._io import schema
 from .._io.dates import DateReader
 from .._io.numbers import NumberReader
-from .._io.rows import note
-from .._io.schedules import Clock
+from .._io.rows import Rows, note
+from .._io.schedules import SCHEDULES, Clock
 from .._market import Market
 from .._models import Model
 from . import header
@@ -50,7 +48,7 @@ class BookReader:
         in_file: bool = True,
     ) -> None:
         dates = DateReader(given.date_order)
-        today = given.date if isinstance(given.date, dt.date | None) else dates.one(str(given.date))
+        today = None if given.date is None else dates.one(given.date)
         self.percent = _percent_fields(given.percent)
         self.cells = CellReader(Clock(today, dates), doubt_percent=given.percent is None)
         self.numbers = NumberReader(given.decimal, delimiter)
@@ -63,17 +61,22 @@ class BookReader:
         self.defaults = {name: self._default(name, value) for name, value in defaults.items()}
         self._used: set[str] = set()
         self._any_row = False
+        header.note_near_misses(names, {*self.sources, *self.defaults})
+        self._check_complete(in_file)
+
+    def _check_complete(self, in_file: bool) -> None:
         for name in _ALWAYS_NEEDED:
             if not self.has(name):
                 among = f" ({', '.join(schema.choices(name))})" if name in schema.WORDS else ""
                 cure = f"add a column named {name}, or give" if in_file else "give"
                 raise InputError(f"{name} is missing: {cure} --{name}{among}", name)
-        header.note_near_misses(names, {*self.sources, *self.defaults})
+        if self.has("multiplier") and not self.has("quantity"):
+            note("the multiplier has no effect without a quantity; add the column, or give --quantity")
 
     def has(self, name: str) -> bool:
         return name in self.sources or name in self.defaults
 
-    def column_names(self) -> dict[str, str]:
+    def column_fields(self) -> dict[str, str]:
         """The field of each column that has one."""
         return {source.column: name for name, sources in self.sources.items() for source in sources}
 
@@ -81,7 +84,7 @@ class BookReader:
         """The columns whose cells, if they look like plain numbers, are those numbers."""
         if self.numbers.decimal == "," or self.numbers.delimiter == ";":
             return []
-        fields = self.column_names() | {name: name for name in self.defaults}
+        fields = self.column_fields() | {name: name for name in self.defaults}
         return [column for column, name in fields.items() if name != "underlying"]
 
     def possible_models(self) -> list[type[Model]]:
@@ -91,21 +94,16 @@ class BookReader:
         needs = {cls: schema.fields_of(cls) for cls in schema.models().values()}
         return [cls for cls in needs if all(self.has(k) for k, v in needs[cls].items() if v is MISSING)]
 
-    def read(self, frame: pl.DataFrame, lines: Array, line_word: str = "line") -> Book:
-        columns: dict[str, Column] = {}
-        cells: dict[str, pl.Series] = {}
-        self._read_fields(["style", "model"], frame, lines, columns, cells)
-        classes = [
-            cls for name in ("style", "model") for cls in columns[name].objects if isinstance(cls, type)
-        ]
-        self._any_row |= len(frame) > 0
+    def read(self, rows: Rows, line_word: str = "line") -> Book:
+        columns, cells = self._read_fields(["style", "model"], rows)
+        classes = [cls for column in columns.values() for cls in column.objects if isinstance(cls, type)]
         fields = [name for cls in (*classes, Market) for name in schema.fields_of(cls)]
-        others = [
-            name for name in ("lower", "upper", "dates", "expiry", *header.POSITION) if name in self.sources
-        ]
-        fields += others + [name for name in header.POSITION if name in self.defaults]
-        self._read_fields(list(dict.fromkeys(fields)), frame, lines, columns, cells)
-        return Book(columns, cells, np.arange(len(frame), dtype=np.int32), lines, line_word)
+        fields += [name for name in header.STYLE_TERMS if name in self.sources]
+        fields += [name for name in header.POSITION if self.has(name)]
+        more_columns, more_cells = self._read_fields(list(dict.fromkeys(fields)), rows)
+        self._any_row |= len(rows.cells) > 0
+        indices = np.arange(len(rows.cells), dtype=np.int32)
+        return Book(columns | more_columns, cells | more_cells, indices, rows.lines, line_word, rows.too_long)
 
     def note_unused_defaults(self) -> None:
         """Only once some row has been read far enough to use them."""
@@ -113,17 +111,12 @@ class BookReader:
             why = "the book's own column is used" if name in self.sources else "no row has that field"
             note(f"the {name} given had no effect, as {why}")
 
-    def _read_fields(
-        self,
-        names: list[str],
-        frame: pl.DataFrame,
-        lines: Array,
-        columns: dict[str, Column],
-        cells: dict[str, pl.Series],
-    ) -> None:
+    def _read_fields(self, names: list[str], rows: Rows) -> tuple[dict[str, Column], dict[str, pl.Series]]:
+        """The `columns` and `cells` of a book, for these fields."""
+        frame, lines, columns = rows.cells, rows.lines, {}
         sources = {name: header.only(name, self.sources[name]) for name in names if name in self.sources}
-        cells |= {name: _scalar_cells(frame[source.column]) for name, source in sources.items()}
-        numeric = [name for name in sources if name not in (*schema.WORDS, "dates", "dividends")]
+        cells = {name: _scalar_cells(frame[source.column]) for name, source in sources.items()}
+        numeric = [name for name in sources if name not in schema.WORDS + SCHEDULES]
         numbers = dict(zip(numeric, self.numbers.read([cells[name] for name in numeric], lines), strict=True))
         for name in names:
             column = Column.of(None).repeated(len(frame))
@@ -135,39 +128,41 @@ class BookReader:
                 default = self.defaults[name]
                 column = default.repeated(len(frame)) if empty.all() else column.put(empty, default)
             columns[name] = column
+        return columns, cells
 
     def _drop_model_columns(self, model: Model) -> None:
-        if dropped := [
-            name for name in ("model", *schema.fields_of(type(model))) if self.sources.pop(name, None)
-        ]:
+        fields = ("model", *schema.fields_of(type(model)))
+        if dropped := [name for name in fields if self.sources.pop(name, None)]:
             note(f"the model given prices every row, in place of the book's {', '.join(dropped)}")
 
     def _default(self, name: str, value: Any) -> Column:
         if isinstance(value, Real | dt.date):
             value = repr(float(value)) if isinstance(value, Real) else value.isoformat()
-        if isinstance(value, Given):
+        if isinstance(value, _Parameter):
             return Column.of(value.value)
         if name not in header.book_fields():
             raise InputError(f"{name} is not a field; the fields are {', '.join(header.book_fields())}", name)
         if isinstance(value, str):
-            return self.cells.read_one(name, value, 100 if name in self.percent else 1)
-        if name not in ("dates", "dividends") and np.ndim(value):
+            return self.cells.read_flag(name, value, 100 if name in self.percent else 1)
+        if name not in SCHEDULES and np.ndim(value):
             raise InputError(f"{name} must be one value for the whole book, or else a column of it", name)
         return Column.of(value)
 
 
 @dataclass(frozen=True)
-class Given:
+class _Parameter:
     """A model object's parameter, which needs no reading."""
 
     value: Any
 
 
-def _parameters_of(model: Model) -> dict[str, Given]:
+def _parameters_of(model: Model) -> dict[str, _Parameter]:
     arrays = model._arrays()
     if any(values.size != 1 for values in arrays.values()):
         raise InputError("model must have one value for each parameter; put the rest in columns", "model")
-    return {name: Given(arrays[name].item() if name in arrays else x) for name, x in model._given().items()}
+    return {
+        name: _Parameter(arrays[name].item() if name in arrays else x) for name, x in model._given().items()
+    }
 
 
 def _percent_fields(percent: str | Iterable[str] | None) -> set[str]:

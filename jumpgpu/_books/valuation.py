@@ -21,7 +21,7 @@ from . import header
 from .book import Book, Faults
 from .groups import Group, groups
 
-FEW_PROBLEMS = 24
+_FEW_PROBLEMS = 24
 """Plain array code solves this many sooner than the kernels can be compiled."""
 
 _books_priced = itertools.count()
@@ -44,12 +44,17 @@ class Valuation:
         if self.size is not None:
             size = pl.Series(self.size, nan_to_null=True)
             # Adding zero clears the sign of a short position that is worth nothing.
-            columns += [(x * size + 0.0).alias(position_name(x.name)) for x in (prices, *greeks)]
+            columns += [(x * size + 0.0).alias(_position_name(x.name)) for x in (prices, *greeks)]
         return columns
 
 
-def position_name(name: str) -> str:
+def _position_name(name: str) -> str:
     return "value" if name == "price" else f"position_{name}"
+
+
+def not_ok(statuses: pl.Series) -> pl.Series:
+    """The statuses that a user must hear of. A method with a fixed grid promises no tolerance."""
+    return statuses.filter(~statuses.is_in(["ok", "not_estimated"]))
 
 
 def free_name(name: str, taken: Iterable[str]) -> str:
@@ -86,12 +91,9 @@ class Pricer:
     """Arguments of `price`."""
     greeks: tuple[str, ...] = ()
 
-    def value(self, book: Book, too_long: Array, advance: Advance, weight: float) -> Valuation:
+    def value(self, book: Book, advance: Advance, weight: float) -> Valuation:
         """`weight` is this batch's share of the job."""
         faults = Faults(book)
-        if too_long is not None:
-            reason = "the row has more cells than the header; is a delimiter in an unquoted cell?"
-            faults.add(np.flatnonzero(too_long), None, reason)
         values = {name: np.full(len(book), np.nan) for name in ("price", "error", *self.greeks)}
         codes = np.zeros(len(book), np.int8)
         work = list(groups(book, faults, in_pieces=self.settings.get("client") is None))
@@ -119,6 +121,6 @@ class Pricer:
             next(_books_priced) == 0
             and self.settings.get("compiled") is None
             and self.settings.get("device", "auto") in ("auto", "cpu")
-            and sum(group.problems for group in on_grid) * solves <= FEW_PROBLEMS
+            and sum(group.problems for group in on_grid) * solves <= _FEW_PROBLEMS
             and not any(group.model._state for group in on_grid)
         )

@@ -15,6 +15,7 @@ from jumpgpu_backends import Backend, choose_backend
 from .._checks import InputError
 from .flags import Tol
 from .info import summary
+from .pictures import picture
 
 if TYPE_CHECKING:
     from .._bench.measure import Primitive, Throughput
@@ -22,7 +23,6 @@ if TYPE_CHECKING:
 _BATCHES = (1, 16, 256, 4096)
 _LONGEST_RUN = 4.0
 _MOST_PROBLEMS = 1 << 18
-_PICTURES = ("png", "svg", "pdf")
 
 
 def bench(
@@ -45,17 +45,13 @@ def bench(
 ) -> None:
     """Measure speed on each device, checking the answers. Exits with 1 if any is not accurate."""
     from .._bench import machine
-    from .._io.atomic import write_atomically
 
-    _check(dtype, tol, seconds, plot)
+    _check(dtype, tol, seconds)
     found = machine.devices()
     names = device or [entry["device"] for entry in found if not entry["problem"]]
     backends = _backends(names, (dtype,) if dtype else machine.PRECISIONS)
     with ExitStack() as stack:
-        if plot:  # A missing library or folder should show before the wait.
-            from .._bench.figure import draw
-
-            picture = stack.enter_context(write_atomically(plot))
+        figure = plot and stack.enter_context(picture("--plot", plot))
         throughputs, primitives = _run(backends, batch, tol, seconds)
         if as_json:
             record = {"format": 1, "versions": machine.versions(), "devices": found, "tol": tol}
@@ -64,21 +60,21 @@ def bench(
         else:
             print(*(f"{entry['device']}: {summary(entry)}" for entry in found), sep="\n")
             _show(throughputs, primitives, tol)
-        if plot:
-            draw(throughputs, primitives).savefig(picture, format=plot.suffix[1:].lower())
+        if figure:
+            from .._bench.figure import draw
+
+            draw(figure, throughputs, primitives)
     if not all(row.accurate for rows in (throughputs, primitives) for row in rows):
         raise typer.Exit(1)
 
 
-def _check(dtype: str | None, tol: float, seconds: float, plot: Path | None) -> None:
+def _check(dtype: str | None, tol: float, seconds: float) -> None:
     if dtype not in (None, "float64", "float32"):
         raise InputError(f"--dtype must be float64 or float32, got {dtype!r}", "dtype")
     if not 1e-7 <= tol < 1:
         raise InputError(f"--tol must be at least 1e-7 and below 1, got {tol:g}", "tol")
     if not 0 <= seconds <= 600:
         raise InputError(f"--seconds must be from 0 to 600, got {seconds:g}", "seconds")
-    if plot and plot.suffix[1:].lower() not in _PICTURES:
-        raise InputError(f"--plot must name a .png, .svg or .pdf file, got {plot}", "plot")
 
 
 def _backends(names: list[str], dtypes: tuple[str, ...]) -> list[Backend]:

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 import os
 import warnings
 from collections.abc import Callable
@@ -16,12 +17,11 @@ from .._chain import Chain
 from .._checks import InputError
 from .._io import schema
 from .._io.atomic import write_atomically
-from .._io.models import load_model, model_text
-from .._models import Model
+from .._io.models import model_text
 from ..plot import smile
 from .chain_flags import ChainFile, with_chain
-from .flags import Device
-from .plot import picture
+from .flags import Device, name_and_value, named_model, plain_number
+from .pictures import picture
 
 
 @with_chain
@@ -46,7 +46,7 @@ def calibrate(
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")] = False,
 ) -> None:
     """Fit a model to the out-of-the-money quotes of an option chain. Exits 1 if the fit did not converge."""
-    start = _start(model)
+    start = named_model(model)
     fixed = {name: value for name, (value,) in _settings("--fix", "NAME=X", fix).items()}
     bounds = _settings("--bound", "NAME=LOW:HIGH", bound)
     targets = [os.path.realpath(path) for path in (output, plot, residuals) if path]
@@ -57,7 +57,7 @@ def calibrate(
         warnings.simplefilter("ignore", _calibration.CalibrationWarning)
         model_file = output and stack.enter_context(write_atomically(output, [chain]))
         table_file = residuals and stack.enter_context(write_atomically(residuals, [chain, model]))
-        figure = plot and stack.enter_context(picture(plot, [chain, model]))
+        figure = plot and stack.enter_context(picture("--plot", plot, [chain, model]))
         fit = _calibration.calibrate(
             start,
             read(chain),
@@ -81,22 +81,18 @@ def calibrate(
         raise typer.Exit(1)
 
 
-def _start(name: str) -> Model | type[Model]:
-    is_file = not schema.match_word("model", name) and (os.path.isfile(name) or os.path.splitext(name)[1])
-    return load_model(name) if is_file else schema.model_class(name)
-
-
 def _settings(flag: str, form: str, texts: list[str] | None) -> dict[str, Any]:
+    """The numbers that each text gives for its name: as many as `form` shows."""
     settings = {}
     for text in texts or []:
-        name, _, values = text.partition("=")
+        name, values = name_and_value(text)
         try:
-            numbers = tuple(map(float, values.split(":")))
+            numbers = tuple(map(plain_number, values.split(":")))
         except ValueError:
             numbers = ()
         if len(numbers) != 1 + form.count(":"):
             raise InputError(f"{flag} must be {form}, got {text!r}", flag[2:])
-        settings[name.strip().replace("-", "_")] = numbers
+        settings[name] = numbers
     return settings
 
 
@@ -105,8 +101,8 @@ def _table(fit: Any) -> str:
     columns |= {"bid": fit.bid, "ask": fit.ask, "model_price": fit.price, "market_vol": fit.market_vol}
     columns |= {"price_residual": fit.price_residuals, "vol_residual": fit.vol_residuals}
     text = io.StringIO()
-    rows = zip(*(values.tolist() for values in columns.values()), strict=True)
-    csv.writer(text, lineterminator="\n").writerows(
-        [columns, *([x if x == x else "" for x in row] for row in rows)]
-    )
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(columns)
+    for row in zip(*(values.tolist() for values in columns.values()), strict=True):
+        writer.writerow("" if isinstance(x, float) and math.isnan(x) else x for x in row)
     return text.getvalue()

@@ -1,9 +1,8 @@
 """The flags of the commands that read a chain."""
 
-import functools
 import inspect
 import re
-from collections.abc import Callable
+from functools import partial
 from typing import Annotated, Any
 
 import typer
@@ -11,7 +10,9 @@ import typer
 from .._chain import Chain
 from .._checks import InputError
 from .._io.chains import read_chain
-from .flags import DateOrder, Decimal, Delimiter, Encoding, Sheet
+from .._io.dates import DAYS_A_YEAR, DateReader
+from .._io.schedules import Clock, entries_of, number_in_list
+from .flags import DateOrder, Decimal, Delimiter, Encoding, Sheet, flag_group, plain_number
 
 ChainFile = Annotated[
     str,
@@ -54,20 +55,22 @@ def _chain(
     date_order: DateOrder = None,
 ) -> Chain:
     """Read the chain, say what it holds, and give the quotes that the flags choose."""
-    spelling: dict[str, Any] = {
-        "encoding": encoding,
-        "delimiter": delimiter,
-        "sheet": sheet,
-        "decimal": decimal,
-    }
-    market = _market_values({"spot": spot, "rate": rate, "dividend_yield": dividend_yield}, date, date_order)
-    paid = _dividends(dividends or "")
     whole = read_chain(
-        path, date=date, style=style, dividends=paid, root=root, date_order=date_order, **market, **spelling
+        path,
+        date=date,
+        style=style,
+        dividends=_dividends(dividends or ""),
+        root=root,
+        encoding=encoding,
+        delimiter=delimiter,
+        sheet=sheet,
+        decimal=decimal,
+        date_order=date_order,
+        **_market_values({"spot": spot, "rate": rate, "dividend_yield": dividend_yield}, date, date_order),
     )
     print(whole)
     chain = whole if in_the_money else whole.out_of_the_money()
-    days = (365 * chain.option.expiry).round(6)
+    days = (DAYS_A_YEAR * chain.option.expiry).round(6)
     chosen = (days >= min_days) & (max_days is None or days <= max_days)
     if within is not None:
         chosen &= abs(chain.option.strike / chain.forward - 1) <= _share(within)
@@ -76,50 +79,36 @@ def _chain(
     return chain.select(chosen)
 
 
-def with_chain(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the flags above. Its parameter `read` gets the function from a path to a chain."""
-    flags = [*inspect.signature(_chain).parameters.values()][1:]
-
-    @functools.wraps(command)
-    def run(**arguments: Any) -> None:
-        given = {flag.name: arguments.pop(flag.name) for flag in flags}
-        command(read=functools.partial(_chain, **given), **arguments)
-
-    own = [parameter for name, parameter in inspect.signature(command).parameters.items() if name != "read"]
-    run.__signature__ = inspect.Signature(own + flags)  # type: ignore[attr-defined]
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in own + flags}
-    return run
+with_chain = flag_group(
+    "read", [*inspect.signature(_chain).parameters.values()][1:], lambda **given: partial(_chain, **given)
+)
+"""Gives a command the flags above. Its parameter `read` gets the function from a path to a chain."""
 
 
 def _market_values(texts: dict[str, str | None], date: str | None, date_order: str | None) -> dict[str, Any]:
     """The flags that were given, read as a book's are."""
     from .._books.book import NUMBER
     from .._books.cells import CellReader
-    from .._io.dates import DateReader
-    from .._io.schedules import Clock
 
     dates = DateReader(date_order)
-    reader = CellReader(Clock(None if date is None else dates.one(date), dates), doubt_percent=True)
+    clock = Clock(None if date is None else dates.one(date), dates)
+    reader = CellReader(clock, doubt_percent=True, has_percent_flag=False)
 
     def value(name: str, text: str) -> Any:
-        try:
-            column = reader.read_one(name, text, 1)
-        except InputError as error:
-            # A book's flag --percent, which that message offers, is not one of ours.
-            raise InputError(
-                str(error).replace(f" or --percent {name} (--percent none if it is not)", "")
-            ) from None
+        column = reader.read_flag(name, text, 1)
         code = column.codes[0]
-        return column.numbers[0] if code == NUMBER else column.object(code).argument(name)
+        return column.numbers[0] if code == NUMBER else column.object_of(code).argument(name)
 
     return {name: value(name, text) for name, text in texts.items() if text is not None}
 
 
 def _dividends(text: str) -> list[tuple[float | str, float]]:
     """Ex-dates stay text, as the date of the quotes may be in the file."""
-    pairs = [part.strip(",").rpartition(":")[::2] for part in text.replace(";", " ").split()]
+    pairs = entries_of(text, paired=True)
     try:
-        return [(float(t) if re.fullmatch(r"\d{0,2}(\.\d*)?", t) else t, float(x)) for t, x in pairs]
+        if text.strip() and not pairs:
+            raise ValueError
+        return [(float(t) if re.fullmatch(r"\d{0,2}(\.\d*)?", t) else t, number_in_list(x)) for t, x in pairs]
     except ValueError:
         message = f"dividends must be time:amount pairs, such as '0.25:1.5 2027-09-15:1.5', got {text!r}"
         raise InputError(message, "dividends") from None
@@ -127,7 +116,7 @@ def _dividends(text: str) -> list[tuple[float | str, float]]:
 
 def _share(text: str) -> float:
     try:
-        share = float(text[:-1]) / 100 if text.endswith("%") else float(text)
+        share = plain_number(text)
     except ValueError:
         share = 0
     if not 0 < share <= (100 if text.endswith("%") else 1):

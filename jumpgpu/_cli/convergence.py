@@ -2,7 +2,6 @@
 
 import ast
 import dataclasses
-import sys
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack
@@ -14,14 +13,14 @@ import typer
 
 from .. import methods
 from .._checks import InputError
-from .._io.schema import simplified
 from .._pricing import price
 from ..methods._base import check_choice
-from .flags import Device, build, with_fields
+from .fields import build, with_fields
+from .flags import Device, name_and_value, named_method
+from .pictures import picture
 
 _METHODS = ("pide", "three-level", "combined-compact", "double-discretization", "stretched-mesh", "fourier")
 _SPACE_COUNTS = ("space_steps", "variance_steps", "outer_steps")
-_PICTURES = (".png", ".svg", ".pdf")
 
 
 class Level(NamedTuple):
@@ -52,46 +51,37 @@ def convergence(
     device: Device = "auto",
 ) -> None:
     """Price one option on finer and finer grids, and show the observed order of convergence."""
-    from .._io.atomic import write_atomically
-
     check_choice("--refine", refine, ("space", "time", "both"))
-    if plot and plot.suffix.lower() not in _PICTURES:
-        raise InputError(f"--plot must name a .png, .svg or .pdf file, got {plot}", "plot")
     case = build({"style": "european"} | fields)
     for name, values in (item for record in case for item in record._arrays().items()):
         if values.size != 1:
             raise InputError(f"{name} must be one value for convergence, got {values.size}", name)
     chosen = _method_class(method)
     grid = {"space_steps": space_steps, "time_steps": time_steps}
-    ladder = _ladder(chosen, grid, _settings(chosen, setting or []), bool(case[1]._state), refine, levels)
+    grids = _levels(chosen, grid, _settings(chosen, setting or []), bool(case[1]._state), refine, levels)
     with ExitStack() as stack:
-        if plot:  # A missing library or folder should show before the wait.
-            from matplotlib.figure import Figure
-
-            picture = stack.enter_context(write_atomically(plot, inputs=[fields.get("model")]))
-        prices = _tabulate(ladder, _run(case, ladder, device), reference)
-        if plot:
-            figure = Figure(figsize=(6, 4.2), layout="constrained")
+        figure = plot and stack.enter_context(picture("--plot", plot, [fields.get("model")]))
+        prices = _tabulate(grids, _run(case, grids, device), reference)
+        if figure:
+            figure.set(size_inches=(6, 4.2), layout_engine="constrained")
             title = f"{chosen.__name__}: {type(case[0]).__name__} under {type(case[1]).__name__}"
-            _draw(figure.add_subplot(title=title), ladder, prices, reference)
-            figure.savefig(picture, format=plot.suffix[1:].lower())
+            _draw(figure.add_subplot(title=title), grids, prices, reference)
     if not np.isfinite(prices).all():
         raise typer.Exit(1)
 
 
 def _method_class(name: str) -> Any:
-    classes = {simplified(known): getattr(methods, known) for known in methods.__all__}
-    if simplified(name) not in classes:
+    if (chosen := named_method(name)) is None:
         check_choice("--method", name, _METHODS)
-    return classes[simplified(name)]
+    return chosen
 
 
 def _settings(chosen: Any, texts: list[str]) -> dict[str, Any]:
     known = [field.name for field in dataclasses.fields(chosen)] if dataclasses.is_dataclass(chosen) else []
     settings = {}
     for text in texts:
-        name, equals, value = (part.strip() for part in text.partition("="))
-        if not equals or (name := name.replace("-", "_")) not in known:
+        name, value = name_and_value(text)
+        if not value or name not in known:
             names = ", ".join(known) or "none"
             raise InputError(f"--set must be NAME=VALUE, got {text!r}; {chosen.__name__} has {names}", "set")
         try:
@@ -101,7 +91,7 @@ def _settings(chosen: Any, texts: list[str]) -> dict[str, Any]:
     return settings
 
 
-def _ladder(
+def _levels(
     chosen: Any, grid: dict[str, Any], settings: dict[str, Any], has_variance: bool, refine: str, levels: int
 ) -> list[Level]:
     if chosen is methods.Fourier:
@@ -124,20 +114,20 @@ def _ladder(
     return [Level(knobs, {"method": dataclasses.replace(first, **knobs)}) for knobs in counts]
 
 
-def _run(case: tuple[Any, Any, Any], ladder: list[Level], device: str) -> Iterator[tuple[float, float]]:
+def _run(case: tuple[Any, Any, Any], levels: list[Level], device: str) -> Iterator[tuple[float, float]]:
     """Each level's price and seconds, after an untimed run that loads whatever it needs."""
-    compiled = isinstance(ladder[0].arguments["method"], methods.PIDE) or None
-    price(*case, device=device, compiled=compiled, **ladder[0].arguments)
-    for level in ladder:
+    compiled = isinstance(levels[0].arguments["method"], methods.PIDE) or None
+    price(*case, device=device, compiled=compiled, **levels[0].arguments)
+    for level in levels:
         start = time.perf_counter()
         result = price(*case, device=device, compiled=compiled, **level.arguments)
         yield result.price.item(), time.perf_counter() - start
 
 
-def _tabulate(ladder: list[Level], results: Iterator[tuple[float, float]], reference: float | None) -> Any:
+def _tabulate(levels: list[Level], results: Iterator[tuple[float, float]], reference: float | None) -> Any:
     """Print each row as it is found, and give the prices."""
     prices: list[float] = []
-    for level, (value, seconds) in zip(ladder, results, strict=True):
+    for level, (value, seconds) in zip(levels, results, strict=True):
         prices.append(value)
         changes = np.diff(prices[-3:])
         has_order = len(changes) == 2 and changes.all() and "tol" not in level.knobs
@@ -149,15 +139,15 @@ def _tabulate(ladder: list[Level], results: Iterator[tuple[float, float]], refer
             cells["error"] = f"{value - reference:.2e}"
         cells["seconds"] = f"{seconds:.4f}"
         widths = [max(len(name), {"price": 15, "order": 6}.get(name, 9)) for name in cells]
-        for texts in [[*cells]] * (len(prices) == 1) + [[*cells.values()]]:
-            print("  ".join(map(str.rjust, texts, widths)))
-        sys.stdout.flush()
+        if len(prices) == 1:
+            print("  ".join(map(str.rjust, cells, widths)))
+        print("  ".join(map(str.rjust, cells.values(), widths)), flush=True)
     return np.array(prices)
 
 
-def _draw(axes: Any, ladder: list[Level], prices: Any, reference: float | None) -> None:
-    knob = next(name for name, value in ladder[0].knobs.items() if value != ladder[1].knobs[name])
-    sizes = np.array([level.knobs[knob] for level in ladder])
+def _draw(axes: Any, levels: list[Level], prices: Any, reference: float | None) -> None:
+    knob = next(name for name, value in levels[0].knobs.items() if value != levels[1].knobs[name])
+    sizes = np.array([level.knobs[knob] for level in levels])
     curves = {"change": np.abs(np.diff(prices, prepend=np.nan))}
     if reference is not None:
         curves["error"] = np.abs(prices - reference)

@@ -1,22 +1,24 @@
 """`jumpgpu ladder`."""
 
-import contextlib
 from typing import Annotated, Any
 
 import typer
 
 from .._checks import InputError
-from .._pricing import DEFAULT_TOL
-from . import book_input as shared
 from . import flags
+from .book_job import BookFlags, BookPath, open_job, with_book_flags
+from .fields import with_position_fields
 
 _USUAL_SCALE = ["spot=0.8:1.2:0.05"]
+_QUOTED_IN_PERCENT = ("vol", "sigma", "rate", "dividend_yield")
 
 
-@flags.with_fields
+@with_position_fields
+@with_book_flags
 def ladder(
-    fields: dict[str, Any],
-    book: shared.BookPath = None,
+    fields: dict[str, str],
+    options: BookFlags,
+    book: BookPath = None,
     scale: Annotated[
         list[str] | None, typer.Option(metavar="FIELD=FACTORS", help="Multiply a field: spot=0.9,1,1.1.")
     ] = None,
@@ -26,20 +28,6 @@ def ladder(
     by: Annotated[
         str | None, typer.Option(metavar="COLUMN", help="A ladder for each value of a column.")
     ] = None,
-    output: shared.Output = None,
-    format: shared.Format = None,
-    tol: flags.Tol = DEFAULT_TOL,
-    device: flags.Device = "auto",
-    threads: shared.Threads = None,
-    scheduler: shared.Scheduler = None,
-    quantity: shared.Quantity = None,
-    multiplier: shared.Multiplier = None,
-    percent: shared.Percent = None,
-    decimal: flags.Decimal = None,
-    date_order: flags.DateOrder = None,
-    encoding: flags.Encoding = None,
-    delimiter: flags.Delimiter = None,
-    sheet: flags.Sheet = None,
 ) -> None:
     """Show a book's profit and loss under every combination of shocks.
 
@@ -48,37 +36,28 @@ def ladder(
     jumpgpu ladder book.csv --scale spot=0.9:1.1:0.05 --shift vol=-5%,0,5% --scale intensity=1,2
     """
     from .._books.progress import progress_bar
-    from .._books.scenarios import Ladder, make_shocks
+    from .._books.scenarios import Ladder
+    from .._books.shocks import make_shocks
     from .._books.valuation import Pricer
     from .._io.results import table_writer
-    from .display import Outcomes, show_ladder
+    from .ladder_table import show_ladder
+    from .outcomes import Outcomes
 
-    shocks = make_shocks(
-        _sizes("scale", scale or ([] if shift else _USUAL_SCALE)), _sizes("shift", shift or [])
-    )
-    source, outcomes = shared.source_of(book, fields), Outcomes("rows")
-    fields |= {"quantity": quantity, "multiplier": multiplier}
-    spelling = {"percent": percent, "decimal": decimal, "date_order": date_order}
-    with contextlib.ExitStack() as stack:
-        destination = stack.enter_context(shared.open_output(output, format, [source, fields.get("model")]))
-        opened = stack.enter_context(
-            shared.open_input(source, fields, spelling, encoding=encoding, delimiter=delimiter, sheet=sheet)
-        )
-        client = stack.enter_context(shared.dask_client(scheduler))
-        sums = Ladder(shocks, Pricer({"tol": tol, "device": device, "threads": threads, "client": client}))
-        with progress_bar(destination.shows_progress) as advance:
-            for rows, share in opened.batches:
+    scale = scale or ([] if shift else _USUAL_SCALE)
+    shocks = make_shocks(_sizes("scale", scale), _sizes("shift", shift or []))
+    with open_job(book, fields, options) as job:
+        reader, sums, outcomes = job.book.reader, Ladder(shocks, Pricer(job.settings)), Outcomes("rows")
+        with progress_bar(job.shows_progress) as advance:
+            for rows, share in job.book.batches:
                 keys = None if by is None else rows.cells[_column(by, rows.cells.columns)]
-                outcomes.add(
-                    sums.add(opened.reader.read(rows.cells, rows.lines), rows.too_long, keys, advance, share)
-                )
-        opened.reader.note_unused_defaults()
+                outcomes.add(sums.add(reader.read(rows), keys, advance, share))
+        reader.note_unused_defaults()
         outcomes.report_failures("; the invalid ones are left out")
         table = sums.table(by)
-        if destination.file is None:
+        if job.file is None:
             show_ladder(table)
         else:
-            with table_writer(destination.file, destination.format) as write:
+            with table_writer(job.file, job.format) as write:
                 write(table)
     scenarios = Outcomes("scenarios")
     scenarios.add(table["status"])
@@ -92,15 +71,20 @@ def _sizes(flag: str, shocks: list[str]) -> dict[str, Any]:
 
     from .._books.grid import listed
     from .._io.numbers import NumberReader
+    from .._io.rows import note
 
     sizes = {}
     for shock in shocks:
-        field, _, text = shock.partition("=")
-        field = field.strip().replace("-", "_")
+        field, text = flags.name_and_value(shock)
         (numbers,) = NumberReader(".").read([pl.Series(listed(f"--{flag} {field}", text))])
         if numbers.has_nulls() or field in sizes:
             raise InputError(f"--{flag} must name a field once, as in spot=0.9,1,1.1; got {shock!r}", flag)
         sizes[field] = numbers.to_numpy()
+        largest = abs(sizes[field]).max()
+        if flag == "shift" and field in _QUOTED_IN_PERCENT and largest >= 1 and "%" not in text:
+            note(
+                f"--shift {shock} moves {field} by up to {largest:.0%}; for {largest:g} points, write {largest:g}%"
+            )
     return sizes
 
 

@@ -7,33 +7,21 @@ from typing import Annotated, Any
 import typer
 
 from .._checks import InputError
-from .._pricing import DEFAULT_TOL
-from . import book_input as shared
 from . import flags
+from .book_job import BookFlags, BookPath, open_job, with_book_flags
+from .fields import with_position_fields
 
 
-@flags.with_fields
+@with_position_fields
+@with_book_flags
 def price(
-    fields: dict[str, Any],
-    book: shared.BookPath = None,
-    output: shared.Output = None,
-    format: shared.Format = None,
+    fields: dict[str, str],
+    options: BookFlags,
+    book: BookPath = None,
     greeks: Annotated[str, typer.Option(metavar="NAMES", help="Such as delta,gamma,vega; or all.")] = "",
-    tol: flags.Tol = DEFAULT_TOL,
     method: Annotated[
         str | None, typer.Option(metavar="NAME", help="PIDE or Fourier. The default is the faster.")
     ] = None,
-    device: flags.Device = "auto",
-    threads: shared.Threads = None,
-    scheduler: shared.Scheduler = None,
-    quantity: shared.Quantity = None,
-    multiplier: shared.Multiplier = None,
-    percent: shared.Percent = None,
-    decimal: flags.Decimal = None,
-    date_order: flags.DateOrder = None,
-    encoding: flags.Encoding = None,
-    delimiter: flags.Delimiter = None,
-    sheet: flags.Sheet = None,
 ) -> None:
     """Price a book of options, or a strike grid given by flags alone.
 
@@ -44,47 +32,35 @@ def price(
     from .._books.progress import progress_bar
     from .._books.valuation import Pricer, book_greeks
     from .._io.results import table_writer
-    from .display import BookSummary
+    from .book_summary import BookSummary
 
-    source = shared.source_of(book, fields)
-    fields |= {"quantity": quantity, "multiplier": multiplier}
-    spelling = {"percent": percent, "decimal": decimal, "date_order": date_order}
-    with contextlib.ExitStack() as stack:
-        destination = stack.enter_context(shared.open_output(output, format, [source, fields.get("model")]))
-        opened = stack.enter_context(
-            shared.open_input(source, fields, spelling, encoding=encoding, delimiter=delimiter, sheet=sheet)
-        )
-        reader = opened.reader
-        settings = {"tol": tol, "method": _method(method), "device": device, "threads": threads}
-        settings["client"] = stack.enter_context(shared.dask_client(scheduler))
-        pricer = Pricer(settings, book_greeks(greeks.replace(",", " ").split(), reader.possible_models()))
-        summary = BookSummary(reader.column_names())
+    with open_job(book, fields, options) as job, contextlib.ExitStack() as stack:
+        reader = job.book.reader
+        asked = book_greeks(flags.listed_names(greeks), reader.possible_models())
+        pricer = Pricer(job.settings | {"method": _method(method)}, asked)
+        summary = BookSummary(reader.column_fields())
         write: Callable[[Any], None] = summary.keep
-        if destination.file is not None:
+        if job.file is not None:
             write = stack.enter_context(
-                table_writer(destination.file, destination.format, reader.plain_columns(), opened.names)
+                table_writer(job.file, job.format, reader.plain_columns(), job.book.names)
             )
-        advance = stack.enter_context(progress_bar(destination.shows_progress))
-        for rows, share in opened.batches:
-            priced = pricer.value(reader.read(rows.cells, rows.lines), rows.too_long, advance, share)
+        advance = stack.enter_context(progress_bar(job.shows_progress))
+        for rows, share in job.book.batches:
+            priced = pricer.value(reader.read(rows), advance, share)
             write(summary.add(rows.cells, priced.columns()))
-            del rows, priced
+            del rows, priced  # Before the next batch is read.
         reader.note_unused_defaults()
-    summary.show(on_terminal=destination.file is None, output=output)
+    summary.show(on_terminal=job.file is None, output=options.output)
     if not summary.outcomes.all_ok:
         raise typer.Exit(1)
 
 
 def _method(name: str | None) -> Any:
-    from .. import methods
-    from .._io.schema import simplified
-
     if name is None:
         return None
-    for known in methods.__all__:
-        if simplified(known) == simplified(name):
-            try:
-                return getattr(methods, known)()
-            except TypeError:
-                raise InputError(f"{known} needs a grid; see 'jumpgpu convergence'", "method") from None
-    raise InputError(f"method must be one of {', '.join(methods.__all__)}, got {name!r}", "method")
+    if (chosen := flags.named_method(name)) is None:
+        raise InputError(f"method must be one of PIDE, Fourier, got {name!r}", "method")
+    try:
+        return chosen()
+    except TypeError:
+        raise InputError(f"{chosen.__name__} needs a grid; see 'jumpgpu convergence'", "method") from None

@@ -6,7 +6,6 @@ import unicodedata
 from functools import cache
 from typing import Any
 
-from .._checks import InputError
 from .._contracts import Option
 from .._fields import Fields
 from .._market import Market
@@ -82,9 +81,3 @@ def match_word(field: str, text: str) -> str | None:
     word = simplified(text)
     meant = _SHORT_FORMS[field].get(word, word).casefold()
     return next((choice for choice in choices(field) if choice.casefold() == meant), None)
-
-
-def model_class(name: str) -> type[Model]:
-    if (found := match_word("model", name)) is None:
-        raise InputError(f"model must be one of {', '.join(models())}, got {name!r}", "model")
-    return models()[found]

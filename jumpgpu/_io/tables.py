@@ -16,7 +16,7 @@ import polars as pl
 from .._checks import InputError
 from .delimited import read_delimited
 from .limits import WHOLE_FILE_BYTES, check_bytes
-from .rows import BATCH_ROWS, HEADER_SEARCH_LINES, HeaderTest, Rows, Table, trimmed
+from .rows import BATCH_ROWS, HEADER_SEARCH_LINES, HeaderTest, Rows, Table, note, trimmed
 from .workbooks import read_workbook
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -52,6 +52,8 @@ def open_table(
         if whole or start in _WORKBOOKS:
             check_bytes(f"{name}, which is read whole,", file.seek(0, os.SEEK_END), WHOLE_FILE_BYTES)
             file.seek(0)
+        if sheet is not None and start not in _WORKBOOKS:
+            note(f"the sheet given had no effect, as {name} is not a workbook")
         if start == b"PAR1":
             table = _read_parquet(file, name, is_header)
         elif start in _WORKBOOKS:

@@ -76,3 +76,32 @@ def test_ladder(cli, terminal):
     assert run.numbers("pnl") == pytest.approx([-47.6, -47.6, 39.5 - 47.6, 0], abs=0.05)
     assert terminal(words).out.splitlines()[-1].split() == ["1", "-8.09", "0.00"]
     assert cli(f"ladder {GRID} --shift vol").code == 2
+
+
+def test_a_ladder_by_a_column_named_as_a_result(cli, terminal, tmp_path):
+    (book := tmp_path / "book.csv").write_text("strike,status\n40,live\n40,pending\n")
+    words = f"ladder {GRID} --scale spot=50% --by status"
+    assert cli(words, book).table.select("by_status", "status").rows() == [("live", "ok"), ("pending", "ok")]
+    assert terminal(words, book).out.splitlines()[-1].split()[:4] == ["pending", "0.5", "0.00", "-4.76"]
+
+
+@pytest.mark.parametrize(("shift", "is_noted"), [("vol=5", True), ("vol=5%", False), ("spot=5", False)])
+def test_a_shift_that_seems_to_be_in_points_is_pointed_out(cli, shift, is_noted):
+    run = cli(f"ladder {GRID} --shift {shift}")
+    assert (run.code, "by up to 500%" in run.err) == (0, is_noted)
+
+
+@pytest.mark.parametrize(
+    ("header", "flags", "code", "note"),
+    [
+        ("strke,expiry", "", 2, "column 'strke' is not read; if it is strike"),
+        ("strike,expry", "", 1, "column 'expry' is not read; if it is expiry"),
+        ("strike,expiry", "--sheet Trades", 0, "is not a workbook"),
+        ("strike,expiry", "--multiplier 100", 0, "no effect without a quantity"),
+    ],
+)
+def test_what_is_given_and_not_used_is_pointed_out(cli, tmp_path, header, flags, code, note):
+    (book := tmp_path / "book.csv").write_text(f"kind,{header}\nput,40,0.5\n")
+    run = cli(f"price --style european --spot 42 --model bs --sigma 0.2 {flags}", book)
+    assert run.code == code
+    assert note in run.err

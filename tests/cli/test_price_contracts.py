@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 
 import jumpgpu as jg
-from jumpgpu._cli import flags
+from jumpgpu._cli.fields import build
 
 DESK_BOOK = Path(__file__).parents[2] / "examples" / "desk_book.csv"
 BASE = {
@@ -46,14 +46,14 @@ TERMS = {
     ],
 )
 def test_lists_of_dates(dates):
-    option, _, _ = flags.build(BASE | {"style": "bermudan", "dates": dates})
+    option, _, _ = build(BASE | {"style": "bermudan", "dates": dates})
     assert option.dates == pytest.approx((0.2, 1))
 
 
 @pytest.mark.parametrize("dates", ["1,2", "soon", "03/04/2027 05/06/2027"])
 def test_unclear_dates_are_refused(dates):
     with pytest.raises(jg.InputError, match="dates"):
-        flags.build(BASE | {"style": "bermudan", "dates": dates})
+        build(BASE | {"style": "bermudan", "dates": dates})
 
 
 def test_a_barrier_with_dividends_curves_and_steps():
@@ -71,7 +71,7 @@ def test_a_barrier_with_dividends_curves_and_steps():
         "dividend_yield": "df 0:1 1:0.99",
         "dividends": "2027-01-01:9 2027-03-15:1,5",
     }
-    option, model, market = flags.build(BASE | fields | {"sigma": "3m:25% 1y:0.2"})
+    option, model, market = build(BASE | fields | {"sigma": "3m:25% 1y:0.2"})
     assert option == jg.Barrier(
         "put", strike=100, expiry=1, lower=80, upper=130, knock="in", rebate=2, dates=[0.5, 1]
     )

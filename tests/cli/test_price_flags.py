@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import jumpgpu as jg
-from jumpgpu._cli import flags
+from jumpgpu._cli.fields import build
 from jumpgpu._io import schema
 
 GRID = "price --style european --kind call --expiry 6m --spot 42 --rate 10%"
@@ -60,7 +60,7 @@ def test_build_gives_the_objects():
         jg.BlackScholes(sigma=0.2),
         jg.Market(spot=100),
     )
-    assert flags.build(fields) == expected
+    assert build(fields) == expected
 
 
 @pytest.mark.parametrize(

@@ -47,7 +47,7 @@ def test_a_chain_gives_a_model_that_prices_a_book(run):
 
 
 def test_flags_choose_the_quotes_and_the_parameters(run):
-    flags = "--fix kappa=2 --bound xi=0.1:0.3 --within 10% --min-days 100 --max-days 200 --in-the-money -q"
+    flags = "--fix kappa=2 --bound xi=10%:30% --within 10% --min-days 100 --max-days 200 --in-the-money -q"
     code, out, err = run(f"{INDEX} heston {flags} -o m.json --residuals r.csv")
     assert (code, err) == (0, "")
     assert "xi is at its upper bound" in out
@@ -88,7 +88,7 @@ def test_a_mistake_is_named_and_no_file_changes(run, command, message):
     ("command", "title"),
     [
         (
-            f"smile {SHARE} --dividends '2026-05-14:0.5 0.7:0.5' --max-days 50",
+            f"smile {SHARE} --dividends 'May 14 2026:0.5; 0.7:0.5' --max-days 50",
             "Implied volatility of American",
         ),
         (f"greeks {PUT} --style american --spot 100 --greeks delta,vega", "American put under BlackScholes"),

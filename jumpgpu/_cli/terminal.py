@@ -1,0 +1,75 @@
+"""Tables as a person reads them on a terminal."""
+
+import math
+import re
+from typing import Any
+
+import polars as pl
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+Columns = dict[str, list[str]]
+
+_LONGEST_CELL = 24
+_FAILURES = {"invalid", "grid_limit", "precision_limit", "not_finite"}
+
+
+def printable(text: str) -> str:
+    """A cell must not be able to steer the terminal."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text).strip()
+
+
+def input_texts(column: pl.Series) -> list[str]:
+    def text(cell: Any) -> str:
+        shown = printable(f"{cell:.10g}" if isinstance(cell, float) else str(cell))
+        return shown if len(shown) <= _LONGEST_CELL else shown[: _LONGEST_CELL - 1] + "…"
+
+    return ["" if cell is None else text(cell) for cell in column.to_list()]
+
+
+def result_texts(column: pl.Series, result: str) -> list[str]:
+    """`result` says what the column holds, as its name may have a suffix."""
+    if result == "status":
+        return [status.partition(":")[0] for status in column]
+    if result == "error":
+        return ["" if x is None else f"{x:.0e}" if x else "0" for x in column]
+    is_money = result in ("value", "pnl") or result.startswith("position_")
+    form = "z,.2f" if is_money else f"z.{_places(column)}f"
+    return ["" if x is None else format(x, form) for x in column]
+
+
+def _places(column: pl.Series) -> int:
+    """Four, or enough for four digits of the largest number."""
+    largest = column.abs().max()
+    if not isinstance(largest, float) or not 0 < largest < math.inf:
+        return 4
+    return min(10, max(4, 3 - math.floor(math.log10(largest))))
+
+
+def fits(columns: Columns) -> bool:
+    return _width(columns) <= _console().width
+
+
+def print_remark(text: str) -> None:
+    _console().print(text, style="dim")
+
+
+def print_table(columns: Columns, stderr: bool = False) -> None:
+    """Numbers are never cut short: a table too wide for the terminal is left to wrap."""
+    table, console = Table(box=None, pad_edge=False, header_style="bold"), _console(stderr)
+    for name, texts in columns.items():
+        is_number = all(re.fullmatch(r"[-+\d.,e%*]*", text) for text in texts)
+        table.add_column(printable(name), justify="right" if is_number else "left", no_wrap=True)
+    for row in zip(*columns.values(), strict=True):
+        table.add_row(*(Text(text, "red" if text in _FAILURES else "") for text in row))
+    console.width = max(console.width, _width(columns))
+    console.print(table)
+
+
+def _console(stderr: bool = False) -> Console:
+    return Console(stderr=stderr, highlight=False, markup=False, emoji=False)
+
+
+def _width(columns: Columns) -> int:
+    return sum(max(map(len, [name, *texts])) + 2 for name, texts in columns.items()) - 2
