@@ -36,12 +36,15 @@ def calibrate(
         list[str] | None, typer.Option(metavar="NAME=X", help="Hold a parameter, as in kappa=2. Repeatable.")
     ] = None,
     bound: Annotated[
-        list[str] | None, typer.Option(metavar="NAME=LOW:HIGH", help="As in xi=0.1:2. Repeatable.")
+        list[str] | None,
+        typer.Option(metavar="NAME=LOW:HIGH", help="Bound a parameter, as in xi=0.1:2. Repeatable."),
     ] = None,
-    weights: Annotated[str, typer.Option(help="spread, vega or equal.")] = "spread",
+    weights: Annotated[str, typer.Option(help="How quotes are weighted: spread, vega or equal.")] = "spread",
     starts: Annotated[int | None, typer.Option(help="The most starting points: 5, or 1 from a file.")] = None,
     max_steps: Annotated[int, typer.Option(help="The most steps from one start.")] = 200,
-    tol: Annotated[float | None, typer.Option(help="Of each price: 1e-8, or 1e-5 on a grid.")] = None,
+    tol: Annotated[
+        float | None, typer.Option(help="Price tolerance. By default 1e-8, or 1e-5 on a grid.")
+    ] = None,
     device: Device = "auto",
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")] = False,
 ) -> None:

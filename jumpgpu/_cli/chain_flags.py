@@ -35,7 +35,9 @@ def _chain(
     *,
     spot: Annotated[str | None, _market("The underlying's price.")] = None,
     date: Annotated[str | None, _market("When the quotes were taken, in New York.", "DATE")] = None,
-    style: Annotated[str | None, _market("OCC symbols imply it.", "european|american")] = None,
+    style: Annotated[
+        str | None, _market("The exercise style. OCC symbols imply it.", "european|american")
+    ] = None,
     rate: Annotated[
         str | None, _market("0.05, 5% or '0.5:4% 2:4.5%'. Parity gives a European chain's.")
     ] = None,

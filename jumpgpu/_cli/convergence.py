@@ -38,9 +38,9 @@ def convergence(
         list[str] | None,
         typer.Option("--set", metavar="NAME=VALUE", help="A setting of the method, such as scheme=cnab."),
     ] = None,
-    space_steps: Annotated[int, typer.Option(help="Of the first grid.")] = 64,
+    space_steps: Annotated[int, typer.Option(help="Space steps of the first grid.")] = 64,
     time_steps: Annotated[
-        int | None, typer.Option(help="Of the first grid. By default 16, or the method's own choice.")
+        int | None, typer.Option(help="Time steps of the first grid: 16, or the method's own choice.")
     ] = None,
     levels: Annotated[int, typer.Option(min=2, max=12, help="How many grids.")] = 5,
     refine: Annotated[str, typer.Option(help="Which steps to halve: space, time or both.")] = "both",

@@ -34,7 +34,7 @@ _HELP = {
     "sigma": "Volatility: 0.2, 20%, or steps, '3m:22% 1y:17%'.",
     "intensity": "Jumps a year.",
     "jump_mean": "The mean of a jump in the log price.",
-    "jump_std": "Its standard deviation.",
+    "jump_std": "The standard deviation of such a jump.",
     "p_up": "The chance that a jump is up.",
     "eta_up": "1 / the mean size of a jump up.",
     "eta_down": "1 / the mean size of a jump down.",

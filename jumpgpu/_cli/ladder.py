@@ -71,7 +71,6 @@ def _sizes(flag: str, shocks: list[str]) -> dict[str, Any]:
 
     from .._books.grid import listed
     from .._io.numbers import NumberReader
-    from .._io.rows import note
 
     sizes = {}
     for shock in shocks:
@@ -80,12 +79,20 @@ def _sizes(flag: str, shocks: list[str]) -> dict[str, Any]:
         if numbers.has_nulls() or field in sizes:
             raise InputError(f"--{flag} must name a field once, as in spot=0.9,1,1.1; got {shock!r}", flag)
         sizes[field] = numbers.to_numpy()
-        largest = abs(sizes[field]).max()
-        if flag == "shift" and field in _QUOTED_IN_PERCENT and largest >= 1 and "%" not in text:
-            note(
-                f"--shift {shock} moves {field} by up to {largest:.0%}; for {largest:g} points, write {largest:g}%"
-            )
+        if flag == "shift":
+            _check_unit(field, text, abs(sizes[field]).max())
     return sizes
+
+
+def _check_unit(field: str, text: str, largest: float) -> None:
+    """A shift is in the field's own unit, and a % sign only divides it by 100."""
+    from .._io.rows import note
+
+    if field == "spot" and "%" in text:
+        message = f"--shift spot adds money, got {text!r}; for a move of 5%, give --scale spot=0.95,1.05"
+        raise InputError(message, "shift")
+    if field in _QUOTED_IN_PERCENT and largest >= 1 and "%" not in text:
+        note(f"--shift moves {field} by up to {largest:.0%}; for {largest:g} points, write {largest:g}%")
 
 
 def _column(name: str, columns: list[str]) -> str:

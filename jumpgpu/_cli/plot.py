@@ -39,7 +39,9 @@ def smile(
 def greeks(
     fields: dict[str, str],
     output: _Output,
-    names: Annotated[str, typer.Option("--greeks", help="A list, or all.")] = "delta,gamma,theta",
+    names: Annotated[
+        str, typer.Option("--greeks", metavar="NAMES", help="Such as delta,vega; or all.")
+    ] = "delta,gamma,theta",
     tol: Tol = 1e-5,
     device: Device = "auto",
 ) -> None:

@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 
 import dask
+import distributed  # noqa: F401  Its settings must be loaded before one of them is changed and restored.
 import pytest
 
 import jumpgpu as jg
@@ -89,6 +90,12 @@ def test_a_ladder_by_a_column_named_as_a_result(cli, terminal, tmp_path):
 def test_a_shift_that_seems_to_be_in_points_is_pointed_out(cli, shift, is_noted):
     run = cli(f"ladder {GRID} --shift {shift}")
     assert (run.code, "by up to 500%" in run.err) == (0, is_noted)
+
+
+def test_a_shift_of_the_spot_in_percent_is_not_taken_for_cents(cli):
+    run = cli(f"ladder {GRID} --shift spot=-5%,5%")
+    assert (run.code, run.out) == (2, "")
+    assert "--scale spot=" in run.err
 
 
 @pytest.mark.parametrize(
