@@ -1,5 +1,6 @@
 """The flags of the commands that read a chain."""
 
+import contextlib
 import inspect
 import re
 from functools import partial
@@ -107,13 +108,13 @@ def _market_values(texts: dict[str, str | None], date: str | None, date_order: s
 def _dividends(text: str) -> list[tuple[float | str, float]]:
     """Ex-dates stay text, as the date of the quotes may be in the file."""
     pairs = entries_of(text, paired=True)
-    try:
-        if text.strip() and not pairs:
-            raise ValueError
-        return [(float(t) if re.fullmatch(r"\d{0,2}(\.\d*)?", t) else t, number_in_list(x)) for t, x in pairs]
-    except ValueError:
-        message = f"dividends must be time:amount pairs, such as '0.25:1.5 2027-09-15:1.5', got {text!r}"
-        raise InputError(message, "dividends") from None
+    with contextlib.suppress(ValueError):
+        if pairs or not text.strip():
+            return [
+                (float(t) if re.fullmatch(r"\d{0,2}(\.\d*)?", t) else t, number_in_list(x)) for t, x in pairs
+            ]
+    message = f"dividends must be time:amount pairs, such as '0.25:1.5 2027-09-15:1.5', got {text!r}"
+    raise InputError(message, "dividends")
 
 
 def _share(text: str) -> float:

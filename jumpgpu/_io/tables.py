@@ -61,9 +61,8 @@ def open_table(
         else:
             table = read_delimited(file, is_header, encoding, delimiter)
         if table is None:
-            raise InputError(
-                f"{name} has no header in its first {HEADER_SEARCH_LINES} lines; expected {wanted}"
-            )
+            where = f"in its first {HEADER_SEARCH_LINES} lines"
+            raise InputError(f"{name} has no header with the columns needed {where}; expected {wanted}")
         yield table
 
 
