@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 import os
 import warnings
 from collections.abc import Callable
@@ -12,16 +13,15 @@ from typing import Annotated, Any
 import typer
 
 from .. import _calibration
-from .._books import schema
 from .._chain import Chain
 from .._checks import InputError
+from .._io import schema
 from .._io.atomic import write_atomically
-from .._io.models import load_model, model_text
-from .._models import Model
+from .._io.models import model_text
 from ..plot import smile
 from .chain_flags import ChainFile, with_chain
-from .flags import Device
-from .plot import picture
+from .flags import Device, name_and_value, named_model, plain_number
+from .pictures import picture
 
 
 @with_chain
@@ -36,17 +36,20 @@ def calibrate(
         list[str] | None, typer.Option(metavar="NAME=X", help="Hold a parameter, as in kappa=2. Repeatable.")
     ] = None,
     bound: Annotated[
-        list[str] | None, typer.Option(metavar="NAME=LOW:HIGH", help="As in xi=0.1:2. Repeatable.")
+        list[str] | None,
+        typer.Option(metavar="NAME=LOW:HIGH", help="Bound a parameter, as in xi=0.1:2. Repeatable."),
     ] = None,
-    weights: Annotated[str, typer.Option(help="spread, vega or equal.")] = "spread",
+    weights: Annotated[str, typer.Option(help="How quotes are weighted: spread, vega or equal.")] = "spread",
     starts: Annotated[int | None, typer.Option(help="The most starting points: 5, or 1 from a file.")] = None,
     max_steps: Annotated[int, typer.Option(help="The most steps from one start.")] = 200,
-    tol: Annotated[float | None, typer.Option(help="Of each price: 1e-8, or 1e-5 on a grid.")] = None,
+    tol: Annotated[
+        float | None, typer.Option(help="Price tolerance. By default 1e-8, or 1e-5 on a grid.")
+    ] = None,
     device: Device = "auto",
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")] = False,
 ) -> None:
     """Fit a model to the out-of-the-money quotes of an option chain. Exits 1 if the fit did not converge."""
-    start = _start(model)
+    start = named_model(model)
     fixed = {name: value for name, (value,) in _settings("--fix", "NAME=X", fix).items()}
     bounds = _settings("--bound", "NAME=LOW:HIGH", bound)
     targets = [os.path.realpath(path) for path in (output, plot, residuals) if path]
@@ -57,7 +60,7 @@ def calibrate(
         warnings.simplefilter("ignore", _calibration.CalibrationWarning)
         model_file = output and stack.enter_context(write_atomically(output, [chain]))
         table_file = residuals and stack.enter_context(write_atomically(residuals, [chain, model]))
-        figure = plot and stack.enter_context(picture(plot, [chain, model]))
+        figure = plot and stack.enter_context(picture("--plot", plot, [chain, model]))
         fit = _calibration.calibrate(
             start,
             read(chain),
@@ -81,22 +84,18 @@ def calibrate(
         raise typer.Exit(1)
 
 
-def _start(name: str) -> Model | type[Model]:
-    is_file = not schema.match_word("model", name) and (os.path.isfile(name) or os.path.splitext(name)[1])
-    return load_model(name) if is_file else schema.model_class(name)
-
-
 def _settings(flag: str, form: str, texts: list[str] | None) -> dict[str, Any]:
+    """The numbers that each text gives for its name: as many as `form` shows."""
     settings = {}
     for text in texts or []:
-        name, _, values = text.partition("=")
+        name, values = name_and_value(text)
         try:
-            numbers = tuple(map(float, values.split(":")))
+            numbers = tuple(map(plain_number, values.split(":")))
         except ValueError:
             numbers = ()
         if len(numbers) != 1 + form.count(":"):
             raise InputError(f"{flag} must be {form}, got {text!r}", flag[2:])
-        settings[name.strip().replace("-", "_")] = numbers
+        settings[name] = numbers
     return settings
 
 
@@ -105,8 +104,8 @@ def _table(fit: Any) -> str:
     columns |= {"bid": fit.bid, "ask": fit.ask, "model_price": fit.price, "market_vol": fit.market_vol}
     columns |= {"price_residual": fit.price_residuals, "vol_residual": fit.vol_residuals}
     text = io.StringIO()
-    rows = zip(*(values.tolist() for values in columns.values()), strict=True)
-    csv.writer(text, lineterminator="\n").writerows(
-        [columns, *([x if x == x else "" for x in row] for row in rows)]
-    )
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(columns)
+    for row in zip(*(values.tolist() for values in columns.values()), strict=True):
+        writer.writerow("" if isinstance(x, float) and math.isnan(x) else x for x in row)
     return text.getvalue()
