@@ -1,10 +1,11 @@
 """Checks of input, and the error that they raise."""
 
 import math
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from decimal import Decimal
 from functools import cached_property
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from jumpgpu_backends import Array
 MAX_DATES = 20_000
 MAX_ELEMENTS = 1 << 28
 """In one call. So many prices take some 12 GB, and more is most likely a slip in broadcasting."""
+_BRIEF = 80
 
 
 class InputError(ValueError):
@@ -53,6 +55,12 @@ class Range:
             f"{name.replace('_', ' ')} {end:g}" for name, end in asdict(self).items() if end is not None
         )
         return f"a finite number {' and '.join(limits)}".strip()
+
+
+def brief(value: object) -> str:
+    """A value for a message: on one line, and cut short."""
+    text = " ".join(repr(value).split())
+    return text if len(text) <= _BRIEF else text[: _BRIEF - 3] + "..."
 
 
 def require(valid: Array, field: str, values: Array, allowed: object) -> None:
@@ -97,7 +105,17 @@ def check_size(field: str, value: Any) -> None:
 
 def check_tolerance(tol: object) -> None:
     if not isinstance(tol, float | Real) or tol <= 0 or not tol < 1:
-        raise InputError(f"tol must be a number above 0 and below 1, got {tol!r:.80}", "tol")
+        raise InputError(f"tol must be a number above 0 and below 1, got {brief(tol)}", "tol")
+
+
+def check_count(field: str, value: object, least: int, most: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+        raise InputError(f"{field} must be a whole number from {least} to {most}, got {value!r}", field)
+
+
+def check_choice(field: str, value: object, choices: tuple[str | None, ...]) -> None:
+    if value not in choices:
+        raise InputError(f"{field} must be one of {', '.join(map(repr, choices))}, got {value!r}", field)
 
 
 def to_words(field: str, value: Any) -> Array:
@@ -119,19 +137,20 @@ def _holds_numbers(values: Array) -> bool:
     )
 
 
-def to_numbers(field: str, value: Any, allowed: Range) -> Array:
-    """A checked, read-only float64 copy of `value` on the host."""
+def to_floats(field: str, value: Any, allowed: object = "a number") -> Array:
+    """A float64 copy of `value` on the host, with NaN for what is masked or None."""
     check_size(field, value)
     value = to_host(value)
-    try:
+    with suppress(TypeError, ValueError, OverflowError):
         given = np.ma.filled(value.astype(float), np.nan) if np.ma.isMaskedArray(value) else np.asarray(value)
-        if value is None or not _holds_numbers(given):
-            raise TypeError
-        numbers = given.astype(np.float64)
-    except (TypeError, ValueError, OverflowError):
-        raise InputError(
-            f"{field} must be {allowed}, or an array of them, got {value!r:.80}", field
-        ) from None
+        if value is not None and _holds_numbers(given):
+            return given.astype(np.float64)
+    raise InputError(f"{field} must be {allowed}, or an array of them, got {brief(value)}", field)
+
+
+def to_numbers(field: str, value: Any, allowed: Range) -> Array:
+    """The same, checked and read-only."""
+    numbers = to_floats(field, value, allowed)
     require(allowed.holds(numbers), field, numbers, allowed)
     numbers.flags.writeable = False
     return numbers[()]
@@ -159,7 +178,7 @@ def to_times(field: str, value: Any) -> tuple[float, ...]:
     times = np.atleast_1d(to_numbers(field, value, Range(above=0)))
     if times.ndim != 1 or not 0 < len(times) <= MAX_DATES:
         raise InputError(
-            f"{field} must be a list of 1 to {MAX_DATES} times in years, got {value!r:.80}", field
+            f"{field} must be a list of 1 to {MAX_DATES} times in years, got {brief(value)}", field
         )
     require(np.diff(times, prepend=0) > 0, field, times, "increasing")
     return tuple(times.tolist())

@@ -9,13 +9,13 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from ._checks import InputError
+from ._checks import InputError, brief
 from ._contracts import Option
-from ._execution import progress_bar
 from ._fields import Fields
 from ._market import Market
 from ._models import Model
 from ._planning import Plan
+from ._progress import progress_bar
 from ._result import Gathering, Result
 
 _TASKS_PER_SLOT = 4
@@ -31,15 +31,15 @@ def price_on_cluster(
 ) -> str:
     """Fill in `gathered`, and return the devices that did the work."""
     if not hasattr(client, "nthreads"):
-        raise InputError(f"client must be a dask.distributed.Client, got {client!r:.80}", "client")
+        raise InputError(f"client must be a dask.distributed.Client, got {brief(client)}", "client")
     devices = set()
-    with progress_bar(len(job.problem), progress) as advance:
+    with progress_bar(progress) as advance:
         for elements, part in _run(client, task, job, inputs):
             for name, values in part._on_host().items():
                 gathered.columns[name][elements] = values
             gathered.codes[elements] = part._codes
             devices.add(part.device)
-            advance(slice(0, len(elements)))
+            advance(len(elements) / len(job.problem))
     return ", ".join(sorted(devices)) or "cpu"
 
 

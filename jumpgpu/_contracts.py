@@ -8,7 +8,7 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from ._checks import InputError, Range, check_size, require, to_times, to_words
+from ._checks import InputError, Range, brief, check_size, require, to_times, to_words
 from ._fields import Fields, Parameter, parameter
 
 
@@ -113,7 +113,7 @@ class Barrier(Option):
 
     def _validate(self) -> None:
         if not isinstance(self.knock, str) or self.knock not in ("out", "in"):
-            raise InputError(f"knock must be 'out' or 'in', got {self.knock!r:.80}", "knock")
+            raise InputError(f"knock must be 'out' or 'in', got {brief(self.knock)}", "knock")
         if self.lower is None and self.upper is None:
             raise InputError("a Barrier needs lower, upper or both, got neither", "lower")
         if self.lower is not None and self.upper is not None:
@@ -140,10 +140,10 @@ class Custom(Option):
     def _validate(self) -> None:
         if not callable(self.payoff):
             raise InputError(
-                f"payoff must be a function of (spot, strike), got {self.payoff!r:.80}", "payoff"
+                f"payoff must be a function of (spot, strike), got {brief(self.payoff)}", "payoff"
             )
         if not isinstance(self.early_exercise, bool | np.bool_):
-            message = f"early_exercise must be True or False, got {self.early_exercise!r:.80}"
+            message = f"early_exercise must be True or False, got {brief(self.early_exercise)}"
             raise InputError(message, "early_exercise")
 
     @property

@@ -7,7 +7,7 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from ._checks import InputError, Range, require, to_numbers, to_times
+from ._checks import InputError, Range, brief, require, to_numbers, to_times
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,6 +79,6 @@ def _one_each(times: Any, field: str, values: Any, allowed: Range) -> Array:
     numbers = np.atleast_1d(to_numbers(field, values, allowed))
     if numbers.shape != (len(times),):
         raise InputError(
-            f"{field} must hold one number for each of {len(times)} times, got {values!r:.80}", field
+            f"{field} must hold one number for each of {len(times)} times, got {brief(values)}", field
         )
     return numbers

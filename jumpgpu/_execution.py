@@ -2,13 +2,13 @@
 
 import os
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from numbers import Integral
 
 import numpy as np
 
-from ._checks import InputError
+from ._checks import InputError, brief
+from ._progress import progress_bar
 
 MAX_THREADS = 1024
 _LARGE_BLOCK = 31 << 20
@@ -40,22 +40,9 @@ def thread_count(threads: int | None) -> int:
 def _checked_count(name: str, given: object, count: int) -> int:
     if not 1 <= count <= MAX_THREADS:
         raise InputError(
-            f"{name} must be a whole number from 1 to {MAX_THREADS}, got {given!r:.80}", "threads"
+            f"{name} must be a whole number from 1 to {MAX_THREADS}, got {brief(given)}", "threads"
         )
     return count
-
-
-@contextmanager
-def progress_bar(total: int, shown: bool) -> Iterator[Callable[[slice], None]]:
-    if not shown:
-        yield lambda chunk: None
-        return
-    from rich.console import Console
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True)) as bar:
-        task = bar.add_task("Pricing", total=total)
-        yield lambda chunk: bar.advance(task, chunk.stop - chunk.start)
 
 
 def run_chunks(work: Callable[[slice], None], chunks: list[slice], workers: int, progress: bool) -> None:
@@ -64,11 +51,11 @@ def run_chunks(work: Callable[[slice], None], chunks: list[slice], workers: int,
         return
     # Once glibc has seen so large a block freed, it keeps the work arrays' pages between tiles.
     np.empty(_LARGE_BLOCK, np.uint8)
-    with progress_bar(chunks[-1].stop, progress) as advance:
+    with progress_bar(progress) as advance:
         if workers == 1 or len(chunks) == 1:
             for chunk in chunks:
                 work(chunk)
-                advance(chunk)
+                advance((chunk.stop - chunk.start) / chunks[-1].stop)
             return
         from concurrent.futures import ThreadPoolExecutor
 
@@ -77,7 +64,7 @@ def run_chunks(work: Callable[[slice], None], chunks: list[slice], workers: int,
         pool = ThreadPoolExecutor(workers, initializer=setattr, initargs=(_worker, "stop", stop))
         try:
             for chunk, _ in zip(chunks, pool.map(work, chunks), strict=True):
-                advance(chunk)
+                advance((chunk.stop - chunk.start) / chunks[-1].stop)
         finally:
             stop.set()
             pool.shutdown(cancel_futures=True)

@@ -8,7 +8,7 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from ._checks import MAX_DATES, InputError, Range, require, to_numbers
+from ._checks import MAX_DATES, InputError, Range, brief, require, to_numbers
 from ._fields import Fields, Parameter, parameter
 
 
@@ -47,5 +47,7 @@ def _pairs(given: Any) -> Array:
         )
         if not pairs.size or (pairs.shape[1:] == (2,) and len(pairs) <= MAX_DATES):
             return pairs.reshape(-1, 2)
-    message = f"dividends must be up to {MAX_DATES} (time, amount) pairs of finite numbers, got {given!r:.80}"
+    message = (
+        f"dividends must be up to {MAX_DATES} (time, amount) pairs of finite numbers, got {brief(given)}"
+    )
     raise InputError(message, "dividends")

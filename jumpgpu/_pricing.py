@@ -11,7 +11,7 @@ from jumpgpu_backends import choose_backend
 from . import _greeks
 from ._batch import Batch, Values
 from ._bounds import at_expiry, hold_within_bounds
-from ._checks import InputError, check_tolerance
+from ._checks import InputError, brief, check_tolerance
 from ._cluster import price_on_cluster
 from ._contracts import Digital, Option
 from ._execution import run_chunks, thread_count
@@ -72,7 +72,7 @@ def price(
     """
     method = _AUTOMATIC if method is None else method
     check_inputs(option, model, market)
-    _check_settings(method, tol, compiled)
+    check_settings(method, tol, compiled)
     method._check(option, model, market)
     names = _greeks.resolve(greeks, model)
     precision, workers = _precision(dtype), thread_count(threads)
@@ -132,13 +132,13 @@ def check_inputs(option: object, model: object, market: object) -> None:
         ("market", market, Market, "a jumpgpu.Market(...)"),
     ):
         if not isinstance(value, kind):
-            raise InputError(f"{name} must be {example}, got {value!r:.80}", name)
+            raise InputError(f"{name} must be {example}, got {brief(value)}", name)
 
 
-def _check_settings(method: object, tol: Any, compiled: object) -> None:
+def check_settings(method: object, tol: Any, compiled: object) -> None:
     if not isinstance(method, Method):
         raise InputError(
-            f"method must be None or one such as jumpgpu.methods.PIDE(), got {method!r:.80}", "method"
+            f"method must be None or one such as jumpgpu.methods.PIDE(), got {brief(method)}", "method"
         )
     check_tolerance(tol)
     if compiled is not None and not isinstance(compiled, bool | np.bool_):

@@ -5,6 +5,7 @@ import pytest
 import jumpgpu as jg
 from jumpgpu_backends import Backend
 from jumpgpu_backends.cpu.library import NumpyBackend
+from run_cli import cli as cli  # The fixture, for every test.
 
 STRICT_DEVICE = array_api_strict.Device("device1")
 BACKENDS = ["compiled", "array", "strict", "cuda"]

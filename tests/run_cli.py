@@ -2,7 +2,7 @@
 
 import io
 import shlex
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import polars as pl
 import pytest
@@ -10,8 +10,7 @@ import pytest
 from jumpgpu._cli import main
 
 
-@dataclass
-class Run:
+class Run(NamedTuple):
     code: int
     out: str
     err: str

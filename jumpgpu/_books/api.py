@@ -5,10 +5,10 @@ import warnings
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from .._pricing import DEFAULT_TOL, _check_settings
+from .._pricing import DEFAULT_TOL, check_settings
+from .._progress import progress_bar
 from .._result import ToleranceWarning
 from ..methods._automatic import Automatic
-from .progress import progress_bar
 
 if TYPE_CHECKING:
     import polars as pl
@@ -99,7 +99,7 @@ def _open(book: Any, tol: float, date: Any, given: dict[str, Any]) -> tuple["Fra
     from .reading import Conventions
 
     settings = {name: given.pop(name) for name in _PRICE_ARGUMENTS if name in given} | {"tol": tol}
-    _check_settings(settings.get("method") or Automatic(), tol, settings.get("compiled"))
+    check_settings(settings.get("method") or Automatic(), tol, settings.get("compiled"))
     conventions = {name: given.pop(name) for name in _CONVENTIONS if name in given}
     return FrameBook(book, Conventions(given, date, **conventions)), settings
 

@@ -10,14 +10,13 @@ import numpy as np
 from jumpgpu_backends import Array
 
 from .._chain import Chain
-from .._checks import InputError, check_tolerance
+from .._checks import InputError, brief, check_count, check_tolerance
 from .._contracts import American, European, Option
 from .._implied.inversion import invert
 from .._implied.quotes import Quotes
 from .._market import Market
 from .._models import Model
 from .._pricing import DEFAULT_TOL
-from ..methods._base import check_count
 from . import diagnosis
 from .objective import EUROPEAN_TOL, Objective
 from .optimiser import minimise
@@ -123,7 +122,7 @@ def _quoted(
         return option.option, option.market, option.mid, option.bid, option.ask
     if not isinstance(option, European | American):
         allowed = "a chain from jumpgpu.read_chain, or a jumpgpu.European(...) or American(...)"
-        raise InputError(f"option must be {allowed}, got {option!r:.80}", "option")
+        raise InputError(f"option must be {allowed}, got {brief(option)}", "option")
     if (bid is None) != (ask is None):
         raise InputError("bid and ask must be given together", "bid" if bid is None else "ask")
     if prices is None and bid is not None:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import InputError, to_numbers
+from .._checks import InputError, brief, to_numbers
 from .._curve import Curve
 from .._models import Model
 from .priors import priors_of
@@ -21,7 +21,7 @@ class Parameters:
     def __init__(self, model: Model | type[Model], fixed: Any, bounds: Any) -> None:
         self.kind = model if isinstance(model, type) else type(model)
         if not issubclass(self.kind, Model) or not self.kind._ranges:
-            message = f"model must be a class such as jumpgpu.Merton, or a starting model, got {model!r:.80}"
+            message = f"model must be a class such as jumpgpu.Merton, or a starting model, got {brief(model)}"
             raise InputError(message, "model")
         self.priors = priors_of(self.kind)
         given = {} if isinstance(model, type) else model._given()
@@ -41,12 +41,14 @@ class Parameters:
             if not isinstance(name, str) or name not in self.kind._ranges:
                 allowed = f"{self.kind.__name__}'s parameters ({', '.join(self.kind._ranges)})"
                 raise InputError(
-                    f"the names in {argument} must be among {allowed}, got {name!r:.80}", argument
+                    f"the names in {argument} must be among {allowed}, got {brief(name)}", argument
                 )
 
     def _fixed_values(self, fixed: Any, given: dict[str, Any]) -> dict[str, Any]:
         if not isinstance(fixed, Iterable):
-            raise InputError(f"fixed must be a dict of values or a list of names, got {fixed!r:.80}", "fixed")
+            raise InputError(
+                f"fixed must be a dict of values or a list of names, got {brief(fixed)}", "fixed"
+            )
         names = [fixed] if isinstance(fixed, str) else list(fixed)
         self._check_names("fixed", names)
         if not isinstance(fixed, Mapping):
@@ -60,12 +62,12 @@ class Parameters:
         if isinstance(value, Curve) and name in self.kind._takes_curve:
             return value
         if (number := to_numbers(name, value, self.kind._ranges[name])).ndim:
-            raise InputError(f"{name} must be fixed at one number, got {value!r:.80}", name)
+            raise InputError(f"{name} must be fixed at one number, got {brief(value)}", name)
         return number
 
     def _checked_bounds(self, bounds: Any, fixed: dict[str, Any]) -> Mapping[str, Any]:
         if not isinstance(bounds, Mapping):
-            message = f"bounds must be a dict such as {{'sigma': (0.1, 0.5)}}, got {bounds!r:.80}"
+            message = f"bounds must be a dict such as {{'sigma': (0.1, 0.5)}}, got {brief(bounds)}"
             raise InputError(message, "bounds")
         self._check_names("bounds", bounds)
         if both := [name for name in fixed if name in bounds]:
@@ -92,7 +94,7 @@ class Parameters:
                     message = f"model must be a starting model such as {example}: {name} has no default start"
                     raise InputError(message, "model")
             elif not isinstance(given[name], float):
-                raise InputError(f"{name} must be one number to be fitted, got {given[name]!r:.80}", name)
+                raise InputError(f"{name} must be one number to be fitted, got {brief(given[name])}", name)
             # A parameter that is fitted in its log would never leave a start of 0.
             elif given[name] or prior is None or prior.limits[0] <= 0:
                 start[name] = given[name]
@@ -112,7 +114,7 @@ class Parameters:
                 usual if x is None else float(x) for usual, x in zip((low, high), asked, strict=True)
             )
         except (TypeError, ValueError):
-            message = f"bounds for {name} must be a pair (low, high) of numbers or None, got {asked!r:.80}"
+            message = f"bounds for {name} must be a pair (low, high) of numbers or None, got {brief(asked)}"
             raise InputError(message, "bounds") from None
         if not low < high:
             raise InputError(f"bounds for {name} must have low below high, got ({low:g}, {high:g})", "bounds")

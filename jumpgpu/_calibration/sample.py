@@ -6,10 +6,10 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._checks import InputError, require
+from .._checks import InputError, require, to_floats
 from .._implied.european import european_price
 from .._implied.inversion import invert
-from .._implied.quotes import Quotes, quoted_numbers
+from .._implied.quotes import Quotes
 from .._implied.result import NO_TIME_VALUE, OK, tally
 
 _LEAST_VEGA = 0.05
@@ -54,7 +54,7 @@ class Sample:
 
 
 def each_quote(field: str, values: Any, shape: tuple[int, ...]) -> Array:
-    numbers = quoted_numbers(field, values)
+    numbers = to_floats(field, values)
     try:
         return np.broadcast_to(numbers, shape).copy()
     except ValueError:

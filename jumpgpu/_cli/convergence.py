@@ -12,9 +12,8 @@ import numpy as np
 import typer
 
 from .. import methods
-from .._checks import InputError
+from .._checks import InputError, check_choice
 from .._pricing import price
-from ..methods._base import check_choice
 from .fields import build, with_fields
 from .flags import Device, name_and_value, named_method
 from .pictures import picture

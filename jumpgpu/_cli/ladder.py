@@ -35,11 +35,11 @@ def ladder(
 
     jumpgpu ladder book.csv --scale spot=0.9:1.1:0.05 --shift vol=-5%,0,5% --scale intensity=1,2
     """
-    from .._books.progress import progress_bar
     from .._books.scenarios import Ladder
     from .._books.shocks import make_shocks
     from .._books.valuation import Pricer
     from .._io.results import table_writer
+    from .._progress import progress_bar
     from .ladder_table import show_ladder
     from .outcomes import Outcomes
 
@@ -47,7 +47,7 @@ def ladder(
     shocks = make_shocks(_sizes("scale", scale), _sizes("shift", shift or []))
     with open_job(book, fields, options) as job:
         reader, sums, outcomes = job.book.reader, Ladder(shocks, Pricer(job.settings)), Outcomes("rows")
-        with progress_bar(job.shows_progress) as advance:
+        with progress_bar(job.shows_progress, transient=True) as advance:
             for rows, share in job.book.batches:
                 keys = None if by is None else rows.cells[_column(by, rows.cells.columns)]
                 outcomes.add(sums.add(reader.read(rows), keys, advance, share))

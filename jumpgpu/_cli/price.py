@@ -29,9 +29,9 @@ def price(
 
     jumpgpu price --style am --kind put --strike 80:120:5 --expiry 6m --spot 100 --model bs --sigma 20%
     """
-    from .._books.progress import progress_bar
     from .._books.valuation import Pricer, book_greeks
     from .._io.results import table_writer
+    from .._progress import progress_bar
     from .book_summary import BookSummary
 
     with open_job(book, fields, options) as job, contextlib.ExitStack() as stack:
@@ -44,7 +44,7 @@ def price(
             write = stack.enter_context(
                 table_writer(job.file, job.format, reader.plain_columns(), job.book.names)
             )
-        advance = stack.enter_context(progress_bar(job.shows_progress))
+        advance = stack.enter_context(progress_bar(job.shows_progress, transient=True))
         for rows, share in job.book.batches:
             priced = pricer.value(reader.read(rows), advance, share)
             write(summary.add(rows.cells, priced.columns()))

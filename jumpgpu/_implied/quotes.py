@@ -8,7 +8,7 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._checks import InputError, broadcast_shape, to_host
+from .._checks import InputError, brief, broadcast_shape, to_floats
 from .._contracts import American, European
 from .._curve import Curve
 from .._fields import Fields
@@ -16,19 +16,6 @@ from .._market import Market
 
 _Record = TypeVar("_Record", bound=Fields)
 _EXERCISE_TIMES = 64
-
-
-def quoted_numbers(field: str, values: Any) -> Array:
-    """`values` as float64 on the host. Unlike the fields of a contract, they may be NaN."""
-    values = to_host(values)
-    try:
-        if np.ma.isMaskedArray(values):
-            values = np.ma.filled(values.astype(float), np.nan)
-        if values is not None and (given := np.asarray(values)).dtype.kind in "fiuO":
-            return given.astype(np.float64, copy=False)
-    except (TypeError, ValueError):
-        pass
-    raise InputError(f"{field} must be a number or an array of numbers, got {values!r:.80}", field)
 
 
 def _select(record: _Record, change: Callable[[Array], Array]) -> _Record:
@@ -52,11 +39,11 @@ class Quotes:
     def flatten(cls, option: object, market: object, prices: Any) -> tuple[Self, tuple[int, ...]]:
         """The quotes, and the shape that the arguments broadcast to."""
         if not isinstance(option, European | American):
-            message = f"option must be a jumpgpu.European(...) or American(...), got {option!r:.80}"
+            message = f"option must be a jumpgpu.European(...) or American(...), got {brief(option)}"
             raise InputError(message, "option")
         if not isinstance(market, Market):
-            raise InputError(f"market must be a jumpgpu.Market(...), got {market!r:.80}", "market")
-        prices = quoted_numbers("prices", prices)
+            raise InputError(f"market must be a jumpgpu.Market(...), got {brief(market)}", "market")
+        prices = to_floats("prices", prices)
         shape = broadcast_shape({"prices": prices} | option._arrays() | market._arrays())
 
         def flat(values: Array) -> Array:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import InputError
+from .._checks import InputError, brief
 from .._curve import Curve
 from .._models import Model
 from .atomic import write_atomically
@@ -28,7 +28,7 @@ def save_model(model: Model, path: str | os.PathLike[str]) -> None:
 
 def model_text(model: Model) -> str:
     if not isinstance(model, Model):
-        raise InputError(f"model must be a model such as jumpgpu.Merton(...), got {model!r:.80}", "model")
+        raise InputError(f"model must be a model such as jumpgpu.Merton(...), got {brief(model)}", "model")
     name = type(model).__name__
     if models().get(name, type(model)) is not type(model):
         raise InputError(f"model cannot be saved, as its class has a built-in model's name, {name}", "model")
@@ -41,7 +41,7 @@ def _encoded(value: object) -> Any:
         return {"times": value.times, "values": value.values}
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
-    raise InputError(f"model cannot be saved, as it has a field that is not numbers: {value!r:.80}", "model")
+    raise InputError(f"model cannot be saved, as it has a field that is not numbers: {brief(value)}", "model")
 
 
 def load_model(path: str | os.PathLike[str]) -> Model:

@@ -9,7 +9,7 @@ import numpy as np
 from jumpgpu_backends import Array
 
 from .._batch import SAME_DATE
-from .._checks import InputError, Range, as_type_of, broadcast_shape, require, to_host, to_numbers
+from .._checks import InputError, Range, as_type_of, brief, broadcast_shape, require, to_host, to_numbers
 from .._contracts import American, Bermudan, Option
 from .._fields import foreign_input
 from .._market import Market
@@ -129,7 +129,7 @@ def _on_grid(record: Record) -> Record:
 def _listed(field: str, values: Any, allowed: Range) -> Array:
     numbers = np.atleast_1d(to_numbers(field, values, allowed))
     if numbers.ndim != 1 or not len(numbers):
-        raise InputError(f"{field} must be a list of one or more numbers, got {values!r:.80}", field)
+        raise InputError(f"{field} must be a list of one or more numbers, got {brief(values)}", field)
     return numbers
 
 

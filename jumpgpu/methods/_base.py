@@ -1,13 +1,12 @@
 """What `price` asks of a method."""
 
-from numbers import Integral
 from typing import ClassVar, NamedTuple
 
 from jumpgpu_backends import Backend
 
 from .._batch import Batch, Problems, Values
 from .._bumps import solve_with_bumps
-from .._checks import InputError
+from .._checks import InputError, brief
 from .._contracts import Option
 from .._market import Market
 from .._models import Model
@@ -44,7 +43,7 @@ class Method:
                 raise InputError(message, field)
         name = type(self).__name__
         if market._paid and not self._takes_dividends:
-            message = f"dividends must be empty for {name}, got {market.dividends!r:.80}; PIDE prices them"
+            message = f"dividends must be empty for {name}, got {brief(market.dividends)}; PIDE prices them"
             raise InputError(message, "dividends")
         if not self._takes_curves:
             for field in model._curves() | market._curves():
@@ -63,13 +62,3 @@ class Method:
 
     def _solve(self, batch: Batch, request: Request) -> Values:
         raise NotImplementedError
-
-
-def check_count(field: str, value: object, least: int, most: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
-        raise InputError(f"{field} must be a whole number from {least} to {most}, got {value!r}", field)
-
-
-def check_choice(field: str, value: object, choices: tuple[str | None, ...]) -> None:
-    if value not in choices:
-        raise InputError(f"{field} must be one of {', '.join(map(repr, choices))}, got {value!r}", field)

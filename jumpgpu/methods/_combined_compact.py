@@ -7,10 +7,9 @@ import numpy as np
 from jumpgpu_backends import Array, Backend
 
 from .._batch import Problems
-from .._checks import InputError
+from .._checks import InputError, check_count
 from .._execution import checkpoint
 from .._models import Merton
-from ._base import check_count
 from ._fixed_grid import MAX_DENSE_STEPS, Solution, matvec
 from ._log_grid import LogGrid
 

@@ -8,7 +8,7 @@ import numpy as np
 from jumpgpu_backends import Array, Backend
 
 from .._batch import Batch, Problems, Values
-from .._checks import InputError, Range, to_numbers
+from .._checks import InputError, Range, brief, to_numbers
 from .._contracts import European, Option
 from .._models import JumpDiffusion, Model
 from .._result import NOT_ESTIMATED
@@ -89,7 +89,7 @@ class FixedGrid(Method):
 
 def check_number(field: str, value: object, allowed: Range) -> None:
     if to_numbers(field, value, allowed).ndim:
-        raise InputError(f"{field} must be one number, got {value!r:.80}", field)
+        raise InputError(f"{field} must be one number, got {brief(value)}", field)
 
 
 def check_covers(field: str, value: float, needed: Array) -> None:

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from .._batch import Batch, Problems, Values
+from .._checks import check_choice, check_count
 from .._contracts import Barrier, European, Option
 from .._market import Market
 from .._models import Model
@@ -14,7 +15,7 @@ from .._pide.setup import Options
 from .._pide.tiles import Wanted
 from .._result import PRECISION_LIMIT
 from .._strike_bands import solve_by_bands
-from ._base import MAX_SPACE_STEPS, MAX_TIME_STEPS, Method, Request, check_choice, check_count
+from ._base import MAX_SPACE_STEPS, MAX_TIME_STEPS, Method, Request
 
 _MOST_MATMUL_STEPS = 8192
 _MOST_2D_CELLS = 1 << 22

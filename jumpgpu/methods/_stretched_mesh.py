@@ -9,12 +9,12 @@ import numpy as np
 from jumpgpu_backends import Array, Backend, Contact
 
 from .._batch import Batch, Problems
-from .._checks import InputError, Range
+from .._checks import InputError, Range, check_choice, check_count
 from .._contracts import American, European
 from .._execution import checkpoint
 from .._models import CGMY, BlackScholes, Kou, Merton, VarianceGamma
 from .._pide.exercise import Tridiagonal, implicit_solver
-from ._base import MAX_TIME_STEPS, check_choice, check_count
+from ._base import MAX_TIME_STEPS
 from ._fixed_grid import (
     MAX_DENSE_STEPS,
     FixedGrid,

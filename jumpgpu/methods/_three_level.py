@@ -7,10 +7,10 @@ import numpy as np
 from jumpgpu_backends import Array, Backend
 
 from .._batch import Batch, Problems
-from .._checks import InputError
+from .._checks import InputError, check_count
 from .._execution import checkpoint
 from .._models import JumpDiffusion, Kou, Merton
-from ._base import MAX_SPACE_STEPS, check_count
+from ._base import MAX_SPACE_STEPS
 from ._fixed_grid import Solution, matvec
 from ._log_grid import LogGrid
 

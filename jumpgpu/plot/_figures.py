@@ -3,7 +3,7 @@
 import math
 from typing import TYPE_CHECKING
 
-from .._checks import InputError
+from .._checks import InputError, brief
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,7 +21,7 @@ def check_figure(figure: object) -> None:
         raise ImportError("plots need matplotlib: pip install 'jumpgpu[plot]'", name=error.name) from None
     if figure is not None and (not isinstance(figure, Figure) or figure.axes):
         allowed = "a matplotlib Figure with no axes, such as pyplot.figure() gives"
-        raise InputError(f"figure must be {allowed}, got {figure!r:.80}", "figure")
+        raise InputError(f"figure must be {allowed}, got {brief(figure)}", "figure")
 
 
 def grid(panels: int) -> tuple[int, int]:

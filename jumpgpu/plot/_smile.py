@@ -8,7 +8,7 @@ from jumpgpu_backends import Array
 
 from .._calibration import Calibration
 from .._chain import Chain
-from .._checks import InputError, broadcast_shape, to_host
+from .._checks import InputError, brief, broadcast_shape, to_host
 from .._implied import implied_vol
 from .._models import Model
 from .._pricing import check_inputs, price
@@ -49,7 +49,7 @@ def smile(
     A calibration brings its own model. Under each smile is the model's miss, against the spread.
     """
     if not isinstance(quotes, Chain | Calibration):
-        raise InputError(f"quotes must be a Chain or a Calibration, got {quotes!r:.80}", "quotes")
+        raise InputError(f"quotes must be a Chain or a Calibration, got {brief(quotes)}", "quotes")
     check_figure(figure)
     vols = _vols(quotes, model)
     if not len(expiries := np.unique(vols.expiry[np.isfinite(vols.mid)])):
@@ -81,7 +81,7 @@ def _vols(quotes: Chain | Calibration, model: Model | None) -> _Vols:
     if model is not None:
         check_inputs(option, model, market)
         if broadcast_shape({"quotes": mid} | model._arrays()) != mid.shape:
-            raise InputError(f"model must give one price for each quote, got {model!r:.80}", "model")
+            raise InputError(f"model must give one price for each quote, got {brief(model)}", "model")
         fitted = points(price(option, model, market).price)
     bid, ask = (mid, mid) if quotes.bid is None else (points(quotes.bid), points(quotes.ask))
     columns = option.expiry, option.strike, bid, mid, ask, fitted

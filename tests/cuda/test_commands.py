@@ -2,12 +2,12 @@
 
 import json
 import sys
+from functools import partial
 
 import pytest
 
 import jumpgpu as jg
 from jumpgpu._bench import measure
-from jumpgpu._cli import main
 from jumpgpu_backends.cpu.library import NumpyBackend
 from jumpgpu_backends.cuda.compiled import KernelBackend
 
@@ -15,15 +15,9 @@ QUICK = ("bench", "--batch", "2", "--seconds", "0", "--tol", "1e-3", "--dtype", 
 
 
 @pytest.fixture
-def run(capsys, monkeypatch):
+def run(cli, monkeypatch):
     monkeypatch.setattr(measure, "STREAMED_BYTES", {"cpu": 1 << 17, "cuda": 1 << 13})
-
-    def run(*arguments):
-        with pytest.raises(SystemExit) as exit:
-            main([str(x) for x in arguments])
-        return exit.value.code, *capsys.readouterr()
-
-    return run
+    return partial(cli, "")
 
 
 def test_info_says_why_auto_gives_the_cpu(run, monkeypatch):

@@ -1,12 +1,10 @@
 import csv
-import shlex
 import shutil
 from pathlib import Path
 
 import pytest
 
 import jumpgpu as jg
-from jumpgpu._cli import main
 
 INDEX = "calibrate index_cboe.csv --model"
 SHARE = "acme_yfinance.csv --spot 100 --date 2026-03-02 --rate 4%"
@@ -14,16 +12,10 @@ PUT = "--model bs --sigma 0.2 --kind put --expiry 0.5 --rate 0.05"
 
 
 @pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
+def run(tmp_path, monkeypatch, cli):
     shutil.copytree(Path(__file__).parents[2] / "examples", tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
-
-    def run(command):
-        with pytest.raises(SystemExit) as exit:
-            main(shlex.split(command))
-        return exit.value.code, *capsys.readouterr()
-
-    return run
+    return cli
 
 
 def rows(path):

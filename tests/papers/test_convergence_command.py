@@ -1,19 +1,15 @@
 import pytest
 
-from jumpgpu._cli import main
-
 CALL = "--kind call --strike 100 --expiry 0.25 --spot 100 --rate 0.05 "
 CASE = CALL + "--model Merton --sigma 0.15 --intensity 0.1 --jump-mean -0.9 --jump-std 0.45 "
 TRUE_PRICE = 4.391245689  # Merton's formula.
 
 
 @pytest.fixture
-def run(capsys):
+def run(cli):
     def run(flags, *more, code=0):
-        with pytest.raises(SystemExit) as stop:
-            main(["convergence", *flags.split(), *map(str, more)])
-        out, err = capsys.readouterr()
-        assert stop.value.code == code, err
+        ended, out, err = cli(f"convergence {flags}", *more)
+        assert ended == code, err
         if code:
             return err
         header, *rows = map(str.split, out.splitlines())

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._chain import Chain
-from ..._checks import InputError
+from ..._checks import InputError, brief
 from ..._contracts import American, European
 from ..._market import Market
 from ..dates import DateReader
@@ -63,7 +63,7 @@ def _market(given: dict[str, Any]) -> Market:
     market = Market(**given)
     for name, values in market._arrays().items():
         if values.ndim:
-            raise InputError(f"{name} must be one number for a chain, got {given[name]!r:.80}", name)
+            raise InputError(f"{name} must be one number for a chain, got {brief(given[name])}", name)
     return market
 
 

@@ -1,11 +1,11 @@
-"""A progress bar for a book."""
+"""A progress bar on standard error."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 
 @contextmanager
-def progress_bar(shown: bool) -> Iterator[Callable[[float], None]]:
+def progress_bar(shown: bool, transient: bool = False) -> Iterator[Callable[[float], None]]:
     """Gives a function to call with each further share of the job that is done."""
     if not shown:
         yield lambda share: None
@@ -13,6 +13,6 @@ def progress_bar(shown: bool) -> Iterator[Callable[[float], None]]:
     from rich.console import Console
     from rich.progress import Progress
 
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+    with Progress(console=Console(stderr=True), transient=transient, redirect_stdout=False) as bar:
         task = bar.add_task("Pricing", total=1)
         yield lambda share: bar.advance(task, share)

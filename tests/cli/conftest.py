@@ -1,3 +1,0 @@
-from run_cli import cli
-
-__all__ = ["cli"]
