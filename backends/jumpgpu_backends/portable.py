@@ -41,6 +41,8 @@ class Backend:
     """Whether several host threads gain from sharing out a batch."""
     chunk_problems = 1024
     """How many problems to hand over at once."""
+    tile_cost = 1 / 32
+    """What setting up one more tile costs, in the largest solves of one problem."""
     matmul_limit = 48
     """Up to this many nodes, a Toeplitz product is faster as a matrix product than by FFT."""
 

@@ -1,7 +1,7 @@
 """Where to end the mesh.
 
 Finer grids do not see the error of cutting the domain, so it is bounded apart: by the chance of reaching an
-end, times the error of the far field there. Chernoff's bound gives both from the model's cumulants.
+end, times the error of the far field there.
 """
 
 import numpy as np
@@ -10,102 +10,16 @@ from jumpgpu_backends import Array
 
 from .._batch import MARKET_FIELDS
 from .._contracts import Barrier, Bermudan, Custom, Digital
-from .._lone import any_of, column, fmax, fmin, maximum, minimum, where
+from .._lone import any_of, column, fmin, maximum, minimum, where
+from .chernoff import Side, Tails, least, turning_point
 from .payoffs import custom_values
 from .puts import Puts
-from .variance.round_trip import round_trip_excess
 
 SHARE_OF_TOL = 0.08
 """The part of the tolerance that each end may use."""
 
-_LADDER = np.linspace(0, 1, 20)
 _SHORT = 0.4
 """The longest distance over which `_short_reach` holds."""
-
-
-def _least(bounds: Array) -> Array:
-    return np.minimum.reduce(bounds, axis=-1)
-
-
-class Tails:
-    """The cumulants of log(S_T / S_0) at powers -down and rise = 1 + up, with a last axis of rungs."""
-
-    def __init__(self, puts: Puts, width: Array) -> None:
-        self.puts = puts
-        self.down, self.up = (_rungs(width, room) for room in puts.moment_room)
-        self.rise = 1.0 + self.up
-        powers = np.concatenate([-self.down, self.rise], axis=-1)
-        cumulants = puts.cumulant(powers) + powers * column((puts.rate - puts.dividend_yield) * puts.expiry)
-        cumulants = np.fmin(cumulants, np.inf)
-        self.falls, self.rises = cumulants[..., : len(_LADDER)], cumulants[..., len(_LADDER) :]
-        self.put_peak, self.call_peak = _log_peak(np.array([self.down, self.up]))
-
-    def excess(self, back: Array, out: Array) -> Array:
-        """What a stochastic variance adds to the cumulants of a path out and back, or None without one."""
-        return round_trip_excess(self.puts, back, out) if self.puts.model._state else None
-
-    def likely_exercised(self, width: Array) -> Array:
-        """A log-moneyness below which an American put is probably exercised at once, or minus infinity.
-
-        There the far field is exact, so the mesh may end far sooner. The solution shows whether it was so.
-        """
-        puts = self.puts
-        turn, interest = _turning_point(puts), puts.rate * puts.expiry
-        income = minimum(interest - puts.dividend_yield * np.exp(turn - width) * puts.expiry, interest)
-        call = np.maximum(self.rises, 0.0) + self.call_peak
-        depth = _least((call - column(np.log(0.2 * income))) / self.rise)
-        # No put is held below the boundary of the perpetual one.
-        power = np.maximum.reduce(self.down * (self.falls <= column(interest)), axis=-1)
-        return where(puts.rate > 0, fmax(turn - maximum(depth, width), -np.log1p(1 / power)), -np.inf)
-
-
-def _rungs(width: Array, room: Array) -> Array:
-    """The top rungs suit the diffusion; the lowest must leave the moments of rare, long jumps small."""
-    highest = 6 * minimum(maximum(1.5 / width, 2), 4 * room)
-    lowest = minimum(highest / 300, 1.5)
-    return column(lowest) / np.hypot(column(lowest / highest) ** _LADDER, column(1.02 * lowest / room))
-
-
-class _Side:
-    """One end of the mesh, with distances z counted outward. Each bound is exp(log - decay z) on every rung."""
-
-    def __init__(
-        self,
-        outward: Array,
-        reach_decay: Array,
-        inward: Array,
-        value_decay: Array,
-        farthest: Array,
-        excess: Array,
-    ) -> None:
-        self.excess = excess
-        """What each pair of rungs gains because the way back depends on the way out, or None."""
-        self.reach, self.reach_decay = outward + reach_decay * column(farthest), reach_decay
-        self.inward, self.value_decay = inward, value_decay
-
-    def unreached(self, budget: Array, growth: float = 0) -> Array:
-        """Where the chance of getting there, times exp(growth z), is exp(budget)."""
-        return _least(
-            (self.reach - column(budget)) / (self.reach_decay - growth if growth else self.reach_decay)
-        )
-
-    def beyond(self, feature: Array, budget: Array, peak: Array, reachable: Array = False) -> Array:
-        """Where a kink or jump at `feature` is worth exp(budget), weighted by the chance of getting there.
-
-        It takes the best pair of rungs, or either bound alone. Where `reachable`, that chance is taken as 1.
-        """
-        value = self.inward + peak - column(budget)
-        if any_of(feature):
-            value = value + self.value_decay * column(feature)
-        alone = _least(value / self.value_decay)
-        logs = value[..., None] + self.reach[..., None, :]
-        if self.excess is not None:
-            logs = logs + self.excess
-        logs /= self.value_decay[..., None] + self.reach_decay[..., None, :]
-        weighted = minimum(_least(logs.reshape(*logs.shape[:-2], -1)), self.unreached(budget))
-        if self.excess is not None:
-            return where(reachable, maximum(alone, weighted), weighted)
-        return where(reachable, alone, minimum(alone, weighted))
 
 
 def safe_ends(tails: Tails, drift: Array) -> tuple[Array, Array]:
@@ -119,8 +33,8 @@ def safe_ends(tails: Tails, drift: Array) -> tuple[Array, Array]:
     if exercisable or puts.schedule.dates:
         # Kinks then arise on the way, at a fixed spot, which moves in the frame.
         put, call = np.maximum(put, down_shift), np.maximum(call, up_shift)
-    bottom = _Side(falls, tails.down, call, rise, -puts.lowest - shift, tails.excess(rise, -tails.down))
-    top = _Side(rises, rise, put, tails.down, puts.highest + shift, tails.excess(-tails.down, rise))
+    bottom = Side(falls, tails.down, call, rise, -puts.lowest - shift, tails.excess(rise, -tails.down))
+    top = Side(rises, rise, put, tails.down, puts.highest + shift, tails.excess(-tails.down, rise))
     budget = np.log(SHARE_OF_TOL * puts.tol) + minimum(puts.rate * puts.expiry, 0)
     paid = _dividends(puts)
 
@@ -128,7 +42,7 @@ def safe_ends(tails: Tails, drift: Array) -> tuple[Array, Array]:
         depth, height = _custom_ends(puts, bottom, top, budget)
     else:
         depth, height = _standard_ends(tails, bottom, top, budget, paid, shift)
-    if exercisable and any_of(turn := _turning_point(puts)):
+    if exercisable and any_of(turn := turning_point(puts)):
         # Interest and dividends balance at a second kink of the far field, which is worth less.
         looser = budget - np.log(abs(puts.rate) * puts.expiry)
         second = bottom.beyond(-turn, looser, tails.call_peak)
@@ -147,7 +61,7 @@ def safe_ends(tails: Tails, drift: Array) -> tuple[Array, Array]:
 
 
 def _standard_ends(
-    tails: Tails, bottom: _Side, top: _Side, budget: Array, paid: Array, shift: Array
+    tails: Tails, bottom: Side, top: Side, budget: Array, paid: Array, shift: Array
 ) -> tuple[Array, Array]:
     puts, option, is_call = tails.puts, tails.puts.problems.option, tails.puts.is_call
     lowest = highest = np.float64(0)
@@ -184,7 +98,7 @@ def _short_reach(puts: Puts, budget: Array, jumps: bool) -> Array:
     return where(distance < _SHORT, distance, np.inf) + abs(puts.rate - puts.dividend_yield) * puts.expiry
 
 
-def _custom_ends(puts: Puts, bottom: _Side, top: _Side, budget: Array) -> tuple[Array, Array]:
+def _custom_ends(puts: Puts, bottom: Side, top: Side, budget: Array) -> tuple[Array, Array]:
     """Nothing is known of the payoff far out, so go where the spot does not, for a payoff of the size seen."""
     size = np.zeros(len(puts))
     for _ in range(4):
@@ -198,12 +112,12 @@ def _custom_ends(puts: Puts, bottom: _Side, top: _Side, budget: Array) -> tuple[
 
 
 def _allow_for_ruin(
-    tails: Tails, bottom: _Side, depth: Array, budget: Array, paid: Array, shift: Array
+    tails: Tails, bottom: Side, depth: Array, budget: Array, paid: Array, shift: Array
 ) -> Array:
     """A put has one more kink where the dividends take the whole spot. Go below it, if it can be reached."""
     puts = tails.puts
     looser, slack = budget - np.log(paid), abs(shift)
-    ruin = _least(bottom.reach + tails.put_peak + tails.down * column(np.log(paid) + slack))
+    ruin = least(bottom.reach + tails.put_peak + tails.down * column(np.log(paid) + slack))
     smallest = min(puts.schedule.dividends) / puts.problems.terms["strike"]
     below_ruin = bottom.beyond(-np.log(smallest), looser, tails.call_peak, reachable=True)
     if isinstance(puts.problems.option, Custom) or np.any(puts.problems.dividend_yield):
@@ -225,13 +139,3 @@ def _wander(puts: Puts) -> Array:
     times = np.linspace(0, 1, 17)[:, None] * puts.expiry
     interest, dividends = puts.accrued(times)
     return np.ptp(interest - dividends - (puts.rate - puts.dividend_yield) * times, axis=0)
-
-
-def _turning_point(puts: Puts) -> Array:
-    ratio = puts.rate / puts.dividend_yield
-    return np.log(where((ratio > 0) & (ratio < 1), ratio, 1))
-
-
-def _log_peak(power: Array) -> Array:
-    """log of the least c such that max(1 - exp(x), 0) <= c exp(-power x) for all x."""
-    return -power * np.log1p(np.reciprocal(power)) - np.log1p(power)

@@ -60,6 +60,8 @@ def first_grids(puts: Puts, stepper: type[Stepper]) -> Grids:
     if len(puts) < _FEW and not puts.problems.model._state:
         # Setting up then costs more than solving, so a second try would be dearer than a finer first.
         spacing, steps = spacing / (1 + 4 * spacing / width), maximum(steps, minimum(steps + 12, 64))
+    elif puts.jump_diffusion:
+        steps = 1.2 * steps
     spacing, steps = stepper.adjust_guess(puts, spacing, steps)
     if puts.vanilla_american and puts.pure_jumps:
         spacing, steps = spacing * where(near_boundary, 1, 1.2), steps * where(near_boundary, 1, 0.8)

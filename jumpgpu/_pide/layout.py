@@ -1,7 +1,6 @@
-"""Places each problem's grid on the axis, within the limits, and groups the problems by size."""
+"""Places each problem's grid on the axis, within the limits."""
 
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +8,9 @@ import numpy as np
 from jumpgpu_backends import Array
 
 from .._lone import any_of, fmax, fmin, maximum, minimum, pick, where
+from .chernoff import Tails
 from .corners import anchor, widest_spacing
-from .domain import Tails, safe_ends
+from .domain import safe_ends
 from .frame import choose_frame, resolve_barrier_layer
 from .grids import Grids
 from .mesh import Mesh
@@ -43,14 +43,6 @@ class Layout(NamedTuple):
     @property
     def cells(self) -> Array:
         return (self.high - self.low) / self.grids.spacing
-
-    def groups(self) -> Iterator[Array]:
-        """Several problems, in sets whose needs are close enough to share one size of grid."""
-        key = self.order
-        for size in (self.cells, self.grids.steps, np.sqrt(self.cells / self.grids.stride)):
-            key = 64 * key + np.log2(size.max() / size).astype(np.intp)
-        order = np.argsort(key, kind="stable")
-        yield from np.split(order, np.flatnonzero(np.diff(key[order])) + 1)
 
     def size(self, group: Array) -> tuple[int, int, int]:
         """The cells, stride and time steps of the finest of the three grids that a group shares."""

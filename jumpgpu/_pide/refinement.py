@@ -9,6 +9,7 @@ from .._lone import any_of, at, compact, maximum, minimum, pick, where
 from .._result import GRID_LIMIT, OK, PRECISION_LIMIT
 from .domain import SHARE_OF_TOL
 from .grids import between_steps, first_grids
+from .grouping import share_grids
 from .layout import Layout, lay_out
 from .puts import Puts, as_puts, restore_calls
 from .readout import ROUGHNESS
@@ -39,7 +40,8 @@ def _refine(solver: Solver, puts: Puts, batch: Batch) -> Values:
     steps_before = None
     for attempt in range(_MOST_ROUNDS):
         layout = lay_out(puts, grids, solver.stepper, steps_before)
-        found, valid = solver.solve(puts, batch, layout)
+        layout, groups = share_grids(layout, len(puts), solver.tile_overhead)
+        found, valid = solver.solve(puts, batch, layout, groups)
         miss = _judge(solver, puts, batch, layout, found, polish=attempt < _MOST_ROUNDS_FOR_GREEKS)
         again = miss > 1.0
         if any_of(~valid):

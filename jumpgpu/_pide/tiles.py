@@ -41,14 +41,19 @@ class Solver(NamedTuple):
     backend: Backend
     options: Options
 
-    def solve(self, puts: Puts, batch: Batch, layout: Layout) -> tuple[Values, Array]:
+    @property
+    def tile_overhead(self) -> float:
+        """The node-steps that take as long as setting up one more tile."""
+        return self.stepper.work_limit * self.backend.tile_cost
+
+    def solve(self, puts: Puts, batch: Batch, layout: Layout, groups: list[Array]) -> tuple[Values, Array]:
         """The values, and for each problem whether its trimmed mesh was long enough."""
         if len(puts) == 1:
-            return self._solve_tile(puts, batch, layout, np.arange(1), self._size(layout, np.arange(1)))
+            return self._solve_tile(puts, batch, layout, groups[0], self._size(layout, groups[0]))
         values, valid = self.wanted.empty(batch), np.empty(len(puts), bool)
         if puts.smooth and not self.options.fixed:
             values.derivatives[ROUGHNESS] = np.empty(len(batch.problem))
-        for group in layout.groups():
+        for group in groups:
             size = self._size(layout, group)
 
             def fill(span: slice, group: Array = group, size: tuple[int, int, int] = size) -> None:

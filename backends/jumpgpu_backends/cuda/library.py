@@ -12,6 +12,7 @@ from ..steps import Array, ProductMethod
 
 class CupyBackend(Backend):
     chunk_problems = 8192
+    tile_cost = 1 / 4
     matmul_limit = 256
 
     def __init__(self, index: int, precision: str = "float64") -> None:

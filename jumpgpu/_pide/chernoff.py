@@ -1,0 +1,106 @@
+"""Chernoff's bounds on the chance of getting far, and on the value of an option there, from a model's cumulants."""
+
+import numpy as np
+
+from jumpgpu_backends import Array
+
+from .._lone import any_of, column, fmax, maximum, minimum, where
+from .puts import Puts
+from .variance.round_trip import round_trip_excess
+
+_LADDER = np.linspace(0, 1, 20)
+
+
+def least(bounds: Array) -> Array:
+    return np.minimum.reduce(bounds, axis=-1)
+
+
+class Tails:
+    """The cumulants of log(S_T / S_0) at powers -down and rise = 1 + up, with a last axis of rungs."""
+
+    def __init__(self, puts: Puts, width: Array) -> None:
+        self.puts = puts
+        self.down, self.up = (_rungs(width, room) for room in puts.moment_room)
+        self.rise = 1.0 + self.up
+        powers = np.concatenate([-self.down, self.rise], axis=-1)
+        cumulants = puts.cumulant(powers) + powers * column((puts.rate - puts.dividend_yield) * puts.expiry)
+        cumulants = np.fmin(cumulants, np.inf)
+        self.falls, self.rises = cumulants[..., : len(_LADDER)], cumulants[..., len(_LADDER) :]
+        self.put_peak, self.call_peak = _log_peak(np.array([self.down, self.up]))
+
+    def excess(self, back: Array, out: Array) -> Array:
+        """What a stochastic variance adds to the cumulants of a path out and back, or None without one."""
+        return round_trip_excess(self.puts, back, out) if self.puts.model._state else None
+
+    def likely_exercised(self, width: Array) -> Array:
+        """A log-moneyness below which an American put is probably exercised at once, or minus infinity.
+
+        There the far field is exact, so the mesh may end far sooner. The solution shows whether it was so.
+        """
+        puts = self.puts
+        turn, interest = turning_point(puts), puts.rate * puts.expiry
+        income = minimum(interest - puts.dividend_yield * np.exp(turn - width) * puts.expiry, interest)
+        call = np.maximum(self.rises, 0.0) + self.call_peak
+        depth = least((call - column(np.log(0.2 * income))) / self.rise)
+        # No put is held below the boundary of the perpetual one.
+        power = np.maximum.reduce(self.down * (self.falls <= column(interest)), axis=-1)
+        return where(puts.rate > 0, fmax(turn - maximum(depth, width), -np.log1p(1 / power)), -np.inf)
+
+
+def _rungs(width: Array, room: Array) -> Array:
+    """The top rungs suit the diffusion; the lowest must leave the moments of rare, long jumps small."""
+    highest = 6 * minimum(maximum(1.5 / width, 2), 4 * room)
+    lowest = minimum(highest / 300, 1.5)
+    return column(lowest) / np.hypot(column(lowest / highest) ** _LADDER, column(1.02 * lowest / room))
+
+
+class Side:
+    """One end of the mesh, with distances z counted outward. Each bound is exp(log - decay z) on every rung."""
+
+    def __init__(
+        self,
+        outward: Array,
+        reach_decay: Array,
+        inward: Array,
+        value_decay: Array,
+        farthest: Array,
+        excess: Array,
+    ) -> None:
+        self.excess = excess
+        """What each pair of rungs gains because the way back depends on the way out, or None."""
+        self.reach, self.reach_decay = outward + reach_decay * column(farthest), reach_decay
+        self.inward, self.value_decay = inward, value_decay
+
+    def unreached(self, budget: Array, growth: float = 0) -> Array:
+        """Where the chance of getting there, times exp(growth z), is exp(budget)."""
+        return least(
+            (self.reach - column(budget)) / (self.reach_decay - growth if growth else self.reach_decay)
+        )
+
+    def beyond(self, feature: Array, budget: Array, peak: Array, reachable: Array = False) -> Array:
+        """Where a kink or jump at `feature` is worth exp(budget), weighted by the chance of getting there.
+
+        It takes the best pair of rungs, or either bound alone. Where `reachable`, that chance is taken as 1.
+        """
+        value = self.inward + peak - column(budget)
+        if any_of(feature):
+            value = value + self.value_decay * column(feature)
+        alone = least(value / self.value_decay)
+        logs = value[..., None] + self.reach[..., None, :]
+        if self.excess is not None:
+            logs = logs + self.excess
+        logs /= self.value_decay[..., None] + self.reach_decay[..., None, :]
+        weighted = minimum(least(logs.reshape(*logs.shape[:-2], -1)), self.unreached(budget))
+        if self.excess is not None:
+            return where(reachable, maximum(alone, weighted), weighted)
+        return where(reachable, alone, minimum(alone, weighted))
+
+
+def turning_point(puts: Puts) -> Array:
+    ratio = puts.rate / puts.dividend_yield
+    return np.log(where((ratio > 0) & (ratio < 1), ratio, 1))
+
+
+def _log_peak(power: Array) -> Array:
+    """log of the least c such that max(1 - exp(x), 0) <= c exp(-power x) for all x."""
+    return -power * np.log1p(np.reciprocal(power)) - np.log1p(power)
