@@ -1,5 +1,6 @@
 """The contract on a mesh and a clock: its payoff, its floor, its far field and its dates."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -27,9 +28,8 @@ class Claim:
     ) -> None:
         self._puts, self._mesh, self._skips, self._clock, self._backend = puts, mesh, skips, clock, backend
         option = puts.problems.option
-        self._y = mesh.points(backend)
-        spot = backend.xp.exp(self._y)
-        self._paid = payoff_values(puts, mesh, skips, self._y, spot, backend)
+        spot = mesh.spots(backend)
+        self._paid = payoff_values(puts, mesh, skips, spot, backend)
         self._payoff = payoff_lines(puts, mesh)
         self._interest, self._dividends = puts.accrued(clock.times)
         self.offset = mesh.drift * clock.times
@@ -59,6 +59,10 @@ class Claim:
         parts = self.below.parts(mesh.origin) + (self.above.parts(mesh.end) if self.above else ())
         self.ends = np.array(parts)
         """The two terms of `below` at the first node, and then those of any `above` at the last."""
+
+    @cached_property
+    def _y(self) -> Array:
+        return self._mesh.points(self._backend)
 
     def end_values(self) -> tuple[Array, Array]:
         first, *last = self.ends[::2] + self.ends[1::2]

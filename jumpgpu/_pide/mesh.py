@@ -1,5 +1,6 @@
 """Uniform meshes in y = log-moneyness + drift * (time to expiry), one for each problem of a tile."""
 
+import math
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -49,3 +50,11 @@ class Mesh(NamedTuple):
         """(problems, nodes), on the device. Counted from y = 0, so that a node there is exact."""
         first = backend.upload(np.rint(self.origin / self.spacing * _FINE)[:, None] / _FINE)
         return (first + backend.arange(self.nodes)) * backend.upload(self.spacing[:, None])
+
+    def spots(self, backend: Backend) -> Array:
+        """exp(y), as the products of two short tables, which is several times quicker."""
+        short, spacing = math.isqrt(self.nodes), self.spacing[:, None]
+        starts = np.exp(self.origin[:, None] + spacing * np.arange(0.0, self.nodes, short))
+        within = np.exp(spacing * np.arange(float(short)))
+        products = backend.upload(starts[:, :, None]) * backend.upload(within[:, None, :])
+        return backend.xp.reshape(products, (len(spacing), -1))[:, : self.nodes]

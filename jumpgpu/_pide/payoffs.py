@@ -28,21 +28,27 @@ def before_drop(puts: Puts, level: Array, dividend: float) -> Array:
 
 
 def payoff_values(
-    puts: Puts, mesh: Mesh, skips: tuple[int, ...], y: Array, spot: Array, backend: Backend
+    puts: Puts, mesh: Mesh, skips: tuple[int, ...], spot: Array, backend: Backend
 ) -> list[Array]:
     """For each level, on the device: smoothed, and against the spot before any dividend that falls on the expiry."""
     xp, dividend = backend.xp, puts.schedule.on_expiry.dividend if puts.schedule.on_expiry else 0.0
     if dividend or isinstance(puts.problems.option, Barrier | Custom | Digital):
-        return [
-            _smoothed(puts, mesh.every(skip), y[:, ::skip], spot[:, ::skip], dividend, backend)
-            for skip in skips
-        ]
-    # The strike is a node, and takes the mean over its cell.
-    paid, at_strike, mean = xp.maximum(1.0 - spot, 0.0), y == 0.0, backend.upload(mesh.spacing[:, None] / 8.0)
-    return [xp.where(at_strike[:, ::skip], mean * float(skip), paid[:, ::skip]) for skip in skips]
+        return [_smoothed(puts, mesh.every(skip), spot[:, ::skip], dividend, backend) for skip in skips]
+    # The strike is a node of every level, and takes the mean over its cell. Nothing is paid above it.
+    strike, levels = np.rint(-mesh.origin / mesh.spacing), []
+    stop = int(min(mesh.cells, np.fmax.reduce(strike))) + 1
+    paid, at_strike = (
+        xp.maximum(1.0 - spot[:, :stop], 0.0),
+        backend.arange(stop) == backend.upload(strike[:, None]),
+    )
+    for skip in skips:
+        levels.append(backend.zeros(len(strike), mesh.cells // skip + 1))
+        mean = backend.upload(mesh.spacing[:, None] * (skip / 8))
+        levels[-1][:, : -(-stop // skip)] = xp.where(at_strike[:, ::skip], mean, paid[:, ::skip])
+    return levels
 
 
-def _smoothed(puts: Puts, mesh: Mesh, y: Array, spot: Array, dividend: float, backend: Backend) -> Array:
+def _smoothed(puts: Puts, mesh: Mesh, spot: Array, dividend: float, backend: Backend) -> Array:
     option, is_call, xp = puts.problems.option, puts.problems.is_call, backend.xp
     strike = before_drop(puts, np.zeros(len(puts)), dividend)[:, None]
     if isinstance(option, Custom):
@@ -53,7 +59,9 @@ def _smoothed(puts: Puts, mesh: Mesh, y: Array, spot: Array, dividend: float, ba
 
         return backend.upload(hat_averages(paid, mesh.host_points()))
     if isinstance(option, Digital):
-        in_the_money = step_up((backend.upload(strike) - y) / backend.upload(mesh.spacing[:, None]), xp)
+        in_the_money = step_up(
+            (backend.upload(strike) - mesh.points(backend)) / backend.upload(mesh.spacing[:, None]), xp
+        )
         return on_mesh(cash(1.0, is_call), spot, backend) * in_the_money
     gain = 1 - spot
     if dividend:

@@ -29,10 +29,10 @@ def assert_vector_code(function, signature, llvm_type, lanes):
 
 
 @each_precision
-def test_the_sweep_compiles_to_vector_instructions(dtype, llvm_type):
+def test_the_sweeps_compile_to_vector_instructions(dtype, llvm_type):
     scratch = numba.typeof(np.empty((1, 1, LANES), dtype))
-    counts = [numba.intp] * (kernels._sweep_up.py_func.__code__.co_argcount - 2)
-    assert_vector_code(kernels._sweep_up, (scratch, scratch, *counts), llvm_type, LANES)
+    for sweep in (kernels._eliminate, kernels._substitute):
+        assert_vector_code(sweep, (scratch, scratch, *[numba.intp] * 5), llvm_type, LANES)
 
 
 @each_precision

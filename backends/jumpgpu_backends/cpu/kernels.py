@@ -2,6 +2,8 @@
 cache, works there, and copies them back.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ..steps import Array, Column, Contact
@@ -15,7 +17,7 @@ NO_CONTACT, INTERVAL = int(Contact.NONE), int(Contact.INTERVAL)
 
 # Slots of the scratch arrays. As Python ints, each would have its own copy of a helper compiled.
 U, OLD, SHAPE, RHS, WORK, PIVOT = np.arange(6)
-WEIGHTS, AVERAGE, PRODUCT, ROW, SOURCES = np.arange(5)
+WEIGHTS, AVERAGE, PRODUCT, ROW, MEANS, OLD_MEANS, SOURCES = np.arange(7)
 BELOW, MIDDLE, ABOVE, RIGHT, LEAST, GAIN = np.arange(6)
 SLOTS = 6
 
@@ -73,22 +75,36 @@ def solve_tridiagonal(
 
 
 @helper
-def _average(mesh: Array, coarse: Array, u: int, old: int, stride: int) -> None:
-    zero, share = splat(mesh, 0), splat(mesh, 1 / stride)
-    push, push_old = load(coarse, ROW, PUSH) * share, load(coarse, ROW, PUSH_OLD) * share
-    cells = (mesh.shape[1] - 1) // stride
+def _close_cell(coarse: Array, slot: int, cell: int, sums: tuple[Any, Any, Any], share: Any) -> Any:
+    """Store a coarse node's mean from (the cell below's part, the cell's total, the sum of its running totals).
+
+    That last sum weights each node by its distance from the next coarse node, which gets the part returned.
+    """
+    from_below, total, weighted = sums
+    store(coarse, slot, cell, (from_below + weighted * share) * share)
+    return total - weighted * share
+
+
+@helper
+def _average(mesh: Array, coarse: Array, u: int, slot: int, stride: int) -> None:
+    zero, share, cells = splat(mesh, 0), splat(mesh, 1 / stride), (mesh.shape[1] - 1) // stride
     from_below = zero
     for cell in range(cells):
-        # Summing the running sums weights each node by its distance from the next coarse node.
         total, weighted = zero, zero
         for node in range(cell * stride, (cell + 1) * stride):
-            total = total + (push * load(mesh, u, node) + push_old * load(mesh, old, node))
+            total = total + load(mesh, u, node)
             weighted = weighted + total
-        weighted = weighted * share
-        store(coarse, AVERAGE, cell, from_below + weighted)
-        from_below = total - weighted
-    last = cells * stride
-    store(coarse, AVERAGE, cells, from_below + push * load(mesh, u, last) + push_old * load(mesh, old, last))
+        from_below = _close_cell(coarse, slot, cell, (from_below, total, weighted), share)
+    store(coarse, slot, cells, (from_below + load(mesh, u, cells * stride)) * share)
+
+
+@helper
+def _push(coarse: Array, means: int, old_means: int, cells: int) -> None:
+    push, push_old = load(coarse, ROW, PUSH), load(coarse, ROW, PUSH_OLD)
+    for cell in range(cells + 1):
+        store(
+            coarse, AVERAGE, cell, push * load(coarse, means, cell) + push_old * load(coarse, old_means, cell)
+        )
 
 
 @helper
@@ -138,10 +154,10 @@ def _pivots(mesh: Array, coarse: Array, epsilon: float) -> int:
 
 
 @helper
-def _sweep_up(mesh: Array, coarse: Array, u: int, old: int, stride: int, settled: int, contact: int) -> None:
-    """Form the right-hand side while eliminating downward, then substitute upward into the slot `old`."""
-    zero, share, last = splat(mesh, 0), splat(mesh, 1 / stride), mesh.shape[1] - 1
-    lower, upper = zero - load(coarse, ROW, LOWER), zero - load(coarse, ROW, UPPER)
+def _eliminate(mesh: Array, coarse: Array, u: int, old: int, stride: int, settled: int, contact: int) -> None:
+    """Downward into the slot `old`, forming the right-hand side on the way."""
+    share, last = splat(mesh, 1 / stride), mesh.shape[1] - 1
+    upper = splat(mesh, 0) - load(coarse, ROW, UPPER)
     carry, carry_old = load(coarse, ROW, CARRY), load(coarse, ROW, CARRY_OLD)
     offset = load(coarse, ROW, LAST)
     for cell in range(last // stride - 1, -1, -1):
@@ -156,15 +172,29 @@ def _sweep_up(mesh: Array, coarse: Array, u: int, old: int, stride: int, settled
             offset = (upper * inverse) * offset + rhs * inverse
             store(mesh, old, node, offset)
 
+
+@helper
+def _substitute(
+    mesh: Array, coarse: Array, new: int, means: int, stride: int, settled: int, contact: int
+) -> None:
+    """Upward in place. Each node waits for the one before, so `_average` is done meanwhile at no cost."""
+    zero, share, last = splat(mesh, 0), splat(mesh, 1 / stride), mesh.shape[1] - 1
+    lower, value = zero - load(coarse, ROW, LOWER), load(coarse, ROW, FIRST)
     level, slope = load(coarse, ROW, FLOOR), load(coarse, ROW, FLOOR_SLOPE)
-    new = load(coarse, ROW, FIRST)
-    store(mesh, old, 0, new)
-    for node in range(1, last):
-        new = (lower * load(mesh, PIVOT, min(last - 1 - node, settled))) * new + load(mesh, old, node)
-        if contact != NO_CONTACT:
-            new = maximum(new, level + slope * load(mesh, SHAPE, node))
-        store(mesh, old, node, new)
-    store(mesh, old, last, load(coarse, ROW, LAST))
+    store(mesh, new, 0, value)
+    from_below, total, weighted = zero, value, value
+    for cell in range(last // stride):
+        for node in range(max(cell * stride, 1), (cell + 1) * stride):
+            value = (lower * load(mesh, PIVOT, min(last - 1 - node, settled))) * value + load(mesh, new, node)
+            if contact != NO_CONTACT:
+                value = maximum(value, level + slope * load(mesh, SHAPE, node))
+            store(mesh, new, node, value)
+            total = total + value
+            weighted = weighted + total
+        from_below = _close_cell(coarse, means, cell, (from_below, total, weighted), share)
+        total, weighted = zero, zero
+    store(mesh, new, last, load(coarse, ROW, LAST))
+    store(coarse, means, last // stride, (from_below + load(coarse, ROW, LAST)) * share)
 
 
 @helper
@@ -219,12 +249,18 @@ def advance(
             down[0] = 0
             convolution.prepare(own[cells:], down, *transform)
         row = coarse[ROW].reshape(coarse.shape[1], -1)
+        means, old_means, settled = MEANS, OLD_MEANS, 0
+        _average(mesh, coarse, u, means, stride)
+        _average(mesh, coarse, old, old_means, stride)
         for step in range(start, stop):
+            same_matrix = step > start
             for column in range(table.shape[0]):
                 for lane in range(row.shape[1]):
-                    row[column, lane] = table[column, step, min(first + lane, table.shape[2] - 1)]
+                    number = table[column, step, min(first + lane, table.shape[2] - 1)]
+                    same_matrix &= column > UPPER or number == row[column, lane]
+                    row[column, lane] = number
             if weights.shape[1]:
-                _average(mesh, coarse, u, old, stride)
+                _push(coarse, means, old_means, cells)
                 if transform is None:
                     _multiply_directly(coarse, cells, (band_low, band_high))
                 else:
@@ -234,10 +270,13 @@ def advance(
                     for node in range(cells + 1):
                         coarse[PRODUCT, node] = transform[1][0, node]
                 _add_sources(coarse, cells, sources.shape[0])
-            settled = _pivots(mesh, coarse, epsilon)
-            _sweep_up(mesh, coarse, u, old, stride, settled, contact)
+            if not same_matrix:
+                settled = _pivots(mesh, coarse, epsilon)
+            _eliminate(mesh, coarse, u, old, stride, settled, contact)
+            _substitute(mesh, coarse, old, old_means, stride, settled, contact)
             if contact == INTERVAL:
                 _sweep_down(mesh, coarse, old, settled)
-            u, old = old, u
+                _average(mesh, coarse, old, old_means, stride)
+            u, old, means, old_means = old, u, old_means, means
         _scatter(mesh, u, values, first)
         _scatter(mesh, old, previous, first)

@@ -9,6 +9,8 @@ import numpy as np
 from ..steps import Array
 from .compiling import helper, kernel
 from .kernels import (
+    MEANS,
+    OLD_MEANS,
     PRODUCT,
     PUSH,
     PUSH_OLD,
@@ -20,6 +22,7 @@ from .kernels import (
     _average,
     _gather,
     _multiply_directly,
+    _push,
     _scatter,
 )
 from .lanes import LANES, load, maximum, splat, store
@@ -108,7 +111,9 @@ def _add_long_range(
     )
     for block in range(blocks):
         now, before, total = u * blocks + block, old * blocks + block, EXPLICIT * blocks + block
-        _average(mesh, coarse, now, before, stride)
+        _average(mesh, coarse, now, MEANS, stride)
+        _average(mesh, coarse, before, OLD_MEANS, stride)
+        _push(coarse, MEANS, OLD_MEANS, cells)
         _multiply_directly(coarse, cells, band)
         _add_sources(coarse, cells, coarse.shape[0] - SOURCES)
         for cell in range(cells):
