@@ -34,6 +34,10 @@ def any_of(mask: Array) -> bool:
     return bool(np.count_nonzero(mask) if type(mask) is ndarray else mask)
 
 
+def greatest(values: Array) -> float:
+    return float(values.max() if type(values) is ndarray else values)
+
+
 def where(condition: Array, chosen: Array, other: Array) -> Array:
     if type(condition) is ndarray:
         return np.where(condition, chosen, other)

@@ -30,11 +30,13 @@ class Grids(NamedTuple):
     def take(self, index: Array) -> Self:
         return type(self)(*(compact(pick(values, index)) for values in self))
 
-    def finer(self, factor: Array, guess: "Grids", order: Array) -> Self:
+    def finer(self, in_space: Array, in_time: Array, guess: "Grids", order: Array) -> Self:
         """Where the limits kept the spacing coarser than the guess, the time steps are not to blame."""
         held_back = self.spacing > 2 * guess.spacing
-        spacing = where(held_back, maximum(self.spacing / factor**1.5, guess.spacing), self.spacing / factor)
-        return self._replace(spacing=spacing, steps=self.steps * where(held_back, 1, factor ** (order / 2)))
+        spacing = where(
+            held_back, maximum(self.spacing / in_space**1.5, guess.spacing), self.spacing / in_space
+        )
+        return self._replace(spacing=spacing, steps=self.steps * where(held_back, 1, in_time ** (order / 2)))
 
 
 def first_grids(puts: Puts, stepper: type[Stepper]) -> Grids:

@@ -3,20 +3,21 @@
 The step's matrix is Toeplitz, and its Wiener-Hopf factors solve it in FFTs, with or without early exercise.
 """
 
+import math
 from typing import Any
 
 import numpy as np
 
 from jumpgpu_backends import Array, Column, FactoredSteps, Matrices, State
 
-from .._lone import any_of, compact, maximum, minimum
+from .._lone import any_of, compact, fmax, greatest, maximum, minimum, where
 from .imex import step_table
 from .jumps import Jumps, finite_jumps, long_jump_moments, sampled_jumps
 from .puts import Puts
 from .setup import Setup, Stepper
 
 _STAGES_AT_ONCE = 16
-_LEAST_PERIOD = 16
+_LEAST_PERIOD, _LONGEST_PERIOD, _MOST_PADDING = 16, 1 << 17, 32
 _HALF_CELLS = np.array([-0.5, 0.5])[:, None, None]
 
 
@@ -132,8 +133,13 @@ def _add_upwinding(jumps: Jumps, setup: Setup) -> None:
 
 
 def _padding(jumps: Jumps, setup: Setup) -> int:
-    """Two if a pair of long jumps in one step would wrap around a plain period by more than the tolerance."""
+    """The power of two by which the period must exceed the mesh, for no step to wrap around it."""
+    puts, mesh, weight = setup.puts, setup.mesh, compact(np.maximum.reduce(setup.clock.implicit))
     middle, size = jumps.reach // 2, np.abs(jumps.weights[-1])
     long_jumps = compact(np.add.reduce(size[:, :middle] + size[:, -middle:], axis=1))
-    wrapped = 2 * long_jumps**2 * setup.puts.expiry * compact(np.maximum.reduce(setup.clock.implicit))
-    return 1 + any_of(wrapped > setup.puts.tol)
+    by_two_jumps = 2 * long_jumps**2 * puts.expiry * weight > puts.tol
+    # The drift and the diffusion of a step give its kernel an exponential tail.
+    tail = weight * abs(compact(mesh.upwind)) + np.sqrt(weight * puts.variance / (2 * puts.expiry))
+    needed = where(by_two_jumps, 2, 1), -np.log(puts.tol) * tail / (compact(mesh.spacing) * mesh.cells)
+    most = min(_MOST_PADDING, max(_LONGEST_PERIOD // mesh.cells, 2))
+    return 1 << (math.ceil(min(greatest(fmax(*needed)), most)) - 1).bit_length()

@@ -7,7 +7,7 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._lone import any_of, fmax, fmin, maximum, minimum, pick, where
+from .._lone import any_of, at, fmax, fmin, greatest, maximum, minimum, pick, where
 from .chernoff import Tails
 from .corners import anchor, widest_spacing
 from .domain import safe_ends
@@ -48,7 +48,7 @@ class Layout(NamedTuple):
         """The cells, stride and time steps of the finest of the three grids that a group shares."""
         coarsest = self.cells / 4 + 1
         most, reach, steps = (
-            _greatest(x, group) for x in (coarsest, coarsest / self.grids.stride, self.grids.steps)
+            greatest(at(x, group)) for x in (coarsest, coarsest / self.grids.stride, self.grids.steps)
         )
         stride = max(1, round(most / max(4, math.ceil(reach))))
         return 4 * stride * math.ceil(most / stride), stride, 4 * math.ceil(steps / 4)
@@ -58,13 +58,9 @@ class Layout(NamedTuple):
         coarsest = (self.high - self.low) / (cells // skip - self.slack)
         aligned = self.anchor + np.floor((self.low - self.anchor) / coarsest) * coarsest
         numbers = (where(self.slack > 0, aligned, self.low), coarsest / skip, self.drift, self.upwind)
-        order, sharp = _greatest(self.order, index), _greatest(coarsest / self.grids.width, index) > 2
+        order, sharp = greatest(at(self.order, index)), greatest(at(coarsest / self.grids.width, index)) > 2
         origin, spacing, drift, upwind = (pick(values, index) for values in numbers)
         return Mesh(origin, spacing, drift, upwind, cells, stride, int(order), sharp)
-
-
-def _greatest(values: Array, index: Array) -> float:
-    return float(values[index].max() if values.ndim else values)
 
 
 def lay_out(puts: Puts, grids: Grids, stepper: type[Stepper], before: Array) -> Layout:

@@ -13,6 +13,8 @@ from .setup import Setup
 
 ROUGHNESS = "roughness"
 """Comes with the derivatives: above 1 where extrapolation moved them so far that a finer grid is called for."""
+KINKS = "kinks"
+"""Comes with them too: the part of the error that more time steps would not reduce."""
 _ROUGH_SLOPE, _ROUGH_CURVATURE = 1e-3, 1e-2
 _BARRIER_CELLS = 8
 
@@ -26,6 +28,7 @@ def read_out(solution: Solution, batch: Batch, row: Array, names: tuple[str, ...
     found = sample(solution, position, row)
     status = all_ok(len(y)) if "error" in found else np.full(len(y), NOT_ESTIMATED, np.int8)
     side, error = found.pop("side", None), found.pop("error") if "error" in found else y + np.nan
+    aside = {KINKS: found.pop("kinks")} if "kinks" in found else {}
     if names:
         found["x"] /= spacing
         found["xx"] /= spacing**2
@@ -49,7 +52,7 @@ def read_out(solution: Solution, batch: Batch, row: Array, names: tuple[str, ...
     if "time" in found:
         on_mesh = (position > 0) & (position < mesh.cells)
         found["time"] = np.where(exercised, 0, _theta(found, setup, problem, on_mesh))
-    return Values(found["value"], error, status, {name: found[name] for name in names})
+    return Values(found["value"], error, status, {name: found[name] for name in names} | aside)
 
 
 def _follow_line(

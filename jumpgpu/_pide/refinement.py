@@ -12,7 +12,7 @@ from .grids import between_steps, first_grids
 from .grouping import share_grids
 from .layout import Layout, lay_out
 from .puts import Puts, as_puts, restore_calls
-from .readout import ROUGHNESS
+from .readout import KINKS, ROUGHNESS
 from .routes import routes
 from .setup import Options
 from .tiles import Solver, Wanted
@@ -42,6 +42,7 @@ def _refine(solver: Solver, puts: Puts, batch: Batch) -> Values:
         layout = lay_out(puts, grids, solver.stepper, steps_before)
         layout, groups = share_grids(layout, len(puts), solver.tile_overhead)
         found, valid = solver.solve(puts, batch, layout, groups)
+        kinks = found.derivatives.pop(KINKS, 0)
         miss = _judge(solver, puts, batch, layout, found, polish=attempt < _MOST_ROUNDS_FOR_GREEKS)
         again = miss > 1.0
         if any_of(~valid):
@@ -54,9 +55,10 @@ def _refine(solver: Solver, puts: Puts, batch: Batch) -> Values:
             _keep_better(values, points, found)
         if not any_of(again):
             break
-        worst, valid = compact(np.fmax.reduceat(miss, batch.starts)), compact(valid)
-        finer = where(valid, minimum(maximum(1.15 * worst ** (1 / maximum(layout.order, 1.3)), 1.3), 4), 1)
-        grids = layout.grids.finer(finer, grids, layout.order)._replace(trim=grids.trim & valid)
+        valid, smooth_part = compact(valid), miss * np.fmax(1 - kinks / found.error, 0)
+        in_space, in_time = (_factor(batch, part, layout.order) for part in (miss, smooth_part))
+        in_space, in_time = where(valid, maximum(in_space, 1.3), 1), where(valid, maximum(in_time, 1.15), 1)
+        grids = layout.grids.finer(in_space, in_time, grids, layout.order)._replace(trim=grids.trim & valid)
         # Only the points that failed are solved again, which often allows a shorter mesh.
         batch, problems = batch.select(again)
         steps_before = compact(pick(layout.grids.steps, problems))
@@ -66,6 +68,11 @@ def _refine(solver: Solver, puts: Puts, batch: Batch) -> Values:
             points[again],
         )
     return values
+
+
+def _factor(batch: Batch, miss: Array, order: Array) -> Array:
+    """How much finer each problem's grid must be to bring its worst miss within the tolerance."""
+    return minimum(1.15 * compact(np.fmax.reduceat(miss, batch.starts)) ** (1 / maximum(order, 1.3)), 4)
 
 
 def _keep_better(values: Values, points: Array, found: Values) -> None:

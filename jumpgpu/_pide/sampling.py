@@ -25,7 +25,7 @@ class Solution(NamedTuple):
 
 def sample(solution: Solution, position: Array, row: Array) -> dict[str, Array]:
     """On the host, at positions counted in cells: the fields, and those of "x", "xx", "side", "error",
-    "x change" and "xx change" that apply. Derivatives are in units of the spacing.
+    "kinks", "x change" and "xx change" that apply. Derivatives are in units of the spacing.
     """
     setup, estimated = solution.setup, len(solution.levels) > 1
     backend, mesh, puts, xp = setup.backend, setup.mesh, setup.puts, setup.backend.xp
@@ -66,7 +66,8 @@ def sample(solution: Solution, position: Array, row: Array) -> dict[str, Array]:
     if not estimated:
         return found
     error = estimate_error([level["value"] for level in levels], exercised, setup)
-    found["error"] = in_coarse_cell(error) + _error_at_kinks(value, solution, row)
+    found["kinks"] = _error_at_kinks(value, solution, row)
+    found["error"] = in_coarse_cell(error) + found["kinks"]
     if puts.smooth:
         # How far extrapolation moved the slope and the curvature, and what a cubic cannot follow.
         change, bends = read(fields["value"] - levels[-1]["value"]), read(_bends(fields["value"], xp))

@@ -16,7 +16,7 @@ from .layout import Layout
 from .march import Fields, march
 from .mesh import Mesh
 from .puts import Puts
-from .readout import ROUGHNESS, read_out
+from .readout import KINKS, ROUGHNESS, read_out
 from .sampling import Solution
 from .setup import Options, Rows, Setup, Stepper
 
@@ -51,8 +51,10 @@ class Solver(NamedTuple):
         if len(puts) == 1:
             return self._solve_tile(puts, batch, layout, groups[0], self._size(layout, groups[0]))
         values, valid = self.wanted.empty(batch), np.empty(len(puts), bool)
-        if puts.smooth and not self.options.fixed:
-            values.derivatives[ROUGHNESS] = np.empty(len(batch.problem))
+        if not self.options.fixed:
+            values.derivatives |= {
+                name: np.empty(len(batch.problem)) for name in (KINKS, ROUGHNESS)[: 1 + puts.smooth]
+            }
         for group in groups:
             size = self._size(layout, group)
 
