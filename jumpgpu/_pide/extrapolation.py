@@ -16,6 +16,7 @@ _THREE_GRID_MARGIN = 0.5
 _SLOW_MARGIN = 0.7
 """Added where the changes fall more slowly than the order says, as at a kink that nothing has smoothed."""
 _FRACTIONAL_SHARE = 0.04
+_IN_BOUNDARY_CELL = 0.4
 _INTERPOLATION = 0.1 / 4**4
 
 
@@ -60,7 +61,12 @@ def estimate_error(levels: list[Array], exercised: Array, setup: Setup) -> Array
         # Fractional powers follow the first, fall hardly faster, and may cancel in the difference.
         extrapolated = 2 * extrapolated + _FRACTIONAL_SHARE * xp.abs(later)
     extrapolated[:, 2:-1] += _INTERPOLATION * xp.abs(_fourth_difference(coarse))
-    return spread(xp.minimum(_TWO_GRID_MARGIN / (2.0**order - 1) * plain, extrapolated), xp)
+    error = spread(xp.minimum(_TWO_GRID_MARGIN / (2.0**order - 1) * plain, extrapolated), xp)
+    if exercised is not None and setup.puts.pure_jumps:
+        # The value leaves the floor as a fractional power. In that cell the correction may be all wrong.
+        boundary = exercised[:, :-1:4] != exercised[:, 4::4]
+        error = xp.where(boundary, xp.maximum(error, _IN_BOUNDARY_CELL * plain), error)
+    return error
 
 
 def _fourth_difference(values: Array) -> Array:
