@@ -6,7 +6,6 @@ times faster than on slices: their values on the two end nodes mean nothing, and
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -37,8 +36,7 @@ class Splitting(NamedTuple):
     """(batch, some first lines, 1): a multiple of the second difference to take off the explicit part."""
 
 
-@dataclass(frozen=True)
-class SplitSteps:
+class SplitSteps(NamedTuple):
     lengths: list[float]
     """Each step over the weight. A step of length 1 is fully implicit, and has no corrector."""
     leads: list[float]

@@ -26,6 +26,8 @@ def namespace(array: Array) -> Any:
 
 def log1p(w: Array) -> Array:
     """NumPy's own loses its accuracy for small complex numbers."""
+    if isinstance(w, np.ndarray | np.generic) and w.dtype.kind == "f":
+        return np.log1p(w)
     rounded = 1.0 + w
     return namespace(w).log(rounded) + (w - (rounded - 1.0)) / rounded
 

@@ -8,6 +8,7 @@ from jumpgpu_backends import Array
 
 from .._checks import to_host
 from .._fields import Parameter, derived, parameter
+from .._lone import any_of
 from .base import NEARLY_ZERO, log1p, namespace
 from .levy import BuiltInLevyModel, LevyModel
 
@@ -37,18 +38,19 @@ class CGMY(BuiltInLevyModel):
 
         Gamma has poles at Y = 0 and 1. The nearer is cancelled by hand, which at 1 means dropping a drift.
         """
-        xp, (pole, gap, scales) = namespace(self.Y), self._constants
+        xp, (pole, past_half, gap, scales) = namespace(self.Y), self._constants
         total = (0.5 * self.sigma**2) * power * power
         for scale, w in zip(scales, (power / self.G, power / -self.M), strict=True):
-            rise, tilt = xp.expm1(gap * log1p(w)) / gap, pole * w
-            total = total + scale * (rise + tilt * (rise - 1.0))
+            rise = xp.expm1(gap * log1p(w)) * (scale / gap)
+            total = total + (rise + pole * w * (rise - scale) if past_half else rise)
         return total
 
     @derived
-    def _constants(self) -> tuple[Array, Array, list[Array]]:
-        """The nearer pole, how far Y is from it, and the factor of each side."""
+    def _constants(self) -> tuple[Array, bool, Array, list[Array]]:
+        """The nearer pole, whether that is 1 anywhere, how far Y is from it, and the factor of each side."""
         xp, log_gamma = namespace(self.Y), np.float64(_log_gamma(2 - to_host(self.Y)))
         pole = np.float64(to_host(self.Y) > 0.5)
+        past_half = any_of(pole)
         if xp is not np:
             pole, log_gamma = (
                 xp.asarray(x, dtype=self.Y.dtype, device=self.Y.device) for x in (pole, log_gamma)
@@ -57,7 +59,7 @@ class CGMY(BuiltInLevyModel):
             self.C * xp.exp(log_gamma + self.Y * xp.log(rate)) / (self.Y - 1 + pole)
             for rate in (self.G, self.M)
         ]
-        return pole, self.Y - pole + NEARLY_ZERO, scales
+        return pole, past_half, self.Y - pole + NEARLY_ZERO, scales
 
     def _log_envelope(self, u: Array, time: Array) -> Array:
         # Below Y = -1 the jumps gather about one size, and the decay is not steady.

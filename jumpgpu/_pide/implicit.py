@@ -94,10 +94,8 @@ class ImplicitStepper(Stepper):
         shape = claim.shapes[level][:, 1 : -1 if closed else None]
         self._steps = FactoredSteps(self._table, sources, shape, claim.contact, closed)
         self._prepare = setup.backend.factored_stepper(self._steps)
-        self._level_weights, self._last = (
-            self._weights[level, :, ::skip],
-            setup.clock.segments[level][-1].stop,
-        )
+        self._level_weights = self._weights[level, :, ::skip]
+        self._last = setup.clock.segments[level][-1].stop
         self._period = max(self._padding << (cells - 1).bit_length(), _LEAST_PERIOD)
         self._factored: dict[bytes, int] = {}
         return payoff
@@ -115,9 +113,10 @@ class ImplicitStepper(Stepper):
     def _factor_from(self, start: int) -> None:
         """Factor the next few stages as one batch."""
         backend, stages = self.setup.backend, self._stages[start : self._last]
-        steps = list(dict(zip(stages, range(start, self._last), strict=True)).items())[:_STAGES_AT_ONCE]
-        self._factored = {stage: place for place, (stage, _) in enumerate(steps)}
-        operators = backend.upload(self._operators.take([step for _, step in steps], axis=1))
+        self._factored = dict(zip(dict.fromkeys(stages), range(_STAGES_AT_ONCE), strict=False))
+        operators = backend.upload(
+            self._operators[:, start:].take([*map(stages.index, self._factored)], axis=1)
+        )
         self._advance = self._prepare(
             backend.factor(Matrices(self._level_weights, operators, self._period), self._steps)
         )
@@ -125,11 +124,13 @@ class ImplicitStepper(Stepper):
 
 def _add_upwinding(jumps: Jumps, setup: Setup) -> None:
     """A drift that the mesh does not follow takes a one-sided difference. The matching sets its near weight."""
-    skips, speed = np.array(setup.skips), setup.mesh.upwind / (2.0 * setup.mesh.spacing)
-    far = jumps.reach + np.multiply.outer(2 * skips, np.where(speed > 0.0, 1, -1))
-    jumps.weights[np.arange(len(skips))[:, None], np.arange(len(speed)), far] -= (
-        np.abs(speed) / skips[:, None]
+    speed, problems = (
+        compact(setup.mesh.upwind) / (2 * compact(setup.mesh.spacing)),
+        compact(np.arange(len(setup.puts))),
     )
+    two_cells = 4 * (speed > 0).astype(np.intp) - 2
+    for level, skip in enumerate(setup.skips):
+        jumps.weights[level, problems, jumps.reach + two_cells * skip] -= abs(speed) / skip
 
 
 def _padding(jumps: Jumps, setup: Setup) -> int:

@@ -30,6 +30,7 @@ from .transform import twiddles
 
 _ALIGNMENT = 64
 _LEAST_FFT = 16
+_WORTH_A_BAND = 10_000
 _WRITABLE: Any = ("C", "W")
 
 
@@ -66,11 +67,8 @@ class CompiledBackend(NumpyBackend):
         stride, band = nodes - 1, (0, 0)
         if coupling:
             weights = np.concatenate([np.zeros((batch, 3), self.dtype), coupling.weights], axis=1)
-            sources, stride, band = (
-                np.ascontiguousarray(coupling.sources),
-                coupling.stride,
-                self._band(coupling),
-            )
+            sources, stride = np.ascontiguousarray(coupling.sources), coupling.stride
+            band = self._band(coupling, batch)
         table, shape = np.ascontiguousarray(steps.table), np.ascontiguousarray(steps.shape)
         mesh = self._scratch(lanes, kernels.SLOTS, nodes)
         coarse = self._scratch(
@@ -89,8 +87,8 @@ class CompiledBackend(NumpyBackend):
         return advance
 
     def factor(self, matrices: Matrices, steps: FactoredSteps) -> Array:
-        kernels = 4 if steps.closed or steps.contact is Contact.LOW_END else 2
-        factors = np.empty((*matrices.operators.shape[1:], kernels, steps.shape.shape[1]), self.dtype)
+        parts = 4 if steps.closed or steps.contact is Contact.LOW_END else 2
+        factors = np.empty((*matrices.operators.shape[1:], parts, steps.shape.shape[1]), self.dtype)
         inputs = map(np.ascontiguousarray, (matrices.weights, matrices.operators, steps.shape))
         factoring_kernel.factor(
             *inputs, twiddles(factoring_kernel.RUN * matrices.period, "float64"), steps.closed, factors
@@ -112,7 +110,7 @@ class CompiledBackend(NumpyBackend):
         return lambda factors: partial(advance, np.ascontiguousarray(factors))
 
     def split_stepper(self, steps: SplitSteps) -> Callable[[Splitting, SplitState, range], SplitState]:
-        band = self._band(steps.coupling) if steps.coupling else (0, 0)
+        band = self._band(steps.coupling, steps.lines * len(steps.shape)) if steps.coupling else (0, 0)
         if suits_kernel(steps, band):
             return KernelSplitStepper(steps, band, self._aligned).advance
         return super().split_stepper(steps)
@@ -142,10 +140,10 @@ class CompiledBackend(NumpyBackend):
             old = np.array(old, self.dtype, order="C")
         return u, old
 
-    def _band(self, coupling: Coupling) -> tuple[int, int]:
-        """The offsets between which the weights of any member are above rounding."""
+    def _band(self, coupling: Coupling, lines: int) -> tuple[int, int]:
+        """The offsets between which the weights of any member are above rounding, if that is worth finding."""
         reach = coupling.weights.shape[1] // 2
-        if reach < 32:
+        if reach**2 * lines < _WORTH_A_BAND:
             return -reach, reach
         size = np.abs(coupling.weights)
         negligible = size <= 100 * self.epsilon * size.max(axis=1, keepdims=True)

@@ -10,6 +10,10 @@ from numba.core import event
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
 
 helper = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
+summing_helper = numba.njit(
+    no_cpython_wrapper=True, no_cfunc_wrapper=True, fastmath={"reassoc", "contract"}, **_OPTIONS
+)
+"""One whose sums may be taken in any order."""
 
 
 def kernel(function: Callable[..., None]) -> Any:

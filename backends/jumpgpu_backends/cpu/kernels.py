@@ -8,7 +8,7 @@ import numpy as np
 
 from ..steps import Array, Column, Contact
 from . import convolution
-from .compiling import helper, kernel
+from .compiling import helper, kernel, summing_helper
 from .lanes import any_greater, load, maximum, splat, store
 
 LOWER, DIAGONAL, UPPER, CARRY, CARRY_OLD, PUSH, PUSH_OLD, FIRST, LAST, FLOOR, FLOOR_SLOPE = map(int, Column)
@@ -107,8 +107,22 @@ def _push(coarse: Array, means: int, old_means: int, cells: int) -> None:
         )
 
 
+@summing_helper
+def _multiply_one(weights: Array, values: Array, product: Array, cells: int, band: tuple[int, int]) -> None:
+    """With one member the lanes are idle, so the compiler may use them for each sum."""
+    for row in range(cells + 1):
+        start, stop = max(0, row + band[0]), min(cells, row + band[1]) + 1
+        own, near, total = weights[cells - row + start :], values[start:], values.dtype.type(0)
+        for column in range(stop - start):
+            total += own[column] * near[column]
+        product[row] = total
+
+
 @helper
 def _multiply_directly(coarse: Array, cells: int, band: tuple[int, int]) -> None:
+    if coarse.ndim == 2:
+        _multiply_one(coarse[WEIGHTS, 3:], coarse[AVERAGE], coarse[PRODUCT], cells, band)
+        return
     zero = splat(coarse, 0)
     # Four rows at a time, for four independent chains of additions. The slots have room to spill over.
     for row in range(0, cells + 1, 4):
