@@ -39,6 +39,8 @@ class Problem:
     market: jg.Market
     tol: float
     method: object
+    batch: int
+    """How many problems it is priced with, itself first. A batch starts on coarser grids, and shares them."""
 
     @property
     def allowed(self):
@@ -65,7 +67,8 @@ def draw(index, seed=0):
     model = _model(rng, rng.choice(MODELS), vol)
     tol = 10.0 ** -rng.choice([3, 3, 4, 4, 5, 5, 5, 5, 6, 7])
     method = jg.methods.PIDE() if style in ("European", "Digital") and rng.random() < 0.5 else None
-    return Problem(style, _option(rng, style, expiry, spread), model, market, tol, method)
+    option, batched = _option(rng, style, expiry, spread), rng.random() < 0.25 and not model._state
+    return Problem(style, option, model, market, tol, method, 8 if batched else 1)
 
 
 def _log_uniform(rng, low, high):

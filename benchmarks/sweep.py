@@ -9,7 +9,7 @@ import sys
 import warnings
 from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -36,16 +36,14 @@ def judge(index, seed=0):
     problem = draw(index, seed)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", jg.ToleranceWarning)
-        result = jg.price(
-            problem.option, problem.model, problem.market, tol=problem.tol, method=problem.method
-        )
-        prices, errors, independent = reference(problem) if result.ok.any() else (np.nan, np.nan, False)
-    allowed = problem.allowed
-    error = np.where(result.ok, np.fmax(np.abs(result.price - prices) - errors, 0) / allowed, 0)
+        yields = problem.market.dividend_yield + 0.002 * np.arange(problem.batch)[:, None]
+        market = replace(problem.market, dividend_yield=yields)
+        result = jg.price(problem.option, problem.model, market, tol=problem.tol, method=problem.method)
+        found, ok = result.price[0], result.ok[0]
+        prices, errors, independent = reference(problem) if ok.any() else (np.nan, np.nan, False)
+    error = np.where(ok, np.fmax(np.abs(found - prices) - errors, 0) / problem.allowed, 0)
     groups = (type(problem.model).__name__, problem.style, f"tol {problem.tol:.0e}", "All")
-    return Outcome(
-        index, groups, problem.tol, independent, ~result.ok, error, result.ok & (errors < allowed / 2)
-    )
+    return Outcome(index, groups, problem.tol, independent, ~ok, error, ok & (errors < problem.allowed / 2))
 
 
 def report(outcomes):

@@ -27,9 +27,9 @@ def test_misses_in_many_chunks_give_one_warning_at_the_callers_line():
 def test_an_unreachable_tolerance_ends_soon_with_the_best_price(monkeypatch, model):
     expected, work, solve = jg.price(PUTS, model, MARKET, tol=1e-7), [], Solver.solve
 
-    def count(solver, puts, batch, layout):
-        work.append((layout.cells * layout.grids.steps).sum() / solver.stepper.work_limit)
-        return solve(solver, puts, batch, layout)
+    def count(solver, puts, batch, layout, groups):
+        work.append(np.sum(layout.cells * layout.grids.steps) / solver.stepper.work_limit)
+        return solve(solver, puts, batch, layout, groups)
 
     monkeypatch.setattr(Solver, "solve", count)
     with pytest.warns(jg.ToleranceWarning, match="tol=1e-14"):
