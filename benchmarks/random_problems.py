@@ -78,7 +78,7 @@ def _log_uniform(rng, low, high):
 def _option(rng, style, expiry, spread):
     kind = rng.choice(["call", "put"])
     count = rng.choice([2, 4, 12])
-    dates = expiry * np.arange(1, count + 1) / count
+    dates = np.linspace(0, expiry, count + 1)[1:]
     if style == "Bermudan":
         return jg.Bermudan(kind, strike=STRIKE, dates=dates)
     if style == "Custom":

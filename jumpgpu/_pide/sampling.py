@@ -66,7 +66,7 @@ def sample(solution: Solution, position: Array, row: Array) -> dict[str, Array]:
     if not estimated:
         return found
     error = estimate_error([level["value"] for level in levels], exercised, setup)
-    found["kinks"] = _error_at_kinks(value, solution, row)
+    found["kinks"] = _error_at_kinks(value, solution, row, fraction)
     found["error"] = in_coarse_cell(error) + found["kinks"]
     if puts.smooth:
         # How far extrapolation moved the slope and the curvature, and what a cubic cannot follow.
@@ -90,11 +90,14 @@ def _exercised_up_to(solution: Solution, nodes: slice) -> Array:
     return backend.xp.where(floor > slack, floor + slack, -np.inf)
 
 
-def _error_at_kinks(value: Readings, solution: Solution, row: Array) -> Array:
+def _error_at_kinks(value: Readings, solution: Solution, row: Array, fraction: Array) -> Array:
     """What the grids cannot show: a kink that is narrower than the cells, or an exercise boundary between nodes."""
     mesh, error = solution.setup.mesh, np.zeros(len(row))
     if mesh.sharp:
         error += _BETWEEN_NODES * (np.abs(value.second) + np.abs(value.third))
+    if solution.setup.puts.american and not solution.setup.puts.vanilla_american:
+        # Where a custom payoff is exercised the nodes are exact on every grid, but its corners remain.
+        error += 4 * _BETWEEN_NODES * fraction * (1 - fraction) * np.abs(value.third)
     if any_of(value.shift):
         near = value.shift.nonzero()[0]
         spot_term = mesh.spacing[solution.rows.problem[row[near]]] ** 2 * (1 - value.value[near])
