@@ -56,6 +56,11 @@ class ImplicitStepper(Stepper):
         room = minimum(variance - 4 * square[0], variance / 4 - square[1]) / spacing
         return drift, maximum(room, 0)
 
+    @classmethod
+    def distrust(cls, puts: Puts, spacing: Array) -> Array:
+        """Pure jumps leave an exercised corner of a custom payoff like a square root, and the error falls as slowly."""
+        return 3.0 if puts.american and puts.pinned and puts.pure_jumps else 1.0
+
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         puts, mesh, clock, upload = setup.puts, setup.mesh, setup.clock, setup.backend.upload
