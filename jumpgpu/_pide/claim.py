@@ -44,8 +44,7 @@ class Claim:
             self.contact = Contact.INTERVAL if any_of(puts.may_have_two_boundaries) else Contact.LOW_END
         self.floor, self.shapes = Line(zero + 1.0, -unit), [spot[:, ::skip] for skip in skips]
         """The exercise value on a level is `floor.level + floor.slope * shapes[level]`."""
-        self._custom_floor = isinstance(option, Custom) and option.early_exercise
-        if self._custom_floor:
+        if puts.american_custom:
             self.floor = Line(zero, unit)
             self.shapes = [backend.upload(exercise_values(puts, mesh.every(skip))) for skip in skips]
 
@@ -81,7 +80,7 @@ class Claim:
 
     def _on_floor(self, level: int, u: Array) -> Array:
         """A multistep scheme would take a lift onto the floor in its first step for a trend, and carry it on."""
-        if not self._custom_floor:
+        if not self._puts.american_custom:
             return u
         floor = self.shapes[level]
         return self._backend.xp.maximum(u, floor if u.ndim == 2 else floor[:, None, :])

@@ -8,7 +8,6 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._contracts import Custom
 from .._lone import column
 from .mesh import Mesh
 from .payoffs import custom_values
@@ -25,7 +24,7 @@ _ON_NODE = 1e-8
 
 def anchor(puts: Puts, low: Array, high: Array) -> Array:
     """The log-moneyness that should be a node: the corner nearest to the spots, or else the strike."""
-    if not (isinstance(puts.problems.option, Custom) and puts.american):
+    if not puts.american_custom:
         return 0 * low
     places, _ = _corners(puts, *np.atleast_1d(low, high))
     distance = np.nan_to_num(np.abs(places - column(puts.lowest + puts.highest) / 2), nan=np.inf)
@@ -34,7 +33,7 @@ def anchor(puts: Puts, low: Array, high: Array) -> Array:
 
 def widest_spacing(puts: Puts, low: Array, high: Array) -> Array:
     """That which leaves the coarsest mesh two cells between one bend of the payoff and the next."""
-    if not (isinstance(puts.problems.option, Custom) and puts.american):
+    if not puts.american_custom:
         return np.inf
     y, bends = _scan(puts, *np.atleast_1d(low, high))
     way = np.sign(bends) * (np.abs(bends) > _SLIGHT * np.abs(bends).max(axis=1, keepdims=True) + _ROUNDING)

@@ -59,7 +59,7 @@ class ImplicitStepper(Stepper):
     @classmethod
     def distrust(cls, puts: Puts, spacing: Array) -> Array:
         """Pure jumps leave an exercised corner of a custom payoff like a square root, and the error falls as slowly."""
-        return 3.0 if puts.american and puts.pinned and puts.pure_jumps else 1.0
+        return 3.0 if puts.american_custom and puts.pure_jumps else 1.0
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)

@@ -42,10 +42,8 @@ class Jumps(NamedTuple):
     def moments(self) -> tuple[Array, Array]:
         """The integrals of r = exp(y / 2) - 1 and of its square: (levels, problems)."""
         root, (one, whole, half) = np.expm1(0.5 * self.sizes), self.down + self.up
-        longer = half - one
-        return np.vecdot(self.weights, root) + longer, np.vecdot(self.weights, root * root) + (
-            whole - half - longer
-        )
+        mean, square = np.vecdot(self.weights, root), np.vecdot(self.weights, root * root)
+        return mean + (half - one), square + (whole - 2 * half + one)
 
     def to_end(self, upward: bool) -> Array:
         """For each node of a grid of reach + 1, the weight of the jump to one end."""
@@ -78,9 +76,7 @@ def finite_jumps(
     weights = np.zeros((len(skips), len(spacing), 2 * reach + 1))
     for level, skip in enumerate(skips):
         hats = _second_difference(excess[:, margin - 2 * skip :: skip][:, : 2 * reach // skip + 5])
-        weights[level, :, ::skip] = hats[:, 1:-1] / skip - (1 / 6 + blur) / (2 * skip) * _second_difference(
-            hats
-        )
+        weights[level, :, ::skip] = (hats[:, 1:-1] - (1 / 6 + blur) / 2 * _second_difference(hats)) / skip
     ends = np.array([[[reach + skip / 2]] for skip in skips]) * spacing
     down, up = model._jump_tails(ends, _POWERS)
     return Jumps(levels[:, margin:-margin], weights, down[..., 0], up[..., 0])
@@ -99,9 +95,8 @@ def sampled_jumps(puts: Puts, spacing: Array, reach: int, skips: tuple[int, ...]
 def long_jump_moments(puts: Puts, least: Array) -> tuple[Array, Array]:
     """`Jumps.moments` of the jumps longer than `least`, whose last axis is of problems if they are several."""
     if puts.jump_diffusion:
-        one, whole, half = np.add(
-            *puts.jump_diffusion._jump_tails(least, _POWERS.reshape(-1, *[1] * least.ndim))
-        )
+        powers = _POWERS.reshape(-1, *[1] * least.ndim)
+        one, whole, half = np.add(*puts.jump_diffusion._jump_tails(least, powers))
         return half - one, whole - 2 * half + one
     sizes, density = _sampled(puts, least[..., None] * _BOTH_TAILS)
     root = np.expm1(0.5 * sizes)
@@ -121,7 +116,7 @@ def _sampled(puts: Puts, sizes: Array) -> tuple[Array, Array]:
     return sizes, model._density(sizes) * counted
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=8)
 def _rule(reach: int, skips: tuple[int, ...]) -> tuple[Array, Array, Array]:
     """Where to sample, in cells: the nodes and then the two tails. Also the weights of each kind."""
     nodes = np.arange(-reach, reach + 1.0)

@@ -85,9 +85,8 @@ def lay_out(puts: Puts, grids: Grids, stepper: type[Stepper], before: Array) -> 
     if puts.walled:
         low, high, slack = _between_barriers(puts, low, high, margin)
     grids, at_limit = _within_limits(puts, grids, low, high, stepper, before)
-    return Layout(
-        grids, low, high, slack, anchor(puts, low, high), drift, upwind, order, must_exercise, at_limit
-    )
+    node = anchor(puts, low, high)
+    return Layout(grids, low, high, slack, node, drift, upwind, order, must_exercise, at_limit)
 
 
 def _within_limits(
@@ -103,9 +102,8 @@ def _within_limits(
     at_limit = (excess > 1) | (cells > MAX_CELLS)
     # A retry with fewer steps than the try before it could pass by chance.
     fewer = maximum(steps / np.sqrt(excess), 8 if first else before)
-    spacing = length / minimum(
-        maximum(cells * steps / (fewer * excess), minimum(cells, _LEAST_CELLS)), MAX_CELLS
-    )
+    allowed = maximum(cells * steps / (fewer * excess), minimum(cells, _LEAST_CELLS))
+    spacing = length / minimum(allowed, MAX_CELLS)
     stride = maximum(grids.stride * minimum(grids.spacing / spacing, 1), 1) if first else grids.stride
     return Grids(grids.width, spacing, fewer, stride, grids.trim), at_limit
 

@@ -37,10 +37,8 @@ def payoff_values(
     # The strike is a node of every level, and takes the mean over its cell. Nothing is paid above it.
     strike, levels = np.rint(-mesh.origin / mesh.spacing), []
     stop = int(min(mesh.cells, np.fmax.reduce(strike))) + 1
-    paid, at_strike = (
-        xp.maximum(1.0 - spot[:, :stop], 0.0),
-        backend.arange(stop) == backend.upload(strike[:, None]),
-    )
+    paid = xp.maximum(1.0 - spot[:, :stop], 0.0)
+    at_strike = backend.arange(stop) == backend.upload(strike[:, None])
     for skip in skips:
         levels.append(backend.zeros(len(strike), mesh.cells // skip + 1))
         mean = backend.upload(mesh.spacing[:, None] * (skip / 8))
@@ -59,10 +57,8 @@ def _smoothed(puts: Puts, mesh: Mesh, spot: Array, dividend: float, backend: Bac
 
         return backend.upload(hat_averages(paid, mesh.host_points()))
     if isinstance(option, Digital):
-        in_the_money = step_up(
-            (backend.upload(strike) - mesh.points(backend)) / backend.upload(mesh.spacing[:, None]), xp
-        )
-        return on_mesh(cash(1.0, is_call), spot, backend) * in_the_money
+        cells_below = (backend.upload(strike) - mesh.points(backend)) / backend.upload(mesh.spacing[:, None])
+        return on_mesh(cash(1.0, is_call), spot, backend) * step_up(cells_below, xp)
     gain = 1 - spot
     if dividend:
         amount = np.expm1(np.abs(strike[:, 0]))

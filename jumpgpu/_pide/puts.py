@@ -42,6 +42,7 @@ class Puts:
         self.model: Model = problems.model._as_columns if len(problems) == 1 else problems.model
         self.american = problems.option._american
         self.vanilla_american = isinstance(problems.option, American)
+        self.american_custom = self.american and not self.vanilla_american
         self.walled = isinstance(problems.option, Barrier) and problems.option.dates is None
         """Whether a barrier is watched continuously."""
 
@@ -67,7 +68,7 @@ class Puts:
     @property
     def pinned(self) -> bool:
         """Whether the contract needs a mesh that stands still."""
-        return self.walled or (self.american and not self.vanilla_american)
+        return self.walled or self.american_custom
 
     @property
     def pure_jumps(self) -> bool:
@@ -139,9 +140,8 @@ class Puts:
         return np.where(is_call, dividends, interest), np.where(is_call, interest, dividends)
 
     def accrual(self, name: str, remaining: Array) -> Array:
-        return self.problems.integral(name, self.expiry) - self.problems.integral(
-            name, self.expiry - remaining
-        )
+        integral = self.problems.integral
+        return integral(name, self.expiry) - integral(name, self.expiry - remaining)
 
 
 _NO_JUMPS = Merton(sigma=0.0, intensity=0.0, jump_mean=0.0, jump_std=1.0)

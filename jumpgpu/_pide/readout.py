@@ -8,7 +8,8 @@ from .._batch import MARKET_FIELDS, Batch, Values
 from .._lone import any_of, pick
 from .._result import NOT_ESTIMATED, all_ok
 from .far_field import Line
-from .sampling import Solution, sample
+from .levels import Solution
+from .sampling import sample
 from .setup import Setup
 
 ROUGHNESS = "roughness"

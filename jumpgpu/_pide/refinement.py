@@ -8,7 +8,7 @@ from .._batch import Batch, Values
 from .._lone import any_of, at, compact, maximum, minimum, pick, where
 from .._result import GRID_LIMIT, OK, PRECISION_LIMIT
 from .domain import SHARE_OF_TOL
-from .grids import between_steps, first_grids
+from .grids import Grids, between_steps, first_grids
 from .grouping import share_grids
 from .layout import Layout, lay_out
 from .puts import Puts, as_puts, restore_calls
@@ -55,33 +55,33 @@ def _refine(solver: Solver, puts: Puts, batch: Batch) -> Values:
             _keep_better(values, points, found)
         if not any_of(again):
             break
-        valid, smooth_part = compact(valid), miss * np.fmax(1 - kinks / found.error, 0)
-        in_space, in_time = (_factor(batch, part, layout.order) for part in (miss, smooth_part))
-        in_space, in_time = where(valid, maximum(in_space, 1.3), 1), where(valid, maximum(in_time, 1.15), 1)
-        grids = layout.grids.finer(in_space, in_time, grids, layout.order)._replace(trim=grids.trim & valid)
+        grids = _refined(
+            grids, layout, batch, compact(valid), miss, miss * np.fmax(1 - kinks / found.error, 0)
+        )
         # Only the points that failed are solved again, which often allows a shorter mesh.
         batch, problems = batch.select(again)
-        steps_before = compact(pick(layout.grids.steps, problems))
-        puts, grids, points = (
-            Puts.read_at(batch, solver.wanted.tol, puts.smooth),
-            grids.take(problems),
-            points[again],
-        )
+        puts, points = Puts.read_at(batch, solver.wanted.tol, puts.smooth), points[again]
+        grids, steps_before = grids.take(problems), compact(pick(layout.grids.steps, problems))
     return values
 
 
-def _factor(batch: Batch, miss: Array, order: Array) -> Array:
-    """How much finer each problem's grid must be to bring its worst miss within the tolerance."""
-    return minimum(1.15 * compact(np.fmax.reduceat(miss, batch.starts)) ** (1 / maximum(order, 1.3)), 4)
+def _refined(
+    asked: Grids, layout: Layout, batch: Batch, valid: Array, miss: Array, smooth_miss: Array
+) -> Grids:
+    """Grids that should bring each problem's worst miss within the tolerance. A kink needs no more time steps."""
+
+    def factor(misses: Array, least: float) -> Array:
+        worst = compact(np.fmax.reduceat(misses, batch.starts))
+        return where(valid, minimum(maximum(1.15 * worst ** (1 / maximum(layout.order, 1.3)), least), 4), 1)
+
+    finer = layout.grids.finer(factor(miss, 1.3), factor(smooth_miss, 1.15), asked, layout.order)
+    return finer._replace(trim=asked.trim & valid)
 
 
 def _keep_better(values: Values, points: Array, found: Values) -> None:
-    """Take a retry's values, except where it failed too, and by far more than the try before."""
-    worse = (
-        (found.status != OK)
-        & (values.status[points] != OK)
-        & (np.fmin(found.error, np.inf) > _FAR_WORSE * values.error[points])
-    )
+    """Take a retry's values, except where it failed and the try before did not, or by far less."""
+    far_worse = np.fmin(found.error, np.inf) > _FAR_WORSE * values.error[points]
+    worse = (found.status != OK) & ((values.status[points] == OK) | far_worse)
     values.put(points[~worse], found.take(~worse))
 
 

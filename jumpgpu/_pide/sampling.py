@@ -1,83 +1,94 @@
 """Reads the solution at the caller's points on the device, from one grid or, with an error estimate, from three."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from jumpgpu_backends import Array, Points, Readings
+from jumpgpu_backends import Array, Backend, Points, Readings
 
-from .._lone import any_of
+from .._lone import any_of, compact, fmax, fmin
 from .extrapolation import REACH, estimate_error, extrapolate, spread
+from .levels import SKIPS, Solution
 from .march import Fields
-from .setup import Rows, Setup
 
 _BETWEEN_NODES = 0.08
 """The share of a second difference by which a kink between two nodes may be missed."""
 _BESIDE_FRACTIONAL_POWER = 0.7
 
 
-class Solution(NamedTuple):
-    setup: Setup
-    """That of the finest level."""
-    rows: Rows
-    levels: list[Fields]
+class _Window:
+    """The nodes around some points, which are all that need be extrapolated, and the points' places among them."""
+
+    def __init__(self, solution: Solution, position: Array, row: Array) -> None:
+        backend, cells = solution.setup.backend, solution.setup.mesh.cells
+        position = np.fmin(np.fmax(position, 0.0), float(cells))
+        cell = np.minimum(position.astype(np.intp), cells - 1)
+        self.fraction, start, stop = position - cell, 0, cells
+        if len(solution.levels) > 1:
+            start = max(int(np.minimum.reduce(cell)) // 4 - REACH, 0) * 4
+            stop = min((int(np.maximum.reduce(cell)) // 4 + 1 + REACH) * 4, stop)
+        self._backend, self._row, self._cell = backend, row, cell - start
+        self._points = Points(backend.upload(row), backend.upload(self._cell), backend.upload(self.fraction))
+        self.levels = [
+            {name: field[:, start // skip : stop // skip + 1] for name, field in level.items()}
+            for level, skip in zip(solution.levels, SKIPS[-len(solution.levels) :], strict=True)
+        ]
+        self._limit: Array = None
+        self.exercised: Array = None
+        if solution.setup.puts.vanilla_american:
+            self._limit = _exercised_up_to(solution, slice(start, stop + 1))
+            self.exercised = self.levels[-1]["value"] <= self._limit
+
+    def best_fields(self, order: int) -> Fields:
+        if len(self.levels) == 1:
+            return self.levels[0]
+        (_, middle, fine), either = self.levels, None
+        if self.exercised is not None:
+            either = self.exercised[:, ::2] | (middle["value"] <= self._limit[:, ::2])
+        return {name: extrapolate(middle[name], fine[name], either, order, self._backend.xp) for name in fine}
+
+    def read(self, field: Array) -> Readings:
+        return Readings(*self._to_host(self._backend.interpolate(field, self.exercised, self._points)))
+
+    def in_coarse_cell(self, values: Array) -> Array:
+        xp, index = self._backend.xp, self._backend.upload(self._row * values.shape[1] + self._cell // 4)
+        return self._to_host(xp.take(xp.reshape(values, (-1,)), index))
+
+    def _to_host(self, values: Array) -> Array:
+        return self._backend.download(values).astype(np.float64, copy=False)
 
 
 def sample(solution: Solution, position: Array, row: Array) -> dict[str, Array]:
     """On the host, at positions counted in cells: the fields, and those of "x", "xx", "side", "error",
     "kinks", "x change" and "xx change" that apply. Derivatives are in units of the spacing.
     """
-    setup, estimated = solution.setup, len(solution.levels) > 1
-    backend, mesh, puts, xp = setup.backend, setup.mesh, setup.puts, setup.backend.xp
-    position = np.fmin(np.fmax(position, 0.0), float(mesh.cells))
-    cell = np.minimum(position.astype(np.intp), mesh.cells - 1)
-    fraction, start, stop = position - cell, 0, mesh.cells
-    if estimated:
-        start = max(int(np.minimum.reduce(cell)) // 4 - REACH, 0) * 4
-        stop = min((int(np.maximum.reduce(cell)) // 4 + 1 + REACH) * 4, stop)
-        cell -= start
-    points = Points(backend.upload(row), backend.upload(cell), backend.upload(fraction))
-    levels = [
-        {name: field[:, start // skip : stop // skip + 1] for name, field in level.items()}
-        for level, skip in zip(solution.levels, (4, 2, 1)[-len(solution.levels) :], strict=True)
-    ]
-    fields, exercised, either = levels[-1], None, None
-    if puts.vanilla_american:
-        limit = _exercised_up_to(solution, slice(start, stop + 1))
-        exercised = fields["value"] <= limit
-        either = exercised[:, ::2] | (levels[1]["value"] <= limit[:, ::2]) if estimated else None
-    if estimated:
-        fields = {name: extrapolate(levels[1][name], fields[name], either, mesh.order, xp) for name in fields}
-
-    def read(field: Array) -> Readings:
-        readings = backend.download(backend.interpolate(field, exercised, points))
-        return Readings(*readings.astype(np.float64, copy=False))
-
-    def in_coarse_cell(values: Array) -> Array:
-        index = backend.upload(row * values.shape[1] + (cell >> 2))
-        return backend.download(xp.take(xp.reshape(values, (-1,)), index)).astype(np.float64, copy=False)
-
-    value = read(fields["value"])
-    found = {name: value.value if name == "value" else read(field).value for name, field in fields.items()}
-    if puts.smooth:
+    setup, window = solution.setup, _Window(solution, position, row)
+    fields = window.best_fields(setup.mesh.order)
+    readings = {name: window.read(field) for name, field in fields.items()}
+    found, value = {name: reading.value for name, reading in readings.items()}, readings["value"]
+    if setup.puts.smooth:
         found |= {"x": value.slope, "xx": value.curvature}
-    if exercised is not None:
+    if window.exercised is not None:
         found["side"] = value.side
-    if not estimated:
-        return found
-    error = estimate_error([level["value"] for level in levels], exercised, setup)
-    found["kinks"] = _error_at_kinks(value, solution, row, fraction)
-    found["error"] = in_coarse_cell(error) + found["kinks"]
-    if puts.smooth:
-        # How far extrapolation moved the slope and the curvature, and what a cubic cannot follow.
-        change, bends = read(fields["value"] - levels[-1]["value"]), read(_bends(fields["value"], xp))
-        clear = 1
-        if exercised is not None:
-            # Gamma jumps at the boundary, so beside it no grid would satisfy.
-            clear = 1 - in_coarse_cell(spread(xp.astype(exercised[:, :-1:4], backend.dtype), xp))
-        found["x change"] = clear * np.abs(change.slope)
-        found["xx change"] = clear * (np.abs(change.curvature) + np.abs(bends.second) / 4)
+    if len(solution.levels) > 1:
+        error = estimate_error([level["value"] for level in window.levels], window.exercised, setup)
+        found["kinks"] = _error_at_kinks(value, solution, row, window.fraction)
+        found["error"] = window.in_coarse_cell(error) + found["kinks"]
+        if setup.puts.smooth:
+            found |= _doubt_in_derivatives(fields["value"], window, setup.backend)
     return found
+
+
+def reaches_exercise(solution: Solution, point: Array) -> Array:
+    """Whether each put is exercised at the first inner node above `point`, or has no such point."""
+    setup, untrimmed = solution.setup, point == -np.inf
+    if not any_of(~untrimmed):
+        return untrimmed
+    mesh, backend, xp = setup.mesh, setup.backend, setup.backend.xp
+    origin, spacing, shift = compact(mesh.origin), compact(mesh.spacing), compact(setup.claim.offset[-1])
+    node = np.floor(fmin(fmax((point + shift - origin) / spacing + 1, 1), mesh.cells))
+    index = backend.upload((node + mesh.nodes * solution.rows.problem).astype(np.intp))
+    value = compact(backend.download(xp.take(xp.reshape(solution.levels[-1]["value"], (-1,)), index)))
+    paid, slack = -np.expm1(origin + node * spacing - shift), 64 * backend.epsilon
+    return untrimmed | ((value <= paid + slack) & (paid > slack))
 
 
 def _exercised_up_to(solution: Solution, nodes: slice) -> Array:
@@ -95,7 +106,7 @@ def _error_at_kinks(value: Readings, solution: Solution, row: Array, fraction: A
     mesh, error = solution.setup.mesh, np.zeros(len(row))
     if mesh.sharp:
         error += _BETWEEN_NODES * (np.abs(value.second) + np.abs(value.third))
-    if solution.setup.puts.american and not solution.setup.puts.vanilla_american:
+    if solution.setup.puts.american_custom:
         # Where a custom payoff is exercised the nodes are exact on every grid, but its corners remain.
         error += 4 * _BETWEEN_NODES * fraction * (1 - fraction) * np.abs(value.third)
     if any_of(value.shift):
@@ -107,8 +118,14 @@ def _error_at_kinks(value: Readings, solution: Solution, row: Array, fraction: A
     return error
 
 
-def _bends(values: Array, xp: Array) -> Array:
-    bends = xp.zeros_like(values)
-    bends[:, 1:-1] = values[:, 2:] - 2 * values[:, 1:-1] + values[:, :-2]
+def _doubt_in_derivatives(value: Array, window: _Window, backend: Backend) -> dict[str, Array]:
+    """How far extrapolation moved the slope and the curvature, and what a cubic cannot follow."""
+    xp, change = backend.xp, window.read(value - window.levels[-1]["value"])
+    bends = xp.zeros_like(value)
+    bends[:, 1:-1] = value[:, 2:] - 2 * value[:, 1:-1] + value[:, :-2]
     bends[:, 0], bends[:, -1] = bends[:, 1], bends[:, -2]
-    return bends
+    curvature, clear = np.abs(change.curvature) + np.abs(window.read(bends).second) / 4, 1
+    if window.exercised is not None:
+        # Gamma jumps at the boundary, so beside it no grid would satisfy.
+        clear = 1 - window.in_coarse_cell(spread(xp.astype(window.exercised[:, :-1:4], backend.dtype), xp))
+    return {"x change": clear * np.abs(change.slope), "xx change": clear * curvature}

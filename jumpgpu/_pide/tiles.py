@@ -9,21 +9,16 @@ from jumpgpu_backends import Array, Backend
 
 from .._batch import Batch, Values
 from .._bumps import solve_with_bumps
-from .._lone import any_of, at, compact, fmax, fmin
+from .._lone import at
 from .._planning import distinct_rows
-from .claim import Claim
 from .layout import Layout
-from .march import Fields, march
-from .mesh import Mesh
+from .levels import SKIPS, solve_levels
 from .puts import Puts
 from .readout import KINKS, ROUGHNESS, read_out
-from .sampling import Solution
-from .setup import Options, Rows, Setup, Stepper
+from .sampling import reaches_exercise
+from .setup import Options, Rows, Stepper
 
 _NUMBERS_PER_STEP = 60
-_SKIPS: tuple[int, ...] = (4, 2, 1)
-_STEPS = {0.5: (1, (1, 4, 16)), 1: (1, (1, 2, 4)), 2: (0.4, (5, 7, 10))}
-"""By the order in time over that in space, how the steps grow so that both errors fall alike on each level."""
 
 
 class Wanted(NamedTuple):
@@ -51,10 +46,8 @@ class Solver(NamedTuple):
         if len(puts) == 1:
             return self._solve_tile(puts, batch, layout, groups[0], self._size(layout, groups[0]))
         values, valid = self.wanted.empty(batch), np.empty(len(puts), bool)
-        if not self.options.fixed:
-            values.derivatives |= {
-                name: np.empty(len(batch.problem)) for name in (KINKS, ROUGHNESS)[: 1 + puts.smooth]
-            }
+        for name in () if self.options.fixed else (KINKS, ROUGHNESS) if puts.smooth else (KINKS,):
+            values.derivatives[name] = np.empty(len(batch.problem))
         for group in groups:
             size = self._size(layout, group)
 
@@ -85,46 +78,19 @@ class Solver(NamedTuple):
         self, puts: Puts, batch: Batch, layout: Layout, tile: Array, size: tuple[int, int, int]
     ) -> tuple[Values, Array]:
         cells, stride, steps = size
-        valid = np.empty(len(tile), bool)
+        valid, names = np.empty(len(tile), bool), self.wanted.derivatives
 
         def solve_copies(copies: Batch, original: Array) -> Values:
             index, (rows, row) = tile[original], _rows(copies)
-            own = (
-                puts
-                if copies.problems is puts.problems
-                else replace(puts.take(index), problems=copies.problems)
-            )
-            mesh = layout.mesh(index, cells, stride, 1 if self.options.fixed else _SKIPS[0])
-            solution = self._march(own, rows, mesh, steps)
-            reached = _reaches_exercise(solution, at(layout.must_exercise, index))
-            valid[:] = at(reached, slice(len(tile)))
-            return read_out(solution, copies, row, self.wanted.derivatives)
+            own = puts
+            if copies.problems is not puts.problems:
+                own = replace(puts.take(index), problems=copies.problems)
+            mesh = layout.mesh(index, cells, stride, 1 if self.options.fixed else SKIPS[0])
+            solution = solve_levels(self.stepper, own, rows, mesh, steps, names, self.backend, self.options)
+            valid[:] = at(reaches_exercise(solution, at(layout.must_exercise, index)), slice(len(tile)))
+            return read_out(solution, copies, row, names)
 
         return solve_with_bumps(batch, self.wanted.bumps, solve_copies), valid
-
-    def _march(self, puts: Puts, rows: Rows, mesh: Mesh, steps: int) -> Solution:
-        """The solution on a fixed grid, or on three nested ones."""
-        if self.options.fixed:
-            grids = [(mesh, _SKIPS[-1:], puts.schedule.fixed_clock(steps))]
-        else:
-            share, multiples = _STEPS[self.stepper.time_order / mesh.order]
-            fewest = share * steps / 4
-            if self.stepper.shares_levels:
-                grids = [(mesh, _SKIPS, puts.schedule.clock(fewest, multiples))]
-            else:
-                grids = [
-                    (mesh.every(skip), _SKIPS[-1:], puts.schedule.clock(fewest, (multiple,)))
-                    for skip, multiple in zip(_SKIPS, multiples, strict=True)
-                ]
-        levels: list[Fields] = []
-        for finest, skips, clock in grids:
-            claim = Claim(puts, finest, skips, clock, self.backend)
-            stepper = self.stepper(Setup(puts, finest, skips, clock, claim, self.backend, self.options))
-            for level in range(len(skips)):
-                # The coarsest of three serves the estimate alone.
-                derivatives = self.wanted.derivatives if levels or self.options.fixed else ()
-                levels.append(march(stepper, level, rows, derivatives))
-        return Solution(stepper.setup, rows, levels)
 
 
 def _rows(batch: Batch) -> tuple[Rows, Array]:
@@ -133,17 +99,3 @@ def _rows(batch: Batch) -> tuple[Rows, Array]:
         return Rows(np.arange(len(batch.problems))), batch.problem
     first, row = distinct_rows([batch.problem, batch.state])
     return Rows(batch.problem[first], batch.state[first]), row
-
-
-def _reaches_exercise(solution: Solution, point: Array) -> Array:
-    """Whether each put is exercised at the first inner node above `point`, or has no such point."""
-    setup, untrimmed = solution.setup, point == -np.inf
-    if not any_of(~untrimmed):
-        return untrimmed
-    mesh, backend, xp = setup.mesh, setup.backend, setup.backend.xp
-    origin, spacing, shift = compact(mesh.origin), compact(mesh.spacing), compact(setup.claim.offset[-1])
-    node = np.floor(fmin(fmax((point + shift - origin) / spacing + 1, 1), mesh.cells))
-    index = backend.upload((node + mesh.nodes * solution.rows.problem).astype(np.intp))
-    value = compact(backend.download(xp.take(xp.reshape(solution.levels[-1]["value"], (-1,)), index)))
-    paid, slack = -np.expm1(origin + node * spacing - shift), 64 * backend.epsilon
-    return untrimmed | ((value <= paid + slack) & (paid > slack))

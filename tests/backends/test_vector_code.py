@@ -5,7 +5,7 @@ import numba
 import numpy as np
 import pytest
 
-from jumpgpu_backends.cpu import convolution, kernels, transform
+from jumpgpu_backends.cpu import convolution, step_kernel, transform
 from jumpgpu_backends.cpu.lanes import LANES, RUN_BYTES
 
 PACKED_ARITHMETIC = {
@@ -31,7 +31,7 @@ def assert_vector_code(function, signature, llvm_type, lanes):
 @each_precision
 def test_the_sweeps_compile_to_vector_instructions(dtype, llvm_type):
     scratch = numba.typeof(np.empty((1, 1, LANES), dtype))
-    for sweep in (kernels._eliminate, kernels._substitute):
+    for sweep in (step_kernel._eliminate, step_kernel._substitute):
         assert_vector_code(sweep, (scratch, scratch, *[numba.intp] * 5), llvm_type, LANES)
 
 

@@ -155,3 +155,11 @@ def test_prices_are_continuous_through_a_rate_of_zero(model, dividend_yield):
     )
     below, at, above = jg.price(replace(PUTS, kind=[["put"], ["call"]]), model, market).price
     assert max(miss(below, at), miss(above, at)) < 2e-5
+
+
+def test_a_drift_that_crosses_the_mesh_within_a_step_does_not_wrap_around():
+    # The spot only rises, so the call is never knocked out, and is worth the forward.
+    option = jg.Barrier("call", strike=100, expiry=2, lower=98.6, rebate=4.6)
+    model, market = jg.VarianceGamma(sigma=0.0014, nu=0.26, theta=-0.003), jg.Market(spot=99.9, rate=0.1)
+    result = jg.price(option, model, market, method=jg.methods.PIDE(space_steps=256, time_steps=12))
+    assert result.price == pytest.approx(99.9 - 100 * np.exp(-0.2), abs=0.01)

@@ -22,7 +22,8 @@ from ..steps import (
     State,
     Steps,
 )
-from . import factored_kernel, factoring_kernel, interpolation_kernel, kernels
+from . import factored_kernel, factoring_kernel, interpolation_kernel, step_kernel, tridiagonal_kernel
+from .coupling import PRODUCT, SOURCES
 from .lanes import LANES, RUN_BYTES
 from .library import NumpyBackend
 from .split_stepper import KernelSplitStepper, suits_kernel
@@ -53,8 +54,10 @@ class CompiledBackend(NumpyBackend):
         if rhs.size:
             out = solution.reshape(-1, rhs.shape[-1])
             least = out[:0] if floor is None else as_rows(floor)
-            scratch = self._scratch(len(out), kernels.SLOTS, out.shape[1])
-            kernels.solve_tridiagonal(*map(as_rows, (lower, diagonal, upper, rhs)), least, out, scratch)
+            scratch = self._scratch(len(out), tridiagonal_kernel.SLOTS, out.shape[1])
+            tridiagonal_kernel.solve_tridiagonal(
+                *map(as_rows, (lower, diagonal, upper, rhs)), least, out, scratch
+            )
         return solution
 
     def stepper(self, steps: Steps) -> Advance:
@@ -70,16 +73,16 @@ class CompiledBackend(NumpyBackend):
             sources, stride = np.ascontiguousarray(coupling.sources), coupling.stride
             band = self._band(coupling, batch)
         table, shape = np.ascontiguousarray(steps.table), np.ascontiguousarray(steps.shape)
-        mesh = self._scratch(lanes, kernels.SLOTS, nodes)
+        mesh = self._scratch(lanes, step_kernel.SLOTS, nodes)
         coarse = self._scratch(
-            lanes, int(kernels.SOURCES) + len(sources), weights.shape[1] + len(table) + len(Column)
+            lanes, int(SOURCES) + len(sources), weights.shape[1] + len(table) + len(Column)
         )
-        coarse[kernels.PRODUCT] = 0
+        coarse[PRODUCT] = 0
 
         def advance(state: State, rows: range) -> State:
             u, old = self._own(state)
             settings = (rows.start, rows.stop, stride, int(steps.contact), *band)
-            kernels.advance(
+            step_kernel.advance(
                 u, old, table, shape, weights, sources, settings, self.epsilon, mesh, coarse, transform
             )
             return u, old

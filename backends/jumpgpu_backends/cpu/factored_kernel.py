@@ -5,8 +5,8 @@ import numpy as np
 from ..steps import SPLITTING_SWEEPS, Array, Contact
 from .compiling import helper, kernel
 from .convolution import multiply, prepare
-from .kernels import CARRY, CARRY_OLD, FIRST, FLOOR, FLOOR_SLOPE, LAST, LOWER, SOURCE_WEIGHTS, UPPER
 from .lanes import run_length
+from .scratch import CARRY, CARRY_OLD, FIRST, FLOOR, FLOOR_SLOPE, LAST, LOWER, SOURCE_WEIGHTS, UPPER
 
 LOW_END, INTERVAL = int(Contact.LOW_END), int(Contact.INTERVAL)
 UP, DOWN, WHOLE = range(3)

@@ -8,24 +8,20 @@ import numpy as np
 
 from ..steps import Array
 from .compiling import helper, kernel
-from .kernels import (
+from .coupling import (
     MEANS,
     OLD_MEANS,
     PRODUCT,
-    PUSH,
-    PUSH_OLD,
     ROW,
-    SOURCE_WEIGHTS,
     SOURCES,
     WEIGHTS,
-    _add_sources,
-    _average,
-    _gather,
-    _multiply_directly,
-    _push,
-    _scatter,
+    add_sources,
+    average,
+    combine_means,
+    multiply_directly,
 )
 from .lanes import LANES, load, maximum, splat, store
+from .scratch import PUSH, PUSH_OLD, SOURCE_WEIGHTS, gather, scatter
 
 U, OLD, CARRIED, RHS, EXPLICIT, ACROSS, WORK, PIVOT = np.arange(8)
 PLANES = 8
@@ -111,11 +107,11 @@ def _add_long_range(
     )
     for block in range(blocks):
         now, before, total = u * blocks + block, old * blocks + block, EXPLICIT * blocks + block
-        _average(mesh, coarse, now, MEANS, stride)
-        _average(mesh, coarse, before, OLD_MEANS, stride)
-        _push(coarse, MEANS, OLD_MEANS, cells)
-        _multiply_directly(coarse, cells, band)
-        _add_sources(coarse, cells, coarse.shape[0] - SOURCES)
+        average(mesh, coarse, now, MEANS, stride)
+        average(mesh, coarse, before, OLD_MEANS, stride)
+        combine_means(coarse, MEANS, OLD_MEANS, cells)
+        multiply_directly(coarse, cells, band)
+        add_sources(coarse, cells, coarse.shape[0] - SOURCES)
         for cell in range(cells):
             term = load(coarse, PRODUCT, cell)
             rise = (load(coarse, PRODUCT, cell + 1) - term) * share
@@ -220,12 +216,12 @@ def advance(
         floor, weight, decay = floors[member], rates[member, 0], rates[member, 1]
         for block in range(blocks):
             for plane in range(3):
-                _gather(state[member, plane], block * LANES, mesh, plane * blocks + block)
+                gather(state[member, plane], block * LANES, mesh, plane * blocks + block)
             for matrix in range(4):
-                _gather(matrices[member, matrix], block * LANES, operators, matrix * blocks + block)
-        _gather(weights[member : member + 1], 0, coarse, WEIGHTS)
+                gather(matrices[member, matrix], block * LANES, operators, matrix * blocks + block)
+        gather(weights[member : member + 1], 0, coarse, WEIGHTS)
         for source in range(len(sources)):
-            _gather(sources[source, member : member + 1], 0, coarse, SOURCES + source)
+            gather(sources[source, member : member + 1], 0, coarse, SOURCES + source)
         _factor(planes, operators)
         _along(planes, operators, U)
         _combine(planes, CARRIED, (WORK, CARRIED), (1.0, weight))
@@ -251,4 +247,4 @@ def advance(
         for block in range(blocks):
             for plane, slot in enumerate((u, old, CARRIED)):
                 if plane < 2 + (len(floor) > 0):
-                    _scatter(mesh, slot * blocks + block, state[member, plane], block * LANES)
+                    scatter(mesh, slot * blocks + block, state[member, plane], block * LANES)

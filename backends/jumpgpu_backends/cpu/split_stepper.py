@@ -6,7 +6,8 @@ import numpy as np
 
 from ..split import SplitState, SplitSteps, Splitting
 from ..steps import Array, Column, Contact
-from . import kernels, split_kernel
+from . import split_kernel
+from .coupling import SOURCES
 from .lanes import LANES
 
 _MOST_PRODUCTS_PER_NODE = 700
@@ -33,7 +34,7 @@ class KernelSplitStepper:
         self._scratch = (
             aligned(split_kernel.PLANES * blocks, nodes, LANES),
             aligned(4 * blocks, steps.lines, LANES),
-            aligned(int(kernels.SOURCES) + sources, self._weights.shape[1] + len(Column) + sources, LANES),
+            aligned(int(SOURCES) + sources, self._weights.shape[1] + len(Column) + sources, LANES),
         )
         self._scratch[0][...] = 0
 
