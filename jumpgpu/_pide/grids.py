@@ -56,6 +56,8 @@ def first_grids(puts: Puts, stepper: type[Stepper]) -> Grids:
     if puts.vanilla_american:
         # Gamma jumps at the exercise boundary, and the error beside it does not extrapolate away.
         gamma = 2 * maximum(puts.rate, puts.rate - puts.dividend_yield) * puts.expiry / width**2
+        # Once the boundary stands still, that error no longer averages out, and it spreads far.
+        near_boundary |= (gamma * width > 1) | (width > 1)
         beside = where(near_boundary, 1.3 if puts.pure_jumps else 1.7, 4.0)
         spacing = fmin(spacing, beside * np.sqrt(tol / gamma))
         steps = steps * np.sqrt(maximum(between_steps(puts, steps) / (0.4 * tol), 1))

@@ -55,6 +55,8 @@ def _refine(solver: Solver, puts: Puts, batch: Batch) -> Values:
             _keep_better(values, points, found)
         if not any_of(again):
             break
+        # Where one point of a problem missed, those that only just passed are suspect, and cost little more.
+        again |= (miss > 0.6) & np.logical_or.reduceat(again, batch.starts)[batch.problem]
         grids = _refined(
             grids, layout, batch, compact(valid), miss, miss * np.fmax(1 - kinks / found.error, 0)
         )
