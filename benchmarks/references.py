@@ -1,5 +1,6 @@
 """The best answer to a random problem: from another method where one is accurate enough, else a tighter solve."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +16,8 @@ _GRIDS = propagator.Grid(1 << 14), propagator.Grid(1 << 16, low=-8.0, high=5.5, 
 def reference(problem):
     """Prices, their errors, and whether they come from another method than the one under test."""
     for method in (_by_fourier, _by_quantlib, _by_propagator):
-        with np.errstate(all="ignore"):
+        found = None
+        with np.errstate(all="ignore"), suppress(RuntimeError):  # That is how QuantLib gives up.
             found = method(problem)
         if found and (found[1] < problem.allowed / 4).all():
             return *found, True
