@@ -15,7 +15,7 @@ _TWO_GRID_MARGIN = 2.4
 _THREE_GRID_MARGIN = 0.5
 _SLOW_MARGIN = 0.7
 """Added where the changes fall more slowly than the order says, as at a kink that nothing has smoothed."""
-_FRACTIONAL_SHARE = 0.04
+_FRACTIONAL_SHARE, _LEAST_SHARE = 0.04, 0.03
 _IN_BOUNDARY_CELL = 0.4
 _INTERPOLATION = 0.1 / 4**4
 
@@ -47,7 +47,8 @@ def estimate_error(levels: list[Array], exercised: Array, setup: Setup) -> Array
     plain = xp.abs(change)
     plain = xp.maximum(plain[:, :-1:2], plain[:, 1::2])
     later, earlier = change[:, :-1:2], middle[:, :-1:2] - coarse[:, :-1]
-    slow = xp.abs(earlier) < 0.7 * 2.0**order * xp.abs(later)
+    size = xp.abs(later)
+    slow = xp.abs(earlier) < 0.7 * 2.0**order * size
     if exercised is not None:
         # Where the boundary falls between the coarsest nodes is chance, and has a term of its own.
         slow[:, 2:] &= ~exercised[:, :-9:4]
@@ -59,7 +60,10 @@ def estimate_error(levels: list[Array], exercised: Array, setup: Setup) -> Array
     extrapolated = xp.abs(2.0**order * later - earlier) * margin
     if order == 1:
         # Fractional powers follow the first, fall hardly faster, and may cancel in the difference.
-        extrapolated = 2 * extrapolated + _FRACTIONAL_SHARE * xp.abs(later)
+        extrapolated = 2 * extrapolated + _FRACTIONAL_SHARE * size
+    elif setup.puts.american:
+        # What is left in space and in time may cancel too, so only so much gain is believed.
+        extrapolated = xp.maximum(extrapolated, _LEAST_SHARE * size)
     extrapolated[:, 2:-1] += _INTERPOLATION * xp.abs(_fourth_difference(coarse))
     error = spread(xp.minimum(_TWO_GRID_MARGIN / (2.0**order - 1) * plain, extrapolated), xp)
     if exercised is not None and setup.puts.pure_jumps:

@@ -100,10 +100,10 @@ def _judge(solver: Solver, puts: Puts, batch: Batch, layout: Layout, found: Valu
     found.error += at(2 * SHARE_OF_TOL * puts.tol + rounding + between_steps(puts, grids.steps), problem)
     if any_of(puts.is_call):
         tol = tol * np.exp(at(puts.is_call, problem) * batch.log_moneyness)
-    miss, rounded = found.error / tol, rounding > 0.4 * puts.tol
+    miss, rounded = found.error / tol, at(rounding, problem) > 0.4 * tol
     if any_of(outside := ~(miss <= 1.0)):
-        found.status[:] = np.where(outside, where(at(rounded, problem), PRECISION_LIMIT, GRID_LIMIT), OK)
+        found.status[:] = np.where(outside, where(rounded, PRECISION_LIMIT, GRID_LIMIT), OK)
     if polish and puts.smooth:
         miss = np.maximum(miss, np.minimum(roughness, 4))
-    stuck = rounded | layout.at_limit
-    return np.where(at(stuck, problem), 0, miss) if any_of(stuck) else miss
+    stuck = rounded | at(layout.at_limit, problem)
+    return np.where(stuck, 0, miss) if any_of(stuck) else miss

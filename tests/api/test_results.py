@@ -107,3 +107,11 @@ def test_progress_goes_to_standard_error(capsys):
 def test_the_public_names_are_those_listed_and_are_documented(module):
     assert sorted(module.__all__) == sorted(name for name in dir(module) if not name.startswith("_"))
     assert [name for name in module.__all__ if not getattr(module, name).__doc__] == []
+
+
+def test_an_absurd_spot_spoils_no_other_that_shares_its_solve():
+    call = jg.Barrier("call", strike=100, expiry=0.5, upper=130, dates=[0.25, 0.5])
+    with pytest.warns(jg.ToleranceWarning):
+        result = jg.price(call, MERTON, jg.Market(spot=[100, 1e300], rate=0.05), tol=1e-3)
+    assert result.ok.tolist() == [True, False]
+    assert result.price[0] == pytest.approx(jg.price(call, MERTON, MARKET).price, abs=0.1)

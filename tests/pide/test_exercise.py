@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 
@@ -67,3 +69,14 @@ def test_a_call_on_a_share_that_pays_nothing_is_never_exercised(model):
     american = jg.price(jg.American("call", strike=100, expiry=1), model, market, method=jg.methods.PIDE())
     european = jg.price(jg.European("call", strike=100, expiry=1), model, market, tol=1e-9)
     assert miss(american.price, european.price, 100) < 1e-5
+
+
+def test_a_boundary_that_stands_still_for_years_keeps_the_tolerance():
+    # So long before expiry the put is the perpetual one, whose value is a power of the spot.
+    put, spots = jg.American("put", strike=1, expiry=60), np.array([1.0, 1.05])
+    rate = 0.2 + 1e-12 * np.arange(8)[:, None]  # A batch starts on the coarser grids.
+    for sigma, tol in itertools.product(np.linspace(0.1, 0.3, 20), (3e-4, 1e-4, 3e-5)):
+        power = 2 * rate / sigma**2
+        boundary = power / (1 + power)
+        result = jg.price(put, jg.BlackScholes(sigma=sigma), jg.Market(spot=spots, rate=rate), tol=tol)
+        assert abs(result.price - (1 - boundary) * (spots / boundary) ** -power).max() < tol
