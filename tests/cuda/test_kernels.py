@@ -5,7 +5,7 @@ import pytest
 import scipy.linalg
 
 from dense_factored import FACTORED_CASES, DenseProblem
-from jumpgpu_backends import Backend, Contact, samples
+from jumpgpu_backends import Backend, Contact, Points, samples
 from jumpgpu_backends.cuda import stepper
 from jumpgpu_backends.cuda.kernels import MAX_SEGMENT, Layout
 
@@ -162,3 +162,25 @@ def test_factored_step_matches_dense_algebra_and_keeps_a_nan_to_its_member(gpu, 
     for found, wanted in zip(problem.run(gpu), expected, strict=True):
         assert np.isnan(gpu.download(found)[1]).any()
         assert_agrees(gpu, found[::2], wanted[::2])
+
+
+@pytest.mark.parametrize(("contact", "closed"), FACTORED_CASES)
+def test_factors_made_on_the_device_match_portable(gpu, contact, closed):
+    def factors(backend):
+        steps, matrices = samples.factored_steps(backend, 3, 33, 1, contact, closed)
+        return backend.factor(matrices, steps)
+
+    assert_agrees(gpu, factors(gpu), factors(PORTABLE))
+
+
+def test_interpolation_on_the_device_matches_portable(gpu):
+    random = np.random.default_rng(0)
+    values, on_floor = random.random((3, 20)), np.arange(20) < [[0], [5], [12]]
+    points = (random.integers(3, size=200), random.integers(19, size=200), random.random(200))
+
+    def readings(backend):
+        return backend.interpolate(
+            backend.upload(values), backend.upload(on_floor), Points(*map(backend.upload, points))
+        )
+
+    assert_agrees(gpu, readings(gpu), readings(PORTABLE))

@@ -1,9 +1,8 @@
-import itertools
-
 import numpy as np
 import pytest
 
 import jumpgpu as jg
+from independent import quantlib
 from typical import BLACK_SCHOLES, CGMY, KOU, LEVY_MODELS, MERTON, VARIANCE_GAMMA, miss, name_of
 
 
@@ -72,11 +71,11 @@ def test_a_call_on_a_share_that_pays_nothing_is_never_exercised(model):
 
 
 def test_a_boundary_that_stands_still_for_years_keeps_the_tolerance():
-    # So long before expiry the put is the perpetual one, whose value is a power of the spot.
-    put, spots = jg.American("put", strike=1, expiry=60), np.array([1.0, 1.05])
-    rate = 0.2 + 1e-12 * np.arange(8)[:, None]  # A batch starts on the coarser grids.
-    for sigma, tol in itertools.product(np.linspace(0.1, 0.3, 20), (3e-4, 1e-4, 3e-5)):
-        power = 2 * rate / sigma**2
-        boundary = power / (1 + power)
-        result = jg.price(put, jg.BlackScholes(sigma=sigma), jg.Market(spot=spots, rate=rate), tol=tol)
-        assert abs(result.price - (1 - boundary) * (spots / boundary) ** -power).max() < tol
+    put, model = jg.American("put", strike=1, expiry=10.375), jg.BlackScholes(sigma=0.2777)
+    spots, rate = [0.68, 0.8, 1.12, 1.34, 1.4, 1.82], 0.0876
+    expected = [quantlib.american(put, model, jg.Market(spot=spot, rate=rate)) for spot in spots]
+    batch = jg.Market(
+        spot=spots, rate=rate + 1e-12 * np.arange(8)[:, None]
+    )  # It starts on the coarser grids.
+    for tol in np.geomspace(1e-5, 1e-4, 40):
+        assert abs(jg.price(put, model, batch, tol=tol).price - expected).max() < tol
