@@ -61,6 +61,8 @@ def first_grids(puts: Puts, stepper: type[Stepper]) -> Grids:
         beside = where(near_boundary, 1.3 if puts.pure_jumps else 1.7, 4.0)
         spacing = fmin(spacing, beside * np.sqrt(tol / gamma))
         steps = steps * np.sqrt(maximum(between_steps(puts, steps) / (0.4 * tol), 1))
+    if puts.pinned:
+        steps = maximum(steps, steps_for_front(puts, width))
     if len(puts) < _FEW and not puts.problems.model._state:
         # Setting up then costs more than solving, so a second try would be dearer than a finer first.
         spacing, steps = spacing / (1 + 4 * spacing / width), maximum(steps, minimum(steps + 12, 64))
@@ -84,6 +86,15 @@ def between_steps(puts: Puts, steps: Array) -> Array:
     step = 1.5 * puts.expiry / steps
     outruns = (puts.dividend_yield - puts.rate) ** 2 * step * puts.expiry > puts.variance
     return maximum(curvature, 0) * outruns * step**2 / 8
+
+
+def steps_for_front(puts: Puts, width: Array) -> Array:
+    """The fewest steps on which the error has its order, where the drift carries a front across a still mesh.
+
+    The front is misplaced by the cube of the widths it travels over the square of the steps.
+    """
+    travel = abs((puts.rate - puts.dividend_yield) * puts.expiry - puts.variance / 2) / width
+    return 8 * travel**1.5
 
 
 def _kink_width(puts: Puts, time: Array) -> Array:

@@ -40,7 +40,7 @@ def read_out(solution: Solution, batch: Batch, row: Array, names: tuple[str, ...
         )
         names = (*names, ROUGHNESS)
 
-    if setup.puts.walled and setup.puts.pure_jumps:
+    if setup.puts.walled and mesh.order == 1:
         error = error + _beside_barrier(found["value"], setup, y, problem)
     for line, outside in (
         (setup.claim.below, position < 0.0),
@@ -104,7 +104,7 @@ def _theta(found: dict[str, Array], setup: Setup, problem: Array, on_mesh: Array
 
 
 def _beside_barrier(value: Array, setup: Setup, y: Array, problem: Array) -> Array:
-    """Under pure jumps the value leaves a barrier as a fractional power, which its first cells do not resolve."""
+    """With little or no diffusion the value leaves a barrier too steeply for its first cells to follow."""
     puts = setup.puts
     lower, upper = (level[problem] for level in puts.barriers)
     cells = np.minimum(y - lower, upper - y) / setup.mesh.spacing[problem]

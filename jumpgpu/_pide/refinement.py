@@ -8,7 +8,7 @@ from .._batch import Batch, Values
 from .._lone import any_of, at, compact, maximum, minimum, pick, where
 from .._result import GRID_LIMIT, OK, PRECISION_LIMIT
 from .domain import SHARE_OF_TOL
-from .grids import Grids, between_steps, first_grids
+from .grids import Grids, between_steps, first_grids, steps_for_front
 from .grouping import share_grids
 from .layout import Layout, lay_out
 from .puts import Puts, as_puts, restore_calls
@@ -19,6 +19,7 @@ from .tiles import Solver, Wanted
 
 _ROUNDINGS_IN_SET_UP = 30
 _FAR_WORSE = 10
+_MOST_DOUBT_OF_FRONT = 20
 _MOST_ROUNDS = 8
 _MOST_ROUNDS_FOR_GREEKS = 2
 
@@ -97,6 +98,9 @@ def _judge(solver: Solver, puts: Puts, batch: Batch, layout: Layout, found: Valu
     operations += solver.stepper.cancellation * (grids.width / grids.spacing) ** 2
     rounding = solver.backend.epsilon * np.exp(maximum(-puts.rate * puts.expiry, 0)) * operations
     found.error *= at(solver.stepper.distrust(puts, grids.spacing), problem)
+    if puts.pinned:
+        too_few = steps_for_front(puts, grids.width) / grids.steps
+        found.error *= at(minimum(1 + too_few**2, _MOST_DOUBT_OF_FRONT), problem)
     found.error += at(2 * SHARE_OF_TOL * puts.tol + rounding + between_steps(puts, grids.steps), problem)
     if any_of(puts.is_call):
         tol = tol * np.exp(at(puts.is_call, problem) * batch.log_moneyness)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import QuantLib as ql
 from scipy.special import comb
+from scipy.stats import norm
 
 import jumpgpu as jg
 from contracts import simulation
@@ -149,3 +150,25 @@ def test_pure_jumps_beside_a_barrier_keep_the_tolerance(model):
     methods = (jg.methods.PIDE(space_steps=n, time_steps=100) for n in (4096, 8192))
     coarse, fine = (jg.price(option, model, market, method=method).price for method in methods)
     assert_within(jg.price(option, model, market, tol=1e-3), 2 * fine - coarse, 1e-3)
+
+
+def test_a_strong_drift_carries_the_barriers_edge_far_across_the_mesh():
+    sigma, rate, expiry, upper = 0.00167, 0.18, 0.0854, 100.52
+    spot = np.linspace(98.5, 99.1, 13)
+    option = jg.Barrier("call", strike=100, expiry=expiry, upper=upper)
+    # The density of the paths that never hit, by reflection, in a form that does not overflow.
+    ends, variance = np.linspace(100, upper, 20_001)[:, None], sigma**2 * expiry
+    density = norm.pdf(np.log(ends / spot), rate * expiry - variance / 2, np.sqrt(variance)) / ends
+    density *= -np.expm1(-2 * np.log(upper / spot) * np.log(upper / ends) / variance)
+    expected = np.exp(-rate * expiry) * np.trapezoid((ends - 100) * density, ends, axis=0)
+    for alone, price in zip(spot, expected, strict=True):
+        result = jg.price(option, jg.BlackScholes(sigma=sigma), jg.Market(spot=alone, rate=rate), tol=1e-4)
+        assert_within(result, price, 1e-4)
+
+
+def test_a_spot_beside_a_barrier_that_a_faint_diffusion_drifts_away_from():
+    model = jg.Kou(sigma=0.0007, intensity=34.5, p_up=0.77, eta_up=100, eta_down=101)
+    market = jg.Market(spot=99.95, rate=0.025, dividend_yield=0.0245)
+    option = jg.Barrier("call", strike=100, expiry=1.88, upper=100, rebate=20)
+    expected = 20 * kou_one_touch(model, market, 100, 1.88)
+    assert_within(jg.price(option, model, market, tol=1e-3), expected, 1e-3)
