@@ -38,6 +38,10 @@ class JumpDiffusion(BuiltInLevyModel):
         """The length over which the density of Y changes."""
         raise NotImplementedError
 
+    def _hat_variance(self, spacing: Array) -> Array:
+        """What sharing each jump between the two nearest nodes adds to the variance of Y, in squared cells."""
+        return 1 / 6
+
     def _dual(self, where: Array) -> Self:
         """Where asked, the model of 1 / S with S as numeraire, under which a call is a put."""
         raise NotImplementedError

@@ -11,6 +11,7 @@ from .base import namespace
 from .jump_diffusion import JumpDiffusion
 
 _LEAST_STD = 1e-100
+_HARMONICS = np.arange(1.0, 257)
 
 
 def _normal_density(z: Array) -> Array:
@@ -68,6 +69,12 @@ class Merton(JumpDiffusion):
 
     def _jump_width(self) -> Array:
         return self.jump_std
+
+    def _hat_variance(self, spacing: Array) -> Array:
+        # The Fourier series of t (1 - t), for a jump that lands a fraction t of the way across its cell.
+        turns = 2 * np.pi * _HARMONICS / spacing
+        terms = np.cos(turns * self.jump_mean) * np.exp(-0.5 * (turns * self.jump_std) ** 2)
+        return 1 / 6 - (terms @ (np.pi * _HARMONICS) ** -2)[:, None]
 
     def _dual(self, where: Array) -> Self:
         variance = self.jump_std**2

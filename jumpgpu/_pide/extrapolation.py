@@ -18,6 +18,8 @@ _SLOW_MARGIN = 0.7
 _FRACTIONAL_SHARE, _LEAST_SHARE = 0.04, 0.03
 _IN_BOUNDARY_CELL = 0.4
 _INTERPOLATION = 0.1 / 4**4
+_BESIDE_JUMP, _BESIDE_KINK = 0.5, 0.2
+"""The shares of a fourth difference by which a cubic misses each."""
 
 
 def extrapolate(middle: Array, fine: Array, exercised: Array, order: int, xp: Any) -> Array:
@@ -73,6 +75,17 @@ def estimate_error(levels: list[Array], exercised: Array, setup: Setup) -> Array
     return error
 
 
+def error_between_nodes(fine: Array, exercised: Array, setup: Setup) -> Array:
+    """The same for a kink or a jump that is still as narrow as a cell. The grids may agree on every node there."""
+    xp, bends = setup.backend.xp, setup.backend.xp.zeros_like(fine)
+    bends[:, 2:-2] = xp.abs(_fourth_difference(fine))
+    if exercised is not None:
+        # The exercise boundary has a term of its own.
+        bends[:, 2:-2] *= xp.astype(~(exercised[:, :-4] | exercised[:, 4:]), bends.dtype)
+    most = xp.max(xp.reshape(bends[:, :-1], (bends.shape[0], -1, 4)), axis=2)
+    return (_BESIDE_JUMP if setup.puts.may_jump else _BESIDE_KINK) * xp.maximum(most, bends[:, 4::4])
+
+
 def _fourth_difference(values: Array) -> Array:
     for _ in range(4):
         values = values[:, 1:] - values[:, :-1]
@@ -81,8 +94,9 @@ def _fourth_difference(values: Array) -> Array:
 
 def _irregularity(puts: Puts) -> float:
     """How much more is left after extrapolation than for a plain problem, by the same sweep."""
-    # A variance that nears zero, and an exercise boundary that a dividend moves, add terms of lower order.
-    return 2.0 if puts.problems.model._state else 1.3 if puts.american and puts.schedule.dividends else 1.0
+    # A variance that nears zero, and an exercise boundary that a date moves, add terms of lower order.
+    moved = puts.american and (puts.schedule.dates or puts.schedule.dividends)
+    return 2.0 if puts.problems.model._state else 1.3 if moved else 1.0
 
 
 def spread(values: Array, xp: Any) -> Array:

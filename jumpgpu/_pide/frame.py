@@ -7,13 +7,12 @@ import numpy as np
 from jumpgpu_backends import Array
 
 from .._lone import maximum, minimum, where
-from .grids import Grids
+from .grids import Grids, is_rounded
+from .pieces import worst_piece
 from .puts import Puts
 from .setup import Stepper
 
 _ALMOST_RESOLVED = 1 / 32
-_ROUNDED = 0.4
-"""The squared width of a kink over the variance, from which it counts as rounded."""
 
 
 class Frame(NamedTuple):
@@ -31,14 +30,15 @@ def resolve_barrier_layer(puts: Puts, grids: Grids, stepper: type[Stepper]) -> G
         return grids
     drift, room = stepper.convection(puts, grids.spacing)
     # The room that small jumps give fades on a finer mesh, so only the diffusion's counts.
-    resolved = puts.jump_diffusion.sigma**2 / (4 * grids.spacing * abs(drift))
+    sigma, swing = worst_piece(puts.jump_diffusion, puts)
+    resolved = sigma**2 / (4 * grids.spacing * (abs(drift) + swing))
     almost = (resolved > _ALMOST_RESOLVED) & (abs(drift) > room)
     return grids._replace(spacing=grids.spacing * where(almost, minimum(0.9 * resolved, 1), 1))
 
 
 def choose_frame(puts: Puts, grids: Grids, stepper: type[Stepper]) -> Frame:
     drift, room = stepper.convection(puts, grids.spacing)
-    wanted = _best_drift(puts, grids.width, drift, room, free=stepper.upwind_order == 2)
+    wanted = _best_drift(puts, grids.width, drift, maximum(room, 0), free=stepper.upwind_order == 2)
     followed = where(abs(wanted) < (0 if puts.pinned else np.inf), wanted, 0)
     left = drift - followed
     pure_jumps = puts.walled and puts.pure_jumps
@@ -60,9 +60,8 @@ def _best_drift(puts: Puts, width: Array, drift: Array, room: Array, free: bool)
         drift = drift - maximum(minimum(drift, room), -minimum(room, 4 * slow))
     if not free:
         return drift
-    # Once many jumps have rounded the kink, it moves with the mean and not with the drift between them.
-    mean = puts.rate - puts.dividend_yield - puts.variance / (2 * puts.expiry)
+    mean = puts.mean_drift
     if puts.american:
         # A rising drift leaves a kink on the exercise boundary, which the frame had best keep up with.
         mean = minimum(mean + 4 * slow, 0) + minimum(maximum(drift, 0), 0.7 * slow)
-    return where(width**2 > _ROUNDED * puts.variance, mean, drift)
+    return where(is_rounded(puts, width), mean, drift)

@@ -14,6 +14,7 @@ from .setup import Stepper
 _FREQUENCIES = 3.0 ** np.arange(-3, 13)
 _CONTOUR, _WEIGHTS = 0.5 + 1j * _FREQUENCIES, _FREQUENCIES * np.log(3) / np.pi
 _FEW = 8
+_ROUNDED = 0.4
 
 
 class Grids(NamedTuple):
@@ -61,8 +62,7 @@ def first_grids(puts: Puts, stepper: type[Stepper]) -> Grids:
         beside = where(near_boundary, 1.3 if puts.pure_jumps else 1.7, 4.0)
         spacing = fmin(spacing, beside * np.sqrt(tol / gamma))
         steps = steps * np.sqrt(maximum(between_steps(puts, steps) / (0.4 * tol), 1))
-    if puts.pinned:
-        steps = maximum(steps, steps_for_front(puts, width))
+    steps = maximum(steps, steps_for_front(puts, width, spacing, stepper))
     if len(puts) < _FEW and not puts.problems.model._state:
         # Setting up then costs more than solving, so a second try would be dearer than a finer first.
         spacing, steps = spacing / (1 + 4 * spacing / width), maximum(steps, minimum(steps + 12, 64))
@@ -88,13 +88,20 @@ def between_steps(puts: Puts, steps: Array) -> Array:
     return maximum(curvature, 0) * outruns * step**2 / 8
 
 
-def steps_for_front(puts: Puts, width: Array) -> Array:
+def steps_for_front(puts: Puts, width: Array, spacing: Array, stepper: type[Stepper]) -> Array:
     """The fewest steps on which the error has its order, where the drift carries a front across a still mesh.
 
     The front is misplaced by the cube of the widths it travels over the square of the steps.
     """
-    travel = abs((puts.rate - puts.dividend_yield) * puts.expiry - puts.variance / 2) / width
-    return 8 * travel**1.5
+    if not any_of(crosses := puts.pinned or (puts.american and puts.comb)):
+        return 0.0
+    speed = where(is_rounded(puts, width), puts.mean_drift, stepper.convection(puts, spacing)[0])
+    return 8 * crosses * (abs(speed) * puts.expiry / width) ** 1.5
+
+
+def is_rounded(puts: Puts, width: Array) -> Array:
+    """Whether many jumps have rounded the kink, which then moves with the mean and not with the drift between them."""
+    return width**2 > _ROUNDED * puts.variance
 
 
 def _kink_width(puts: Puts, time: Array) -> Array:
@@ -103,5 +110,8 @@ def _kink_width(puts: Puts, time: Array) -> Array:
     if model._state:
         model = model._with(**{model._state: column(compact(puts.lowest_state))})
     decay = model._log_moment(_CONTOUR, column(time)).real
+    if any_of(puts.comb):
+        # So few frequencies would miss the teeth.
+        decay = where(column(puts.comb), model._log_envelope(_FREQUENCIES, column(time)), decay)
     peak = np.exp(decay - decay[..., :1]) @ _WEIGHTS
     return where(peak > 0, 0.4 / peak, 1.0)

@@ -9,6 +9,7 @@ from jumpgpu_backends import Array, Column, Coupling, State, Steps
 from .._lone import any_of, fmax, fmin, minimum
 from .._models import JumpDiffusion
 from .jumps import finite_jumps
+from .pieces import worst_piece
 from .puts import Puts
 from .setup import Setup, Stepper
 
@@ -89,7 +90,7 @@ def jump_stride(model: JumpDiffusion, puts: Puts, spacing: Array) -> Array:
     if not any_of(model.intensity):
         return 0 * spacing + _LONGEST_STRIDE
     width, jumps = model._jump_width(), model.intensity * puts.expiry
-    allowed = puts.tol * width / model.intensity
+    allowed = puts.tol * width / model.intensity / (4 if puts.may_jump else 1)
     # Linear interpolation leaves a ripple, which either stays small or is damped by the diffusion.
     ripple = fmax(np.sqrt(allowed / puts.expiry), (20 * allowed * model.sigma**2) ** 0.25)
     smooth = width * minimum((3 * puts.tol / jumps) ** 0.25, 0.25)
@@ -108,7 +109,8 @@ class ExplicitJumps(Stepper):
     @classmethod
     def convection(cls, puts: Puts, spacing: Array) -> tuple[Array, Array]:
         model = _model(puts)
-        return puts.rate - puts.dividend_yield - model._exponent(1.0), model.sigma**2 / (4 * spacing)
+        sigma, swing = worst_piece(model, puts)
+        return puts.rate - puts.dividend_yield - model._exponent(1.0), sigma**2 / (4 * spacing) - swing
 
     @classmethod
     def stride(cls, puts: Puts, spacing: Array) -> Array:

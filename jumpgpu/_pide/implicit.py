@@ -57,9 +57,12 @@ class ImplicitStepper(Stepper):
         return drift, maximum(room, 0)
 
     @classmethod
-    def distrust(cls, puts: Puts, spacing: Array) -> Array:
-        """Pure jumps leave an exercised corner of a custom payoff like a square root, and the error falls as slowly."""
-        return 3.0 if puts.american_custom and puts.pure_jumps else 1.0
+    def distrust(cls, puts: Puts, spacing: Array, steps: Array) -> Array:
+        if puts.jump_diffusion:
+            # Many jumps come with a strong drift, whose upwinding adds a term of third order.
+            return 1.5
+        # Pure jumps leave an exercised corner of a custom payoff like a square root, and the error falls as slowly.
+        return 3.0 if puts.american_custom else 1.0
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)

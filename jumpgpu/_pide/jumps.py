@@ -74,11 +74,19 @@ def finite_jumps(
     levels = spacing * np.arange(-reach - margin, reach + margin + 1.0)
     excess = model._jump_excess(levels) * (model.intensity / spacing)
     weights = np.zeros((len(skips), len(spacing), 2 * reach + 1))
+    down, up = model._jump_tails(np.array([[[reach + skip / 2]] for skip in skips]) * spacing, _POWERS)
+    narrow = any_of(model._jump_width() < skips[0] * spacing)
     for level, skip in enumerate(skips):
-        hats = _second_difference(excess[:, margin - 2 * skip :: skip][:, : 2 * reach // skip + 5])
-        weights[level, :, ::skip] = (hats[:, 1:-1] - (1 / 6 + blur) / 2 * _second_difference(hats)) / skip
-    ends = np.array([[[reach + skip / 2]] for skip in skips]) * spacing
-    down, up = model._jump_tails(ends, _POWERS)
+        nodes = excess[:, margin - 2 * skip :: skip][:, : 2 * reach // skip + 5]
+        added = (model._hat_variance(skip * spacing) if narrow else 1 / 6) + blur
+        slopes = (nodes[:, 1:] - nodes[:, :-1]) / skip
+        # Minus the rate of the jumps past each node.
+        past = slopes[:, 1:-1] - added / 2 * _second_difference(slopes)
+        weights[level, :, ::skip] = past[:, 1:] - past[:, :-1]
+        if narrow:
+            # A narrow law may straddle the last node, and must then be counted neither twice nor in part.
+            weights[level, :, :1] += model.intensity + past[:, :1] - down[0, level]
+            weights[level, :, -1:] -= past[:, -1:] + up[0, level]
     return Jumps(levels[:, margin:-margin], weights, down[..., 0], up[..., 0])
 
 

@@ -97,11 +97,12 @@ def _within_limits(
     most_cells, most_steps = _FIRST_TRY if first else (np.inf, MAX_STEPS)
     wanted = length / minimum(grids.spacing, widest_spacing(puts, low, high))
     cells = stepper.fit_cells(minimum(fmax(wanted, _LEAST_CELLS), most_cells))
-    steps = fmin(grids.steps, most_steps)
+    least_steps = minimum(stepper.least_steps(puts), MAX_STEPS)
+    steps = maximum(fmin(grids.steps, most_steps), least_steps)
     excess = maximum(cells * steps * (sum(puts.schedule.shares) / stepper.work_limit), 1)
     at_limit = (excess > 1) | (cells > MAX_CELLS)
     # A retry with fewer steps than the try before it could pass by chance.
-    fewer = maximum(steps / np.sqrt(excess), 8 if first else before)
+    fewer = maximum(steps / np.sqrt(excess), least_steps if first else before)
     allowed = maximum(cells * steps / (fewer * excess), minimum(cells, _LEAST_CELLS))
     spacing = length / minimum(allowed, MAX_CELLS)
     stride = maximum(grids.stride * minimum(grids.spacing / spacing, 1), 1) if first else grids.stride

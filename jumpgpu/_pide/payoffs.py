@@ -32,7 +32,7 @@ def payoff_values(
 ) -> list[Array]:
     """For each level, on the device: smoothed, and against the spot before any dividend that falls on the expiry."""
     xp, dividend = backend.xp, puts.schedule.on_expiry.dividend if puts.schedule.on_expiry else 0.0
-    if dividend or isinstance(puts.problems.option, Barrier | Custom | Digital):
+    if dividend or puts.may_jump:
         return [_smoothed(puts, mesh.every(skip), spot[:, ::skip], dividend, backend) for skip in skips]
     # The strike is a node of every level, and takes the mean over its cell. Nothing is paid above it.
     strike, levels = np.rint(-mesh.origin / mesh.spacing), []

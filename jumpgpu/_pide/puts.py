@@ -13,9 +13,9 @@ import numpy as np
 from jumpgpu_backends import Array
 
 from .._batch import MARKET_FIELDS, Batch, Problems, Values
-from .._contracts import American, Barrier
+from .._contracts import American, Barrier, Custom, Digital
 from .._lone import any_of, column, compact, pick, where
-from .._models import BlackScholes, JumpDiffusion, Merton, Model
+from .._models import Bates, BlackScholes, JumpDiffusion, Merton, Model
 from .far_field import Line, cash
 from .schedule import Schedule
 
@@ -71,9 +71,22 @@ class Puts:
         return self.walled or self.american_custom
 
     @property
+    def may_jump(self) -> bool:
+        """Whether what the contract pays may jump with the spot."""
+        return isinstance(self.problems.option, Barrier | Custom | Digital)
+
+    @property
     def pure_jumps(self) -> bool:
         """Whether the model has no diffusion to count on."""
         return self.jump_diffusion is None and not self.problems.model._state
+
+    @cached_property
+    def comb(self) -> Array:
+        """Whether jumps of nearly one size leave the density at expiry a row of peaks."""
+        model = self.model
+        if not (isinstance(model, Merton | Bates) and any_of(lattice := model._has_lattice_jumps())):
+            return np.False_
+        return lattice & (model._log_envelope(2 * np.pi / model.jump_mean, self.expiry) > np.log(self.tol))
 
     @cached_property
     def may_have_two_boundaries(self) -> Array:
@@ -124,6 +137,11 @@ class Puts:
     def variance(self) -> Array:
         """About that of the log spot at expiry: what a normal law with the same mean of sqrt(S_T) has."""
         return abs(8 * self.model._cumulant(np.float64(0.5), self.expiry))
+
+    @property
+    def mean_drift(self) -> Array:
+        """Of the log spot, by that law."""
+        return self.rate - self.dividend_yield - self.variance / (2 * self.expiry)
 
     @cached_property
     def moment_room(self) -> tuple[Array, Array]:

@@ -97,10 +97,9 @@ def _judge(solver: Solver, puts: Puts, batch: Batch, layout: Layout, found: Valu
     operations = grids.steps * sum(puts.schedule.shares) + _ROUNDINGS_IN_SET_UP
     operations += solver.stepper.cancellation * (grids.width / grids.spacing) ** 2
     rounding = solver.backend.epsilon * np.exp(maximum(-puts.rate * puts.expiry, 0)) * operations
-    found.error *= at(solver.stepper.distrust(puts, grids.spacing), problem)
-    if puts.pinned:
-        too_few = steps_for_front(puts, grids.width) / grids.steps
-        found.error *= at(minimum(1 + too_few**2, _MOST_DOUBT_OF_FRONT), problem)
+    too_few = steps_for_front(puts, grids.width, grids.spacing, solver.stepper) / grids.steps
+    doubt = minimum(1 + too_few**2, _MOST_DOUBT_OF_FRONT)
+    found.error *= at(doubt * solver.stepper.distrust(puts, grids.spacing, grids.steps), problem)
     found.error += at(2 * SHARE_OF_TOL * puts.tol + rounding + between_steps(puts, grids.steps), problem)
     if any_of(puts.is_call):
         tol = tol * np.exp(at(puts.is_call, problem) * batch.log_moneyness)

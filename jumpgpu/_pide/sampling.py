@@ -5,9 +5,10 @@ import numpy as np
 from jumpgpu_backends import Array, Backend, Points, Readings
 
 from .._lone import any_of, compact, fmax, fmin
-from .extrapolation import REACH, estimate_error, extrapolate, spread
+from .extrapolation import REACH, error_between_nodes, estimate_error, extrapolate, spread
 from .levels import SKIPS, Solution
 from .march import Fields
+from .puts import Puts
 
 _BETWEEN_NODES = 0.08
 """The share of a second difference by which a kink between two nodes may be missed."""
@@ -71,6 +72,9 @@ def sample(solution: Solution, position: Array, row: Array) -> dict[str, Array]:
     if len(solution.levels) > 1:
         error = estimate_error([level["value"] for level in window.levels], window.exercised, setup)
         found["kinks"] = _error_at_kinks(value, solution, row, window.fraction)
+        if _may_be_unsmoothed(setup.puts):
+            between = error_between_nodes(window.levels[-1]["value"], window.exercised, setup)
+            found["kinks"] += window.in_coarse_cell(between)
         found["error"] = window.in_coarse_cell(error) + found["kinks"]
         if setup.puts.smooth:
             found |= _doubt_in_derivatives(fields["value"], window, setup.backend)
@@ -99,6 +103,11 @@ def _exercised_up_to(solution: Solution, nodes: slice) -> Array:
         floor = backend.xp.take(floor, backend.upload(rows.problem), axis=0)
     slack = 16 * backend.epsilon
     return backend.xp.where(floor > slack, floor + slack, -np.inf)
+
+
+def _may_be_unsmoothed(puts: Puts) -> bool:
+    """Whether the expiry or a date may leave a kink or a jump that no term for a boundary covers."""
+    return not puts.american_custom and bool(puts.schedule.dates or not (puts.american or puts.walled))
 
 
 def _error_at_kinks(value: Readings, solution: Solution, row: Array, fraction: Array) -> Array:

@@ -34,7 +34,7 @@ def all_dates(problems: Problems) -> list[Date]:
     ]
     for name in problems.curves.keys() - MARKET_FIELDS:
         entries += [Date(time) for time in problems.curves[name].times[:-1]]
-    if option._american:
+    if option._american or (isinstance(option, Barrier) and option.dates is None):
         entries += [Date(time) for time in _rate_steps(problems)]
     merged: list[Date] = []
     for date in sorted(entries, key=lambda entry: entry.time):
@@ -48,7 +48,7 @@ def all_dates(problems: Problems) -> list[Date]:
 
 
 def _rate_steps(problems: Problems) -> list[float]:
-    """When the rate or the yield changes most. The exercise boundary jumps there, which no time step may straddle."""
+    """When the rate or the yield changes most. A boundary's layer responds at once, so no step may straddle them."""
     curves = [problems.curves[name] for name in MARKET_FIELDS if name in problems.curves]
     steps = [step for curve in curves for step in zip(abs(np.diff(curve.values)), curve.times, strict=False)]
     return [time for size, time in sorted(steps)[-_MOST_RATE_STEPS:] if size > _LEAST_RATE_STEP]

@@ -103,13 +103,21 @@ class Stepper:
         return spacing, steps
 
     @classmethod
+    def least_steps(cls, puts: Puts) -> Array:
+        """The fewest time steps on which all three grids are stable."""
+        return 8
+
+    @classmethod
     def fit_cells(cls, cells: Array) -> Array:
         """A number of cells close to those wanted, which makes the best use of the step."""
         return cells
 
     @classmethod
     def convection(cls, puts: Puts, spacing: Array) -> tuple[Array, Array]:
-        """The drift of the log spot, and how much of it keeps the stencil monotone at 1 to 4 times `spacing`."""
+        """The drift of the log spot, and how much of it keeps the stencil monotone at 1 to 4 times `spacing`.
+
+        That room is negative where the changes of a curve alone are too much.
+        """
         raise NotImplementedError
 
     @classmethod
@@ -118,7 +126,7 @@ class Stepper:
         return 0 * spacing + 1
 
     @classmethod
-    def distrust(cls, puts: Puts, spacing: Array) -> Array:
+    def distrust(cls, puts: Puts, spacing: Array, steps: Array) -> Array:
         """A factor on the error estimate, for what keeps the grids from converging at their order."""
         return 1.0
 

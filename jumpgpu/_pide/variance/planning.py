@@ -7,7 +7,6 @@ import numpy as np
 from jumpgpu_backends import Array
 
 from ..._checks import InputError
-from ..._contracts import Barrier, Custom, Digital
 from ..._models import Heston, Merton
 from ..imex import jump_stride
 from ..puts import Puts, without_jumps
@@ -16,7 +15,8 @@ from .mesh import Variance
 
 _LEAST_NODES, _MOST_NODES = 7, 72
 """Of the coarsest variance mesh."""
-_ROUGH_MARGIN, _STRONG_CORRELATION = 6.0, 0.975
+_FAINT_MARGIN, _ROUGH_MARGIN, _UNSTABLE_MARGIN = 2.5, 6.0, 100.0
+_STRONG_CORRELATION = 0.975
 
 
 def _heston(puts: Puts) -> Heston:
@@ -102,9 +102,13 @@ class Planned(Stepper):
         wildness, correlation = _wildness(puts), _heston(puts).rho ** 2
         steps = 0.75 * steps * (1 + wildness * (0.1 + correlation))
         spacing = 1.2 * spacing / (1 + wildness * correlation) ** 0.15
-        # The explicit jumps are stable while no step of the coarsest grid expects a whole one.
         jumps = jump_model(puts).intensity * puts.expiry
-        return spacing, np.maximum(np.maximum(steps * np.sqrt(1 + jumps / 2), 8 * jumps), 16)
+        return spacing, steps * np.sqrt(1 + jumps / 2)
+
+    @classmethod
+    def least_steps(cls, puts: Puts) -> Array:
+        """The explicit jumps are stable while no step of the coarsest grid expects a whole one."""
+        return np.maximum(8 * jump_model(puts).intensity * puts.expiry, 16)
 
     @classmethod
     def convection(cls, puts: Puts, spacing: Array) -> tuple[Array, Array]:
@@ -118,9 +122,19 @@ class Planned(Stepper):
         return jump_stride(jump_model(puts)._with(sigma=sigma), puts, spacing)
 
     @classmethod
-    def distrust(cls, puts: Puts, spacing: Array) -> Array:
-        if not isinstance(puts.problems.option, Digital | Barrier | Custom):
-            return 1.0
+    def distrust(cls, puts: Puts, spacing: Array, steps: Array) -> Array:
+        jumps = jump_model(puts)
+        # Jumps narrower than a cell spread by an amount that depends on where they land between the nodes.
+        narrow = (jumps.intensity * puts.expiry > 1) & (jumps.jump_std < 2 * spacing)
+        margin = np.where(narrow, _ROUGH_MARGIN, cls._margin_for_variance(puts, spacing))
+        return np.where(steps < 0.75 * cls.least_steps(puts), _UNSTABLE_MARGIN, margin)
+
+    @classmethod
+    def _margin_for_variance(cls, puts: Puts, spacing: Array) -> Array:
+        if not puts.may_jump:
+            # Jumps may make the spot's spread far wider than the diffusion, which shapes the exercise boundary.
+            faint = mean_variance(puts) * puts.expiry < (6 * spacing) ** 2
+            return np.where(faint & puts.american, _FAINT_MARGIN, 1.0)
         # As |rho| nears 1 the density gains a peak of vanishing width, which leaves a payoff's jumps unsmoothed.
         model = _heston(puts)
         total = puts.lowest_state + model.kappa * model.theta * puts.expiry

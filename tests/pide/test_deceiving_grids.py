@@ -1,0 +1,55 @@
+"""Problems on which nested grids agree with one another sooner than with the truth."""
+
+import numpy as np
+import pytest
+
+import jumpgpu as jg
+from contracts.cases import assert_within
+from independent.propagator import reference
+from jumpgpu._pide.jumps import finite_jumps
+
+DIGITALS = {
+    "between nodes, beside a singular density": (
+        jg.VarianceGamma(sigma=0.043756, nu=1.967025, theta=0.009753),
+        jg.Market(spot=[91.86, 99.686139, 108.79], rate=0.016226),
+        0.597456,
+    ),
+    "a comb that many jumps leave": (
+        jg.Merton(sigma=0.0167, intensity=14, jump_mean=0.0586, jump_std=0.0028),
+        jg.Market(spot=np.linspace(95, 110, 7)),
+        0.9,
+    ),
+    "jumps far shorter than a cell": (
+        jg.Merton(sigma=0.0831, intensity=8.3843, jump_mean=0.00095, jump_std=0.00015),
+        jg.Market(spot=100 * np.exp(np.linspace(-0.18, 0.18, 61)), rate=0.0275),
+        0.7295,
+    ),
+}
+
+
+@pytest.mark.parametrize("case", DIGITALS)
+def test_a_digital_agrees_with_fourier(case):
+    model, market, expiry = DIGITALS[case]
+    option = jg.Digital("call", strike=100, expiry=expiry)
+    expected = jg.price(option, model, market, tol=1e-7, method=jg.methods.Fourier()).price
+    assert_within(jg.price(option, model, market, tol=1e-4, method=jg.methods.PIDE()), expected, 1e-4, 1)
+
+
+def test_a_jump_of_one_size_counts_once_wherever_the_mesh_ends():
+    sizes, zero = np.linspace(-0.2, 0.2, 81), np.zeros(81)
+    model = jg.Merton(sigma=zero, intensity=zero + 3, jump_mean=sizes, jump_std=zero)
+    np.testing.assert_allclose(finite_jumps(model, zero + 0.0047, 32, (4, 2, 1)).intensity(), 3, rtol=1e-10)
+
+
+def test_a_quiet_piece_of_a_curve_leaves_no_room_for_the_drift():
+    model = jg.Merton(
+        sigma=jg.Curve(times=[1.7984, 2.2419, 3.0593], values=[0.0740, 0.1261, 0.3128]),
+        intensity=jg.Curve(times=[0.1137, 0.1471, 0.3176], values=[0.6751, 0, 1.3748]),
+        jump_mean=-0.1,
+        jump_std=0.15,
+    )
+    rate = jg.Curve(times=[0.0409, 0.0859, 1.0805], values=[0.0581, 0.0323, 0.0642])
+    market, terms = jg.Market(spot=[44, 100, 231.5], rate=rate), {"strike": 100, "expiry": 2.6071}
+    # With no dividends it is never exercised early.
+    expected = reference(jg.European("call", **terms), model, market)
+    assert_within(jg.price(jg.American("call", **terms), model, market, tol=1e-4), expected, 1e-4)
