@@ -41,6 +41,8 @@ class Problem:
     method: object
     batch: int
     """How many problems it is priced with, itself first. A batch starts on coarser grids, and shares them."""
+    trap: str = ""
+    """What it was drawn to provoke, if anything."""
 
     @property
     def allowed(self):
@@ -51,27 +53,27 @@ class Problem:
 def draw(index, seed=0):
     """Problem number `index`. It has three spots: at random, near the forward, and near the strike."""
     rng = np.random.default_rng([seed, index])
-    expiry, vol = _log_uniform(rng, HOUR, 30), _log_uniform(rng, 0.001, 3)
+    expiry, vol = log_uniform(rng, HOUR, 30), log_uniform(rng, 0.001, 3)
     if rng.random() < 0.5:  # Half are drawn from where the markets are.
-        expiry, vol = _log_uniform(rng, 0.02, 3), rng.uniform(0.08, 0.6)
+        expiry, vol = log_uniform(rng, 0.02, 3), rng.uniform(0.08, 0.6)
     rate, dividend_yield = rng.uniform(-0.05, 0.2), rng.choice([0, rng.uniform(-0.05, 0.1)])
     style, spread = rng.choice(STYLES), vol * np.sqrt(expiry)
     near = rng.uniform(-2, 2, 2) * spread - [(rate - dividend_yield) * expiry, 0]
-    spots = STRIKE * np.clip([_log_uniform(rng, 0.2, 5), *np.exp(near)], 0.2, 5)
+    spots = STRIKE * np.clip([log_uniform(rng, 0.2, 5), *np.exp(near)], 0.2, 5)
     dividends = []
     if rng.random() < 0.15:
         dividends = [(time, rng.uniform(0, 4)) for time in expiry * rng.uniform(0.05, 1, rng.integers(1, 4))]
     if rng.random() < 0.1:
         rate = jg.Curve(times=expiry * np.array([0.2, 0.5, 1]), values=rate + rng.uniform(-0.02, 0.02, 3))
     market = jg.Market(spot=spots, rate=rate, dividend_yield=dividend_yield, dividends=dividends)
-    model = _model(rng, rng.choice(MODELS), vol)
+    model = draw_model(rng, rng.choice(MODELS), vol)
     tol = 10.0 ** -rng.choice([3, 3, 4, 4, 5, 5, 5, 5, 6, 7])
     method = jg.methods.PIDE() if style in ("European", "Digital") and rng.random() < 0.5 else None
     option, batched = _option(rng, style, expiry, spread), rng.random() < 0.25 and not model._state
     return Problem(style, option, model, market, tol, method, 8 if batched else 1)
 
 
-def _log_uniform(rng, low, high):
+def log_uniform(rng, low, high):
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
@@ -96,22 +98,22 @@ def _option(rng, style, expiry, spread):
     )
 
 
-def _model(rng, name, vol):
+def draw_model(rng, name, vol):
     """A model whose diffusion, or whole volatility if it has none, is about `vol`."""
     from scipy.special import gamma
 
-    intensity = _log_uniform(rng, 0.02, 50)
-    size = _log_uniform(rng, 0.03, 0.5) / np.sqrt(max(intensity, 1))
+    intensity = log_uniform(rng, 0.02, 50)
+    size = log_uniform(rng, 0.03, 0.5) / np.sqrt(max(intensity, 1))
     jumps = {
         "intensity": intensity,
         "jump_mean": rng.uniform(-2, 1) * size,
         "jump_std": size * rng.uniform(0.2, 1),
     }
-    down, up = (_log_uniform(rng, 2, 40) * max(1, 0.2 / vol) for _ in range(2))
+    down, up = (log_uniform(rng, 2, 40) * max(1, 0.2 / vol) for _ in range(2))
     variance = {
         "v0": vol**2,
-        "kappa": _log_uniform(rng, 0.2, 8),
-        "theta": vol**2 * _log_uniform(rng, 0.4, 2.5),
+        "kappa": log_uniform(rng, 0.2, 8),
+        "theta": vol**2 * log_uniform(rng, 0.4, 2.5),
     }
     variance |= {"xi": min(vol * rng.uniform(0.3, 4), 2), "rho": rng.uniform(-0.95, 0.5)}
     if name == "BlackScholes":

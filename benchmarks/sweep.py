@@ -15,6 +15,7 @@ from functools import partial
 import numpy as np
 
 import jumpgpu as jg
+from hard_problems import draw_hard
 from random_problems import draw
 from references import reference
 
@@ -32,8 +33,8 @@ class Outcome:
     """Whether the reference was itself within half the tolerance."""
 
 
-def judge(index, seed=0):
-    problem = draw(index, seed)
+def judge(index, seed=0, hard=False):
+    problem = (draw_hard if hard else draw)(index, seed)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", jg.ToleranceWarning)
         yields = problem.market.dividend_yield + 0.002 * np.arange(problem.batch)[:, None]
@@ -42,7 +43,7 @@ def judge(index, seed=0):
         found, ok = result.price[0], result.ok[0]
         prices, errors, independent = reference(problem) if ok.any() else (np.nan, np.nan, False)
     error = np.where(ok, np.fmax(np.abs(found - prices) - errors, 0) / problem.allowed, 0)
-    groups = (type(problem.model).__name__, problem.style, f"tol {problem.tol:.0e}", "All")
+    groups = (type(problem.model).__name__, problem.trap or problem.style, f"tol {problem.tol:.0e}", "All")
     return Outcome(index, groups, problem.tol, independent, ~ok, error, ok & (errors < problem.allowed / 2))
 
 
@@ -71,10 +72,12 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--count", type=int, default=5000)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--hard", action="store_true", help="aim at where a grid is likeliest to deceive")
     arguments = parser.parse_args()
     outcomes = []
     with ProcessPoolExecutor() as pool:
-        for outcome in pool.map(partial(judge, seed=arguments.seed), range(arguments.count), chunksize=5):
+        judge_one = partial(judge, seed=arguments.seed, hard=arguments.hard)
+        for outcome in pool.map(judge_one, range(arguments.count), chunksize=5):
             outcomes.append(outcome)
             if outcome.error.max() > 1:
                 print(f"problem {outcome.index} is off by {outcome.error.max():.2f} tol", file=sys.stderr)
