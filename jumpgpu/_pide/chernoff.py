@@ -84,7 +84,8 @@ class Side:
         """
         value = self.inward + peak - column(budget)
         if any_of(feature):
-            value = value + self.value_decay * column(feature)
+            # However slight the kink, the far field is the wrong line unless the mesh ends beyond it.
+            value = np.maximum(value, 1.0) + self.value_decay * column(feature)
         alone = least(value / self.value_decay)
         logs = value[..., None] + self.reach[..., None, :]
         if self.excess is not None:

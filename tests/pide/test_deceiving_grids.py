@@ -53,3 +53,13 @@ def test_a_quiet_piece_of_a_curve_leaves_no_room_for_the_drift():
     # With no dividends it is never exercised early.
     expected = reference(jg.European("call", **terms), model, market)
     assert_within(jg.price(jg.American("call", **terms), model, market, tol=1e-4), expected, 1e-4)
+
+
+def test_the_mesh_reaches_past_where_interest_and_dividends_balance():
+    dates, rate, dividend_yield = np.linspace(0, 0.00184, 13)[1:], 0.13, 0.097
+    market = jg.Market(spot=[100, 279], rate=rate, dividend_yield=dividend_yield)
+    result = jg.price(
+        jg.Bermudan("call", strike=100, dates=dates), jg.BlackScholes(sigma=0.002), market, tol=1e-4
+    )
+    at_first_date = 279 * np.exp(-dividend_yield * dates[0]) - 100 * np.exp(-rate * dates[0])
+    assert result.price[1] == pytest.approx(at_first_date, abs=1e-4 * 100)
