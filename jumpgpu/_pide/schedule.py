@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from .._contracts import Barrier, Bermudan
 from .clock import Clock, make_clock
 
 _LEAST_SHARE = 1 / 6
-_LEAST_RATE_STEP, _MOST_RATE_STEPS = 2e-3, 64
+_LEAST_RATE_STEP, _MOST_RATE_STEPS = 5e-4, 64
 
 
 @dataclass
@@ -50,7 +51,12 @@ def all_dates(problems: Problems) -> list[Date]:
 def _rate_steps(problems: Problems) -> list[float]:
     """When the rate or the yield changes most. A boundary's layer responds at once, so no step may straddle them."""
     curves = [problems.curves[name] for name in MARKET_FIELDS if name in problems.curves]
-    steps = [step for curve in curves for step in zip(abs(np.diff(curve.values)), curve.times, strict=False)]
+    # A change of sign, however small, makes its time the best for exercise.
+    steps = [
+        (abs(after - before) + (before * after < 0), time)
+        for curve in curves
+        for (before, after), time in zip(pairwise(curve.values), curve.times, strict=False)
+    ]
     return [time for size, time in sorted(steps)[-_MOST_RATE_STEPS:] if size > _LEAST_RATE_STEP]
 
 

@@ -63,3 +63,10 @@ def test_the_mesh_reaches_past_where_interest_and_dividends_balance():
     )
     at_first_date = 279 * np.exp(-dividend_yield * dates[0]) - 100 * np.exp(-rate * dates[0])
     assert result.price[1] == pytest.approx(at_first_date, abs=1e-4 * 100)
+
+
+def test_a_rate_that_turns_positive_sets_the_time_of_exercise():
+    rate = jg.Curve(times=[1.37, 3], values=[-2e-4, 2e-4])
+    option, market = jg.American("put", strike=100, expiry=3), jg.Market(spot=50, rate=rate)
+    result = jg.price(option, jg.BlackScholes(sigma=0.03), market, tol=1e-7)
+    assert_within(result, 100 * np.exp(2e-4 * 1.37) - 50, 1e-7)
