@@ -49,7 +49,9 @@ def hold_within_bounds(batch: Batch, values: Values) -> Values:
     """
     if values.status[0] != NOT_ESTIMATED:
         low, high = _bounds(batch)
-        np.minimum(np.maximum(values.value, low), high, out=values.value, where=np.isfinite(values.value))
+        np.copyto(
+            values.value, np.minimum(np.maximum(values.value, low), high), where=np.isfinite(values.value)
+        )
     return values
 
 

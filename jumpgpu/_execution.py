@@ -13,7 +13,12 @@ from ._progress import progress_bar
 MAX_THREADS = 1024
 _LARGE_BLOCK = 31 << 20
 
-_worker = threading.local()
+
+class _Worker(threading.local):
+    stop: threading.Event | None = None
+
+
+_worker = _Worker()
 
 
 class _Abandoned(BaseException):
@@ -22,8 +27,7 @@ class _Abandoned(BaseException):
 
 def checkpoint() -> None:
     """Called between pieces of long work, so that a worker thread stops soon after Ctrl-C."""
-    stop = getattr(_worker, "stop", None)
-    if stop is not None and stop.is_set():
+    if _worker.stop is not None and _worker.stop.is_set():
         raise _Abandoned
 
 

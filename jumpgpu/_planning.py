@@ -102,8 +102,10 @@ def plan(option: Option, model: Model, market: Market, shared_state: str | None)
         (quotes if name in MARKET_FIELDS else parameters)[name] = np.float64(0)
     state = parameters.pop(shared_state) if shared_state else None
     count, groups = math.prod(shape), (contract, quotes, parameters)
-    if count and all(values.size == 1 for group in groups for values in group.values()):
-        contract, quotes, parameters = ({k: v.ravel() for k, v in group.items()} for group in groups)
+    if count and {values.size for group in groups for values in group.values()} == {1}:
+        contract, quotes, parameters = [
+            {k: np.asarray(v).ravel() for k, v in group.items()} for group in groups
+        ]
         problem, order, starts = np.zeros(count, np.intp), None, np.array([0, count])
     else:
         (contract, quotes, parameters), problem = _distinct(groups, shape)

@@ -98,7 +98,8 @@ def price(
             values = _solve(batch, method, request)
             unit = 1.0 if isinstance(option, Digital) else job.strike[elements]
             columns["price"][elements], columns["error"][elements] = unit * values.value, unit * values.error
-            codes[elements] = np.where(np.isfinite(columns["price"][elements]), values.status, NOT_FINITE)
+            values.status[~np.isfinite(columns["price"][elements])] = NOT_FINITE
+            codes[elements] = values.status
             for name in names:
                 columns[name][elements] = unit * _greeks.in_money(
                     name, values.derivatives, batch, job.spot[elements]

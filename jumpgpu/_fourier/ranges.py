@@ -69,18 +69,23 @@ def choose_ranges(batch: Batch, core: Core, tol: Array) -> tuple[Array, Ranges]:
         alias = alias * 0.1 * minimum(compact(batch.problems.expiry), 1)
     bounds = model._cumulant(_POWERS.ravel(), time) - column(np.log(alias))
     bounds = bounds.reshape(*bounds.shape[:-1], *_POWERS.shape)
-    above, below = (at(reach, batch.problem) for reach in np.minimum.reduce(bounds * _PER_POWER, axis=-1).T)
+    above, below = _on_best_rung(bounds * _PER_POWER)
+    above, below = at(above, batch.problem), at(below, batch.problem)
     forward = np.maximum(np.minimum(batch.log_moneyness, above), -below)
     ends = batch.extremes(forward)
-    period = maximum(
-        *np.minimum.reduce((bounds + _POWERS * np.array(ends).T[..., None]) * _PER_GAP, axis=-1).T
-    )
+    period = maximum(*_on_best_rung((bounds + _POWERS * np.array(ends).T[..., None]) * _PER_GAP))
 
     envelope = np.exp(np.fmin(model._log_envelope(_FREQUENCIES, time), 0.0) + column(0.5 * ends[1]))
     order = len(core.derivatives) if _SECOND_ORDER.isdisjoint(core.derivatives) else 2
     too_large = envelope @ _tail_weights(core.digital, order) > column(_CUT_SHARE * tol)
     cut = _CUTS[np.add.reduce(too_large, axis=-1)]
     return forward, Ranges(2 * np.pi / period, cut, envelope, (2 * _ALIAS_SHARE + _CUT_SHARE) * tol)
+
+
+def _on_best_rung(bounds: Array) -> tuple[Array, Array]:
+    """The least of the bounds from the put's powers, and of those from the call's."""
+    least = np.minimum.reduce(bounds, axis=-1).T
+    return least[0], least[1]
 
 
 @cache

@@ -45,14 +45,14 @@ def _bucket(batch: Batch, core: Core, ranges: Ranges, terms: int) -> Array:
     def work(problems: Problems, problem: Array, points: Array) -> Array:
         k, step = batch.log_moneyness[points], column(at(ranges.step, problem))
         series = core.terms(problems, step * index, step)
-        turn, root = k * (1j * step), np.exp(0.5 * k)
-        sums = backend.download(_power_series(xp, series, backend.upload(np.exp(turn)), babies))
+        base, root = np.exp(k * (1j * step)), np.exp(0.5 * k)
+        sums = backend.download(_power_series(xp, series, backend.upload(base), babies))
         # The nth power is n roundings from exact, and k itself is rounded.
         losses = (backend.epsilon + EPSILON * step) * (index + 4.0)
         rounding = backend.download(xp.vecdot(xp.abs(series[:, 0, :]), backend.upload(losses)))
 
         table = np.empty((*k.shape, core.columns))
-        table[..., :channels] = (sums * (root * np.exp(0.5 * turn))[..., None]).real
+        table[..., :channels] = (sums * np.exp(k * (0.5 + 0.5j * step))[..., None]).real
         table[..., ERROR] = column(at(ranges.error, problem))
         table[..., ROUNDING] = rounding[:, None] * root
         images = 1 / (1 + np.exp(np.pi / step))

@@ -54,11 +54,8 @@ def estimate_error(levels: list[Array], exercised: Array, setup: Setup) -> Array
     if exercised is not None:
         # Where the boundary falls between the coarsest nodes is chance, and has a term of its own.
         slow[:, 2:] &= ~exercised[:, :-9:4]
-    margin = (
-        _irregularity(setup.puts)
-        * (_THREE_GRID_MARGIN + _SLOW_MARGIN * xp.astype(slow, later.dtype))
-        / (2.0**order - 1)
-    )
+    scale = _irregularity(setup.puts) / (2.0**order - 1)
+    margin = scale * _THREE_GRID_MARGIN + scale * _SLOW_MARGIN * xp.astype(slow, later.dtype)
     extrapolated = xp.abs(2.0**order * later - earlier) * margin
     if order == 1:
         # Fractional powers follow the first, fall hardly faster, and may cancel in the difference.

@@ -72,7 +72,7 @@ class ImplicitStepper(Stepper):
         if any_of(mesh.upwind):
             _add_upwinding(jumps, setup)
         weight, (rate, growth), jumping = clock.implicit, setup.rates(), setup.scale("intensity")
-        variance, moments = puts.variance / puts.expiry, np.array(jumps.moments())[:, clock.level]
+        variance, moments = puts.variance / puts.expiry, np.array(jumps.moments()).take(clock.level, axis=1)
         causes = weight
         if puts.problems.curves:
             diffusion = model.sigma**2 if model else 0
@@ -122,9 +122,8 @@ class ImplicitStepper(Stepper):
         """Factor the next few stages as one batch."""
         backend, stages = self.setup.backend, self._stages[start : self._last]
         self._factored = dict(zip(dict.fromkeys(stages), range(_STAGES_AT_ONCE), strict=False))
-        operators = backend.upload(
-            self._operators[:, start:].take([*map(stages.index, self._factored)], axis=1)
-        )
+        firsts = [start + stages.index(stage) for stage in self._factored]
+        operators = backend.upload(self._operators.take(firsts, axis=1))
         self._advance = self._prepare(
             backend.factor(Matrices(self._level_weights, operators, self._period), self._steps)
         )
@@ -132,11 +131,8 @@ class ImplicitStepper(Stepper):
 
 def _add_upwinding(jumps: Jumps, setup: Setup) -> None:
     """A drift that the mesh does not follow takes a one-sided difference. The matching sets its near weight."""
-    speed, problems = (
-        compact(setup.mesh.upwind) / (2 * compact(setup.mesh.spacing)),
-        compact(np.arange(len(setup.puts))),
-    )
-    two_cells = 4 * (speed > 0).astype(np.intp) - 2
+    speed = compact(setup.mesh.upwind) / (2 * compact(setup.mesh.spacing))
+    problems, two_cells = compact(np.arange(len(setup.puts))), 4 * np.intp(speed > 0) - 2
     for level, skip in enumerate(setup.skips):
         jumps.weights[level, problems, jumps.reach + two_cells * skip] -= abs(speed) / skip
 

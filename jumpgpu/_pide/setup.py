@@ -44,7 +44,7 @@ class Setup(NamedTuple):
 
     def spacing_by_step(self) -> Array:
         """(steps, problems)."""
-        return np.multiply.outer(self.skips, self.mesh.spacing)[self.clock.level]
+        return np.multiply.outer(self.skips, self.mesh.spacing).take(self.clock.level, axis=0)
 
     def rates(self, one_step: bool = False) -> tuple[Array, Array]:
         """The interest rate, and the growth rate of the forward in the mesh's frame.

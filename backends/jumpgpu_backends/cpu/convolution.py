@@ -18,13 +18,15 @@ def prepare(up: Array, down: Array, spectrum: Array, work: Array, roots: Array) 
     """
     length, run = work.shape[1], run_length(work)
     blocks = length // run
-    work[:] = 0
+    share = 1 / blocks
+    for node in range(length):
+        work[0, node] = work[1, node] = 0
     for node in range(len(down)):
-        work[0, node] = down[node] / blocks
+        work[0, node] = share * down[node]
     for node in range(1, len(up)):
-        work[1, length - node] = -up[node] / blocks
+        work[1, length - node] = -share * up[node]
     if len(up):
-        work[0, 0] += up[0] / blocks
+        work[0, 0] += share * up[0]
     split(work, roots)
     for block in range(blocks):
         own = get(work, run * block)
