@@ -109,5 +109,6 @@ def _beside_barrier(value: Array, setup: Setup, y: Array, problem: Array) -> Arr
     lower, upper = (level[problem] for level in puts.barriers)
     cells = np.minimum(y - lower, upper - y) / setup.mesh.spacing[problem]
     rebate = np.add(*Line(*(part[problem] for part in puts.rebate)).parts(y))
-    doubt = np.maximum(np.abs(value - rebate), 16 * pick(puts.tol, problem))
+    # A coarse mesh may show only the rebate, where the option is in truth worth about its payoff.
+    doubt = np.maximum(np.abs(value - rebate), np.maximum(-np.expm1(y), 16 * pick(puts.tol, problem)))
     return np.where((cells > 0) & (cells < _BARRIER_CELLS), doubt, 0)

@@ -172,3 +172,12 @@ def test_a_spot_beside_a_barrier_that_a_faint_diffusion_drifts_away_from():
     option = jg.Barrier("call", strike=100, expiry=1.88, upper=100, rebate=20)
     expected = 20 * kou_one_touch(model, market, 100, 1.88)
     assert_within(jg.price(option, model, market, tol=1e-3), expected, 1e-3)
+
+
+def test_the_estimate_covers_a_spot_that_no_mesh_can_part_from_the_barrier():
+    option = jg.Barrier("call", strike=100, expiry=1e-4, upper=101)
+    model, market = jg.VarianceGamma(sigma=0.6, nu=0.9, theta=0), jg.Market(spot=100.99999)
+    with pytest.warns(jg.ToleranceWarning):
+        result = jg.price(option, model, market, tol=1e-4)
+    # It drifts away from the barrier, and hardly ever jumps in so short a time.
+    assert abs(result.price - 1) < result.error + 0.01
