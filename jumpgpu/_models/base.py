@@ -7,6 +7,7 @@ import numpy as np
 from jumpgpu_backends import Array
 
 from .._fields import Fields, derived
+from .._lone import column, compact
 
 NEARLY_ZERO = 1e-100
 """Added to a parameter at whose zero a formula is 0 / 0, but has a limit."""
@@ -67,7 +68,7 @@ class Model(Fields):
     @derived
     def _as_columns(self) -> Self:
         """Like `_columns`, but scalars for a lone model: their arithmetic is several times quicker."""
-        fields = {name: x[0] if len(x) == 1 else x[:, None] for name, x in self._arrays().items() if x.ndim}
+        fields = {name: column(compact(x)) for name, x in self._arrays().items() if x.ndim}
         return self._with(**fields)
 
     def _columns(self) -> Self:
