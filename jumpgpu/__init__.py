@@ -5,22 +5,23 @@ import typing as _typing
 from jumpgpu_backends import DeviceError
 
 from . import methods
-from ._checks import InputError
-from ._contracts import American, Barrier, Bermudan, Custom, Digital, European
-from ._curve import Curve
-from ._fields import parameter
-from ._lazy import on_first_use as _on_first_use
-from ._market import Market
-from ._models import CGMY, NIG, Bates, BlackScholes, Heston, Kou, LevyModel, Merton, VarianceGamma
-from ._pricing import price
-from ._result import Result, Status, ToleranceWarning
+from ._base.checks import InputError
+from ._base.lazy import on_first_use as _on_first_use
+from ._inputs.contracts import American, Barrier, Bermudan, Custom, Digital, European
+from ._inputs.curve import Curve
+from ._inputs.fields import parameter
+from ._inputs.market import Market
+from ._inputs.models import CGMY, NIG, Bates, BlackScholes, Heston, Kou, LevyModel, Merton, VarianceGamma
+from ._pricing.api import price
+from ._pricing.result import Result, ToleranceWarning
+from ._problem.status import Status
 
 if _typing.TYPE_CHECKING:
     from . import plot
     from ._books.api import price_book, scenario_ladder
     from ._calibration import Calibration, CalibrationWarning, calibrate
-    from ._chain import Chain
     from ._implied import ImpliedVol, VolStatus, implied_vol
+    from ._implied.chain import Chain
     from ._io.chains import read_chain
     from ._io.models import load_model, save_model
     from ._surface import Surface, surface
@@ -30,8 +31,8 @@ else:
         {
             "._books.api": ("price_book", "scenario_ladder"),
             "._calibration": ("Calibration", "CalibrationWarning", "calibrate"),
-            "._chain": ("Chain",),
             "._implied": ("ImpliedVol", "VolStatus", "implied_vol"),
+            "._implied.chain": ("Chain",),
             "._io.chains": ("read_chain",),
             "._io.models": ("load_model", "save_model"),
             "._surface": ("Surface", "surface"),

@@ -34,7 +34,7 @@ def backend(request):
 @pytest.fixture
 def price(backend, monkeypatch):
     """`jumpgpu.price`, run on each backend."""
-    monkeypatch.setattr("jumpgpu._pricing.choose_backend", lambda *args, **options: backend)
+    monkeypatch.setattr("jumpgpu._pricing.api.choose_backend", lambda *args, **options: backend)
     return jg.price
 
 

@@ -11,7 +11,7 @@ from jumpgpu_backends.cuda import probe
 from jumpgpu_backends.cuda.self_check import kernel_fault
 
 from .. import __version__
-from .._execution import thread_count
+from .._base.threads import thread_count
 
 PRECISIONS = ("float64", "float32")
 _LIBRARIES = ("numpy", "scipy", "numba", "array-api-compat", "polars")

@@ -12,11 +12,11 @@ import numpy as np
 from jumpgpu_backends import Array, Backend, Contact, samples
 from jumpgpu_backends.cpu.library import NumpyBackend
 
-from .._contracts import American
-from .._market import Market
-from .._models import Merton
-from .._pricing import price
-from .._result import Result, ToleranceWarning
+from .._inputs.contracts import American
+from .._inputs.market import Market
+from .._inputs.models import Merton
+from .._pricing.api import price
+from .._pricing.result import Result, ToleranceWarning
 
 STRIKES = np.linspace(80, 120, 101)
 NODES, ROWS, STRIDE = 513, 16, 16

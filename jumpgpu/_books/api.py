@@ -5,10 +5,10 @@ import warnings
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from .._pricing import DEFAULT_TOL, check_settings
-from .._progress import progress_bar
-from .._result import ToleranceWarning
-from ..methods._automatic import Automatic
+from .._base.progress import progress_bar
+from .._pricing.api import DEFAULT_TOL, check_settings
+from .._pricing.automatic import Automatic
+from .._pricing.result import ToleranceWarning
 
 if TYPE_CHECKING:
     import polars as pl

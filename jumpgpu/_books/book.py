@@ -8,7 +8,7 @@ import polars as pl
 
 from jumpgpu_backends import Array
 
-from .._checks import InputError
+from .._base.checks import InputError
 
 NUMBER, EMPTY, FIRST_OBJECT = range(3)
 

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from .._checks import InputError, require
+from .._base.checks import InputError, require
+from .._inputs.fields import ranges_of
 from .._io import schema
 from .._io.numbers import NumberReader
 from .._io.schedules import CURVES, LONGEST_YEARS, PIECEWISE, SCHEDULES, Clock, Schedule, read_schedules
@@ -56,7 +57,9 @@ class CellReader:
             raise InputError(f"{_reason(field)}, got {text!r}", field)
         if isinstance(refusal := column.object_of(code), Refusal):
             raise InputError(f"{refusal.reason}, got {text!r}", field)
-        ranges = [owner._ranges[field] for owner in schema.owners().get(field, []) if field in owner._ranges]
+        ranges = [
+            ranges_of(owner)[field] for owner in schema.owners().get(field, []) if field in ranges_of(owner)
+        ]
         if code == NUMBER and ranges:
             number = column.numbers[0]
             require(any(allowed.holds(number) for allowed in ranges), field, number, ranges[0])

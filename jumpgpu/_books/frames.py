@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from .._checks import InputError
+from .._base.checks import InputError
 from .._io.rows import Rows, unique_names
 from .book import Book
 from .reading import BookReader, Conventions, as_text

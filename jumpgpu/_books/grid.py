@@ -6,13 +6,13 @@ from decimal import Decimal, InvalidOperation
 
 import polars as pl
 
-from .._checks import InputError
-from .._contracts import Option
+from .._base.checks import InputError
+from .._inputs.contracts import Option
+from .._inputs.market import Market
+from .._inputs.models import Model
 from .._io.dates import DateReader
 from .._io.rows import Rows
 from .._io.schedules import SCHEDULES
-from .._market import Market
-from .._models import Model
 from . import header
 from .book import Faults
 from .files import FileBook

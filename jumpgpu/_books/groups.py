@@ -8,13 +8,13 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._checks import InputError
-from .._contracts import Option
+from .._base.checks import InputError
+from .._base.distinct import distinct_rows
+from .._inputs.contracts import Option
+from .._inputs.market import Market
+from .._inputs.models import Model
 from .._io import schema
 from .._io.schedules import Schedule
-from .._market import Market
-from .._models import Model
-from .._planning import distinct_rows
 from .book import EMPTY, FIRST_OBJECT, NUMBER, Book, Faults
 from .screening import screen_every_row, screen_terms
 

@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cache
 
-from .._checks import InputError
+from .._base.checks import InputError
 from .._io import schema
 from .._io.dates import DAYS_A_YEAR
 from .._io.rows import note

@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from .._checks import InputError
+from .._base.checks import InputError
+from .._inputs.fields import arrays_of, given_fields
+from .._inputs.market import Market
+from .._inputs.models import Model
 from .._io import schema
 from .._io.dates import DateReader
 from .._io.numbers import NumberReader
 from .._io.rows import Rows, note
 from .._io.schedules import SCHEDULES, Clock
-from .._market import Market
-from .._models import Model
 from . import header
 from .book import EMPTY, Book, Column
 from .cells import CellReader
@@ -157,11 +158,12 @@ class _Parameter:
 
 
 def _parameters_of(model: Model) -> dict[str, _Parameter]:
-    arrays = model._arrays()
+    arrays = arrays_of(model)
     if any(values.size != 1 for values in arrays.values()):
         raise InputError("model must have one value for each parameter; put the rest in columns", "model")
     return {
-        name: _Parameter(arrays[name].item() if name in arrays else x) for name, x in model._given().items()
+        name: _Parameter(arrays[name].item() if name in arrays else x)
+        for name, x in given_fields(model).items()
     }
 
 

@@ -8,7 +8,8 @@ import polars as pl
 
 from jumpgpu_backends import Array
 
-from .._checks import InputError
+from .._base.checks import InputError
+from .._inputs.fields import ranges_of
 from .._io.rows import note
 from .book import EMPTY, Book, Column
 from .shocks import MARKET_FIELDS, Shock
@@ -68,7 +69,7 @@ class Ladder:
     def _note_unmoved(self) -> None:
         for field in dict.fromkeys(shock.field for shock in self.shocks):
             moved = {"sigma", "v0"} if field == "vol" else {field}
-            unmoved = sorted(cls.__name__ for cls in self._models if not moved & cls._ranges.keys())
+            unmoved = sorted(cls.__name__ for cls in self._models if not moved & ranges_of(cls).keys())
             if unmoved and field not in MARKET_FIELDS:
                 note(
                     f"rows under {', '.join(unmoved)} have no {field}, so that shock leaves them as they are"

@@ -6,11 +6,11 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._contracts import Option
+from .._inputs.contracts import Option
+from .._inputs.market import Market
+from .._inputs.models import Model
 from .._io import schema
 from .._io.schedules import Schedule
-from .._market import Market
-from .._models import Model
 from . import header
 from .book import EMPTY, FIRST_OBJECT, Book, Faults, Refusal
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._checks import InputError, Range, to_numbers
+from .._base.checks import InputError, Range, to_numbers
+from .._inputs.fields import ranges_of
 from .._io import schema
 from .._io.schedules import Schedule
 from .book import FIRST_OBJECT, Book, Column
@@ -75,7 +76,7 @@ class Shock:
 
 
 def make_shocks(scale: Mapping[str, Any], shift: Mapping[str, Any]) -> list[Shock]:
-    parameters = (name for model in schema.models().values() for name in model._ranges)
+    parameters = (name for model in schema.models().values() for name in ranges_of(model))
     known = dict.fromkeys([*MARKET_FIELDS, "vol", *parameters])
     axes = []
     for how, given in (("scale", scale), ("shift", shift)):

@@ -11,12 +11,13 @@ import polars as pl
 
 from jumpgpu_backends import Array
 
-from .. import _greeks
-from .._checks import InputError
-from .._contracts import Digital, European
-from .._models import Model
-from .._pricing import price_quietly
-from .._result import STATUSES
+from .._base.checks import InputError
+from .._inputs.contracts import Digital, European
+from .._inputs.models import Model, has_stochastic_variance
+from .._pricing.api import price_quietly
+from .._pricing.greeks import resolve
+from .._pricing.result import host_columns, status_codes
+from .._problem.status import STATUSES
 from . import header
 from .book import Book, Faults
 from .groups import Group, groups
@@ -69,16 +70,16 @@ def book_greeks(asked: Iterable[str] | str, models: Sequence[type[Model]]) -> tu
     """The Greeks asked for, each of which some model must have."""
     names = (asked,) if isinstance(asked, str) else tuple(dict.fromkeys(asked))
     if names == ("all",):
-        return tuple(dict.fromkeys(name for model in models for name in _greeks.resolve("all", model)))
+        return tuple(dict.fromkeys(name for model in models for name in resolve("all", model)))
     for name in names:
         if models and not any(_has_greek(model, name) for model in models):
-            _greeks.resolve((name,), models[-1])
+            resolve((name,), models[-1])
     return names
 
 
 def _has_greek(model: type[Model], name: str) -> bool:
     try:
-        return bool(_greeks.resolve((name,), model))
+        return bool(resolve((name,), model))
     except InputError:
         return False
 
@@ -99,11 +100,13 @@ class Pricer:
         work = list(groups(book, faults, in_pieces=self.settings.get("client") is None))
         settings = self.settings | ({"compiled": False} if self._better_not_compile(work) else {})
         for group in work:
-            asked = settings | {"greeks": [name for name in self.greeks if _has_greek(group.model, name)]}
+            asked: dict[str, Any] = settings | {
+                "greeks": [name for name in self.greeks if _has_greek(group.model, name)]
+            }
             rows, result = group.attempt(partial(price_quietly, **asked), faults)
             if result is not None:
-                codes[rows] = result._codes
-                for name, column in result._on_host().items():
+                codes[rows] = status_codes(result)
+                for name, column in host_columns(result).items():
                     values[name][rows] = column
             advance(weight * len(group.rows) / len(book))
         if book.lines is None:
@@ -122,5 +125,5 @@ class Pricer:
             and self.settings.get("compiled") is None
             and self.settings.get("device", "auto") in ("auto", "cpu")
             and sum(group.problems for group in on_grid) * solves <= _FEW_PROBLEMS
-            and not any(group.model._state for group in on_grid)
+            and not any(has_stochastic_variance(group.model) for group in on_grid)
         )

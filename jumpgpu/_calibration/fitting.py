@@ -9,14 +9,14 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._chain import Chain
-from .._checks import InputError, brief, check_count, check_tolerance
-from .._contracts import American, European, Option
+from .._base.checks import InputError, brief, check_count, check_tolerance
+from .._implied.chain import Chain
 from .._implied.inversion import invert
 from .._implied.quotes import Quotes
-from .._market import Market
-from .._models import Model
-from .._pricing import DEFAULT_TOL
+from .._inputs.contracts import American, European, Option
+from .._inputs.market import Market
+from .._inputs.models import Model
+from .._pricing.api import DEFAULT_TOL
 from . import diagnosis
 from .objective import EUROPEAN_TOL, Objective
 from .optimiser import minimise

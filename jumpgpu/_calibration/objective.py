@@ -7,11 +7,12 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._contracts import European, Option
 from .._implied.european import european_price
-from .._market import Market
-from .._pricing import price_quietly
-from .._result import Result
+from .._inputs.contracts import European, Option, is_call
+from .._inputs.fields import with_fields
+from .._inputs.market import Market
+from .._pricing.api import price_quietly
+from .._pricing.result import Result
 from .sample import Sample
 from .space import Space
 
@@ -37,7 +38,7 @@ class Objective:
         # As puts, the calls and the puts of an expiry share a solve.
         share, bond = quotes.present_values()
         self._puts = European("put", strike=bond, expiry=quotes.option.expiry), Market(spot=share)
-        self._parity = np.where(quotes.option._is_call, share - bond, 0)
+        self._parity = np.where(is_call(quotes.option), share - bond, 0)
         self._anchor = np.zeros(len(space.names))
         self._premium = np.zeros(len(quotes))
         if not quotes.closed_form:
@@ -67,7 +68,7 @@ class Objective:
 
     def priced(self, point: Array, greeks: Iterable[str] = ()) -> Result:
         """The quoted options themselves, and not their stand-ins."""
-        option = self.quotes.option._with(strike=self.quotes.each(self.quotes.option.strike))
+        option = with_fields(self.quotes.option, strike=self.quotes.each(self.quotes.option.strike))
         return self._price(option, self.quotes.market, point, tol=self._tol, greeks=greeks)
 
     def anchor(self, point: Array, prices: Array) -> None:

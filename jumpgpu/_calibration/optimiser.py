@@ -8,8 +8,8 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._checks import InputError
-from .._result import Result
+from .._base.checks import InputError
+from .._pricing.result import Result
 from .objective import Objective
 from .starts import leading_starts, starting_points
 

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import InputError, brief, to_numbers
-from .._curve import Curve
-from .._models import Model
+from .._base.checks import InputError, brief, to_numbers
+from .._inputs.curve import Curve
+from .._inputs.fields import given_fields, ranges_of, takes_curve
+from .._inputs.models import Model
 from .priors import priors_of
 
 _INSIDE = 1e-6
@@ -20,16 +21,16 @@ class Parameters:
 
     def __init__(self, model: Model | type[Model], fixed: Any, bounds: Any) -> None:
         self.kind = model if isinstance(model, type) else type(model)
-        if not issubclass(self.kind, Model) or not self.kind._ranges:
+        if not issubclass(self.kind, Model) or not ranges_of(self.kind):
             message = f"model must be a class such as jumpgpu.Merton, or a starting model, got {brief(model)}"
             raise InputError(message, "model")
         self.priors = priors_of(self.kind)
-        given = {} if isinstance(model, type) else model._given()
+        given = {} if isinstance(model, type) else given_fields(model)
         values = self._fixed_values(() if fixed is None else fixed, given)
         self.bounded = self._checked_bounds({} if bounds is None else bounds, values)
         self.held = self._held_by_default(given) | values
         """The fields that are not fitted."""
-        self.names = [name for name in self.kind._ranges if name not in self.held]
+        self.names = [name for name in ranges_of(self.kind) if name not in self.held]
         if not self.names:
             raise InputError("fixed must leave a parameter to fit, but names them all", "fixed")
         self.start = self._starting_values(given)
@@ -38,8 +39,8 @@ class Parameters:
 
     def _check_names(self, argument: str, names: Iterable[Any]) -> None:
         for name in names:
-            if not isinstance(name, str) or name not in self.kind._ranges:
-                allowed = f"{self.kind.__name__}'s parameters ({', '.join(self.kind._ranges)})"
+            if not isinstance(name, str) or name not in ranges_of(self.kind):
+                allowed = f"{self.kind.__name__}'s parameters ({', '.join(ranges_of(self.kind))})"
                 raise InputError(
                     f"the names in {argument} must be among {allowed}, got {brief(name)}", argument
                 )
@@ -59,9 +60,9 @@ class Parameters:
         return {name: self._one_value(name, fixed[name]) for name in names}
 
     def _one_value(self, name: str, value: Any) -> Any:
-        if isinstance(value, Curve) and name in self.kind._takes_curve:
+        if isinstance(value, Curve) and takes_curve(self.kind, name):
             return value
-        if (number := to_numbers(name, value, self.kind._ranges[name])).ndim:
+        if (number := to_numbers(name, value, ranges_of(self.kind)[name])).ndim:
             raise InputError(f"{name} must be fixed at one number, got {brief(value)}", name)
         return number
 
@@ -76,7 +77,7 @@ class Parameters:
 
     def _held_by_default(self, given: dict[str, Any]) -> dict[str, Any]:
         """What is no parameter, and any optional part that is off and has no bounds, as CGMY's diffusion."""
-        ranges = self.kind._ranges
+        ranges = ranges_of(self.kind)
         held = {name: value for name, value in given.items() if name not in ranges}
         for field in dataclasses.fields(self.kind):
             optional = field.name in ranges and field.default == ranges[field.name].at_least == 0
@@ -102,7 +103,7 @@ class Parameters:
 
     def _limits(self, name: str) -> tuple[float, float]:
         """The caller's bounds, or the prior's widened to the start; either within the valid range."""
-        valid = self.kind._ranges[name]
+        valid = ranges_of(self.kind)[name]
         least = max((x + _INSIDE for x in (valid.above, valid.at_least) if x is not None), default=-np.inf)
         most = min((x - _INSIDE for x in (valid.below, valid.at_most) if x is not None), default=np.inf)
         low, high = self.priors[name].limits if name in self.priors else (least, most)

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from .._models import Model
+from .._inputs.models import Model
 
 REFERENCE_VOL = 0.2
 

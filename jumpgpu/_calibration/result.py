@@ -7,9 +7,10 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._contracts import American, European
-from .._market import Market
-from .._models import Model
+from .._inputs.contracts import American, European
+from .._inputs.fields import ranges_of
+from .._inputs.market import Market
+from .._inputs.models import Model
 
 
 class CalibrationWarning(UserWarning):
@@ -57,8 +58,8 @@ class Calibration:
     def __repr__(self) -> str:
         outcome = f"vol RMSE {100 * self.vol_rmse:.3f} points, price RMSE {self.price_rmse:.4g}"
         lines = [f"{type(self.model).__name__} fitted to {self.used.sum()} quotes: {self.status}, {outcome}"]
-        width = max(map(len, self.model._ranges))
-        for name in self.model._ranges:
+        width = max(map(len, ranges_of(self.model)))
+        for name in ranges_of(self.model):
             value, error = getattr(self.model, name), self.standard_errors.get(name)
             shown = f"{value:>10.6g}" if isinstance(value, float) else repr(value)
             lines.append(f"  {name:{width}}  {shown}  {'fixed' if error is None else f'+- {error:.2g}'}")

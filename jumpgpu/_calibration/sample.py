@@ -6,7 +6,7 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._checks import InputError, require, to_floats
+from .._base.checks import InputError, require, to_floats
 from .._implied.european import european_price
 from .._implied.inversion import invert
 from .._implied.quotes import Quotes

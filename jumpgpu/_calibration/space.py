@@ -4,7 +4,7 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._models import NIG, Model
+from .._inputs.models import NIG, Model
 from .parameters import Parameters
 
 _NIG_TAILS = {"alpha + beta": (0.05, 1000), "alpha - beta": (1.05, 1000)}

@@ -4,7 +4,7 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._checks import InputError
+from .._base.checks import InputError
 from .objective import Objective
 from .parameters import Parameters
 from .priors import REFERENCE_VOL, Prior

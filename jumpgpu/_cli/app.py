@@ -13,7 +13,7 @@ import typer
 from jumpgpu_backends import DeviceError
 
 from .. import __version__
-from .._checks import InputError
+from .._base.checks import InputError
 from .bench import bench
 from .calibrate import calibrate
 from .convergence import convergence

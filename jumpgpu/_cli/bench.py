@@ -12,7 +12,7 @@ import typer
 
 from jumpgpu_backends import Backend, choose_backend
 
-from .._checks import InputError
+from .._base.checks import InputError
 from .flags import Tol
 from .info import summary
 from .pictures import picture

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Annotated, Any, BinaryIO
 
 import typer
 
-from .._checks import InputError
+from .._base.checks import InputError
 from .._io.atomic import write_atomically
-from .._pricing import DEFAULT_TOL
+from .._pricing.api import DEFAULT_TOL
 from . import flags
 from .fields import conventions
 from .scheduler import dask_client

@@ -7,8 +7,8 @@ from pathlib import Path
 import polars as pl
 
 from .._books.valuation import free_name
+from .._inputs.models import Model
 from .._io import schema
-from .._models import Model
 from .outcomes import Outcomes
 from .terminal import Columns, fits, input_texts, print_remark, print_table, printable, result_texts
 

@@ -13,8 +13,8 @@ from typing import Annotated, Any
 import typer
 
 from .. import _calibration
-from .._chain import Chain
-from .._checks import InputError
+from .._base.checks import InputError
+from .._implied.chain import Chain
 from .._io import schema
 from .._io.atomic import write_atomically
 from .._io.models import model_text

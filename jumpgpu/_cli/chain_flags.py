@@ -8,8 +8,8 @@ from typing import Annotated, Any
 
 import typer
 
-from .._chain import Chain
-from .._checks import InputError
+from .._base.checks import InputError
+from .._implied.chain import Chain
 from .._io.chains import read_chain
 from .._io.dates import DAYS_A_YEAR, DateReader
 from .._io.schedules import Clock, entries_of, number_in_list

@@ -12,9 +12,11 @@ import numpy as np
 import typer
 
 from .. import methods
-from .._checks import InputError, check_choice
-from .._pricing import price
-from .fields import build, with_fields
+from .._base.checks import InputError, check_choice
+from .._inputs.fields import arrays_of
+from .._inputs.models import has_stochastic_variance
+from .._pricing.api import price
+from .fields import build, with_field_flags
 from .flags import Device, name_and_value, named_method
 from .pictures import picture
 
@@ -29,7 +31,7 @@ class Level(NamedTuple):
     """For `price`."""
 
 
-@with_fields
+@with_field_flags
 def convergence(
     fields: dict[str, str],
     method: Annotated[str, typer.Option(help=f"{', '.join(_METHODS)}.")] = "pide",
@@ -52,12 +54,14 @@ def convergence(
     """Price one option on finer and finer grids, and show the observed order of convergence."""
     check_choice("--refine", refine, ("space", "time", "both"))
     case = build({"style": "european"} | fields)
-    for name, values in (item for record in case for item in record._arrays().items()):
+    for name, values in (item for record in case for item in arrays_of(record).items()):
         if values.size != 1:
             raise InputError(f"{name} must be one value for convergence, got {values.size}", name)
     chosen = _method_class(method)
     grid = {"space_steps": space_steps, "time_steps": time_steps}
-    grids = _levels(chosen, grid, _settings(chosen, setting or []), bool(case[1]._state), refine, levels)
+    grids = _levels(
+        chosen, grid, _settings(chosen, setting or []), has_stochastic_variance(case[1]), refine, levels
+    )
     with ExitStack() as stack:
         figure = plot and stack.enter_context(picture("--plot", plot, [fields.get("model")]))
         prices = _tabulate(grids, _run(case, grids, device), reference)

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .._contracts import Option
+from .._inputs.contracts import Option
+from .._inputs.market import Market
+from .._inputs.models import Model
 from .._io import schema
-from .._market import Market
-from .._models import Model
 from .flags import Command, flag_group, named_model
 
 if TYPE_CHECKING:
@@ -72,7 +72,7 @@ def _field_flags(*more: str) -> Callable[[Command], Command]:
     return flag_group("fields", flags, lambda **texts: {k: x for k, x in texts.items() if x is not None})
 
 
-with_fields = _field_flags()
+with_field_flags = _field_flags()
 with_position_fields = _field_flags("quantity", "multiplier")
 
 

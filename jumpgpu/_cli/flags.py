@@ -9,10 +9,10 @@ from typing import Annotated, Any
 import typer
 
 from .. import methods
-from .._checks import InputError
+from .._base.checks import InputError
+from .._inputs.models import Model
 from .._io import schema
 from .._io.models import load_model
-from .._models import Model
 
 Command = Callable[..., None]
 

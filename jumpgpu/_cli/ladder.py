@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from .._checks import InputError
+from .._base.checks import InputError
 from . import flags
 from .book_job import BookFlags, BookPath, open_job, with_book_flags
 from .fields import with_position_fields
@@ -35,11 +35,11 @@ def ladder(
 
     jumpgpu ladder book.csv --scale spot=0.9:1.1:0.05 --shift vol=-5%,0,5% --scale intensity=1,2
     """
+    from .._base.progress import progress_bar
     from .._books.scenarios import Ladder
     from .._books.shocks import make_shocks
     from .._books.valuation import Pricer
     from .._io.results import table_writer
-    from .._progress import progress_bar
     from .ladder_table import show_ladder
     from .outcomes import Outcomes
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from .._books.valuation import not_ok
-from .._result import Status
+from .._problem.status import Status
 from .terminal import printable
 
 _SHOWN_FAILURES = 10

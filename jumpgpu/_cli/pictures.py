@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .._checks import InputError
+from .._base.checks import InputError
 from .._io.atomic import write_atomically
 
 if TYPE_CHECKING:

@@ -8,10 +8,11 @@ import numpy as np
 import typer
 
 from .. import plot
-from .._chain import Chain
+from .._implied.chain import Chain
+from .._inputs.fields import with_fields
 from .._io.models import load_model
 from .chain_flags import ChainFile, with_chain
-from .fields import build, with_fields
+from .fields import build, with_field_flags
 from .flags import Device, Tol, listed_names
 from .pictures import picture
 
@@ -35,7 +36,7 @@ def smile(
 
 
 @plots.command()
-@with_fields
+@with_field_flags
 def greeks(
     fields: dict[str, str],
     output: _Output,
@@ -49,12 +50,12 @@ def greeks(
     with picture("--output", output, [fields.get("model")]) as figure:
         option, model, market = build({"strike": "1"} | fields)
         if "strike" not in fields:
-            option = option._with(strike=np.mean(market.spot) * np.linspace(0.7, 1.3, 121)[:, None])
+            option = with_fields(option, strike=np.mean(market.spot) * np.linspace(0.7, 1.3, 121)[:, None])
         plot.greeks(option, model, market, greeks=listed_names(names), figure=figure, tol=tol, device=device)
 
 
 @plots.command()
-@with_fields
+@with_field_flags
 def boundary(fields: dict[str, str], output: _Output, tol: Tol = 1e-5, device: Device = "auto") -> None:
     """The spots at which an American or Bermudan option is exercised, from now to expiry."""
     with picture("--output", output, [fields.get("model")]) as figure:

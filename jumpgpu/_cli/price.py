@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from .._checks import InputError
+from .._base.checks import InputError
 from . import flags
 from .book_job import BookFlags, BookPath, open_job, with_book_flags
 from .fields import with_position_fields
@@ -29,9 +29,9 @@ def price(
 
     jumpgpu price --style am --kind put --strike 80:120:5 --expiry 6m --spot 100 --model bs --sigma 20%
     """
+    from .._base.progress import progress_bar
     from .._books.valuation import Pricer, book_greeks
     from .._io.results import table_writer
-    from .._progress import progress_bar
     from .book_summary import BookSummary
 
     with open_job(book, fields, options) as job, contextlib.ExitStack() as stack:

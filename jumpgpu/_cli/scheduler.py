@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterator
 from typing import Any
 
-from .._checks import InputError
+from .._base.checks import InputError
 
 
 @contextlib.contextmanager

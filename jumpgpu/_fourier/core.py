@@ -7,10 +7,10 @@ import numpy as np
 
 from jumpgpu_backends import Array, Backend
 
-from .._batch import Batch, Problems
-from .._execution import checkpoint
-from .._lone import column, compact
-from .._models import Model
+from .._base.lone import column, compact
+from .._base.threads import checkpoint
+from .._inputs.models import Model
+from .._problem.batch import Batch, Problems
 
 ERROR, ROUNDING = -2, -1
 """A route returns a table with a row for each point: m, its derivatives, and last these two estimates."""

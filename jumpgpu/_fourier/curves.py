@@ -4,7 +4,7 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._batch import Batch, Values
+from .._problem.batch import Batch, Values
 
 
 def theta_with_curves(batch: Batch, values: Values) -> Array:

@@ -7,9 +7,9 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._batch import Batch, Problems
-from .._fields import Parameter, parameter
-from .._models import Bates, BlackScholes, Heston, Merton
+from .._inputs.fields import Parameter, parameter
+from .._inputs.models import Bates, BlackScholes, Heston, Merton
+from .._problem.batch import Batch, Problems
 from .core import EPSILON, ERROR, Core
 
 _MOST_TERMS = 1 << 18

@@ -4,10 +4,10 @@ import numpy as np
 
 from jumpgpu_backends import Array, Backend
 
-from .._batch import Batch, Values
-from .._contracts import Digital
-from .._lone import any_of, at, maximum, where
-from .._result import GRID_LIMIT, OK, PRECISION_LIMIT, all_ok
+from .._base.lone import any_of, at, maximum, where
+from .._inputs.contracts import Digital
+from .._problem.batch import Batch, Values
+from .._problem.status import GRID_LIMIT, OK, PRECISION_LIMIT, all_ok
 from .core import EPSILON, ERROR, ROUNDING, Core
 from .poisson import has_mixture, has_series, poisson_mixture, poisson_series
 from .ranges import Ranges, choose_ranges

@@ -7,8 +7,8 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._batch import Batch
-from .._lone import at, column, compact, maximum, minimum
+from .._base.lone import at, column, compact, maximum, minimum
+from .._problem.batch import Batch
 from .core import Core, as_columns
 
 _ALIAS_SHARE, _CUT_SHARE = 1 / 200, 1 / 20

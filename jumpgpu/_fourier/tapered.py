@@ -11,7 +11,7 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._batch import Batch, Problems
+from .._problem.batch import Batch, Problems
 from .core import EPSILON, ERROR, ROUNDING, Core
 
 _HIGHEST = 2.0**40

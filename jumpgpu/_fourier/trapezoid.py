@@ -10,8 +10,8 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._batch import Batch, Problems
-from .._lone import at, column
+from .._base.lone import at, column
+from .._problem.batch import Batch, Problems
 from .core import EPSILON, ERROR, ROUNDING, Core
 from .ranges import Ranges
 

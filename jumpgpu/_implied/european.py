@@ -4,6 +4,7 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
+from .._inputs.contracts import is_call
 from .black import black, total_volatility
 from .quotes import Quotes
 from .result import MISSING, NO_TIME_VALUE, OK, TOO_HIGH, TOO_LOW
@@ -26,7 +27,7 @@ def european_vol(quotes: Quotes) -> tuple[Array, Array]:
     """Each quote's volatility in Black's formula, and its status code."""
     share, bond = quotes.present_values()
     expiry, price = quotes.each(quotes.option.expiry), quotes.price
-    high = np.where(quotes.option._is_call, share, bond)
+    high = np.where(is_call(quotes.option), share, bond)
     span = np.minimum(share, bond)
     low = high - span
     slack = np.where(low > 0, _ROUNDING, _LEAST_TIME_VALUE) * high
@@ -43,5 +44,5 @@ def european_vol(quotes: Quotes) -> tuple[Array, Array]:
 def european_price(quotes: Quotes, vol: Array) -> tuple[Array, Array]:
     """Black's price and vega."""
     root_time = np.sqrt(quotes.option.expiry)
-    price, slope = black(quotes.option._is_call, *quotes.present_values(), vol * root_time)
+    price, slope = black(is_call(quotes.option), *quotes.present_values(), vol * root_time)
     return price, slope * root_time

@@ -7,11 +7,11 @@ import numpy as np
 from jumpgpu_backends import Array
 from jumpgpu_backends.choice import resolve_device
 
-from .._checks import as_type_of, check_tolerance, is_foreign
-from .._contracts import Option
-from .._fields import foreign_input
-from .._market import Market
-from .._pricing import DEFAULT_TOL
+from .._base.checks import as_type_of, check_tolerance, is_foreign
+from .._inputs.contracts import Option
+from .._inputs.fields import foreign_input
+from .._inputs.market import Market
+from .._pricing.api import DEFAULT_TOL
 from .european import european_vol
 from .quotes import Quotes
 from .result import OK, ImpliedVol

@@ -8,11 +8,11 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._checks import InputError, brief, broadcast_shape, to_floats
-from .._contracts import American, European
-from .._curve import Curve
-from .._fields import Fields
-from .._market import Market
+from .._base.checks import InputError, brief, broadcast_shape, to_floats
+from .._inputs.contracts import American, European, is_call
+from .._inputs.curve import Curve
+from .._inputs.fields import Fields, arrays_of, with_fields
+from .._inputs.market import Market
 
 _Record = TypeVar("_Record", bound=Fields)
 _EXERCISE_TIMES = 64
@@ -20,11 +20,11 @@ _EXERCISE_TIMES = 64
 
 def _select(record: _Record, change: Callable[[Array], Array]) -> _Record:
     """A copy with `change` applied to each field that is not a scalar."""
-    fields = {name: change(values) for name, values in record._arrays().items() if values.ndim}
+    fields = {name: change(values) for name, values in arrays_of(record).items() if values.ndim}
     if "kind" in fields:
         fields["_is_call"] = fields["kind"]
         fields["kind"] = np.where(fields["kind"], "call", "put")
-    return record._with(**fields, _like=None)
+    return with_fields(record, **fields, _like=None)
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Quotes:
         if not isinstance(market, Market):
             raise InputError(f"market must be a jumpgpu.Market(...), got {brief(market)}", "market")
         prices = to_floats("prices", prices)
-        shape = broadcast_shape({"prices": prices} | option._arrays() | market._arrays())
+        shape = broadcast_shape({"prices": prices} | arrays_of(option) | arrays_of(market))
 
         def flat(values: Array) -> Array:
             return np.broadcast_to(values, shape).reshape(-1)
@@ -76,7 +76,7 @@ class Quotes:
 
     def price_limits(self) -> tuple[Array, Array]:
         """The Black-Scholes prices at zero and at infinite volatility."""
-        expiry, is_call = self.option.expiry, self.option._is_call
+        expiry, calls = self.option.expiry, is_call(self.option)
         times = [expiry]
         if isinstance(self.option, American):
             times = [expiry * fraction for fraction in np.linspace(0, 1, _EXERCISE_TIMES + 1)]
@@ -85,11 +85,11 @@ class Quotes:
         low, high = np.zeros(len(self)), np.zeros(len(self))
         for time in times:
             share, bond = self.present_values(time)
-            low = np.maximum(low, np.where(is_call, share - bond, bond - share))
+            low = np.maximum(low, np.where(calls, share - bond, bond - share))
             if self.market._paid:
                 # A wild enough spot is either too large to notice a dividend, or too small to pay it.
-                share, _ = present_values(self.market._with(dividends=()), time)
-            high = np.maximum(high, np.where(is_call, share, bond))
+                share, _ = present_values(with_fields(self.market, dividends=()), time)
+            high = np.maximum(high, np.where(calls, share, bond))
         return low, np.where(expiry > 0, high, low)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._checks import to_host
+from .._base.checks import to_host
 
 
 class VolStatus(StrEnum):

@@ -11,8 +11,8 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._models import BlackScholes
-from .._pricing import price_quietly
+from .._inputs.models import BlackScholes
+from .._pricing.api import price_quietly
 from .european import classify, european_vol
 from .quotes import Quotes
 from .result import NOT_CONVERGED, OK

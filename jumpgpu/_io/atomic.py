@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
-from .._checks import InputError
+from .._base.checks import InputError
 
 
 def refuse_to_overwrite(

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from .._checks import InputError
+from .._base.checks import InputError
 
 DAYS_A_YEAR = 365
 """Times are ACT/365 Fixed."""

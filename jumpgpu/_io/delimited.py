@@ -12,7 +12,7 @@ from typing import BinaryIO, TextIO
 import numpy as np
 import polars as pl
 
-from .._checks import InputError
+from .._base.checks import InputError
 from .limits import LINE_CHARACTERS
 from .rows import HEADER_SEARCH_LINES, HeaderTest, Rows, Table, note, trimmed, unique_names
 

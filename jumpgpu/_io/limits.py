@@ -1,6 +1,6 @@
 """Limits on what must be held in memory at once. Books in text or Parquet stream, and may be of any length."""
 
-from .._checks import InputError
+from .._base.checks import InputError
 
 WHOLE_FILE_BYTES = 1 << 28
 """Of a chain, a model file or a workbook."""

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import InputError, brief
-from .._curve import Curve
-from .._models import Model
+from .._base.checks import InputError, brief
+from .._inputs.curve import Curve
+from .._inputs.fields import given_fields, ranges_of
+from .._inputs.models import Model
 from .atomic import write_atomically
 from .limits import WHOLE_FILE_BYTES, check_bytes
 from .schema import models
@@ -32,7 +33,7 @@ def model_text(model: Model) -> str:
     name = type(model).__name__
     if models().get(name, type(model)) is not type(model):
         raise InputError(f"model cannot be saved, as its class has a built-in model's name, {name}", "model")
-    record = {"format": _FORMAT, "version": _VERSION, "model": name, "parameters": model._given()}
+    record = {"format": _FORMAT, "version": _VERSION, "model": name, "parameters": given_fields(model)}
     return json.dumps(record, indent=2, default=_encoded) + "\n"
 
 
@@ -77,7 +78,9 @@ def _decoded(record: Any) -> Model:
         return kind(**{key: Curve(**x) if isinstance(x, dict) else x for key, x in parameters.items()})
     except (TypeError, AttributeError):
         got = ", ".join(parameters) if isinstance(parameters, dict) else repr(parameters)
-        raise InputError(f"parameters must be {', '.join(kind._ranges)}, got {got}", "parameters") from None
+        raise InputError(
+            f"parameters must be {', '.join(ranges_of(kind))}, got {got}", "parameters"
+        ) from None
 
 
 def _subclasses(base: type[Model]) -> Iterator[type[Model]]:

@@ -7,7 +7,7 @@ import polars as pl
 
 from jumpgpu_backends import Array
 
-from .._checks import InputError
+from .._base.checks import InputError
 
 _NOISE = r"[$€£¥₹\u200b\ufeff]|^'|^(?:usd|eur|gbp|chf|jpy)|(?:usd|eur|gbp|chf|jpy)$"
 _EXPONENT = r"(?:e[+-]?\d+)?$"

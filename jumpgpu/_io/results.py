@@ -11,7 +11,7 @@ from typing import BinaryIO
 
 import polars as pl
 
-from .._checks import InputError
+from .._base.checks import InputError
 
 FORMATS = ("csv", "tsv", "parquet", "jsonl")
 _SUFFIXES = {"": "csv", "txt": "csv", "pq": "parquet", "ndjson": "jsonl"}

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from .._checks import InputError
-from .._curve import Curve
+from .._base.checks import InputError
+from .._inputs.curve import Curve
 from .dates import DAYS_A_YEAR, DateReader, years_between
 
 LONGEST_YEARS = 100

@@ -6,10 +6,10 @@ import unicodedata
 from functools import cache
 from typing import Any
 
-from .._contracts import Option
-from .._fields import Fields
-from .._market import Market
-from .._models import Model
+from .._inputs.contracts import Option
+from .._inputs.fields import Fields, ranges_of
+from .._inputs.market import Market
+from .._inputs.models import Model
 
 
 def simplified(name: str) -> str:
@@ -26,11 +26,11 @@ def fields_of(record: type[Fields]) -> dict[str, Any]:
     return {field.name: field.default for field in dataclasses.fields(record)}  # type: ignore[arg-type]
 
 
-def _exported(base: type) -> list[Any]:
+def _exported(base: type[Fields]) -> list[Any]:
     import jumpgpu
 
     classes = (vars(jumpgpu).get(name) for name in jumpgpu.__all__)
-    return [cls for cls in classes if isinstance(cls, type) and issubclass(cls, base) and cls._ranges]  # type: ignore[attr-defined]
+    return [cls for cls in classes if isinstance(cls, type) and issubclass(cls, base) and ranges_of(cls)]
 
 
 @cache

@@ -13,7 +13,7 @@ from typing import Any, BinaryIO
 import numpy as np
 import polars as pl
 
-from .._checks import InputError
+from .._base.checks import InputError
 from .delimited import read_delimited
 from .limits import WHOLE_FILE_BYTES, check_bytes
 from .rows import BATCH_ROWS, HEADER_SEARCH_LINES, HeaderTest, Rows, Table, note, trimmed

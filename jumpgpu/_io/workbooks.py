@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 import numpy as np
 import polars as pl
 
-from .._checks import InputError
+from .._base.checks import InputError
 from .limits import UNPACKED_BYTES, check_bytes
 from .rows import HEADER_SEARCH_LINES, HeaderTest, Rows, Table, note, trimmed, unique_names
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._lone import any_of, column, fmax, maximum, minimum, where
+from .._base.lone import any_of, column, fmax, maximum, minimum, where
 from .puts import Puts
 from .variance.round_trip import round_trip_excess
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from jumpgpu_backends import Array, Backend, Contact
 
-from .._batch import MARKET_FIELDS
-from .._contracts import Barrier, Custom
-from .._lone import any_of
+from .._base.lone import any_of
+from .._inputs.contracts import Barrier, Custom
+from .._problem.batch import MARKET_FIELDS
 from .clock import Clock
 from .corners import exercise_values
 from .events import Event

@@ -8,7 +8,7 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._lone import column
+from .._base.lone import column
 from .mesh import Mesh
 from .payoffs import custom_values
 from .puts import Puts

@@ -8,9 +8,9 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._batch import MARKET_FIELDS
-from .._contracts import Barrier, Bermudan, Custom, Digital
-from .._lone import any_of, column, fmin, maximum, minimum, where
+from .._base.lone import any_of, column, fmin, maximum, minimum, where
+from .._inputs.contracts import Barrier, Bermudan, Custom, Digital
+from .._problem.batch import MARKET_FIELDS
 from .chernoff import Side, Tails, least, turning_point
 from .payoffs import custom_values
 from .puts import Puts

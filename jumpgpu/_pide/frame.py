@@ -6,7 +6,7 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._lone import maximum, minimum, where
+from .._base.lone import maximum, minimum, where
 from .grids import Grids, is_rounded
 from .pieces import worst_piece
 from .puts import Puts

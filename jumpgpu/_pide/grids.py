@@ -6,8 +6,8 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._contracts import Barrier, Digital
-from .._lone import any_of, column, compact, fmin, maximum, minimum, pick, where
+from .._base.lone import any_of, column, compact, fmin, maximum, minimum, pick, where
+from .._inputs.contracts import Barrier, Digital
 from .puts import Puts
 from .setup import Stepper
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from jumpgpu_backends import Array, Column, Coupling, State, Steps
 
-from .._lone import any_of, fmax, fmin, minimum
-from .._models import JumpDiffusion
+from .._base.lone import any_of, fmax, fmin, minimum
+from .._inputs.models import JumpDiffusion
 from .jumps import finite_jumps
 from .pieces import worst_piece
 from .puts import Puts

@@ -10,7 +10,7 @@ import numpy as np
 
 from jumpgpu_backends import Array, Column, FactoredSteps, Matrices, State
 
-from .._lone import any_of, compact, fmax, greatest, maximum, minimum, where
+from .._base.lone import any_of, compact, fmax, greatest, maximum, minimum, where
 from .imex import step_table
 from .jumps import Jumps, finite_jumps, long_jump_moments, sampled_jumps
 from .puts import Puts

@@ -7,8 +7,8 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._lone import any_of, column, where
-from .._models import JumpDiffusion, LevyModel
+from .._base.lone import any_of, column, where
+from .._inputs.models import JumpDiffusion, LevyModel
 from .puts import Puts
 
 # A rule for integrals over (0, infinity) of functions that decay at any rate: the trapezoid rule in the

@@ -7,7 +7,7 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._lone import any_of, at, fmax, fmin, greatest, maximum, minimum, pick, where
+from .._base.lone import any_of, at, fmax, fmin, greatest, maximum, minimum, pick, where
 from .chernoff import Tails
 from .corners import anchor, widest_spacing
 from .domain import safe_ends

@@ -2,7 +2,7 @@
 
 from jumpgpu_backends import Array
 
-from .._execution import checkpoint
+from .._base.threads import checkpoint
 from .setup import Rows, Stepper
 
 _SHARE_BETWEEN_CHECKPOINTS = 1 / 16

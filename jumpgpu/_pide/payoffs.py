@@ -4,7 +4,7 @@ import numpy as np
 
 from jumpgpu_backends import Array, Backend
 
-from .._contracts import Barrier, Custom, Digital
+from .._inputs.contracts import Barrier, Custom, Digital
 from .far_field import EXERCISE, NOTHING, Line, cash, on_mesh
 from .mesh import Mesh
 from .puts import Puts

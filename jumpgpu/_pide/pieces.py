@@ -4,9 +4,9 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._batch import Problems
-from .._lone import compact, maximum, where
-from .._models import JumpDiffusion
+from .._base.lone import compact, maximum, where
+from .._inputs.models import JumpDiffusion
+from .._problem.batch import Problems
 from .puts import Puts
 
 

@@ -12,10 +12,10 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._batch import MARKET_FIELDS, Batch, Problems, Values
-from .._contracts import American, Barrier, Custom, Digital
-from .._lone import any_of, column, compact, pick, where
-from .._models import Bates, BlackScholes, JumpDiffusion, Merton, Model
+from .._base.lone import any_of, column, compact, pick, where
+from .._inputs.contracts import American, Barrier, Custom, Digital
+from .._inputs.models import Bates, BlackScholes, JumpDiffusion, Merton, Model
+from .._problem.batch import MARKET_FIELDS, Batch, Problems, Values
 from .far_field import Line, cash
 from .schedule import Schedule
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._batch import MARKET_FIELDS, Batch, Values
-from .._lone import any_of, pick
-from .._result import NOT_ESTIMATED, all_ok
+from .._base.lone import any_of, pick
+from .._problem.batch import MARKET_FIELDS, Batch, Values
+from .._problem.status import NOT_ESTIMATED, all_ok
 from .far_field import Line
 from .levels import Solution
 from .sampling import sample

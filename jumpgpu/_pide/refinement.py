@@ -4,9 +4,9 @@ import numpy as np
 
 from jumpgpu_backends import Array, Backend
 
-from .._batch import Batch, Values
-from .._lone import any_of, at, compact, maximum, minimum, pick, where
-from .._result import GRID_LIMIT, OK, PRECISION_LIMIT
+from .._base.lone import any_of, at, compact, maximum, minimum, pick, where
+from .._problem.batch import Batch, Values
+from .._problem.status import GRID_LIMIT, OK, PRECISION_LIMIT
 from .domain import SHARE_OF_TOL
 from .grids import Grids, between_steps, first_grids, steps_for_front
 from .grouping import share_grids

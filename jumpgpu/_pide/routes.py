@@ -6,8 +6,8 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._checks import InputError
-from .._lone import where
+from .._base.checks import InputError
+from .._base.lone import where
 from .imex import ImexStepper
 from .implicit import ImplicitStepper
 from .puts import Puts

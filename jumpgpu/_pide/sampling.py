@@ -4,7 +4,7 @@ import numpy as np
 
 from jumpgpu_backends import Array, Backend, Points, Readings
 
-from .._lone import any_of, compact, fmax, fmin
+from .._base.lone import any_of, compact, fmax, fmin
 from .extrapolation import REACH, error_between_nodes, estimate_error, extrapolate, spread
 from .levels import SKIPS, Solution
 from .march import Fields

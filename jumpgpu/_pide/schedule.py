@@ -8,8 +8,8 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._batch import MARKET_FIELDS, SAME_DATE, Problems
-from .._contracts import Barrier, Bermudan
+from .._inputs.contracts import Barrier, Bermudan
+from .._problem.batch import MARKET_FIELDS, SAME_DATE, Problems
 from .clock import Clock, make_clock
 
 _LEAST_SHARE = 1 / 6

@@ -7,7 +7,7 @@ import numpy as np
 
 from jumpgpu_backends import Array, State
 
-from .._execution import checkpoint
+from .._base.threads import checkpoint
 from .clock import Clock
 from .exercise import Source, Tridiagonal, implicit_solver
 from .imex import ExplicitJumps, jump_couplings, local_operator

@@ -7,7 +7,7 @@ import numpy as np
 from jumpgpu_backends import Array, Backend, State
 from jumpgpu_backends.steps import ProductMethod
 
-from .._lone import compact
+from .._base.lone import compact
 from .claim import Claim
 from .clock import Clock
 from .mesh import Mesh

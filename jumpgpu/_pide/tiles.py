@@ -7,10 +7,10 @@ import numpy as np
 
 from jumpgpu_backends import Array, Backend
 
-from .._batch import Batch, Values
-from .._bumps import solve_with_bumps
-from .._lone import at
-from .._planning import distinct_rows
+from .._base.distinct import distinct_rows
+from .._base.lone import at
+from .._problem.batch import Batch, Values
+from .._problem.bumps import solve_with_bumps
 from .layout import Layout
 from .levels import SKIPS, solve_levels
 from .puts import Puts

@@ -4,10 +4,10 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._batch import SAME_DATE
-from .._contracts import American, Bermudan, Option
-from .._curve import Curve
-from .._market import Market
+from .._inputs.contracts import American, Bermudan, Option
+from .._inputs.curve import Curve
+from .._inputs.market import Market
+from .._problem.batch import SAME_DATE
 from .later import ex_dividend, falls_on
 
 _RUNGS = np.linspace(0, 1, 2000) ** 2

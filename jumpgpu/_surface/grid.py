@@ -8,15 +8,16 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._batch import SAME_DATE
-from .._checks import InputError, Range, as_type_of, brief, broadcast_shape, require, to_host, to_numbers
-from .._contracts import American, Bermudan, Option
-from .._fields import foreign_input
-from .._market import Market
-from .._models import Model
-from .._pricing import DEFAULT_TOL, check_inputs, price_quietly
-from .._result import OK, warn_of_misses
-from ..methods._base import Method
+from .._base.checks import InputError, Range, as_type_of, brief, broadcast_shape, require, to_host, to_numbers
+from .._inputs.contracts import American, Bermudan, Option
+from .._inputs.fields import foreign_input
+from .._inputs.market import Market
+from .._inputs.models import Model
+from .._pricing.api import DEFAULT_TOL, check_inputs, price_quietly
+from .._pricing.result import warn_of_misses
+from .._problem.batch import SAME_DATE
+from .._problem.method import Method
+from .._problem.status import OK
 from . import boundary
 from .later import Record, falls_on, held_values, is_dated
 

@@ -7,13 +7,14 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._batch import SAME_DATE
-from .._checks import to_host
-from .._contracts import Barrier, Bermudan, European, Option
-from .._fields import Fields
-from .._market import Market
-from .._models import Model
-from .._result import OK, Result
+from .._base.checks import to_host
+from .._inputs.contracts import Barrier, Bermudan, European, Option
+from .._inputs.fields import Fields
+from .._inputs.market import Market
+from .._inputs.models import Model
+from .._pricing.result import Result
+from .._problem.batch import SAME_DATE
+from .._problem.status import OK
 
 Record = TypeVar("Record", bound=Fields)
 Pricer = Callable[[Option, Model, Market], Result]

@@ -2,7 +2,7 @@
 
 import typing as _typing
 
-from .._lazy import on_first_use as _on_first_use
+from .._base.lazy import on_first_use as _on_first_use
 from ._fourier import Fourier
 from ._pide import PIDE
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from jumpgpu_backends import Array, Backend
 
-from .._batch import Problems
-from .._checks import InputError, check_count
-from .._execution import checkpoint
-from .._models import Merton
+from .._base.checks import InputError, check_count
+from .._base.threads import checkpoint
+from .._inputs.models import Merton
+from .._problem.batch import Problems
 from ._fixed_grid import MAX_DENSE_STEPS, Solution, matvec
 from ._log_grid import LogGrid
 

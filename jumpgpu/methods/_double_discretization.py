@@ -7,12 +7,12 @@ import numpy as np
 
 from jumpgpu_backends import Array, Backend
 
-from .._batch import Batch, Problems, Values
-from .._bumps import solve_with_bumps
-from .._checks import InputError, Range, check_count
-from .._execution import checkpoint
-from .._models import JumpDiffusion, Merton
-from ._base import MAX_TIME_STEPS, Request
+from .._base.checks import InputError, Range, check_count
+from .._base.threads import checkpoint
+from .._inputs.models import JumpDiffusion, Merton
+from .._problem.batch import Batch, Problems, Values
+from .._problem.bumps import solve_with_bumps
+from .._problem.method import MAX_TIME_STEPS, Request
 from ._fixed_grid import (
     MAX_DENSE_STEPS,
     FixedGrid,

@@ -7,12 +7,12 @@ import numpy as np
 
 from jumpgpu_backends import Array, Backend
 
-from .._batch import Batch, Problems, Values
-from .._checks import InputError, Range, brief, to_numbers
-from .._contracts import European, Option
-from .._models import JumpDiffusion, Model
-from .._result import NOT_ESTIMATED
-from ._base import Method, Request
+from .._base.checks import InputError, Range, brief, to_numbers
+from .._inputs.contracts import European, Option
+from .._inputs.models import JumpDiffusion, Model
+from .._problem.batch import Batch, Problems, Values
+from .._problem.method import Method, Request
+from .._problem.status import NOT_ESTIMATED
 
 MAX_DENSE_STEPS = 4096
 """The most space steps for a method that holds full matrices."""

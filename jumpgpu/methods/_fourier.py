@@ -3,12 +3,12 @@
 import math
 from dataclasses import dataclass
 
-from .._batch import Batch, Problems, Values
-from .._contracts import Digital, European
 from .._fourier import solve
 from .._fourier.curves import theta_with_curves
-from .._result import OK
-from ._base import Method, Request
+from .._inputs.contracts import Digital, European
+from .._problem.batch import Batch, Problems, Values
+from .._problem.method import Method, Request
+from .._problem.status import OK
 
 _NODE_STEPS_PER_DIGIT = 2000
 """A problem takes some 40 terms for each digit, and a term costs about 50 node-steps."""

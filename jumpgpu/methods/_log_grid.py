@@ -7,9 +7,9 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._batch import Batch, Problems
-from .._checks import Range, check_count
-from ._base import MAX_TIME_STEPS
+from .._base.checks import Range, check_count
+from .._problem.batch import Batch, Problems
+from .._problem.method import MAX_TIME_STEPS
 from ._fixed_grid import FixedGrid, check_covers, check_number, check_resolves_jumps
 
 

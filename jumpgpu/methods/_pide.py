@@ -5,17 +5,17 @@ from typing import Literal
 
 import numpy as np
 
-from .._batch import Batch, Problems, Values
-from .._checks import check_choice, check_count
-from .._contracts import Barrier, European, Option
-from .._market import Market
-from .._models import Model
+from .._base.checks import check_choice, check_count
+from .._inputs.contracts import Barrier, European, Option
+from .._inputs.market import Market
+from .._inputs.models import Model
 from .._pide import refinement
 from .._pide.setup import Options
+from .._pide.strike_bands import solve_by_bands
 from .._pide.tiles import Wanted
-from .._result import PRECISION_LIMIT
-from .._strike_bands import solve_by_bands
-from ._base import MAX_SPACE_STEPS, MAX_TIME_STEPS, Method, Request
+from .._problem.batch import Batch, Problems, Values
+from .._problem.method import MAX_SPACE_STEPS, MAX_TIME_STEPS, Method, Request
+from .._problem.status import PRECISION_LIMIT
 
 _MOST_MATMUL_STEPS = 8192
 _MOST_2D_CELLS = 1 << 22

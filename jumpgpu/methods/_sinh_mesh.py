@@ -6,7 +6,7 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._models import LevyModel
+from .._inputs.models import LevyModel
 
 
 class SinhMesh(NamedTuple):

@@ -8,13 +8,13 @@ import numpy as np
 
 from jumpgpu_backends import Array, Backend, Contact
 
-from .._batch import Batch, Problems
-from .._checks import InputError, Range, check_choice, check_count
-from .._contracts import American, European
-from .._execution import checkpoint
-from .._models import CGMY, BlackScholes, Kou, Merton, VarianceGamma
+from .._base.checks import InputError, Range, check_choice, check_count
+from .._base.threads import checkpoint
+from .._inputs.contracts import American, European
+from .._inputs.models import CGMY, BlackScholes, Kou, Merton, VarianceGamma
 from .._pide.exercise import Tridiagonal, implicit_solver
-from ._base import MAX_TIME_STEPS
+from .._problem.batch import Batch, Problems
+from .._problem.method import MAX_TIME_STEPS
 from ._fixed_grid import (
     MAX_DENSE_STEPS,
     FixedGrid,

@@ -6,11 +6,11 @@ import numpy as np
 
 from jumpgpu_backends import Array, Backend
 
-from .._batch import Batch, Problems
-from .._checks import InputError, check_count
-from .._execution import checkpoint
-from .._models import JumpDiffusion, Kou, Merton
-from ._base import MAX_SPACE_STEPS
+from .._base.checks import InputError, check_count
+from .._base.threads import checkpoint
+from .._inputs.models import JumpDiffusion, Kou, Merton
+from .._problem.batch import Batch, Problems
+from .._problem.method import MAX_SPACE_STEPS
 from ._fixed_grid import Solution, matvec
 from ._log_grid import LogGrid
 

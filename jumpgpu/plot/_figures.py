@@ -3,7 +3,7 @@
 import math
 from typing import TYPE_CHECKING
 
-from .._checks import InputError, brief
+from .._base.checks import InputError, brief
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

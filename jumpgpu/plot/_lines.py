@@ -8,11 +8,12 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._checks import InputError, broadcast_shape, to_host
-from .._contracts import American, Bermudan, Custom, Option
-from .._market import Market
-from .._models import Model
-from .._pricing import check_inputs, price
+from .._base.checks import InputError, broadcast_shape, to_host
+from .._inputs.contracts import American, Bermudan, Custom, Option
+from .._inputs.fields import arrays_of, with_fields
+from .._inputs.market import Market
+from .._inputs.models import Model
+from .._pricing.api import check_inputs, price
 from .._surface import surface
 from ._figures import check_figure, grid, sized, style
 
@@ -71,7 +72,7 @@ def exercise_boundary(
     if not isinstance(option, American | Bermudan):
         raise InputError(f"option must be American or Bermudan, got {type(option).__name__}", "option")
     # The boundary depends neither on today's spot nor on those at which the surface is shown.
-    market = market._with(spot=np.float64(1))
+    market = with_fields(market, spot=np.float64(1))
     fields = _flat_fields(option, model, market)
     lines = _lines(fields)
     expiry = fields["expiry"][:, None] if isinstance(option, American) else option.expiry
@@ -111,7 +112,7 @@ def _shade_exercise(axes: "Axes", times: Array, near: Array, far: Array, *, is_c
 
 
 def _flat_fields(option: Option, model: Model, market: Market) -> dict[str, Array]:
-    fields = model._arrays() | market._arrays() | option._arrays() | {"kind": np.asarray(option.kind)}
+    fields = arrays_of(model) | arrays_of(market) | arrays_of(option) | {"kind": np.asarray(option.kind)}
     if not math.prod(shape := broadcast_shape(fields)):
         raise InputError(f"there is nothing to plot: the batch has shape {shape}", "option")
     return {name: np.broadcast_to(values, shape).ravel() for name, values in fields.items()}

@@ -6,12 +6,13 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
+from .._base.checks import InputError, brief, broadcast_shape, to_host
 from .._calibration import Calibration
-from .._chain import Chain
-from .._checks import InputError, brief, broadcast_shape, to_host
 from .._implied import implied_vol
-from .._models import Model
-from .._pricing import check_inputs, price
+from .._implied.chain import Chain
+from .._inputs.fields import arrays_of
+from .._inputs.models import Model
+from .._pricing.api import check_inputs, price
 from ._figures import check_figure, grid, sized, style
 
 if TYPE_CHECKING:
@@ -80,7 +81,7 @@ def _vols(quotes: Chain | Calibration, model: Model | None) -> _Vols:
         fitted = mid + 100 * quotes.vol_residuals
     if model is not None:
         check_inputs(option, model, market)
-        if broadcast_shape({"quotes": mid} | model._arrays()) != mid.shape:
+        if broadcast_shape({"quotes": mid} | arrays_of(model)) != mid.shape:
             raise InputError(f"model must give one price for each quote, got {brief(model)}", "model")
         fitted = points(price(option, model, market).price)
     bid, ask = (mid, mid) if quotes.bid is None else (points(quotes.bid), points(quotes.ask))

@@ -13,7 +13,7 @@ import polars as pl
 import pytest
 
 import jumpgpu as jg
-from jumpgpu._planning import distinct_rows
+from jumpgpu._base.distinct import distinct_rows
 from typical import (
     BLACK_SCHOLES,
     CGMY,

@@ -6,8 +6,8 @@ import pytest
 from distributed import Client, LocalCluster, WorkerPlugin
 
 import jumpgpu as jg
-from jumpgpu._cluster import _tasks
-from jumpgpu._planning import plan
+from jumpgpu._pricing.cluster import _tasks
+from jumpgpu._pricing.planning import plan
 
 TOL = 1e-3
 STRIKES = np.linspace(80, 120, 5)[:, None]
@@ -51,7 +51,7 @@ def test_a_task_holds_every_strike_of_its_problems():
 
 
 def test_prices_match_one_process_and_are_made_on_the_workers(client, alone, monkeypatch):
-    monkeypatch.setattr("jumpgpu._pricing.choose_backend", None)
+    monkeypatch.setattr("jumpgpu._pricing.api.choose_backend", None)
     assert_matches(jg.price(OPTION, MODEL, MARKET, client=client, **SETTINGS), alone)
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import jumpgpu as jg
-from jumpgpu._planning import plan
+from jumpgpu._pricing.planning import plan
 from jumpgpu.methods import DoubleDiscretization
 from jumpgpu_backends.cpu.library import NumpyBackend
 from papers.published import CALL, MERTON, merton_series, observed_order

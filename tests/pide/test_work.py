@@ -88,7 +88,7 @@ def test_a_problem_with_a_great_many_points_is_read_in_pieces(rounds, monkeypatc
     sigma, strikes = np.repeat([0.2, 0.3, 0.4], [3, 45, 2]), np.linspace(80, 120, 50)
     if shuffled:
         sigma = np.random.default_rng(0).permutation(sigma)
-    monkeypatch.setattr("jumpgpu._planning._MOST_POINTS", 20)
+    monkeypatch.setattr("jumpgpu._pricing.planning._MOST_POINTS", 20)
     puts, model = jg.European("put", strike=strikes, expiry=1), jg.BlackScholes(sigma=sigma)
     result = jg.price(puts, model, MARKET, method=jg.methods.PIDE())
     assert sum(0.3 in problems.model.sigma for _, problems in rounds) >= 3

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..._chain import Chain
-from ..._checks import InputError, brief
-from ..._contracts import American, European
-from ..._market import Market
+from ..._base.checks import InputError, brief
+from ..._implied.chain import Chain
+from ..._inputs.contracts import American, European
+from ..._inputs.fields import arrays_of
+from ..._inputs.market import Market
 from ..dates import DateReader
 from ..rows import note
 from ..schedules import Clock
@@ -61,7 +62,7 @@ def _market(given: dict[str, Any]) -> Market:
     if given["spot"] is None:
         raise must_be_given("spot", "the file does not give the underlying's price")
     market = Market(**given)
-    for name, values in market._arrays().items():
+    for name, values in arrays_of(market).items():
         if values.ndim:
             raise InputError(f"{name} must be one number for a chain, got {brief(given[name])}", name)
     return market

@@ -3,7 +3,7 @@
 import datetime as dt
 import re
 
-from ..._checks import InputError
+from ..._base.checks import InputError
 from ..dates import DateReader
 from ..schema import simplified
 

@@ -10,7 +10,7 @@ import polars as pl
 
 from jumpgpu_backends import Array
 
-from ..._checks import InputError
+from ..._base.checks import InputError
 from ..dates import DAYS_A_YEAR, DateReader
 from ..numbers import NumberReader
 from ..rows import Rows, Table

@@ -4,10 +4,10 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from ..._checks import InputError
-from ..._contracts import European
+from ..._base.checks import InputError
 from ..._implied.quotes import present_values
-from ..._market import Market
+from ..._inputs.contracts import European, is_call
+from ..._inputs.market import Market
 
 _OUTLIER = 5.0
 """A pair that misses the line by this many median misses is taken to be stale."""
@@ -24,7 +24,7 @@ def parity_market(option: European, bid: Array, ask: Array, given: Market, rate_
     mid, spread = (bid + ask) / 2, ask - bid
     for index in range(len(expiries)):
         calls, puts = (
-            np.flatnonzero((of_quote == index) & (option._is_call == kind)) for kind in (True, False)
+            np.flatnonzero((of_quote == index) & (is_call(option) == kind)) for kind in (True, False)
         )
         strikes, call, put = np.intersect1d(option.strike[calls], option.strike[puts], return_indices=True)
         if len(strikes) >= (1 if rate_is_given else 3):

@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterable
 from typing import Any
 
-from ..._chain import Chain
+from ..._implied.chain import Chain
 
 
 def read_chain(

@@ -9,7 +9,7 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from ..._checks import InputError
+from ..._base.checks import InputError
 from ..dates import years_between
 from ..rows import note
 from .listing import Listed

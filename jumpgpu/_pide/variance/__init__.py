@@ -1,6 +1,6 @@
 """The second dimension, for Heston and Bates: a line of spot nodes at each node of a variance mesh."""
 
-from ..._checks import InputError
+from ..._base.checks import InputError
 from ..setup import Options, Stepper
 from .bdf2 import BackwardDifferences
 from .craig_sneyd import CraigSneyd

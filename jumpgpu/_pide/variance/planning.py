@@ -6,8 +6,8 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from ..._checks import InputError
-from ..._models import Heston, Merton
+from ..._base.checks import InputError
+from ..._inputs.models import Heston, Merton
 from ..imex import jump_stride
 from ..puts import Puts, without_jumps
 from ..setup import Setup, Stepper

@@ -1,0 +1,1 @@
+"""Checks, threads and other tools that know nothing of finance."""

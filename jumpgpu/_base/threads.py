@@ -1,0 +1,74 @@
+"""Runs the chunks of a call on a pool of threads."""
+
+import os
+import threading
+from collections.abc import Callable
+from numbers import Integral
+
+import numpy as np
+
+from .checks import InputError, brief
+from .progress import progress_bar
+
+MAX_THREADS = 1024
+_LARGE_BLOCK = 31 << 20
+
+
+class _Worker(threading.local):
+    stop: threading.Event | None = None
+
+
+_worker = _Worker()
+
+
+class _Abandoned(BaseException):
+    """Unwinds a worker whose caller has been interrupted."""
+
+
+def checkpoint() -> None:
+    """Called between pieces of long work, so that a worker thread stops soon after Ctrl-C."""
+    if _worker.stop is not None and _worker.stop.is_set():
+        raise _Abandoned
+
+
+def thread_count(threads: int | None) -> int:
+    """The caller's choice, else JUMPGPU_THREADS, else the cores that this process may use."""
+    if threads is not None:
+        whole = isinstance(threads, Integral) and not isinstance(threads, bool)
+        return _checked_count("threads", threads, int(threads) if whole else 0)
+    if setting := os.environ.get("JUMPGPU_THREADS", "").strip():
+        return _checked_count("JUMPGPU_THREADS", setting, int(setting) if setting.isdecimal() else 0)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _checked_count(name: str, given: object, count: int) -> int:
+    if not 1 <= count <= MAX_THREADS:
+        raise InputError(
+            f"{name} must be a whole number from 1 to {MAX_THREADS}, got {brief(given)}", "threads"
+        )
+    return count
+
+
+def run_chunks(work: Callable[[slice], None], chunks: list[slice], workers: int, progress: bool) -> None:
+    if len(chunks) == 1 and not progress:
+        work(chunks[0])
+        return
+    # Once glibc has seen so large a block freed, it keeps the work arrays' pages between tiles.
+    np.empty(_LARGE_BLOCK, np.uint8)
+    with progress_bar(progress) as advance:
+        if workers == 1 or len(chunks) == 1:
+            for chunk in chunks:
+                work(chunk)
+                advance((chunk.stop - chunk.start) / chunks[-1].stop)
+            return
+        from concurrent.futures import ThreadPoolExecutor
+
+        # A pool for each call: one inherited through fork would hang.
+        stop = threading.Event()
+        pool = ThreadPoolExecutor(workers, initializer=setattr, initargs=(_worker, "stop", stop))
+        try:
+            for chunk, _ in zip(chunks, pool.map(work, chunks), strict=True):
+                advance((chunk.stop - chunk.start) / chunks[-1].stop)
+        finally:
+            stop.set()
+            pool.shutdown(cancel_futures=True)

@@ -1,0 +1,69 @@
+"""The usable quotes of one underlying at one moment."""
+
+import datetime as dt
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from jumpgpu_backends import Array
+
+from .._base.checks import InputError
+from .._inputs.contracts import American, European, is_call
+from .._inputs.market import Market
+from .quotes import Quotes, present_values
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Chain:
+    """What `read_chain` returns. Arrays have one element a quote, in order of expiry, strike and kind."""
+
+    option: European | American
+    market: Market
+    bid: Array
+    ask: Array
+    date: dt.date | None
+    """When the quotes were taken; None if the expiries were given in years."""
+    dropped: dict[str, int]
+    """How many of the file's quotes were left out, by reason."""
+
+    def __len__(self) -> int:
+        return len(self.bid)
+
+    @property
+    def mid(self) -> Array:
+        return (self.bid + self.ask) / 2
+
+    @property
+    def discount(self) -> Array:
+        """The discount factor to each quote's expiry."""
+        return present_values(self.market, self.option.expiry)[1]
+
+    @property
+    def forward(self) -> Array:
+        return present_values(self.market, self.option.expiry)[0] / self.discount
+
+    def select(self, mask: Any) -> Self:
+        """The quotes where a boolean array is true."""
+        mask = np.asarray(mask)
+        if mask.dtype != bool or mask.shape != self.bid.shape:
+            raise InputError(f"mask must be {len(self)} booleans, got {mask.dtype} {mask.shape}", "mask")
+        part = Quotes(self.option, self.market, self.bid).take(mask)
+        return replace(self, option=part.option, market=part.market, bid=part.price, ask=self.ask[mask])
+
+    def out_of_the_money(self) -> Self:
+        """Puts below the forward and calls above it. An expiry quoted in one kind only is kept whole."""
+        calls, expiry = is_call(self.option), self.option.expiry
+        both_kinds = np.isin(expiry, np.intersect1d(expiry[calls], expiry[~calls]))
+        return self.select((calls == (self.option.strike >= self.forward)) | ~both_kinds)
+
+    def __repr__(self) -> str:
+        expiries, first, counts = np.unique(self.option.expiry, return_index=True, return_counts=True)
+        when = "" if self.date is None else f" on {str(self.date)[:16]}"
+        lines = [f"{len(self)} {type(self.option).__name__} quotes{when}, spot {self.market.spot:g}"]
+        if self.dropped:
+            lines.append("  dropped: " + ", ".join(f"{n} {reason}" for reason, n in self.dropped.items()))
+        lines.append("    years  quotes     forward  discount")
+        for row in zip(expiries, counts, self.forward[first], self.discount[first], strict=True):
+            lines.append("  {:7.4f}  {:6d}  {:10.6g}  {:8.5f}".format(*row))
+        return "\n".join(lines)

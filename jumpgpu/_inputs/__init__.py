@@ -1,0 +1,1 @@
+"""What a caller writes: contracts, markets and models, checked when made."""

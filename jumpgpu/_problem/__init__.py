@@ -1,0 +1,1 @@
+"""What a method reads and returns: distinct problems, their points, and values."""
