@@ -5,10 +5,10 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from jumpgpu.methods._automatic import Automatic
 
 import jumpgpu as jg
 from jumpgpu._books import groups
+from jumpgpu._pricing.automatic import Automatic
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "book.csv"
 # Hull, Options, Futures and Other Derivatives: the call is worth 4.76 and the put 0.81.
