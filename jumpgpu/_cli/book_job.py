@@ -25,11 +25,12 @@ BookPath = Annotated[
     typer.Argument(metavar="BOOK", help="CSV, TSV, xlsx or Parquet, one option a row; - for standard input."),
 ]
 _Output = Annotated[
-    Path | None, typer.Option("--output", "-o", help="A .csv, .tsv, .parquet or .jsonl file.", readable=False)
+    Path | None,
+    typer.Option("--output", "-o", help="A .csv, .tsv, .xlsx, .parquet or .jsonl file.", readable=False),
 ]
 _Format = Annotated[
     str | None,
-    typer.Option("--format", metavar="NAME", help="csv, tsv, parquet or jsonl, whatever the name."),
+    typer.Option("--format", metavar="NAME", help="csv, tsv, xlsx, parquet or jsonl, if no name says."),
 ]
 _Threads = Annotated[int | None, typer.Option(help="CPU threads. The default is every core.")]
 _Scheduler = Annotated[
@@ -119,7 +120,7 @@ def _open_input(
 def _open_output(
     path: Path | None, format: str | None, inputs: list[str | None]
 ) -> Iterator[tuple[BinaryIO | None, str]]:
-    from .._io.results import choose_format
+    from .._io.results import BINARY, choose_format
 
     if path is not None and str(path) != "-":
         chosen = choose_format(format, path)
@@ -127,7 +128,7 @@ def _open_output(
             yield file, chosen
         return
     chosen, on_terminal = choose_format(format, None), sys.stdout.isatty()
-    if on_terminal and chosen == "parquet":
-        raise InputError("Parquet cannot be shown on a terminal; give -o FILE", "format")
+    if on_terminal and chosen in BINARY:
+        raise InputError(f"{chosen} cannot be shown on a terminal; give -o FILE", "format")
     as_table = on_terminal and not format and not path
     yield None if as_table else sys.stdout.buffer, chosen

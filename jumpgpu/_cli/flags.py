@@ -27,6 +27,9 @@ def _reading(text: str, metavar: str) -> Any:
 Encoding = Annotated[str | None, _reading("A code page such as cp1251. Unicode is detected.", "NAME")]
 Delimiter = Annotated[str | None, _reading("Comma, semicolon, tab and | are detected.", "CHAR")]
 Sheet = Annotated[str | None, _reading("The sheet of a workbook.", "NAME")]
+Column = Annotated[
+    list[str] | None, _reading("The column that holds a field; FIELD= for none. Repeatable.", "FIELD=HEADER")
+]
 Decimal = Annotated[str | None, _reading("The decimal mark, if the file leaves it open.", "point|comma")]
 Percent = Annotated[str | None, _reading("The fields written in percent, as sigma,rate; or none.", "FIELDS")]
 DateOrder = Annotated[str | None, _reading("How to read 03/04/2027.", "dmy|mdy|ymd")]

@@ -2,9 +2,11 @@
 
 import math
 import re
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import polars as pl
+from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
@@ -55,9 +57,32 @@ def print_remark(text: str) -> None:
     _console().print(text, style="dim")
 
 
-def print_table(columns: Columns, stderr: bool = False) -> None:
-    """Numbers are never cut short: a table too wide for the terminal is left to wrap."""
-    table, console = Table(box=None, pad_edge=False, header_style="bold"), _console(stderr)
+def fitting(columns: Columns, spare: Iterable[Collection[str]]) -> Columns:
+    """The columns that fit. `spare` lists the sets that may be left out, each whole, the most useful first."""
+    optional = list(spare)
+    shown = set(columns).difference(*optional)
+    for names in optional:
+        if fits({name: columns[name] for name in columns if name in shown or name in names}):
+            shown.update(names)
+    return {name: texts for name, texts in columns.items() if name in shown}
+
+
+def print_table(columns: Columns, stderr: bool = False, keys: int = 1) -> None:
+    """No number is cut or wrapped: what does not fit goes in a table below, beside the first `keys` columns."""
+    console, names = _console(stderr), list(columns)
+    panels = [names[: keys + 1]]
+    for name in names[keys + 1 :]:
+        if _width({other: columns[other] for other in (*panels[-1], name)}) > console.width:
+            panels.append(names[:keys])
+        panels[-1].append(name)
+    for index, panel in enumerate(panels):
+        if index:
+            console.print()
+        _print_panel({name: columns[name] for name in panel}, console)
+
+
+def _print_panel(columns: Columns, console: Console) -> None:
+    table = Table(box=None, pad_edge=False, header_style="bold")
     for name, texts in columns.items():
         is_number = all(re.fullmatch(r"[-+\d.,e%*]*", text) for text in texts)
         table.add_column(printable(name), justify="right" if is_number else "left", no_wrap=True)
@@ -72,4 +97,4 @@ def _console(stderr: bool = False) -> Console:
 
 
 def _width(columns: Columns) -> int:
-    return sum(max(map(len, [name, *texts])) + 2 for name, texts in columns.items()) - 2
+    return sum(max(map(cell_len, [name, *texts])) + 2 for name, texts in columns.items()) - 2

@@ -1,4 +1,4 @@
-"""Writes a table batch by batch, as CSV, TSV, Parquet or JSON Lines."""
+"""Writes a table batch by batch, as CSV, TSV, xlsx, Parquet or JSON Lines."""
 
 import contextlib
 import io
@@ -13,8 +13,11 @@ import polars as pl
 
 from .._base.checks import InputError
 
-FORMATS = ("csv", "tsv", "parquet", "jsonl")
-_SUFFIXES = {"": "csv", "txt": "csv", "pq": "parquet", "ndjson": "jsonl"}
+FORMATS = ("csv", "tsv", "xlsx", "parquet", "jsonl")
+BINARY = ("xlsx", "parquet")
+_SUFFIXES = {"pq": "parquet", "ndjson": "jsonl"}
+_PLAIN_SUFFIXES = ("", "txt")
+_SHEET_ROWS, _SHEET_COLUMNS, _CELL_CHARACTERS = 1 << 20, 1 << 14, (1 << 15) - 1
 _SLICE_ROWS = 1 << 16
 _FORMULA = r"^(?:\s*[=+\-@]|[\t\r])"
 _SIGNED_NUMBER = r"(?i)^\s*[+-][$€£¥]?[\d.,'\s]*(?:e[+-]?\d+)?\s*(?:%|bps?|[$€£¥])?\s*$"
@@ -23,12 +26,22 @@ Write = Callable[[pl.DataFrame], None]
 
 
 def choose_format(asked: str | None, path: Path | None) -> str:
+    """The format that a file's name says. `asked` is for a name that says none."""
     suffix = path.suffix.lower().lstrip(".") if path else ""
-    name = asked.lower() if asked else suffix
-    if (name := _SUFFIXES.get(name, name)) not in FORMATS:
-        got = repr(asked) if asked else f"a file named .{suffix}; rename it or give --format"
+    by_name = _SUFFIXES.get(suffix, suffix)
+    name = asked.lower() if asked else by_name
+    if (name := "csv" if name in _PLAIN_SUFFIXES else _SUFFIXES.get(name, name)) not in FORMATS:
+        got = repr(asked) if asked else f"a file named .{suffix}; rename it"
         raise InputError(f"format must be one of {', '.join(FORMATS)}, got {got}", "format")
+    # Tabs in a .csv file are common enough, but no program opens text that is named .xlsx.
+    if by_name != name and by_name in (*BINARY, "xls", "ods", *(FORMATS if name in BINARY else ())):
+        raise InputError(f"a file named .{suffix} cannot hold {name}; name it .{name}", "format")
     return name
+
+
+def write_table(file: BinaryIO, format: str, table: pl.DataFrame) -> None:
+    with table_writer(file, format) as write:
+        write(table)
 
 
 @contextlib.contextmanager
@@ -39,10 +52,13 @@ def table_writer(
 
     Args:
         numeric: Text columns to store as numbers in the typed formats, if all their cells are.
-        names: The first columns' names for delimited text, where they may repeat.
+        names: The first columns' names for delimited text and workbooks, where they may repeat.
     """
     if format == "parquet":
         with _parquet_writer(file, numeric) as write:
+            yield write
+    elif format == "xlsx":
+        with _workbook_writer(file, numeric, names) as write:
             yield write
     elif format == "jsonl":
         yield partial(_write_json_lines, file, numeric)
@@ -66,6 +82,58 @@ def _delimited_writer(file: BinaryIO, separator: str, names: Sequence[str]) -> W
             file.write(_delimited(part, separator))
 
     return write
+
+
+@contextlib.contextmanager
+def _workbook_writer(file: BinaryIO, numeric: Collection[str], names: Sequence[str]) -> Iterator[Write]:
+    """Rows go to disk as they come. Text stays text, whether it looks like a formula, a link or a number."""
+    from xlsxwriter import Workbook
+    from xlsxwriter.exceptions import FileCreateError
+
+    written = 0
+
+    def write(batch: pl.DataFrame) -> None:
+        nonlocal written
+        batch = pl.DataFrame(map(_flat, batch)).with_columns(pl.col(_all_numbers(batch, numeric)).cast(float))
+        _check_fits_a_sheet(batch, max(written, 1))
+        if not written:
+            for place, name in enumerate([*names, *batch.columns[len(names) :]]):
+                sheet.write_string(0, place, name)
+                sheet.set_column(place, place, max(12, min(len(name), 40) + 2))
+            written = 1
+        typed = [c if c.dtype.is_numeric() or c.dtype == pl.Boolean else c.cast(pl.String) for c in batch]
+        for row in pl.DataFrame(typed).fill_nan(None).iter_rows():
+            for place, cell in enumerate(row):
+                if cell is not None:
+                    (sheet.write_string if isinstance(cell, str) else sheet.write)(written, place, cell)
+            written += 1
+
+    with tempfile.TemporaryDirectory(prefix="jumpgpu-") as folder:
+        options = {"constant_memory": True, "tmpdir": folder, "nan_inf_to_errors": True, "use_zip64": True}
+        workbook = Workbook(file, options)
+        sheet = workbook.add_worksheet()
+        sheet.freeze_panes(1, 0)
+        with sheet.row_data_fh:
+            yield write
+            try:
+                workbook.close()
+            except FileCreateError as error:
+                raise error.args[0] from None
+
+
+def _check_fits_a_sheet(batch: pl.DataFrame, written: int) -> None:
+    longest = max((c.str.len_chars().to_numpy().max(initial=0) for c in _filled_texts(batch)), default=0)
+    for size, limit, what in (
+        (written + batch.height, _SHEET_ROWS, "rows"),
+        (batch.width, _SHEET_COLUMNS, "columns"),
+        (longest, _CELL_CHARACTERS, "characters in a cell"),
+    ):
+        if size > limit:
+            raise InputError(f"a workbook holds at most {limit:,} {what}; write .csv or .parquet", "format")
+
+
+def _filled_texts(batch: pl.DataFrame) -> Iterator[pl.Series]:
+    return (column.drop_nulls() for column in batch if column.dtype == pl.String)
 
 
 def _write_json_lines(file: BinaryIO, numeric: Collection[str], batch: pl.DataFrame) -> None:

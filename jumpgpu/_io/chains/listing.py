@@ -15,8 +15,8 @@ from ..dates import DAYS_A_YEAR, DateReader
 from ..numbers import NumberReader
 from ..rows import Rows, Table
 from ..schema import match_word
+from ..symbols import parse_symbol, style_of
 from .layouts import Side, sides_of, title_spot
-from .symbols import parse_symbol, style_of
 
 _BLANKS = {"", "-", "--", "na", "n/a", "#n/a", "nan", "none", "null"}
 _MOST_YEARS = 15

@@ -12,8 +12,8 @@ from jumpgpu_backends import Array
 from ..._base.checks import InputError
 from ..dates import years_between
 from ..rows import note
+from ..symbols import CLOSE, underlying_of
 from .listing import Listed
-from .symbols import CLOSE, underlying_of
 
 
 def must_be_given(field: str, reason: str) -> InputError:
