@@ -6,18 +6,19 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from .._base.checks import InputError
+from .months import month_of
 
 DAYS_A_YEAR = 365
 """Times are ACT/365 Fixed."""
 
 _ORDERS = ("dmy", "mdy", "ymd")
-_MONTH_NAMES = "january february march april may june july august september october november december"
-_MONTHS = {name[:n]: i for i, name in enumerate(_MONTH_NAMES.split(), 1) for n in (3, 4, 9)}
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+")
 _TIME = re.compile(
     r"(?:t|,?\s+(?:at\s+|@\s*)?)(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)?\s*([ap]m)?\s*"
     r"(?:(z|utc|gmt)?([+-]\d\d:?(?:\d\d)?)?|[a-z]{1,3}t)$"
 )
+_UNIX_TIME = re.compile(r"[1-3]\d{9}(?:\d{3}){0,3}(?:\.\d*)?|[1-3]\.\d+e\+?(?:0?9|12|15|18)")
+"""Seconds from 1970, or thousandths, millionths or billionths of them, for the years 2001 to 2096."""
 _SPREADSHEET_EPOCH = dt.date(1899, 12, 30)
 
 
@@ -85,12 +86,15 @@ def _readings(text: str) -> dict[str, dt.date]:
         text = text[: clock.start()]
     if re.fullmatch(r"[3-7]\d{4}(\.0*)?", text):
         return {"": _SPREADSHEET_EPOCH + dt.timedelta(int(text[:5]))}
+    if _UNIX_TIME.fullmatch(text):
+        time = dt.datetime.fromtimestamp(int(f"{float(text):.0f}"[:10]), dt.UTC)
+        return {"": time.date() if time.time() == dt.time() else time}
     readings = {}
     for order, (year, month, day) in _parts(text).items():
         try:
             date = dt.date(int(year) + (2000 if len(year) == 2 else 0), int(month), int(day))
             readings[order] = _at_time(date, clock) if clock else date
-        except ValueError:
+        except (ValueError, OverflowError):
             continue
     return readings
 
@@ -98,16 +102,18 @@ def _readings(text: str) -> dict[str, dt.date]:
 def _parts(text: str) -> dict[str, tuple[str, str, str]]:
     if found := re.fullmatch(r"((?:19|2\d)\d\d)(\d\d)(\d\d)(?:\.0*)?", text):
         return {"": (found[1], found[2], found[3])}
-    text = re.sub(r"(?<=\d)(st|nd|rd|th)\b( of)?", "", text)
-    words = re.findall(r"[0-9]+|[a-z]+", text)
+    if found := re.fullmatch(r"(\d{4})[年년] ?(\d\d?)[月월] ?(\d\d?)[日일]", text):
+        return {"": (found[1], found[2], found[3])}
+    text = re.sub(r"(?<=\d)(st|nd|rd|th|er)\b( of)?|\bde\b", "", text)
+    words = re.findall(r"[0-9]+|[^\W\d_]+", text)
     if len(words) != 3 or re.search(r"[:%;|]|^-", text):
         return {}
-    if named := [word for word in words if word.isalpha()]:
-        if len(named) > 1 or named[0] not in _MONTHS:
+    if named := [word for word in words if not word.isdecimal()]:
+        if len(named) > 1 or not (month := month_of(named[0])):
             return {}
-        day, year = (word for word in words if word.isdigit())
+        day, year = (word for word in words if word.isdecimal())
         day, year = (year, day) if len(day) == 4 else (day, year)
-        return {"": (year, str(_MONTHS[named[0]]), day)} if len(year) in (2, 4) else {}
+        return {"": (year, str(month), day)} if len(year) in (2, 4) else {}
     first, second, third = words
     if "," in text or len(set(re.findall(r"[-/.]", text))) != 1:
         return {}
