@@ -59,7 +59,7 @@ def test_day_and_month_are_never_guessed():
     assert DateReader().read(["03/04/2027", "03/19/2027"])["03/04/2027"] == dt.date(2027, 3, 4)
     with pytest.raises(jg.InputError, match="--date-order"):
         DateReader().read(["03/04/2027", "03/19/2027", "19/03/2027"])
-    assert DateReader().read(["2027-02-30", "0.25", "Mars 3 2027"]) == {}
+    assert DateReader().read(["2027-02-30", "0.25", "Marsh 3 2027"]) == {}
 
 
 def test_times_of_day_count_when_both_dates_have_one():
