@@ -10,7 +10,8 @@ import pytest
 
 import jumpgpu as jg
 import jumpgpu_backends
-from cuda_emulator.modules import MODULES
+from cuda_emulator.arrays import ATTRIBUTES, METHODS, VIEWS
+from cuda_emulator.modules import MODULES, Module
 from jumpgpu._bench import machine
 from jumpgpu_backends import choose_backend
 from jumpgpu_backends.cuda import probe
@@ -43,6 +44,16 @@ def test_every_name_used_on_the_emulator_exists(cupy, request, monkeypatch):
     monkeypatch.undo()
     assert {"cupy.RawModule", "cupy.cuda.MemoryPool.get_limit", "cupyx.scipy.fft.irfft"} <= emulated.names
     assert not [name for name in emulated.names if not exists(name)]
+
+
+def test_the_emulator_has_no_name_that_cupy_lacks(cupy):
+    def names(module):
+        for name, member in module.members.items():
+            yield from names(member) if isinstance(member, Module) else [f"{module.__name__}.{name}"]
+
+    listed = {name for module in MODULES.values() for name in names(module)}
+    listed |= {f"cupy.ndarray.{name}" for name in ATTRIBUTES | VIEWS | METHODS}
+    assert [name for name in listed if not exists(name)] == ["array_api_compat.cupy.newaxis"]  # It is None.
 
 
 def test_every_array_function_in_the_source_exists(cupy):

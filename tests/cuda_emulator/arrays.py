@@ -3,8 +3,16 @@
 import operator
 from collections import Counter
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
+
+from . import formulas
+
+ATTRIBUTES = {"shape", "dtype", "ndim", "size", "nbytes", "itemsize", "strides", "flags"}
+VIEWS = {"T", "mT", "real", "imag"}
+METHODS = {"astype", "copy", "ravel", "reshape"}
+NUMPY_ONLY_KEYWORDS = {"where", "initial", "mode"}
 
 
 @dataclass
@@ -17,6 +25,8 @@ class Machine:
     """launches, uploads, reads (which make the host wait), and our own kernels and their global bytes."""
     names: set = field(default_factory=set)
     """Every CuPy name that was used, in full."""
+    plans: set = field(default_factory=set)
+    """The distinct cuFFT plans, as (transform, type, length, batch). CuPy keeps only the last 16."""
 
 
 machine = Machine()
@@ -53,24 +63,31 @@ class DeviceArray:
         return len(self.host)
 
     def __getattr__(self, name):
-        if name.startswith("_"):
-            raise AttributeError(name)
-        value = getattr(self.host, name)
+        if name in ATTRIBUTES:
+            value = getattr(self.host, name)
+        elif name in VIEWS:
+            value = DeviceArray(getattr(unwrap(self), name))
+        elif name in METHODS:
+            value = partial(on_device(getattr(np.ndarray, name)), self)
+        else:
+            raise AttributeError(f"an emulated device array has no {name}")
         machine.names.add(f"cupy.ndarray.{name}")
-        if callable(value):
-            return lambda *args, **options: on_device(getattr(np.ndarray, name))(self, *args, **options)
-        return DeviceArray(value) if isinstance(value, np.ndarray) else value
+        return value
 
     def get(self):
         machine.counts["reads"] += 1
         return self.host.copy()
 
     def __getitem__(self, key):
-        return on_device(operator.getitem)(self, _without_masks(key))
+        return _index(self, _without_masks(key))
 
     def __setitem__(self, key, value):
         machine.counts["launches"] += 1
-        self.host[unwrap(_without_masks(key))] = unwrap(value)
+        host, key = unwrap(self), unwrap(_without_masks(key))
+        if any(isinstance(x, np.ndarray) for x in key):
+            cells = np.arange(host.size).reshape(host.shape)[key]
+            assert np.unique(cells).size == cells.size, "with a repeated index, the value stored is undefined"
+        host[key] = unwrap(value)
 
 
 def _without_masks(key):
@@ -82,17 +99,17 @@ def _without_masks(key):
 
 
 def unwrap(value, seen=None):
+    if type(value) is DeviceArray:
+        if value.device.id != machine.current:
+            raise ValueError(f"an array of device {value.device.id} was used on device {machine.current}")
+        if seen is not None:
+            seen.append(value.host)
+        return value.host
+    if isinstance(value, (list, tuple)):
+        return (list if isinstance(value, list) else tuple)([unwrap(x, seen) for x in value])
     if isinstance(value, np.ndarray):
         raise TypeError("a NumPy array was given to a device operation")
-    if isinstance(value, list | tuple):
-        return type(value)(unwrap(x, seen) for x in value)
-    if not isinstance(value, DeviceArray):
-        return value
-    if value.device.id != machine.current:
-        raise ValueError(f"an array of device {value.device.id} was used on device {machine.current}")
-    if seen is not None:
-        seen.append(value.host)
-    return value.host
+    return value
 
 
 def allocate(host):
@@ -102,42 +119,74 @@ def allocate(host):
     return DeviceArray(host)
 
 
-def on_device(function):
+def on_device(function, waits=False):
     """`function` for device arrays. Each result that is not a view counts as one launch."""
+    quiet = np.errstate(all="ignore")(function)
 
     def call(*args, device=None, **options):
         inputs = []
-        with np.errstate(all="ignore"):
-            result = function(*unwrap(args, inputs), **{k: unwrap(v, inputs) for k, v in options.items()})
-        return wrap(result, inputs)
-
-    def wrap(result, inputs):
-        if isinstance(result, list | tuple):
-            return tuple(wrap(x, inputs) for x in result)
-        if not isinstance(result, np.ndarray | np.generic):
-            return result
-        if not result.size or any(np.may_share_memory(result, x) for x in inputs):
-            return DeviceArray(result)
-        machine.counts["launches"] += 1
-        return allocate(result)
+        if options:
+            if unknown := NUMPY_ONLY_KEYWORDS.intersection(options):
+                raise TypeError(f"CuPy has no keyword {unknown.pop()}")
+            options = {k: unwrap(v, inputs) for k, v in options.items()}
+        if waits:
+            machine.counts["reads"] += 1
+        return _wrap(quiet(*unwrap(args, inputs), **options), inputs)
 
     return call
 
 
-def _in_place(name):
+def _wrap(result, inputs):
+    if isinstance(result, (list, tuple)):
+        return getattr(result, "_make", tuple)([_wrap(x, inputs) for x in result])
+    if not isinstance(result, (np.ndarray, np.generic)):
+        return result
+    owns_memory = result.base is None
+    for x in inputs:
+        if result is x or (not owns_memory and np.may_share_memory(result, x)):
+            return DeviceArray(result)
+    machine.counts["launches"] += result.size > 0
+    return allocate(result)
+
+
+def elementwise(function):
+    """CuPy's ufuncs take arrays and scalars, but no lists."""
+    on_arrays = on_device(function)
+
+    def call(*operands):
+        for x in operands:
+            if type(x) is not DeviceArray and not isinstance(x, (int, float, complex, np.generic)):
+                raise TypeError(f"a {type(x).__name__} was given to a device operation")
+        return on_arrays(*operands)
+
+    return call
+
+
+def _add_operator(name, function):
+    @np.errstate(all="ignore")
     def update(self, other):
         machine.counts["launches"] += 1
-        getattr(self.host, name)(unwrap(other))
+        host = unwrap(self)
+        result = function(host, unwrap(other))
+        if result.shape != host.shape:
+            raise ValueError(f"a result of shape {result.shape} does not fit in place of {host.shape}")
+        np.copyto(host, result)
         return self
 
-    return update
+    forward = elementwise(function)
+    setattr(DeviceArray, f"__{name}__", forward)
+    setattr(DeviceArray, f"__r{name}__", lambda self, other: forward(other, self))
+    setattr(DeviceArray, f"__i{name}__", update)
 
 
-for _name in ("add", "sub", "mul", "truediv", "floordiv", "mod", "pow", "matmul", "and", "or", "xor"):
-    for _method in (f"__{_name}__", f"__r{_name}__"):
-        setattr(DeviceArray, _method, on_device(getattr(np.ndarray, _method)))
-    setattr(DeviceArray, f"__i{_name}__", _in_place(f"__i{_name}__"))
-for _name in ("neg", "abs", "invert", "lt", "le", "gt", "ge", "eq", "ne"):
-    setattr(DeviceArray, f"__{_name}__", on_device(getattr(np.ndarray, f"__{_name}__")))
+_index = on_device(operator.getitem)
+for _name in ("add", "sub", "mul", "matmul", "and", "or", "xor", "lshift", "rshift"):
+    _add_operator(_name, getattr(operator, f"__{_name}__"))
+_add_operator("truediv", formulas.divide)
+_add_operator("floordiv", formulas.floor_divide)
+_add_operator("mod", formulas.remainder)
+_add_operator("pow", formulas.power)
+for _name in ("neg", "pos", "abs", "invert", "lt", "le", "gt", "ge", "eq", "ne"):
+    setattr(DeviceArray, f"__{_name}__", elementwise(getattr(operator, _name)))
 for _kind in (bool, int, float, complex):
     setattr(DeviceArray, f"__{_kind.__name__}__", lambda self, kind=_kind: kind(self.get()))

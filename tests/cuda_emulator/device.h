@@ -1,5 +1,4 @@
 // Lets CUDA kernel text compile as host C++. runtime.cpp has the other side.
-#include <cstring>
 #include <type_traits>
 #include <utility>
 
@@ -15,7 +14,10 @@ extern "C" {
 Index thread_index(), block_index(), block_size(), grid_size();
 void barrier(int line);
 double shuffle_up(unsigned mask, double value, int distance, int line);
+double exp(double), expm1(double), log(double), log1p(double), sqrt(double), pow(double, double);
+double sinh(double), asinh(double), tanh(double), hypot(double, double), floor(double), rint(double), fabs(double);
 }
+#define __longlong_as_double(bits) __builtin_bit_cast(double, bits)
 #define threadIdx thread_index()
 #define blockIdx block_index()
 #define blockDim block_size()
@@ -31,6 +33,7 @@ constexpr char type_code() {
     if (std::is_class_v<T>) return sizeof(T) == 8 ? 'c' : 'z';
     if (std::is_same_v<T, float>) return 'f';
     if (std::is_same_v<T, double>) return 'd';
+    if (std::is_same_v<T, bool>) return 'b';
     if (std::is_same_v<T, int>) return 'i';
     return std::is_same_v<T, long long> ? 'q' : '?';
 }

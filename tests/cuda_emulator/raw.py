@@ -14,7 +14,7 @@ from .arrays import DeviceArray, machine, unwrap
 
 HERE = Path(__file__).parent
 COMPILE = ["g++", "-std=c++17", "-fPIC", "-fno-strict-aliasing", "-fno-gnu-unique", "-U_FORTIFY_SOURCE"]
-POINTERS = {"float32": "F", "float64": "D", "complex64": "C", "complex128": "Z"}
+POINTERS = {"float32": "F", "float64": "D", "complex64": "C", "complex128": "Z", "int64": "Q", "bool": "B"}
 SCALARS = {np.int32: "i", np.int64: "q", np.float32: "f", np.float64: "d", int: "q", float: "d"}
 
 
@@ -53,9 +53,13 @@ def _build(code):
 
 class RawModule:
     def __init__(self, *, code, options):
-        self.library = _build(code)
+        self.code = code
+
+    def compile(self):
+        self.library = _build(self.code)
 
     def get_function(self, name):
+        self.compile()
         return RawKernel(self.library, name)
 
 
@@ -77,11 +81,10 @@ class RawKernel:
             raise KernelFault(f"{self.name}: argument types are {given}, but must be {self.signature}")
         values = unwrap(args)
         slots = b"".join(_slot(x) for x in values)
-        bounds = [end for x in values if isinstance(x, np.ndarray) and x.size for end in byte_bounds(x)]
+        arrays = [x for x in values if isinstance(x, np.ndarray) and x.size]
+        bounds = [number for x in arrays for number in (*byte_bounds(x), x.itemsize)]
         table = (ctypes.c_void_p * len(bounds))(*bounds)
-        if fault := self.library.launch(
-            self.entry, slots, blocks, threads, shared_mem, table, len(bounds) // 2
-        ):
+        if fault := self.library.launch(self.entry, slots, blocks, threads, shared_mem, table, len(arrays)):
             raise KernelFault(f"{self.name}: {fault.decode()}")
         machine.counts.update(launches=1, kernels=1, bytes=self.library.bytes_of_last_launch())
 

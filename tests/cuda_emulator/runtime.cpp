@@ -34,6 +34,7 @@ struct Access {
 
 struct Region {
     const char *first, *end;
+    long word;
     std::vector<Access> writes, reads;
 };
 
@@ -130,16 +131,17 @@ void check(const char* address, long size, bool writing) {
         if (address < region.first || address + size > region.end) continue;
         bool shared = region.first == workspace;
         if (!shared) global_bytes += size;
-        for (long word = (address - region.first) / WORD, left = size; left > 0; word++, left -= WORD)
+        for (long word = (address - region.first) / region.word, left = size; left > 0; word++, left -= region.word)
             check_word(region.writes[word], region.reads[word], writing, shared);
         return;
     }
     fail(writing ? "write out of bounds" : "read out of bounds");
 }
 
-void add_region(const char* first, const char* end) {
-    std::vector<Access> untouched((end - first) / WORD);
-    regions.push_back({first, end, untouched, untouched});
+void add_region(const char* first, const char* end, long item_bytes) {
+    long word = item_bytes < WORD ? item_bytes : WORD;
+    std::vector<Access> untouched((end - first) / word);
+    regions.push_back({first, end, word, untouched, untouched});
 }
 
 }  // namespace
@@ -163,15 +165,15 @@ double shuffle_up(unsigned mask, double value, int distance, int line) {
     return fibres[thread % WARP >= distance ? thread - distance : thread].published;
 }
 
-// `bounds` holds the first and the end address of each array. Returns what went wrong, or "".
+// `bounds` holds the first address, end address and item size of each array. Returns what went wrong, or "".
 const char* launch(void (*entry)(const long long*), const long long* slots, int grid, int block_threads,
                    int shared_bytes, const char** bounds, int arrays) {
     kernel = entry, arguments = slots, blocks = grid, threads = block_threads;
     *fault = 0, global_bytes = 0;
     for (; created < threads; created++) thread = created, create_fibre();
     regions.clear();
-    add_region(workspace, workspace + shared_bytes);
-    for (int i = 0; i < arrays; i++) add_region(bounds[2 * i], bounds[2 * i + 1]);
+    add_region(workspace, workspace + shared_bytes, WORD);
+    for (int i = 0; i < arrays; i++) add_region(bounds[3 * i], bounds[3 * i + 1], long(bounds[3 * i + 2]));
     for (block = 0; block < blocks && !*fault; block++) run_block();
     return fault;
 }

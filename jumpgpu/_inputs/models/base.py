@@ -24,8 +24,17 @@ def namespace(array: Array) -> Any:
     return array_api_compat.array_namespace(array)
 
 
+def expm1(w: Array) -> Array:
+    """CuPy's own loses its accuracy for small complex numbers."""
+    xp = namespace(w)
+    if xp is np or not xp.isdtype(w.dtype, "complex floating"):
+        return xp.expm1(w)
+    x, y = xp.real(w), xp.imag(w)
+    return xp.expm1(x) * xp.cos(y) - 2 * xp.square(xp.sin(y / 2)) + 1j * (xp.exp(x) * xp.sin(y))
+
+
 def log1p(w: Array) -> Array:
-    """NumPy's own loses its accuracy for small complex numbers."""
+    """NumPy's and CuPy's own lose their accuracy for small complex numbers."""
     if isinstance(w, np.ndarray | np.generic) and w.dtype.kind == "f":
         return np.log1p(w)
     rounded = 1.0 + w

@@ -9,7 +9,7 @@ from jumpgpu_backends import Array
 from ..._base.checks import to_host
 from ..._base.lone import any_of
 from ..fields import Parameter, derived, parameter
-from .base import NEARLY_ZERO, log1p, namespace
+from .base import NEARLY_ZERO, expm1, log1p, namespace
 from .levy import BuiltInLevyModel, LevyModel
 
 _log_gamma = np.frompyfunc(math.lgamma, 1, 1)
@@ -38,10 +38,10 @@ class CGMY(BuiltInLevyModel):
 
         Gamma has poles at Y = 0 and 1. The nearer is cancelled by hand, which at 1 means dropping a drift.
         """
-        xp, (pole, past_half, gap, scales) = namespace(self.Y), self._constants
+        pole, past_half, gap, scales = self._constants
         total = (0.5 * self.sigma**2) * power * power
         for scale, w in zip(scales, (power / self.G, power / -self.M), strict=True):
-            rise = xp.expm1(gap * log1p(w)) * (scale / gap)
+            rise = expm1(gap * log1p(w)) * (scale / gap)
             total = total + (rise + pole * w * (rise - scale) if past_half else rise)
         return total
 

@@ -7,7 +7,7 @@ import numpy as np
 from jumpgpu_backends import Array
 
 from ..fields import Parameter, parameter
-from .base import Model, namespace
+from .base import Model, expm1, namespace
 from .merton import Merton
 
 _TINY = 1e-30
@@ -28,7 +28,7 @@ def _exp_ratio(x: Array) -> Array:
     """(exp(x) - 1) / x."""
     xp = namespace(x)
     x = xp.where(xp.abs(x) < 1e-18, 1e-18, x)
-    return xp.expm1(x) / x
+    return expm1(x) / x
 
 
 class _Riccati(NamedTuple):

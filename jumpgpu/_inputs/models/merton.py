@@ -7,7 +7,7 @@ import numpy as np
 from jumpgpu_backends import Array
 
 from ..fields import Parameter, parameter
-from .base import namespace
+from .base import expm1
 from .jump_diffusion import JumpDiffusion
 
 _LEAST_STD = 1e-100
@@ -33,7 +33,7 @@ class Merton(JumpDiffusion):
 
     def _jump_growth(self, power: Array) -> Array:
         exponent = power * (power * (0.5 * self.jump_std**2) + self.jump_mean)
-        return namespace(exponent).expm1(exponent) * self.intensity
+        return expm1(exponent) * self.intensity
 
     def _cumulant(self, power: Array, time: Array) -> Array:
         # With no jumps, a moment of their law that overflows must not matter.
