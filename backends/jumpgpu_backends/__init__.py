@@ -2,6 +2,7 @@
 
 from .choice import choose_backend
 from .errors import DeviceError
+from .fusion import Table
 from .interpolation import Points, Readings
 from .portable import Backend
 from .steps import Advance, Array, Column, Contact, Coupling, FactoredSteps, Matrices, State, Steps
@@ -20,5 +21,6 @@ __all__ = [
     "Readings",
     "State",
     "Steps",
+    "Table",
     "choose_backend",
 ]

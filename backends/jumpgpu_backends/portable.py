@@ -9,6 +9,7 @@ import numpy as np
 
 from . import factoring, interpolation, scans
 from .factored import FactoredStepper, stage_by_stage
+from .fusion import with_floats_as
 from .interpolation import Points
 from .split import SplitState, SplitStepper, SplitSteps, Splitting
 from .steps import (
@@ -97,6 +98,17 @@ class Backend:
             else:
                 start += size
                 yield done
+
+    def fused(self, function: Callable[..., Any], *operands: Any, dtype: Any = None) -> Any:
+        """`function(xp, *operands)`, with its floating outputs cast to `dtype`: one launch on a GPU.
+
+        The function is elementwise, pure and defined at module level, and returns an array or a tuple of them.
+        Operands are real arrays that broadcast to at most four axes, `Table`s, floats and ints; or bools and
+        None, which are all that it may branch on. An output may lack axes of the operands' common shape.
+        `cuda.tracing` has the operations that it may use.
+        """
+        outputs = function(self.xp, *operands)
+        return outputs if dtype is None else with_floats_as(self.xp, outputs, dtype)
 
     def product_method(self, nodes: int) -> ProductMethod:
         return "matmul" if nodes <= self.matmul_limit else "fft"

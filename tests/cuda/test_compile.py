@@ -2,21 +2,23 @@
 
 import re
 
+import numpy as np
 import pytest
 
 from cuda_emulator.raw import kernel_names
-from jumpgpu_backends.cuda import kernels
+from formulas_to_fuse import FORMULAS
+from jumpgpu_backends.cuda import fusion, kernels
 
 REGISTERS = {"float32": 80, "float64": 128}
 
 
-def compile_for(architecture, code):
+def compile_for(architecture, code, options=kernels.OPTIONS):
     nvrtc = pytest.importorskip("cupy", reason="needs CuPy: install the cuda-check extra").cuda.nvrtc
     try:
         program = nvrtc.createProgram(code, "kernels.cu", (), ())
     except RuntimeError as error:
         pytest.skip(f"needs NVRTC: {error}")
-    options = (*kernels.OPTIONS, f"-arch={architecture}", "-ftz=true", "--ptxas-options=-v")
+    options = (*options, f"-arch={architecture}", "-ftz=true", "--ptxas-options=-v")
     try:
         nvrtc.compileProgram(program, options)
         return nvrtc.getPTX(program).decode(), nvrtc.getProgramLog(program)
@@ -36,3 +38,14 @@ def test_kernels_compile_within_budget(architecture, precision):
     assert set(re.findall(r"(\d+) bytes (?:spill|stack frame)", log)) == {"0"}
     assert "warning" not in log
     assert (".f64" in ptx) == (precision == "float64")
+
+
+@pytest.mark.parametrize("formula", FORMULAS)
+def test_fused_kernels_compile(formula):
+    operands = FORMULAS[formula](np.asarray)
+    with np.errstate(all="ignore"):
+        dtypes = tuple(x.dtype for x in formula(np, *operands))
+    code = fusion.source(formula, fusion._describe(operands)[0], dtypes)
+    _, log = compile_for("sm_80", code, fusion.OPTIONS)
+    assert "entry function 'fused'" in log
+    assert "warning" not in log

@@ -3,10 +3,12 @@
 import math
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 from ..factored import stage_by_stage
 from ..split import SplitState, SplitSteps, Splitting
 from ..steps import Advance, Array, FactoredSteps, StagedAdvance, Steps
+from . import fusion
 from .factored_stepper import FactoredStepper
 from .kernels import MAX_THREADS, Launcher, Layout, strided
 from .library import CupyBackend
@@ -27,6 +29,9 @@ class KernelBackend(CupyBackend):
     def contiguous(self, array: Array, *shape: int, copy: bool = False) -> Array:
         """The kernels trust shapes, order and type, so this is where a wrong one is mended or refused."""
         return self.cupy.broadcast_to(array, shape).astype(self.dtype, order="C", copy=copy)
+
+    def fused(self, function: Callable[..., Any], *operands: Any, dtype: Any = None) -> Any:
+        return fusion.run(self, function, operands, dtype)
 
     def solve_tridiagonal(
         self, lower: Array, diagonal: Array, upper: Array, rhs: Array, floor: Array | None = None

@@ -1,6 +1,8 @@
 """The kernels' source, and how a system is laid out on a block."""
 
 import math
+import sys
+import threading
 from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
@@ -12,6 +14,7 @@ from ..steps import Array
 
 FILES = ("sweeps.cu", "primitives.cu", "step.cu", "factored.cu", "split.cu")
 OPTIONS = ("-std=c++17",)
+SILENT_SECONDS = 2.0
 
 # These three must match sweeps.cu.
 WARP = 32
@@ -55,9 +58,25 @@ def _kernel(name: str, precision: str, device: int) -> Any:
 
 @cache
 def _module(precision: str, device: int) -> Any:
+    return build(source(precision), OPTIONS)
+
+
+def build(code: str, options: tuple[str, ...]) -> Any:
+    """A compiled module. Only the wait shows whether CuPy had it in its cache, so a long one is explained."""
     import cupy
 
-    return cupy.RawModule(code=source(precision), options=OPTIONS)
+    notice = threading.Timer(SILENT_SECONDS, _announce)
+    notice.start()
+    try:
+        module = cupy.RawModule(code=code, options=options)
+        module.compile()
+    finally:
+        notice.cancel()
+    return module
+
+
+def _announce() -> None:
+    print("jumpgpu: compiling the GPU kernels, which is done once", file=sys.stderr)
 
 
 @dataclass(frozen=True)
