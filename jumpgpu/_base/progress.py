@@ -2,6 +2,18 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+
+def progress_console() -> "Console":
+    """In a notebook it takes plain text, as a log does: animations would need widgets there."""
+    from rich.console import Console
+
+    console = Console(stderr=True)
+    return Console(stderr=True, force_jupyter=False, force_terminal=False) if console.is_jupyter else console
 
 
 @contextmanager
@@ -13,6 +25,25 @@ def progress_bar(shown: bool, transient: bool = False) -> Iterator[Callable[[flo
     from rich.console import Console
     from rich.progress import Progress
 
-    with Progress(console=Console(stderr=True), transient=transient, redirect_stdout=False) as bar:
+    if (console := Console(stderr=True)).is_jupyter:
+        yield from _percentage(progress_console())
+        return
+    with Progress(console=console, transient=transient, redirect_stdout=False) as bar:
         task = bar.add_task("Pricing", total=1)
         yield lambda share: bar.advance(task, share)
+
+
+def _percentage(console: "Console") -> Iterator[Callable[[float], None]]:
+    """A notebook can go back to the start of a line."""
+    done = 0.0
+
+    def advance(share: float) -> None:
+        nonlocal done
+        done += share
+        print(f"\rPricing {done:4.0%}", end="", file=console.file, flush=True)
+
+    advance(0)
+    try:
+        yield advance
+    finally:
+        print(file=console.file)

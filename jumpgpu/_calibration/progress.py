@@ -2,6 +2,8 @@
 
 from typing import Any, Self
 
+from .._base.progress import progress_console
+
 
 class Tracker:
     def __init__(self, title: str, visible: bool) -> None:
@@ -9,9 +11,7 @@ class Tracker:
         self._title, self._stage = title, "starting"
         self._status: Any = None
         if visible:
-            from rich.console import Console
-
-            self._status = Console(stderr=True).status(title)
+            self._status = progress_console().status(title)
 
     def __enter__(self) -> Self:
         if self._status:

@@ -35,11 +35,22 @@ def sized(figure: "Figure | None", title: str, width: float, height: float) -> "
     if figure is None:
         from matplotlib import pyplot
 
-        figure = pyplot.figure()
+        from ._notebook import ShownOnce
+
+        figure = pyplot.figure(FigureClass=ShownOnce)
     figure.set_size_inches(max(width, _LEAST_WIDTH), height + _TITLE_HEIGHT)
     figure.set_layout_engine("constrained")
     figure.suptitle(title)
     return figure
+
+
+def duration(years: float) -> str:
+    """In the largest unit of which it is a whole number, or else in days or hours."""
+    counts = {"year": years, "month": 12 * years, "day": 365 * years, "hour": 24 * 365 * years}
+    whole = (unit for unit, count in counts.items() if count > 0.5 and abs(count - round(count)) < 1e-6)
+    unit = next((unit for unit in whole if unit != "hour"), "day" if years > 0.01 else "hour")
+    count = counts[unit]
+    return f"{count:.0f} {unit}{'s' * (round(count) != 1)}"
 
 
 def style(axes: "Axes") -> None:

@@ -15,7 +15,7 @@ from .._inputs.market import Market
 from .._inputs.models import Model
 from .._pricing.api import check_inputs, price
 from .._surface import surface
-from ._figures import check_figure, grid, sized, style
+from ._figures import check_figure, duration, grid, sized, style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -86,27 +86,38 @@ def exercise_boundary(
 
     figure = sized(figure, f"Exercise boundary: {_title(option, model)}", 6.4, 3.8)
     axes = figure.add_subplot(xlabel="years from now", ylabel="spot", xlim=(0, 1.02 * times.max() or 1))
-    marks = "o" if isinstance(option, Bermudan) else ".-" if market._paid else "-"
+    # A time with no exercise on either side, such as the eve of a dividend, has no line through it.
+    held = np.pad(np.isnan(near), ((0, 0), (1, 1)), constant_values=True)
+    alone = ~held[:, 1:-1] & ((held[:, :-2] & held[:, 2:]) | isinstance(option, Bermudan))
     for label, (index, *_) in lines.items():
-        (line,) = axes.plot(times[index], near[index], marks, label=label)
-        axes.plot(times[index], far[index], marks, color=line.get_color())
-    for strike in np.unique(fields["strike"]):
-        axes.axhline(strike, color="grey", linestyle=":", linewidth=1)
+        marks = "o" if isinstance(option, Bermudan) else "o-" if alone[index].any() else "-"
+        (line,) = axes.plot(times[index], near[index], marks, markevery=alone[index], label=label)
+        axes.plot(times[index], far[index], marks, markevery=alone[index], color=line.get_color())
+    for place, strike in enumerate(np.unique(fields["strike"])):
+        axes.axhline(strike, color="grey", linestyle=":", linewidth=1, label="" if place else "strike")
+    if is_never_early := np.isnan(near[times < expiry]).all():
+        axes.text(0.5, 0.75, "never exercised early", transform=axes.transAxes, horizontalalignment="center")
     if len(lines) > 1:
         axes.legend(frameon=False, fontsize=9)
-    elif isinstance(option, American):
-        _shade_exercise(axes, times[0], near[0], far[0], is_call=fields["kind"][0] == "call")
-    if np.isnan(near[times < expiry]).all():
-        axes.text(0.5, 0.75, "never exercised early", transform=axes.transAxes, horizontalalignment="center")
+    elif not is_never_early:
+        _mark_exercise(axes, times[0], near[0], far[0], alone[0], is_call=fields["kind"][0] == "call")
     style(axes)
     return figure
 
 
-def _shade_exercise(axes: "Axes", times: Array, near: Array, far: Array, *, is_call: bool) -> None:
-    """From the near boundary to the far one, or else to the edge of the picture."""
+def _mark_exercise(
+    axes: "Axes", times: Array, near: Array, far: Array, alone: Array, *, is_call: bool
+) -> None:
+    """From the near boundary to the far one, or else to the edge of the picture: a shade, or a date's bar."""
     bottom, top = axes.get_ylim()
+    room = 0.25 * (top - bottom)
+    bottom, top = (bottom, top + room) if is_call else (max(bottom - room, 0), top)
     beyond = np.where(np.isnan(far), top if is_call else bottom, far)
-    axes.fill_between(times, near, beyond, alpha=0.12, linewidth=0, label="exercise")
+    if (lasting := np.isfinite(near) & ~alone).any():
+        axes.fill_between(times, near, beyond, where=lasting, alpha=0.12, linewidth=0, label="exercise")
+    if alone.any():
+        bars = times[alone], near[alone], beyond[alone]
+        axes.vlines(*bars, alpha=0.4, linewidth=4, label="exercise on this date")
     axes.set_ylim(bottom, top)
     axes.legend(frameon=False)
 
@@ -125,14 +136,25 @@ def _varying(fields: dict[str, Array]) -> dict[str, Array]:
 def _lines(fields: dict[str, Array]) -> dict[str, Array]:
     """The elements that share each combination of the fields that vary, under its label."""
     varying = _varying(fields)
+    labels = [_labels(name, values) for name, values in varying.items()]
     lines: dict[str, list[int]] = {}
     for index in range(len(fields["kind"])):
-        words = (f"{x[index]}" if name == "kind" else f"{name} {x[index]:g}" for name, x in varying.items())
+        words = (label[values[index]] for label, values in zip(labels, varying.values(), strict=True))
         lines.setdefault(", ".join(words), []).append(index)
         if len(lines) > _MOST_LINES:
             message = f"a plot takes up to {_MOST_LINES} lines; give fewer values of {', '.join(varying)}"
             raise InputError(message, next(iter(varying)))
     return {label: np.array(members) for label, members in lines.items()}
+
+
+def _labels(name: str, values: Array) -> dict[Any, str]:
+    """Each distinct value in the shortest words that tell it from the others."""
+    distinct = np.unique(values).tolist()
+    if name == "kind":
+        return {kind: kind for kind in distinct}
+    spellings = [duration] * (name == "expiry") + ["{:g}".format, repr]
+    spell = next(spell for spell in spellings if len(set(map(spell, distinct))) == len(distinct))
+    return {value: f"{name} {spell(value)}" for value in distinct}
 
 
 def _title(option: Option, model: Model) -> str:

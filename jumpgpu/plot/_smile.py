@@ -13,7 +13,7 @@ from .._implied.chain import Chain
 from .._inputs.fields import arrays_of
 from .._inputs.models import Model
 from .._pricing.api import check_inputs, price
-from ._figures import check_figure, grid, sized, style
+from ._figures import check_figure, duration, grid, sized, style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -63,7 +63,7 @@ def smile(
     cells = figure.add_gridspec(rows, columns)
     for index, years in enumerate(expiries):
         axes = _panel(figure, cells[index], vols.at(years), model_name, labelled=index % columns == 0)
-        axes.set_title(_duration(years), fontsize=10)
+        axes.set_title(duration(years), fontsize=10)
     figure.axes[0].legend(frameon=False)
     return figure
 
@@ -93,11 +93,6 @@ def _title(vols: _Vols, model_name: str, contract: str) -> str:
     if vols.model is None or not np.isfinite(miss := vols.model - vols.mid).any():
         return f"Implied volatility of {contract} options"
     return f"{model_name} against {contract} quotes: RMSE {np.nanmean(miss**2) ** 0.5:.2f} vol points"
-
-
-def _duration(years: float) -> str:
-    days = 365 * years
-    return f"{days:.0f} days" if years > 0.01 else f"{24 * days:.0f} hours"
 
 
 def _panel(figure: "Figure", cell: "SubplotSpec", vols: _Vols, model_name: str, *, labelled: bool) -> "Axes":
