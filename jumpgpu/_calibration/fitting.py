@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -15,14 +15,13 @@ from .._implied.inversion import invert
 from .._implied.quotes import Quotes
 from .._inputs.contracts import American, European, Option
 from .._inputs.market import Market
-from .._inputs.models import Model
 from .._pricing.api import DEFAULT_TOL
 from . import diagnosis
 from .objective import EUROPEAN_TOL, Objective
 from .optimiser import minimise
 from .parameters import Parameters
 from .progress import Tracker
-from .result import Calibration, CalibrationWarning
+from .result import Calibration, CalibrationWarning, Fitted
 from .sample import Sample, checked_weights, each_quote
 from .space import Space
 
@@ -31,7 +30,7 @@ _MOST_STEPS = 100_000
 
 
 def calibrate(
-    model: Model | type[Model],
+    model: Fitted | type[Fitted],
     option: Option | Chain,
     market: Market | None = None,
     prices: Any = None,
@@ -46,7 +45,7 @@ def calibrate(
     tol: float | None = None,
     device: str = "auto",
     progress: bool = False,
-) -> Calibration:
+) -> Calibration[Fitted]:
     """Fit a model to the prices of European or American options, by weighted least squares.
 
     Quotes with no implied vol are left out. That, a parameter at its bound or not identified, and a poor or
@@ -95,7 +94,7 @@ def calibrate(
     if doubts:
         warnings.warn(f"{space.kind.__name__} fit: {'; '.join(doubts)}", CalibrationWarning, stacklevel=2)
     return Calibration(
-        model=space.model(best.point),
+        model=cast(Fitted, space.model(best.point)),
         status="converged" if best.converged else "step_limit",
         standard_errors=diagnosis.standard_errors(space, best),
         warnings=doubts,

@@ -1,16 +1,22 @@
 """A fitted model, and how far to trust it."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
 
 import numpy as np
 
 from jumpgpu_backends import Array
 
+from .._base.frames import flat_columns, pandas_frame
 from .._inputs.contracts import American, European
 from .._inputs.fields import ranges_of
 from .._inputs.market import Market
 from .._inputs.models import Model
+
+if TYPE_CHECKING:
+    import pandas
+
+Fitted = TypeVar("Fitted", bound=Model, covariant=True)
 
 
 class CalibrationWarning(UserWarning):
@@ -18,10 +24,10 @@ class CalibrationWarning(UserWarning):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Calibration:
+class Calibration(Generic[Fitted]):
     """Arrays are NumPy's, in the broadcast shape of the quotes. Residuals are model less market."""
 
-    model: Model
+    model: Fitted
     status: Literal["converged", "step_limit"]
     standard_errors: dict[str, float]
     """Of each fitted parameter; infinite if the quotes say nothing of it, and NaN with no quote to spare."""
@@ -55,15 +61,28 @@ class Calibration:
         """A decimal: 0.001 is a tenth of a vol point."""
         return _root_mean_square(self.vol_residuals[self.used])
 
+    def to_frame(self, *, index: Any = None) -> "pandas.DataFrame":
+        """A pandas table of each quote and its fit. Give the `index` of the frame that the quotes came from."""
+        return pandas_frame(residual_columns(self), (self.used.size,), index)
+
     def __repr__(self) -> str:
-        outcome = f"vol RMSE {100 * self.vol_rmse:.3f} points, price RMSE {self.price_rmse:.4g}"
-        lines = [f"{type(self.model).__name__} fitted to {self.used.sum()} quotes: {self.status}, {outcome}"]
+        title = f"{type(self.model).__name__} fitted to {self.used.sum()} quotes: {self.status},"
+        misses = f"vol RMSE {100 * self.vol_rmse:.3f} points, price RMSE {self.price_rmse:.4g}"
+        lines = [f"{title} {misses}"] if len(title + misses) < 80 else [title, f"  {misses}"]
         width = max(map(len, ranges_of(self.model)))
         for name in ranges_of(self.model):
             value, error = getattr(self.model, name), self.standard_errors.get(name)
             shown = f"{value:>10.6g}" if isinstance(value, float) else repr(value)
             lines.append(f"  {name:{width}}  {shown}  {'fixed' if error is None else f'+- {error:.2g}'}")
         return "\n".join([*lines, *(f"  warning: {warning}" for warning in self.warnings)])
+
+
+def residual_columns(fit: Calibration[Model]) -> dict[str, Array]:
+    """Flat, with an element for each quote."""
+    columns = {name: getattr(fit.option, name) for name in ("kind", "strike", "expiry")}
+    columns |= {"bid": fit.bid, "ask": fit.ask, "model_price": fit.price, "market_vol": fit.market_vol}
+    columns |= {"price_residual": fit.price_residuals, "vol_residual": fit.vol_residuals}
+    return flat_columns(columns, fit.used.shape)
 
 
 def _root_mean_square(values: Array) -> float:

@@ -1,8 +1,5 @@
 """The calibrate command: from a chain to a model file."""
 
-import csv
-import io
-import math
 import os
 import warnings
 from collections.abc import Callable
@@ -14,14 +11,18 @@ import typer
 
 from .. import _calibration
 from .._base.checks import InputError
+from .._calibration.result import residual_columns
 from .._implied.chain import Chain
+from .._inputs.models import Model
 from .._io import schema
-from .._io.atomic import write_atomically
+from .._io.atomic import all_or_nothing
 from .._io.models import model_text
 from ..plot import smile
 from .chain_flags import ChainFile, with_chain
 from .flags import Device, name_and_value, named_model, plain_number
-from .pictures import picture
+from .pictures import picture_among
+
+_NOT_JSON = (".csv", ".tsv", ".xlsx", ".parquet", ".png", ".svg", ".pdf")
 
 
 @with_chain
@@ -31,7 +32,9 @@ def calibrate(
     model: Annotated[str, typer.Option(help=f"{', '.join(schema.models())}, or a model file to start from.")],
     output: Annotated[Path | None, typer.Option("--output", "-o", help="Write the model, as JSON.")] = None,
     plot: Annotated[Path | None, typer.Option(help="Draw the fit, to a .png, .svg or .pdf file.")] = None,
-    residuals: Annotated[Path | None, typer.Option(help="Write each quote's fit, as CSV.")] = None,
+    residuals: Annotated[
+        Path | None, typer.Option(help="Write each quote's fit: .csv, .xlsx, .parquet, ...")
+    ] = None,
     fix: Annotated[
         list[str] | None, typer.Option(metavar="NAME=X", help="Hold a parameter, as in kappa=2. Repeatable.")
     ] = None,
@@ -52,15 +55,26 @@ def calibrate(
     start = named_model(model)
     fixed = {name: value for name, (value,) in _settings("--fix", "NAME=X", fix).items()}
     bounds = _settings("--bound", "NAME=LOW:HIGH", bound)
+    import polars as pl
+
+    from .._io.results import choose_format, write_table
+
     targets = [os.path.realpath(path) for path in (output, plot, residuals) if path]
     if len(set(targets)) < len(targets):
         raise InputError("--output, --plot and --residuals must name different files", "output")
-    with ExitStack() as stack, warnings.catch_warnings():
+    # Only a model may take the place of the one that the fit starts from.
+    if isinstance(start, Model) and os.path.realpath(model) in targets[bool(output) :]:
+        raise InputError(f"the output {model} is also an input; choose another name", "output")
+    table_format = choose_format(None, residuals)
+    with all_or_nothing([chain]) as create, ExitStack() as stack, warnings.catch_warnings():
         # The fit's warnings are printed with it.
         warnings.simplefilter("ignore", _calibration.CalibrationWarning)
-        model_file = output and stack.enter_context(write_atomically(output, [chain]))
-        table_file = residuals and stack.enter_context(write_atomically(residuals, [chain, model]))
-        figure = plot and stack.enter_context(picture("--plot", plot, [chain, model]))
+        model_file, table_file = output and create(output), residuals and create(residuals)
+        if output and output.suffix.lower() in _NOT_JSON:
+            raise InputError(
+                f"--output is a model, in JSON, got {output}; see --residuals and --plot", "output"
+            )
+        figure = plot and stack.enter_context(picture_among("--plot", plot, create))
         fit = _calibration.calibrate(
             start,
             read(chain),
@@ -73,11 +87,11 @@ def calibrate(
             device=device,
             progress=not quiet,
         )
-        print(f"\n{fit}")
+        print(f"\n{fit}", flush=True)
         if model_file:
             model_file.write(model_text(fit.model).encode())
         if table_file:
-            table_file.write(_table(fit).encode())
+            write_table(table_file, table_format, pl.DataFrame(residual_columns(fit), nan_to_null=True))
         if figure:
             smile(fit, figure=figure)
     if not fit.ok:
@@ -97,15 +111,3 @@ def _settings(flag: str, form: str, texts: list[str] | None) -> dict[str, Any]:
             raise InputError(f"{flag} must be {form}, got {text!r}", flag[2:])
         settings[name] = numbers
     return settings
-
-
-def _table(fit: Any) -> str:
-    columns = {name: getattr(fit.option, name) for name in ("kind", "strike", "expiry")}
-    columns |= {"bid": fit.bid, "ask": fit.ask, "model_price": fit.price, "market_vol": fit.market_vol}
-    columns |= {"price_residual": fit.price_residuals, "vol_residual": fit.vol_residuals}
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(columns)
-    for row in zip(*(values.tolist() for values in columns.values()), strict=True):
-        writer.writerow("" if isinstance(x, float) and math.isnan(x) else x for x in row)
-    return text.getvalue()

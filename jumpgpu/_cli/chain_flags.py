@@ -3,23 +3,23 @@
 import contextlib
 import inspect
 import re
+from dataclasses import dataclass
 from functools import partial
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from .._base.checks import InputError
 from .._implied.chain import Chain
-from .._io.chains import read_chain
 from .._io.dates import DAYS_A_YEAR, DateReader
 from .._io.schedules import Clock, entries_of, number_in_list
-from .flags import DateOrder, Decimal, Delimiter, Encoding, Sheet, flag_group, plain_number
+from .flags import Column, DateOrder, Decimal, Delimiter, Encoding, Sheet, flag_group, plain_number
+
+if TYPE_CHECKING:
+    from .._io.chains.sheet import QuoteSheet
 
 ChainFile = Annotated[
-    str,
-    typer.Argument(
-        metavar="CHAIN", help="A Cboe quote table, a yfinance chain or a plain table; - for stdin."
-    ),
+    str, typer.Argument(metavar="CHAIN", help="An exchange's or a vendor's table of quotes; - for stdin.")
 ]
 
 
@@ -31,46 +31,57 @@ def _choice(text: str, *names: str, **more: Any) -> Any:
     return typer.Option(*names, help=text, rich_help_panel="Which quotes", **more)
 
 
+@dataclass(frozen=True)
+class QuoteFlags:
+    spot: Annotated[str | None, _market("The underlying's price.")] = None
+    date: Annotated[
+        str | None, _market("When the quotes were taken, in New York; or one of several days.", "DATE")
+    ] = None
+    style: Annotated[str | None, _market("The exercise style. Symbols imply it.", "european|american")] = None
+    rate: Annotated[str | None, _market("0.05, 5% or '0.5:4% 2:4.5%'. Parity gives a European chain's.")] = (
+        None
+    )
+    dividend_yield: Annotated[str | None, _market("From parity for a European chain, else 0.")] = None
+    dividends: Annotated[str | None, _market("Cash, as time:amount, '0.25:1.5 2027-09-15:1.5'.")] = None
+    expiry: Annotated[str | None, _market("A date, 30d or years; or one of several.", "WHEN")] = None
+    kind: Annotated[str | None, _market("For a file of one kind; or one of the two.", "call|put")] = None
+    premium: Annotated[str | None, _market("The prices' unit. By default they tell.", "cash|underlying")] = (
+        None
+    )
+    root: Annotated[
+        str | None, _choice("The underlying, if there are several.", "--root", "--underlying", metavar="NAME")
+    ] = None
+    column: Column = None
+    encoding: Encoding = None
+    delimiter: Delimiter = None
+    sheet: Sheet = None
+    decimal: Decimal = None
+    date_order: DateOrder = None
+
+    def read(self, path: str) -> "QuoteSheet":
+        from .._io.chains.sheet import QuoteSheet
+
+        given = dict(vars(self))
+        market = {name: given.pop(name) for name in ("spot", "rate", "dividend_yield")}
+        given |= _market_values(market, self.date, self.date_order)
+        given |= {"dividends": _dividends(self.dividends or ""), "columns": given["column"]}
+        del given["column"]
+        return QuoteSheet(path, **given)
+
+
 def _chain(
     path: str,
     *,
-    spot: Annotated[str | None, _market("The underlying's price.")] = None,
-    date: Annotated[str | None, _market("When the quotes were taken, in New York.", "DATE")] = None,
-    style: Annotated[
-        str | None, _market("The exercise style. OCC symbols imply it.", "european|american")
-    ] = None,
-    rate: Annotated[
-        str | None, _market("0.05, 5% or '0.5:4% 2:4.5%'. Parity gives a European chain's.")
-    ] = None,
-    dividend_yield: Annotated[str | None, _market("From parity for a European chain, else 0.")] = None,
-    dividends: Annotated[str | None, _market("Cash, as time:amount, '0.25:1.5 2027-09-15:1.5'.")] = None,
-    root: Annotated[str | None, _choice("The underlying, if there are several.", metavar="NAME")] = None,
     within: Annotated[
         str | None, _choice("Only strikes this near the forward, such as 20%.", metavar="X")
     ] = None,
     min_days: Annotated[float, _choice("Only expiries at least this far off.", metavar="N")] = 0,
     max_days: Annotated[float | None, _choice("Only expiries at most this far off.", metavar="N")] = None,
     in_the_money: Annotated[bool, _choice("Keep in-the-money quotes too.", "--in-the-money")] = False,
-    encoding: Encoding = None,
-    delimiter: Delimiter = None,
-    sheet: Sheet = None,
-    decimal: Decimal = None,
-    date_order: DateOrder = None,
+    **reading: Any,
 ) -> Chain:
     """Read the chain, say what it holds, and give the quotes that the flags choose."""
-    whole = read_chain(
-        path,
-        date=date,
-        style=style,
-        dividends=_dividends(dividends or ""),
-        root=root,
-        encoding=encoding,
-        delimiter=delimiter,
-        sheet=sheet,
-        decimal=decimal,
-        date_order=date_order,
-        **_market_values({"spot": spot, "rate": rate, "dividend_yield": dividend_yield}, date, date_order),
-    )
+    whole = QuoteFlags(**reading).read(path).chain
     print(whole)
     chain = whole if in_the_money else whole.out_of_the_money()
     days = (DAYS_A_YEAR * chain.option.expiry).round(6)
@@ -82,10 +93,12 @@ def _chain(
     return chain.select(chosen)
 
 
-with_chain = flag_group(
-    "read", [*inspect.signature(_chain).parameters.values()][1:], lambda **given: partial(_chain, **given)
-)
-"""Gives a command the flags above. Its parameter `read` gets the function from a path to a chain."""
+_READING = [*inspect.signature(QuoteFlags).parameters.values()]
+_CHOOSING = [*inspect.signature(_chain).parameters.values()][1:-1]
+
+with_quote_flags = flag_group("flags", _READING, QuoteFlags)
+with_chain = flag_group("read", _READING + _CHOOSING, lambda **given: partial(_chain, **given))
+"""Gives a command all the flags above. Its parameter `read` gets the function from a path to a chain."""
 
 
 def _market_values(texts: dict[str, str | None], date: str | None, date_order: str | None) -> dict[str, Any]:

@@ -2,16 +2,20 @@
 
 import datetime as dt
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from jumpgpu_backends import Array
 
 from .._base.checks import InputError
+from .._base.frames import pandas_frame
 from .._inputs.contracts import American, European, is_call
 from .._inputs.market import Market
 from .quotes import Quotes, present_values
+
+if TYPE_CHECKING:
+    import pandas
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -26,6 +30,8 @@ class Chain:
     """When the quotes were taken; None if the expiries were given in years."""
     dropped: dict[str, int]
     """How many of the file's quotes were left out, by reason."""
+    columns_read: str = ""
+    """In words: the column that gave each field, what stood for a field that nothing gave, and those unused."""
 
     def __len__(self) -> int:
         return len(self.bid)
@@ -57,12 +63,25 @@ class Chain:
         both_kinds = np.isin(expiry, np.intersect1d(expiry[calls], expiry[~calls]))
         return self.select((calls == (self.option.strike >= self.forward)) | ~both_kinds)
 
+    def to_frame(self) -> "pandas.DataFrame":
+        """A pandas table with a row for each quote. The expiry is in years."""
+        columns = {name: getattr(self.option, name) for name in ("kind", "strike", "expiry")}
+        columns |= {name: getattr(self, name) for name in ("bid", "ask", "mid", "forward", "discount")}
+        return pandas_frame(columns, self.bid.shape)
+
     def __repr__(self) -> str:
         expiries, first, counts = np.unique(self.option.expiry, return_index=True, return_counts=True)
         when = "" if self.date is None else f" on {str(self.date)[:16]}"
         lines = [f"{len(self)} {type(self.option).__name__} quotes{when}, spot {self.market.spot:g}"]
+        remarks = self.columns_read.splitlines()
         if self.dropped:
-            lines.append("  dropped: " + ", ".join(f"{n} {reason}" for reason, n in self.dropped.items()))
+            remarks.append("dropped: " + ", ".join(f"{n} {reason}" for reason, n in self.dropped.items()))
+        for remark in remarks:
+            opening, *items = remark.split(", ")
+            lines.append(f"  {opening}")
+            for item in items:
+                fits = len(lines[-1].rpartition("\n")[2] + item) < 78
+                lines[-1] += f", {item}" if fits else f",\n    {item}"
         lines.append("    years  quotes     forward  discount")
         for row in zip(expiries, counts, self.forward[first], self.discount[first], strict=True):
             lines.append("  {:7.4f}  {:6d}  {:10.6g}  {:8.5f}".format(*row))

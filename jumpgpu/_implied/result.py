@@ -3,13 +3,17 @@
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from jumpgpu_backends import Array
 
 from .._base.checks import to_host
+from .._base.frames import pandas_frame
+
+if TYPE_CHECKING:
+    import pandas
 
 
 class VolStatus(StrEnum):
@@ -50,6 +54,11 @@ class ImpliedVol:
     def status(self) -> Any:
         """A `VolStatus` for each quote, in a NumPy array."""
         return np.array(list(VolStatus), dtype=object)[self._codes]
+
+    def to_frame(self, *, index: Any = None) -> "pandas.DataFrame":
+        """A pandas table of `vol` and `status`. Give the `index` of the frame that the prices came from."""
+        words = np.array([status.value for status in VolStatus])[self._codes]
+        return pandas_frame({"vol": self.vol, "status": words}, np.shape(self._codes), index)
 
     def __repr__(self) -> str:
         vol = np.array2string(np.asarray(to_host(self.vol)), precision=6, threshold=8, prefix="  vol  ")

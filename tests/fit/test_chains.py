@@ -146,7 +146,8 @@ def test_parity_ignores_a_stale_pair_and_fills_an_expiry_without_pairs(read):
     for strike in range(70, 131, 10):
         call = 40 + 0.95 * (103 - strike) + 3 * (strike == 130)
         rows += [f"{strike},1,put,39.9,40.1", f"{strike},1,call,{call - 0.1},{call + 0.1}"]
-    chain = read("\n".join(rows), spot=100, style="european")
+    with pytest.warns(UserWarning, match="at 1 strike the call and the put break parity"):
+        chain = read("\n".join(rows), spot=100, style="european")
     np.testing.assert_allclose(chain.discount, 0.95**chain.option.expiry)
     np.testing.assert_allclose(chain.forward, 100 * 1.03**chain.option.expiry)
 

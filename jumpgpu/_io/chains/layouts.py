@@ -1,113 +1,195 @@
-"""Which columns of a chain hold what, and the spot and time in the lines above a Cboe table."""
+"""Which columns of a chain hold what."""
 
-import datetime as dt
 import re
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
 
 from ..._base.checks import InputError
-from ..dates import DateReader
+from ..columns import listing, position_of, positions_of
+from ..rows import unique_names
 from ..schema import simplified
 
-WANTED = (
-    "a Cboe quote table, or bid and ask (or price) with either a column of OCC symbols "
-    "or strike, expiry and kind"
-)
+WANTED = "bid and ask (or price), with either option symbols or strike, expiry and kind"
 
-_NAMES = {
-    "symbol": "contractsymbol optionsymbol occsymbol osisymbol occ osi contractname contract option symbol",
-    "strike": "strike strikeprice k",
-    "expiry": "expiry expirationdate expiration expirydate expdate maturity exp years t",
-    "days": "days dte daystoexpiry daystoexpiration",
-    "kind": "kind optiontype callput putcall cp right type",
-    "bid": "bid bidprice bestbid",
-    "ask": "ask askprice bestask offer bestoffer",
-    "price": "mid midprice mark price premium",
-    "spot": "spot spotprice underlyingprice underlyinglast",
-    "date": "quotedate quotetime quotedatetime valuationdate asof date",
-    "style": "style exercisestyle exercise",
+LAST_TRADES = "close closeprice closingprice last lastprice lastsale ltp"
+_SPELLINGS = {
+    "symbol": "contractsymbol optionsymbol occsymbol osisymbol occ osi contractname instrumentname contract "
+    "option symbol optionticker contractid optionroot instrument instid",
+    "strike": "strike strikeprice k strikes strikepr strkpric exerciseprice",
+    "expiry": "expiry expirationdate expiration expirydate expdate maturity exp years t expiredate exdate "
+    "expirdate expirydt xprydt expires maturitydate expirationtimestamp expirytimestamp expirationtime "
+    "expirytime expireunix",
+    "days": "days dte daystoexpiry daystoexpiration daystomaturity expirydays",
+    "kind": "kind optiontype callput putcall cp right type cpflag contracttype opttype optiontyp optntp pc",
+    "bid": "bid bidprice bestbid bestbidprice bidpx bideod bid1545",
+    "ask": "ask askprice bestask offer bestoffer bestaskprice offerprice askpx askeod ask1545",
+    "price": f"mid midprice mark price premium midpoint markprice settle settlement settlementprice settlepr "
+    f"sttlmpric {LAST_TRADES}",
+    "spot": "spot spotprice indexprice underlyingprice underlyinglast underlyinglastprice underlyingvalue "
+    "underlyingclose stockprice stkpx undprice undrlygpric activeunderlyingprice activeunderlyingprice1545",
+    "date": "quotereadtime quotedate quotetime quotedatetime valuationdate asof date quoteunixtime datadate "
+    "asofdate tradedate traddt pricedate snapshotdate snapshottime datepulled datetime timestamp",
+    "style": "style exercisestyle exercise exercisetype",
+    "underlying": "root underlyingsymbol underlyingticker undsymbol actsymbol tckrsymb ticker secid "
+    "underlying stock",
+    "am_settlement": "amsettlement",
 }
-_HOURS_BEHIND_NEW_YORK = {"E": 0, "C": 1, "M": 2, "P": 3}
+"""The best first."""
+_PRICES = ("bid", "ask", "price")
+_MARKS = {"call": ("call", "calls", "ce", "c"), "put": ("put", "puts", "pe", "p")}
+_REPEATED = re.compile(r"(?:[12xy]|duplicated0|right)$")
+"""What data frames add to the second column of a name, as in Bid.1."""
+
+FIELDS = (*_SPELLINGS, *(f"{kind}_{field}" for kind in _MARKS for field in _PRICES))
 
 Side = dict[str, int]
 """The position of each field's column."""
 
 
-def sides_of(header: list[str]) -> dict[str | None, Side]:
-    """The columns of the calls and of the puts if a row holds both, under None if it holds one quote.
-
-    Empty if this is not a chain's header.
-    """
-    names = [simplified(re.sub(r"[(\[].*", "", name)) for name in header]
-    shared = _find(names, "")
-    sides = _side_by_side(names, shared) or _prefixed(names, shared) or {None: shared}
-    return sides if all(_is_complete(side, kind) for kind, side in sides.items()) else {}
+class _Role(NamedTuple):
+    rank: int
+    field: str
+    kind: str | None = None
+    """The side that the header names, as call_bid and [P_BID] do."""
 
 
-def header_score(cells: list[str]) -> int:
-    return sum(map(len, sides_of(cells).values()))
+def _known_roles() -> dict[str, _Role]:
+    roles = {}
+    for field, spellings in _SPELLINGS.items():
+        for rank, name in enumerate(spellings.split()):
+            roles[name] = _Role(rank, field)
+            for kind, marks in _MARKS.items():
+                for mark in marks if field in _PRICES else marks[:2]:
+                    roles[mark + name] = roles[name + mark] = _Role(rank, field, kind)
+    for kind in _MARKS:
+        roles |= {kind + "s": _Role(0, "symbol", kind), kind: _Role(0, "price", kind)}
+    return roles
 
 
-def _side_by_side(names: list[str], shared: Side) -> dict[str | None, Side]:
-    """Cboe's layout, which has Bid and Ask twice. A data frame renames the second Bid to Bid.1."""
-    bids = [i for i, name in enumerate(names) if re.fullmatch("bid[12]?", name)]
-    asks = [i for i, name in enumerate(names) if re.fullmatch("ask[12]?", name)]
-    if not len(bids) == len(asks) == 2:
-        return {}
-    puts_first = "puts" in names and "calls" in names[names.index("puts") :]
-    kinds = ("put", "call") if puts_first else ("call", "put")
-    terms = {field: position for field, position in shared.items() if field != "symbol"}
-    sides: dict[str | None, Side] = {}
-    for kind, bid, ask in zip(kinds, bids, asks, strict=True):
-        sides[kind] = terms | {"bid": bid, "ask": ask}
-        if kind + "s" in names:
-            sides[kind]["symbol"] = names.index(kind + "s")
-    return sides
+_ROLES = _known_roles()
 
 
-def _prefixed(names: list[str], shared: Side) -> dict[str | None, Side]:
-    """Columns such as call_bid and put_bid."""
-    if "bid" in shared or not _find(names, "call"):
-        return {}
-    return {kind: shared | _find(names, kind) for kind in ("call", "put")}
-
-
-def _find(names: list[str], prefix: str) -> Side:
-    found = {}
-    for field, spellings in _NAMES.items():
-        if positions := [names.index(prefix + name) for name in spellings.split() if prefix + name in names]:
-            found[field] = positions[0]
-    return found
-
-
-def _is_complete(side: Side, kind: str | None) -> bool:
-    terms = "strike" in side and ("expiry" in side or "days" in side) and (kind is not None or "kind" in side)
-    return (terms or "symbol" in side) and ({"bid", "ask"} <= side.keys() or "price" in side)
-
-
-def title_spot(preamble: list[list[str]]) -> str | None:
-    """The text of the spot: `name,Last: 6711.20,...` or, before 2021, the cell after the name."""
-    for above, below in zip(preamble, [*preamble[1:], []], strict=False):
-        for cell in above:
-            if found := re.fullmatch(r"last:\s*(.+)", cell, re.IGNORECASE):
-                return found[1]
-        if len(above) > 1 and below and re.search(r"\d{4} @ \d", below[0]):
-            return above[1]
+def _role(header: str) -> _Role | None:
+    for name in simplified(header), simplified(re.sub(r"(?<=.)[(\[].*", "", header)):
+        for spelling in name, _REPEATED.sub("", name) if len(name) > 3 else name:
+            if spelling in _ROLES:
+                return _ROLES[spelling]
     return None
 
 
-def title_time(preamble: list[list[str]]) -> dt.date | None:
-    """`Date: October 1, 2025 at 6:01 PM EDT` or, before 2021, `Sep 04 2020 @ 20:49 ET`."""
-    for cells in preamble:
-        pattern = r"(?:date:\s*)?(\w+ \d+,? ?\d{4} (?:at|@) \d+:\d\d(?:\s[ap]m)?)\s*([^,]*)"
-        if found := re.match(pattern, ",".join(cells), re.IGNORECASE):
-            time, zone = DateReader().one(found[1]), found[2].strip().upper()
-            if not isinstance(time, dt.datetime):
-                time = dt.datetime.combine(time, dt.time())
-            if american := re.fullmatch(r"([ECMP])[SD]?T", zone):
-                return time + dt.timedelta(hours=_HOURS_BEHIND_NEW_YORK[american[1]])
-            if offset := re.fullmatch(r"(?:GMT|UTC)(?:([+-])(\d\d?)(?::(\d\d))?)?", zone):
-                sign, hours, minutes = offset.groups("0")
-                shift = dt.timedelta(hours=int(hours), minutes=int(minutes))
-                return time.replace(tzinfo=dt.timezone(-shift if sign == "-" else shift))
-            message = f"the time zone of {found[0]!r} is not known; give New York's time with --date (date=)"
-            raise InputError(message, "date")
-    return None
+def header_score(named: Mapping[str, str | None], cells: list[str]) -> float:
+    """Any line of words scores a little, so that a refusal can list the columns that there are."""
+    fields = {(role.field, role.kind) for role in map(_role, cells) if role}
+    found = sum(position_of(header, cells) is not None for header in named.values() if header)
+    words = sum(cell.lstrip("[")[:1].isalpha() for cell in cells)
+    return len(fields) + 2 * found + words / (words + 100)
+
+
+class Layout:
+    """`sides` has the columns of the calls and of the puts if a row holds both, else one entry under None."""
+
+    def __init__(self, header: list[str], named: Mapping[str, str | None]) -> None:
+        self.headers = unique_names(header)
+        roles = {position: role for position, name in enumerate(header) if (role := _role(name))}
+        for name, position in positions_of(named, header).items():
+            roles = _with_named(roles, name, position)
+        self._roles = dict(sorted(roles.items(), key=lambda item: (item[1].rank, item[0])))
+        self.by_position = False
+        """Whether the two sides have the same headers, so that only their prices say which is the calls."""
+        self.sides = {kind: _one_price(side) for kind, side in self._sides().items()}
+
+    def swap_sides(self) -> None:
+        self.sides = {"call": self.sides["put"], "put": self.sides["call"]}
+
+    def reread(self, field: str, other: str) -> None:
+        """The column taken for `field` holds `other`, which it gives unless another column does."""
+        for side in self.sides.values():
+            side.setdefault(other, side.pop(field))
+
+    def guessed_header(self, field: str) -> str | None:
+        """Simplified. None if there is no such column, or the user has named it."""
+        position = next(iter(self.sides.values())).get(field)
+        return (
+            None if position is None or self._roles[position].rank < 0 else simplified(self.headers[position])
+        )
+
+    def sources(self) -> dict[str, str]:
+        """The header of each field, with call_ or put_ before a field that differs between the sides."""
+        sources = {}
+        for kind, side in self.sides.items():
+            for field, position in side.items():
+                is_shared = all(other.get(field) == position for other in self.sides.values())
+                sources[field if is_shared else f"{kind}_{field}"] = self.headers[position]
+        return dict(sorted(sources.items(), key=lambda item: self.headers.index(item[1])))
+
+    def refusal(self, name: str, missing: Collection[str]) -> InputError:
+        found = ", ".join(f"{field} ({header[:40]!r})" for field, header in self.sources().items())
+        first, *_ = missing
+        cures = [f"Name a column with --column {first}=HEADER (columns= in Python)"]
+        cures += [
+            f"give --{field} ({field}=) for all rows" for field in ("expiry", "kind") if field in missing
+        ]
+        headers = listing((repr(header) for header in self.headers if header), 40)
+        message = (
+            f"{name} has no header for {', '.join(missing)}; a chain needs {WANTED}.\n"
+            f"Found: {found or 'none of these'}.\nIts columns: {headers}.\n{', or '.join(cures)}."
+        )
+        return InputError(message, first)
+
+    def _sides(self) -> dict[str | None, Side]:
+        shared = self._best(None)
+        pairs = {field: pair for field, first in shared.items() if len(pair := self._same(first)) == 2}
+        marked = {kind: self._best(kind) for kind in _MARKS}
+        is_paired = ("bid" if "bid" in shared else "price") in pairs
+        if is_paired and ("kind" not in shared or "kind" in pairs or any(marked.values())):
+            self.by_position = not all(marked.values())
+            kinds = (
+                list(marked) if self.by_position else sorted(marked, key=lambda k: min(marked[k].values()))
+            )
+            # One symbol cannot name both contracts of a row, though it may name their underlying.
+            if "symbol" in shared and "symbol" not in pairs:
+                shared.setdefault("underlying", shared.pop("symbol"))
+            return {
+                kind: shared | {field: pair[place] for field, pair in pairs.items()} | marked[kind]
+                for place, kind in enumerate(kinds)
+            }
+        if "symbol" not in shared and "underlying" in shared and self._is_ticker(shared["underlying"]):
+            shared["symbol"] = shared.pop("underlying")
+        is_single = "bid" in shared or {"price", "kind"} <= shared.keys()
+        priced = [kind for kind, side in marked.items() if side.keys() & _PRICES]
+        if is_single or not priced:
+            return {None: shared}
+        return {kind: shared | marked[kind] for kind in priced}
+
+    def _best(self, kind: str | None) -> Side:
+        side: Side = {}
+        for position, role in self._roles.items():
+            if role.kind == kind:
+                side.setdefault(role.field, position)
+        return side
+
+    def _is_ticker(self, position: int) -> bool:
+        """Some vendors call a contract's symbol so."""
+        return self._roles[position].rank >= 0 and simplified(self.headers[position]) == "ticker"
+
+    def _same(self, position: int) -> list[int]:
+        return [other for other, role in self._roles.items() if role == self._roles[position]]
+
+
+def _with_named(roles: dict[int, _Role], name: str, position: int | None) -> dict[int, _Role]:
+    """A column that the user names takes the place of any other that might give the same."""
+    kind, _, field = name.rpartition("_") if name not in _SPELLINGS else ("", "", name)
+    rivals = {"price": _PRICES, "days": ("days", "expiry")}.get(field, ()) if position is not None else ()
+    kept = {
+        place: role
+        for place, role in roles.items()
+        if role.rank < 0 or role.field not in (field, *rivals) or (kind and role.kind not in (None, kind))
+    }
+    return kept if position is None else kept | {position: _Role(-1, field, kind or None)}
+
+
+def _one_price(side: Side) -> Side:
+    """Bid and ask go before any other price, and an expiry before a count of days."""
+    spare = {"price"} if {"bid", "ask"} <= side.keys() else {"bid", "ask"} if "price" in side else set()
+    spare |= {"days"} if "expiry" in side else set()
+    return {field: side[field] for field in _SPELLINGS if field in side and field not in spare}

@@ -1,6 +1,7 @@
 """From a chain's cells to its quotes, as they stand."""
 
 import datetime as dt
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -13,19 +14,24 @@ from jumpgpu_backends import Array
 from ..._base.checks import InputError
 from ..dates import DAYS_A_YEAR, DateReader
 from ..numbers import NumberReader
-from ..rows import Rows, Table
+from ..rows import Rows
 from ..schema import match_word
-from ..symbols import parse_symbol, style_of
-from .layouts import Side, sides_of, title_spot
+from ..symbols import OPEN, parse_symbol, style_of
+from .instruments import parse_instrument
+from .layouts import Layout, Side
 
 _BLANKS = {"", "-", "--", "na", "n/a", "#n/a", "nan", "none", "null"}
-_MOST_YEARS = 15
+_YES = {"1", "1.0", "true", "y", "yes"}
+MOST_YEARS = 15
+_KIND_IN_STRIKE = r"(?i)^\s*(call|put|[cp]e?)\s*|\s*(call|put|[cp]e?)\s*$"
+"""As in 90.00C."""
 
 
 @dataclass(frozen=True)
 class Listed:
     """An element for each quote in the file. What is absent or unreadable is NaN or None."""
 
+    row: Array
     line: Array
     root: Array
     kind: Array
@@ -37,72 +43,134 @@ class Listed:
     spot: Array
     date: Array
     style: Array
+    is_crypto: Array
     unreadable: Array
 
 
 class QuoteReader:
-    """Reads the cells of a chain's table."""
+    """Reads the cells of a chain's table. `kind` and `expiry` are for the rows that have none."""
 
-    def __init__(self, table: Table, rows: Rows, decimal: str | None, date_order: str | None) -> None:
-        self._table, self._rows = table, rows
-        self._sides = sides_of(table.names)
-        self._dates = DateReader(date_order)
-        self._number_reader = NumberReader(decimal, table.delimiter)
-        fields = ("strike", "bid", "ask", "price", "spot", "days")
-        numeric = sorted({side[field] for side in self._sides.values() for field in fields if field in side})
-        columns = self._number_reader.read([rows.cells[:, i] for i in numeric], rows.lines)
-        self._numbers = {i: column.to_numpy() for i, column in zip(numeric, columns, strict=True)}
+    def __init__(
+        self,
+        layout: Layout,
+        rows: Rows,
+        numbers: NumberReader,
+        dates: DateReader,
+        kind: str | None,
+        expiry: dt.date | float | None,
+    ) -> None:
+        self._layout, self._rows, self._number_reader, self._dates = layout, rows, numbers, dates
+        self._kind, self._expiry = kind, expiry
+        if layout.guessed_header("underlying") in ("underlying", "stock"):
+            texts = rows.cells[layout.sources()["underlying"]].drop_nulls()
+            if texts.str.contains(r"^[\s$]*\d[\d ,.]*[.,]\d+\s*$").any():
+                layout.reread("underlying", "spot")
+        cells = {
+            position: rows.cells[:, position].str.replace(_KIND_IN_STRIKE, "")
+            if field == "strike"
+            else rows.cells[:, position]
+            for side in layout.sides.values()
+            for field, position in side.items()
+            if field in ("strike", "bid", "ask", "price", "spot", "days")
+        }
+        columns = numbers.read(list(cells.values()), rows.lines)
+        self._numbers = {i: column.to_numpy() for i, column in zip(cells, columns, strict=True)}
+        if layout.by_position and self._trend("call") > self._trend("put"):
+            layout.swap_sides()
 
-    def quotes(self) -> Listed:
-        parts = [vars(self._side(kind, side)) for kind, side in self._sides.items()]
+    def quotes(self, name: str) -> Listed:
+        """`name` is the file's, for the message if it lacks a column."""
+        parts = [vars(self._side(name, kind, side)) for kind, side in self._layout.sides.items()]
         return Listed(**{field: np.concatenate([part[field] for part in parts]) for field in parts[0]})
 
-    def spot_in_title(self) -> float | None:
-        if (text := title_spot(self._table.preamble)) is None:
-            return None
-        # The title is one text, which a spreadsheet leaves with its decimal point.
-        plain = pl.Series("Last", [text])
-        return plain.cast(pl.Float64, strict=False).item() or self._number_reader.read([plain])[0].item()
+    def _trend(self, kind: str) -> float:
+        """Negative if a side's prices mostly fall as the strike rises, as those of calls do."""
+        side = self._layout.sides[kind]
+        prices, strikes = (
+            self._number(side, "ask" if "ask" in side else "price"),
+            self._number(side, "strike"),
+        )
+        quoted = np.isfinite(prices) & np.isfinite(strikes) & (prices > 0)
+        return np.sum(np.sign(np.diff(prices[quoted])) * np.sign(np.diff(strikes[quoted])))
 
-    def _side(self, kind: str | None, side: Side) -> Listed:
-        contracts = self._each(side, "symbol", parse_symbol)
-        named = np.array([contract is not None for contract in contracts], bool)
+    def _side(self, name: str, kind: str | None, side: Side) -> Listed:
+        coins = self._each(side, "symbol", parse_instrument)
+        contracts = _first(coins, self._each(side, "symbol", parse_symbol))
+        named = _known(contracts)
 
         def term(field: str, otherwise: Any) -> Array:
             return np.where(named, np.array([getattr(c, field, None) for c in contracts], object), otherwise)
 
-        kinds = term("kind", kind or self._each(side, "kind", lambda text: match_word("kind", text)))
+        kinds = term("kind", self._kinds(side, kind))
         strike = term("strike", self._number(side, "strike")).astype(float)
         expiry = term("expiry", self._expiries(side, ~named))
-        prices = ("bid", "ask") if {"bid", "ask"} <= side.keys() else ("price", "price")
+        prices = ("price", "price") if "price" in side else ("bid", "ask")
+        terms = {"strike": named, "expiry": _known(expiry) | ("days" in side), "kind": _known(kinds)}
+        missing = [field for field, known in terms.items() if field not in side and not known.any()]
+        missing = (missing if len(named) else []) + [field for field in prices if field not in side]
+        if missing:
+            raise self._layout.refusal(name, missing)
         bid, ask = (self._number(side, field) for field in prices)
 
         unreadable = self._rows.too_long | ~(np.isfinite(strike) & (strike > 0))
-        unreadable |= np.array([k is None or e is None for k, e in zip(kinds, expiry, strict=True)], bool)
+        unreadable |= ~(_known(kinds) & _known(expiry))
         for field, numbers in zip(prices, (bid, ask), strict=True):
             written = self._each(side, field, lambda text: text.strip().lower() not in _BLANKS).astype(bool)
             unreadable |= written & ~np.isfinite(numbers)
-        root = term("root", None)
-        style = self._styles(side, root)
-        date = self._each(side, "date", self._read_dates(side, "date", ~unreadable).get)
-        spot = self._number(side, "spot")
-        return Listed(self._rows.lines, root, kinds, strike, expiry, bid, ask, spot, date, style, unreadable)
-
-    def _styles(self, side: Side, roots: Array) -> Array:
-        """As written, or else as the root implies."""
+        root, is_crypto = term("root", None), _known(coins)
         written = self._each(side, "style", lambda text: match_word("style", text) or text.strip() or None)
-        implied = np.array([style_of(root) if root else None for root in roots], object)
-        return np.where(written.astype(bool), written, implied)
+        implied = np.array([style_of(name) if name else None for name in root], object)
+        return Listed(
+            row=np.arange(len(named)),
+            line=self._rows.lines,
+            root=_first(root, self._underlyings(side, strike, named)),
+            kind=kinds,
+            strike=strike,
+            expiry=expiry,
+            bid=bid,
+            ask=ask,
+            spot=self._number(side, "spot"),
+            date=self._each(side, "date", self._read_dates(side, "date", ~unreadable).get),
+            style=_first(written, np.where(is_crypto, "European", implied)),
+            is_crypto=is_crypto,
+            unreadable=unreadable,
+        )
+
+    def _kinds(self, side: Side, of_side: str | None) -> Array:
+        """None where the kind's column and the strike's letter disagree."""
+        if of_side:
+            return np.full(len(self._rows.lines), of_side, object)
+        written = self._each(side, "kind", lambda text: match_word("kind", text))
+        lettered = self._each(side, "strike", _kind_in_strike)
+        kinds = _first(written, lettered)
+        kinds[_known(lettered) & (kinds != lettered)] = None
+        return np.where(self._is_blank(side, "kind") & ~_known(kinds), np.array(self._kind), kinds)
+
+    def _underlyings(self, side: Side, strike: Array, named: Array) -> Array:
+        """From their own column, or from symbols that several strikes share, which so name no contract."""
+        own, symbols = (
+            self._each(side, f, lambda text: text.strip().upper()) for f in ("underlying", "symbol")
+        )
+        if _known(own).any():
+            return own
+        readable = ~named & np.isfinite(strike)
+        is_shared = len(set(symbols[readable])) < len(
+            set(zip(symbols[readable], strike[readable], strict=True))
+        )
+        return np.where(is_shared & ~named, symbols, np.array(None))
 
     def _each(self, side: Side, field: str, read: Callable[[str], Any]) -> Array:
         """`read` of each cell of a column that may be absent."""
         values = np.full(len(self._rows.lines), None, object)
         if field in side:
             texts = self._rows.cells[:, side[field]].to_list()
-            known = {text: read(text) for text in set(texts) if text}
+            known = {text: read(text) for text in set(texts) if text and text.strip()}
             for index, text in enumerate(texts):
                 values[index] = known.get(text)
         return values
+
+    def _is_blank(self, side: Side, field: str) -> Array:
+        return ~_known(self._each(side, field, str))
 
     def _number(self, side: Side, field: str) -> Array:
         return self._numbers[side[field]] if field in side else np.full(len(self._rows.lines), np.nan)
@@ -112,22 +180,42 @@ class QuoteReader:
             return {}
         # Another column of dates may settle whether the day or the month comes first.
         columns = [self._rows.cells[:, side[f]].filter(wanted) for f in ("expiry", "date") if f in side]
-        return self._dates.read(pl.concat(columns).to_list(), f"column {self._table.names[side[field]]}: ")
+        return self._dates.read(pl.concat(columns).to_list(), f"column {self._layout.headers[side[field]]}: ")
 
     def _expiries(self, side: Side, wanted: Array) -> Array:
-        dates = self._each(side, "expiry", self._read_dates(side, "expiry", wanted).get)
-        if dates.astype(bool).any() or not wanted.any():
-            return dates
-        years = self._years(side, wanted) if "expiry" in side else self._number(side, "days") / DAYS_A_YEAR
-        return np.where(np.isfinite(years), years.astype(object), np.array(None))
+        expiries = self._each(side, "expiry", self._read_dates(side, "expiry", wanted).get)
+        if _known(expiries).any() or not wanted.any():
+            at_the_open = self._each(side, "am_settlement", lambda text: text.strip().lower() in _YES)
+            for index in np.flatnonzero(at_the_open.astype(bool) & _known(expiries)):
+                expiries[index] = dt.datetime.combine(expiries[index], OPEN)
+        else:
+            years = (
+                self._years(side, wanted) if "expiry" in side else self._number(side, "days") / DAYS_A_YEAR
+            )
+            expiries = np.where(np.isfinite(years), years.astype(object), np.array(None))
+        is_blank = self._is_blank(side, "expiry") & self._is_blank(side, "days")
+        return np.where(is_blank, np.array(self._expiry, object), expiries)
 
     def _years(self, side: Side, wanted: Array) -> Array:
         cells = self._rows.cells[:, side["expiry"]]
         years = self._number_reader.read([cells], self._rows.lines)[0].to_numpy()
-        if len(long := np.flatnonzero(wanted & (years > _MOST_YEARS))):
+        if len(long := np.flatnonzero(wanted & (years > MOST_YEARS))):
             message = (
-                f"line {self._rows.lines[long[0]]}: expiry must be a date, or years up to {_MOST_YEARS}, got "
+                f"line {self._rows.lines[long[0]]}: expiry must be a date, or years up to {MOST_YEARS}, got "
                 f"{years[long[0]]:g}; if these are days, name the column days"
             )
             raise InputError(message, "expiry")
         return years
+
+
+def _kind_in_strike(text: str) -> str | None:
+    found = re.search(_KIND_IN_STRIKE, text[:100])
+    return match_word("kind", found[0]) if found else None
+
+
+def _known(values: Array) -> Array:
+    return np.array([value is not None for value in values], bool)
+
+
+def _first(values: Array, otherwise: Array) -> Array:
+    return np.where(_known(values), values, otherwise)

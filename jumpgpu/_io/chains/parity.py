@@ -1,59 +1,118 @@
-"""Forwards and discount factors from put-call parity: call - put = share - discount * strike."""
+"""Forwards and discount factors from put-call parity: call - put = discount * (forward - strike)."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from jumpgpu_backends import Array
 
-from ..._base.checks import InputError
-from ..._implied.quotes import present_values
-from ..._inputs.contracts import European, is_call
-from ..._inputs.market import Market
-
-_OUTLIER = 5.0
-"""A pair that misses the line by this many median misses is taken to be stale."""
+_LEAST_BAND = 1e-5
+"""As a share of the strike."""
+_TICKS = (0.25, 0.1, 0.05, 0.01, 0.005, 0.001, 0.0005, 0.0001)
+_MOST_ANCHORS = 24
+_USUAL_RATES = (-0.03, 0.25)
 
 
-def parity_market(option: European, bid: Array, ask: Array, given: Market, rate_is_given: bool) -> Market:
-    """A market with a rate and a yield for each quote, those of its expiry.
+class Prices(NamedTuple):
+    """A chain's usable quotes, before its market is known."""
 
-    An expiry with too few pairs of a call and a put takes them from its neighbours.
-    """
-    expiries, of_quote = np.unique(option.expiry, return_inverse=True)
-    discounts = present_values(given, expiries)[1] if rate_is_given else np.full(len(expiries), np.nan)
-    shares = np.full(len(expiries), np.nan)
-    mid, spread = (bid + ask) / 2, ask - bid
-    for index in range(len(expiries)):
-        calls, puts = (
-            np.flatnonzero((of_quote == index) & (is_call(option) == kind)) for kind in (True, False)
-        )
-        strikes, call, put = np.intersect1d(option.strike[calls], option.strike[puts], return_indices=True)
-        if len(strikes) >= (1 if rate_is_given else 3):
-            call, put = calls[call], puts[put]
-            width = np.maximum(np.hypot(spread[call], spread[put]), 1e-5 * given.spot)
-            shares[index], discounts[index] = _line(strikes, mid[call] - mid[put], width, discounts[index])
-    found = (shares > 0) & (discounts > 0)
-    if not found.any():
-        message = (
-            "too few strikes have both a call and a put to infer the forward from parity; "
-            "give --rate and --dividend-yield (rate=, dividend_yield=)"
-        )
-        raise InputError(message, "dividend_yield" if rate_is_given else "rate")
+    is_call: Array
+    strike: Array
+    expiry: Array
+    bid: Array
+    ask: Array
 
-    def rates(factors: Array) -> Array:
-        return np.interp(expiries, expiries[found], -np.log(factors[found]) / expiries[found])[of_quote]
+    @property
+    def mid(self) -> Array:
+        return (self.bid + self.ask) / 2
 
-    rate = given.rate if rate_is_given else rates(discounts)
-    return Market(spot=given.spot, rate=rate, dividend_yield=rates(shares / given.spot))
+    def pairs(self) -> Iterator["Pairs"]:
+        """Those of each expiry that has any, the nearest first."""
+        mid, spread = self.mid, np.maximum(self.ask - self.bid, _tick(self.bid))
+        order = np.argsort(self.expiry, kind="stable")
+        for quotes in np.split(order, np.flatnonzero(np.diff(self.expiry[order])) + 1):
+            calls, puts = quotes[self.is_call[quotes]], quotes[~self.is_call[quotes]]
+            strike, call, put = np.intersect1d(self.strike[calls], self.strike[puts], return_indices=True)
+            if len(strike):
+                call, put = calls[call], puts[put]
+                difference = mid[call] - mid[put]
+                band = np.maximum((spread[call] + spread[put]) / 2, _noise(strike, difference))
+                time_value = np.minimum(mid[call], mid[put])
+                yield Pairs(self.expiry[call[0]], strike, difference, band, time_value / time_value.max())
 
 
-def _line(strikes: Array, difference: Array, width: Array, discount: float) -> tuple[float, float]:
-    """The share and the discount factor, unless that is given, by least squares on the pairs that agree."""
-    slope, half = discount, (len(strikes) + 1) // 2
-    if not np.isfinite(discount):
-        slope = -np.median((difference[half:] - difference[:-half]) / (strikes[half:] - strikes[:-half]))
-    shares = difference + slope * strikes
-    miss = np.abs(shares - np.median(shares)) / width
-    weight = (miss <= max(_OUTLIER * np.median(miss), 0.5)) / width
-    if not np.isfinite(discount):
-        discount = -np.polyfit(strikes, difference, 1, w=weight)[0]
-    return float(np.average(difference + discount * strikes, weights=weight**2)), discount
+class Line(NamedTuple):
+    forward: float
+    discount: float
+    discount_error: float
+    """A standard error; 0 if the discount factor was given."""
+    stale: int
+    """How many pairs are far from the line."""
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """The strikes of one expiry that have both a call and a put, in order."""
+
+    expiry: float
+    strike: Array
+    difference: Array
+    """The call's mid less the put's."""
+    band: Array
+    """How far a fresh pair may be from the line."""
+    trust: Array
+    """1 at the money, where quotes are kept fresh, and less away from it."""
+
+    def line(self, discount: float | None = None) -> Line:
+        """By least squares on the pairs that agree with the most trusted others. A free slope needs two."""
+        strike, difference = self.strike, self.difference
+        agree = self._consensus(discount)
+        for _ in range(2):
+            weight = agree / self.band**2
+            centre, level = np.average(strike, weights=weight), np.average(difference, weights=weight)
+            slope, error = discount or 0.0, 0.0
+            if discount is None:
+                leverage = np.sum(weight * (strike - centre) ** 2)
+                slope = np.sum(weight * (centre - strike) * (difference - level)) / leverage
+                error = leverage**-0.5
+            miss = np.abs(difference - level - slope * (centre - strike)) / self.band
+            agree = agree | (miss <= 1)
+        return Line(centre + level / slope, slope, error, int(np.sum(miss > 2)))
+
+    def _consensus(self, discount: float | None) -> Array:
+        """Tries the line through each two of some pairs, or through each one if the slope is given."""
+        strike, difference = self.strike, self.difference
+        by_trust = np.argsort(-self.trust, kind="stable")
+        anchors = by_trust[np.unique(np.geomspace(1, len(strike), _MOST_ANCHORS).round().astype(int)) - 1]
+        if discount is None:
+            first, second = (anchors[index] for index in np.triu_indices(len(anchors), 1))
+            slope = (difference[first] - difference[second]) / (strike[second] - strike[first])
+            slack = (self.band[first] + self.band[second]) / np.abs(strike[second] - strike[first])
+            highest, lowest = np.exp(-np.array(_USUAL_RATES) * self.expiry)
+            is_odd = (slope - slack > highest) | (slope + slack < lowest)
+        else:
+            first, slope, is_odd = anchors, np.full(len(anchors), discount), np.zeros(len(anchors), bool)
+
+        def miss(line: int) -> Array:
+            level = difference[first[line]] + slope[line] * (strike[first[line]] - strike)
+            return np.abs(difference - level) / self.band
+
+        costs = [np.minimum(miss(line), 1) ** 2 @ self.trust for line in range(len(first))]
+        return miss(int(np.argmin(costs + is_odd))) <= 1
+
+
+def _tick(prices: Array) -> float:
+    """The step to which the prices were rounded, or 0."""
+    return next((tick for tick in _TICKS if np.allclose(np.round(prices / tick) * tick, prices, 1e-12, 0)), 0)
+
+
+def _noise(strike: Array, difference: Array) -> Array:
+    """Prices without a spread show their noise in how far each is from its neighbours' line."""
+    least = _LEAST_BAND * strike[-1]
+    if len(strike) < 6:
+        return least
+    share = (strike[1:-1] - strike[:-2]) / (strike[2:] - strike[:-2])
+    misses = np.abs(difference[1:-1] - (1 - share) * difference[:-2] - share * difference[2:])
+    return max(least, 6 * np.quantile(misses, 0.25))
