@@ -119,7 +119,7 @@ def _mark_exercise(
         bars = times[alone], near[alone], beyond[alone]
         axes.vlines(*bars, alpha=0.4, linewidth=4, label="exercise on this date")
     axes.set_ylim(bottom, top)
-    axes.legend(frameon=False)
+    axes.legend(frameon=False, loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=3)
 
 
 def _flat_fields(option: Option, model: Model, market: Market) -> dict[str, Array]:

@@ -110,7 +110,8 @@ def _panel(figure: "Figure", cell: "SubplotSpec", vols: _Vols, model_name: str, 
     if np.array_equal(bid, ask):
         top.plot(strike, mid, "o", color=_MARKET_COLOUR, markersize=3, label="market")
     else:
-        top.vlines(strike, bid, ask, color=_MARKET_COLOUR, linewidth=0.8)
+        # Where the bid or the ask has no vol, the bar ends at the mid.
+        top.vlines(strike, np.fmin(bid, mid), np.fmax(ask, mid), color=_MARKET_COLOUR, linewidth=0.8)
         marks = np.tile(strike, 2), np.concatenate([bid, ask])
         top.plot(*marks, "_", color=_MARKET_COLOUR, markersize=5, label="bid and ask")
     top.set_ylabel("implied vol, %" if labelled else "")

@@ -98,6 +98,8 @@ def test_a_vendors_file_however_it_is_saved(read, name, given, vol, save):
         table("strike,cp,bid1,ask1,bid2,ask2", "{k},c,{cb},{ca},1,20", "{k},p,{pb},{pa},1,20"),
         table("symbol,strike,cp,bid,ask", "ID{k}C,{k},c,{cb},{ca}", "ID{k}P,{k},p,{pb},{pa}"),
         table("ticker,bid,ask", "O:Z270618C{k:05}000,{cb},{ca}", "O:Z270618P{k:05}000,{pb},{pa}"),
+        table("contractID,symbol,bid,ask", "Z270618C{k:05}000,Z,{cb},{ca}", "Z270618P{k:05}000,Z,{pb},{pa}"),
+        table("ticker,stkPx,strike,cBidPx,cAskPx,pBidPx,pAskPx", "Z,100,{k},{cb},{ca},{pb},{pa}"),
     ],
     ids=lambda text: text.partition("\n")[0],
 )
@@ -152,6 +154,7 @@ def test_a_default_that_changes_the_price_is_stated(read):
         "4 de enero de 2027, 4:00 p. m. GMT-5",
         "4 gennaio 2027 alle ore 22:00 GMT+1",
         "4 January 2027 at 21:00 GMT",
+        "4 janvier 2027 à 16:00 UTC?5",
         "January 4, 2027 at 1:00\u202fPM PST",
         "4 janvier 2027 à 16 h 00 HNE",
         "4. januar 2027 kl. 16.00 GMT-5",

@@ -73,14 +73,14 @@ class Assembly:
         spot = None if spot is None else float(self._market(spot).spot)
         if units.strikes_are_thousandths(prices, spot):
             note("the strikes were read as thousandths, as OptionMetrics writes them: 90000 is 90")
-            self.strike_scale = 1000
+            self.strike_scale, self.defaults["strikes"] = 1000, "in thousandths"
             self.prices = prices = prices._replace(strike=prices.strike / self.strike_scale)
         if premium is None and spot is not None and units.premiums_are_coins(prices, spot, is_crypto):
             note(
                 "the premiums were read as units of the underlying, as on Deribit, and turned into cash at "
                 "each expiry's forward; if they are cash, give --premium cash (premium= in Python)"
             )
-            premium = "underlying"
+            premium, self.defaults["premium"] = "underlying", "in units of the underlying"
         if spot is None and (premium == "underlying" or not self._infers):
             raise _no_spot()
         if spot is not None and premium == "underlying":

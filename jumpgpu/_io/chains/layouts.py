@@ -12,17 +12,19 @@ from ..schema import simplified
 WANTED = "bid and ask (or price), with either option symbols or strike, expiry and kind"
 
 LAST_TRADES = "close closeprice closingprice last lastprice lastsale ltp"
+EITHER_SYMBOL = ("symbol", "ticker")
+"""Headers of the contract's symbol in one file, and of the underlying's in another."""
 _SPELLINGS = {
     "symbol": "contractsymbol optionsymbol occsymbol osisymbol occ osi contractname instrumentname contract "
-    "option symbol optionticker contractid optionroot instrument instid",
+    "option optionticker contractid optionroot instrument instid symbol ticker",
     "strike": "strike strikeprice k strikes strikepr strkpric exerciseprice",
     "expiry": "expiry expirationdate expiration expirydate expdate maturity exp years t expiredate exdate "
     "expirdate expirydt xprydt expires maturitydate expirationtimestamp expirytimestamp expirationtime "
     "expirytime expireunix",
     "days": "days dte daystoexpiry daystoexpiration daystomaturity expirydays",
     "kind": "kind optiontype callput putcall cp right type cpflag contracttype opttype optiontyp optntp pc",
-    "bid": "bid bidprice bestbid bestbidprice bidpx bideod bid1545",
-    "ask": "ask askprice bestask offer bestoffer bestaskprice offerprice askpx askeod ask1545",
+    "bid": "bid bidprice bestbid bestbidprice bidpx bid1545 bideod",
+    "ask": "ask askprice bestask offer bestoffer bestaskprice offerprice askpx ask1545 askeod",
     "price": f"mid midprice mark price premium midpoint markprice settle settlement settlementprice settlepr "
     f"sttlmpric {LAST_TRADES}",
     "spot": "spot spotprice indexprice underlyingprice underlyinglast underlyinglastprice underlyingvalue "
@@ -30,7 +32,7 @@ _SPELLINGS = {
     "date": "quotereadtime quotedate quotetime quotedatetime valuationdate asof date quoteunixtime datadate "
     "asofdate tradedate traddt pricedate snapshotdate snapshottime datepulled datetime timestamp",
     "style": "style exercisestyle exercise exercisetype",
-    "underlying": "root underlyingsymbol underlyingticker undsymbol actsymbol tckrsymb ticker secid "
+    "underlying": "root underlyingsymbol underlyingticker undsymbol actsymbol tckrsymb secid "
     "underlying stock",
     "am_settlement": "amsettlement",
 }
@@ -139,6 +141,10 @@ class Layout:
     def _sides(self) -> dict[str | None, Side]:
         shared = self._best(None)
         pairs = {field: pair for field, first in shared.items() if len(pair := self._same(first)) == 2}
+        for position in self._roles:
+            is_spare = self._roles[position].field == "symbol" and position != shared.get("symbol")
+            if is_spare and simplified(self.headers[position]) in EITHER_SYMBOL:
+                shared.setdefault("underlying", position)
         marked = {kind: self._best(kind) for kind in _MARKS}
         is_paired = ("bid" if "bid" in shared else "price") in pairs
         if is_paired and ("kind" not in shared or "kind" in pairs or any(marked.values())):
@@ -153,8 +159,6 @@ class Layout:
                 kind: shared | {field: pair[place] for field, pair in pairs.items()} | marked[kind]
                 for place, kind in enumerate(kinds)
             }
-        if "symbol" not in shared and "underlying" in shared and self._is_ticker(shared["underlying"]):
-            shared["symbol"] = shared.pop("underlying")
         is_single = "bid" in shared or {"price", "kind"} <= shared.keys()
         priced = [kind for kind, side in marked.items() if side.keys() & _PRICES]
         if is_single or not priced:
@@ -167,10 +171,6 @@ class Layout:
             if role.kind == kind:
                 side.setdefault(role.field, position)
         return side
-
-    def _is_ticker(self, position: int) -> bool:
-        """Some vendors call a contract's symbol so."""
-        return self._roles[position].rank >= 0 and simplified(self.headers[position]) == "ticker"
 
     def _same(self, position: int) -> list[int]:
         return [other for other, role in self._roles.items() if role == self._roles[position]]

@@ -1,13 +1,14 @@
 """From a chain's cells to its quotes, as they stand."""
 
 import datetime as dt
+import itertools
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import polars as pl
 
 from jumpgpu_backends import Array
 
@@ -18,11 +19,13 @@ from ..rows import Rows
 from ..schema import match_word
 from ..symbols import OPEN, parse_symbol, style_of
 from .instruments import parse_instrument
-from .layouts import Layout, Side
+from .layouts import EITHER_SYMBOL, Layout, Side
 
 _BLANKS = {"", "-", "--", "na", "n/a", "#n/a", "nan", "none", "null"}
 _YES = {"1", "1.0", "true", "y", "yes"}
 MOST_YEARS = 15
+_LARGEST = 1e15
+"""Of a strike or a price. Feeds mark a missing one by the largest float."""
 _KIND_IN_STRIKE = r"(?i)^\s*(call|put|[cp]e?)\s*|\s*(call|put|[cp]e?)\s*$"
 """As in 90.00C."""
 
@@ -112,11 +115,11 @@ class QuoteReader:
             raise self._layout.refusal(name, missing)
         bid, ask = (self._number(side, field) for field in prices)
 
-        unreadable = self._rows.too_long | ~(np.isfinite(strike) & (strike > 0))
+        unreadable = self._rows.too_long | ~((strike > 0) & (strike < _LARGEST))
         unreadable |= ~(_known(kinds) & _known(expiry))
         for field, numbers in zip(prices, (bid, ask), strict=True):
             written = self._each(side, field, lambda text: text.strip().lower() not in _BLANKS).astype(bool)
-            unreadable |= written & ~np.isfinite(numbers)
+            unreadable |= written & ~(np.abs(numbers) < _LARGEST)
         root, is_crypto = term("root", None), _known(coins)
         written = self._each(side, "style", lambda text: match_word("style", text) or text.strip() or None)
         implied = np.array([style_of(name) if name else None for name in root], object)
@@ -147,17 +150,15 @@ class QuoteReader:
         return np.where(self._is_blank(side, "kind") & ~_known(kinds), np.array(self._kind), kinds)
 
     def _underlyings(self, side: Side, strike: Array, named: Array) -> Array:
-        """From their own column, or from symbols that several strikes share, which so name no contract."""
-        own, symbols = (
-            self._each(side, f, lambda text: text.strip().upper()) for f in ("underlying", "symbol")
-        )
-        if _known(own).any():
-            return own
+        """A Symbol or a Ticker names the underlying if several strikes share it, and else the contract."""
         readable = ~named & np.isfinite(strike)
-        is_shared = len(set(symbols[readable])) < len(
-            set(zip(symbols[readable], strike[readable], strict=True))
-        )
-        return np.where(is_shared & ~named, symbols, np.array(None))
+        for field in ("underlying", "symbol"):
+            names = self._each(side, field, lambda text: text.strip().upper())
+            is_sure = field == "underlying" and self._layout.guessed_header(field) not in EITHER_SYMBOL
+            pairs = set(zip(names[readable], strike[readable], strict=True))
+            if _known(names).any() and (is_sure or len(set(names[readable])) < len(pairs)):
+                return names
+        return np.full(len(named), None, object)
 
     def _each(self, side: Side, field: str, read: Callable[[str], Any]) -> Array:
         """`read` of each cell of a column that may be absent."""
@@ -178,9 +179,13 @@ class QuoteReader:
     def _read_dates(self, side: Side, field: str, wanted: Array) -> dict[str, dt.date]:
         if field not in side:
             return {}
+        texts: dict[str, list[str]] = {
+            f: self._rows.cells[:, side[f]].filter(wanted).to_list() for f in ("expiry", "date") if f in side
+        }
         # Another column of dates may settle whether the day or the month comes first.
-        columns = [self._rows.cells[:, side[f]].filter(wanted) for f in ("expiry", "date") if f in side]
-        return self._dates.read(pl.concat(columns).to_list(), f"column {self._layout.headers[side[field]]}: ")
+        with suppress(InputError):
+            self._dates.read(itertools.chain(*texts.values()))
+        return self._dates.read(texts[field], f"column {self._layout.headers[side[field]]}: ")
 
     def _expiries(self, side: Side, wanted: Array) -> Array:
         expiries = self._each(side, "expiry", self._read_dates(side, "expiry", wanted).get)

@@ -28,7 +28,7 @@ from .assembly import Assembly, dividends_in_years
 from .frames import frame_table
 from .listing import MOST_YEARS, QuoteReader
 from .repeats import refuse_a_mixture
-from .sieve import Sieve
+from .sieve import FLAWS, Sieve
 
 
 class QuoteSheet:
@@ -67,8 +67,9 @@ class QuoteSheet:
         when = titles.title_time(table.preamble) if date is None else dates.one(date)
         self.sieve = sieve = Sieve(listed, root, when, kind, expiry)
         sources = layout.sources()
+        used = {*sources.values()}
         unread = rows.cells[
-            :, [i for i, header in enumerate(layout.headers) if header not in sources.values()]
+            :, [i for i, name in enumerate(table.names) if name and layout.headers[i] not in used]
         ]
         refuse_a_mixture(sieve, unread)
         spot = titles.title_spot(table.preamble, numbers) if spot is None else spot
@@ -90,8 +91,14 @@ class QuoteSheet:
         )
         self.has_spreads = "price" not in next(iter(layout.sides.values()))
 
-    def strikes(self, indices: Array) -> Array:
-        return self.sieve.listed.strike[indices] / self._settled.strike_scale
+    def table(self) -> tuple[Array, dict[str, Array]]:
+        """The indices and the terms of the chain's quotes, and of those that were dropped for a flaw."""
+        sieve, listed = self.sieve, self.sieve.listed
+        chosen = sieve.in_order(np.isin(sieve.reasons, ["", *FLAWS]))
+        days = [f"{x:%Y-%m-%d}" if isinstance(x, dt.date) else None for x in listed.expiry[chosen]]
+        terms = {"line": listed.line[chosen], "kind": listed.kind[chosen], "strike": self._strikes(chosen)}
+        terms |= {"expiry": np.array(days, object)} if any(days) else {}
+        return chosen, terms | {"years": sieve.years[chosen]}
 
     def quoted(self, indices: Array) -> tuple[European | American, Market, Array, Array]:
         """The options, market, bids and asks of any readable quotes that have not expired.
@@ -112,9 +119,12 @@ class QuoteSheet:
             unit * listed.ask[indices],
         )
 
+    def _strikes(self, indices: Array) -> Array:
+        return self.sieve.listed.strike[indices] / self._settled.strike_scale
+
     def _option(self, indices: Array) -> European | American:
         kinds, years = self.sieve.listed.kind[indices].astype(str), self.sieve.years[indices]
-        return self._settled.contract(kinds, strike=self.strikes(indices), expiry=years)
+        return self._settled.contract(kinds, strike=self._strikes(indices), expiry=years)
 
 
 def _kind(given: str | None) -> str | None:

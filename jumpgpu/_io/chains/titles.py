@@ -13,7 +13,8 @@ from ..numbers import NumberReader
 
 _HOURS_BEHIND_NEW_YORK = {"E": 0, "C": 1, "M": 2, "P": 3}
 _HOURS_AHEAD_OF_UTC = {"CET": 1, "MEZ": 1, "CEST": 2, "MESZ": 2, "BST": 1, "JST": 9, "HKT": 8, "SGT": 8}
-_OFFSET = re.compile(r"(?:GMT|UTC)(?:([+-])(1[0-4]|0?\d)(?::?([0-5]\d))?)?")
+_OFFSET = re.compile(r"(?:GMT|UTC)(?:([^\d\s]{1,3})(1[0-4]|0?\d)(?::?([0-5]\d))?)?")
+"""The minus is often U+2212, which a change of encoding spoils. A plus is never spoilt."""
 _CLOCK = re.compile(r"(?<![\d.])([01]?\d|2[0-3])(?:[:.]| H )([0-5]\d)(?::\d\d)?(?![\d.])")
 _HALF_DAY = re.compile(r"\b(?:(A)|P)\.? ?M\b|(上午|午前)|下午|午後", re.IGNORECASE)
 
@@ -34,7 +35,7 @@ def title_spot(preamble: list[list[str]], numbers: NumberReader) -> float | None
 def title_time(preamble: list[list[str]]) -> dt.date | None:
     """`Date: October 1, 2025 at 6:01 PM EDT` in the browser's language, or `Sep 04 2020 @ 20:49 ET`."""
     for cells in preamble:
-        line = unicodedata.normalize("NFKC", " ".join(cells)).replace("\u2212", "-")
+        line = unicodedata.normalize("NFKC", " ".join(cells))
         title = re.split(r"(?i)\bbid\b", line)[0].strip(' ",')[:200]
         if not re.match(r"(?i)date ?:|\w+ \d+,? ?\d{4} (?:at|@) \d", title):
             continue
@@ -60,7 +61,7 @@ def _in_zone(time: dt.datetime, title: str, zone: str) -> dt.datetime:
     if offset := _OFFSET.search(title.upper()):
         sign, hours, minutes = offset.groups("0")
         shift = dt.timedelta(hours=int(hours), minutes=int(minutes))
-        return time.replace(tzinfo=dt.timezone(-shift if sign == "-" else shift))
+        return time.replace(tzinfo=dt.timezone(shift if sign == "+" else -shift))
     # The second spelling is Canada's French.
     if american := re.fullmatch(r"([ECMP])[SD]?T|H[NA]([ECP])", zone):
         return time + dt.timedelta(hours=_HOURS_BEHIND_NEW_YORK[american[1] or american[2]])
