@@ -167,3 +167,22 @@ def test_dividends_may_be_dated():
 def test_a_wrong_spot_is_noticed():
     with pytest.warns(UserWarning, match="far from the spot"):
         jg.read_chain(EXAMPLES / "index_cboe.csv", spot=500)
+
+
+def test_vols_and_fits_give_frames_under_the_callers_index():
+    quotes = (
+        jg.read_chain(EXAMPLES / "index_cboe.csv").out_of_the_money().to_frame().sort_values("strike")[:3]
+    )
+    option = jg.European(quotes["kind"], strike=quotes["strike"], expiry=quotes["expiry"])
+    market = jg.Market(spot=5000, rate=0.04)
+    prices = jg.price(option, jg.BlackScholes(sigma=0.3), market, tol=1e-10).price * [1, 1, np.nan]
+    vols = jg.implied_vol(prices, option, market)
+    joined = quotes.join(vols.to_frame(index=quotes.index))
+    assert joined["status"].tolist() == ["ok", "ok", "missing"]
+    np.testing.assert_allclose(joined["vol"], [0.3, 0.3, np.nan], rtol=1e-6)
+    with pytest.warns(jg.CalibrationWarning):
+        fitted = jg.calibrate(jg.BlackScholes, option, market, prices).to_frame(index=quotes.index)
+    assert fitted["strike"].equals(quotes["strike"])
+    np.testing.assert_allclose(fitted["model_price"], prices, rtol=1e-5)
+    with pytest.raises(jg.InputError, match="index must have 3 labels"):
+        vols.to_frame(index=[1])

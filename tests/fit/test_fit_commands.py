@@ -2,6 +2,7 @@ import csv
 import shutil
 from pathlib import Path
 
+import polars as pl
 import pytest
 
 import jumpgpu as jg
@@ -48,6 +49,15 @@ def test_flags_choose_the_quotes_and_the_parameters(run):
     assert quotes == [(strike, kind) for strike in range(4625, 5501, 125) for kind in ("call", "put")]
 
 
+@pytest.mark.filterwarnings("ignore::jumpgpu.CalibrationWarning")
+@pytest.mark.parametrize(("name", "load"), [("r.parquet", pl.read_parquet), ("r.xlsx", pl.read_excel)])
+def test_the_residuals_are_the_fits_frame_in_the_format_of_their_name(run, name, load):
+    assert run(f"{INDEX} bs --residuals {name}")[0] == 0
+    frame = jg.calibrate(jg.BlackScholes, jg.read_chain("index_cboe.csv").out_of_the_money()).to_frame()
+    assert load(name).columns == list(frame)
+    assert load(name)["vol_residual"].to_list() == pytest.approx(frame["vol_residual"].tolist())
+
+
 def test_an_unfinished_fit_exits_1_and_can_be_resumed(run):
     assert run(f"{INDEX} heston --starts 1 --max-steps 2 -o m.json")[0] == 1
     assert run(f"{INDEX} m.json -o m.json")[0] == 0
@@ -61,6 +71,10 @@ def test_an_unfinished_fit_exits_1_and_can_be_resumed(run):
         (f"{INDEX} merton -o old.json --residuals ./old.json", "different files"),
         (f"{INDEX} merton -o old.json --plot fit.doc", ".png, .svg or .pdf"),
         (f"{INDEX} merton -o old.json --fix sigma", "--fix must be NAME=X"),
+        (f"{INDEX} merton -o fit.csv", "--output is a model"),
+        (f"{INDEX} merton --residuals r.doc", "format must be one of"),
+        (f"{INDEX} merton --column strike=Level", "the column for strike must be one of"),
+        (f"{INDEX} bs -o /dev/full --residuals r.csv --plot fit.png", "No space left"),
         (f"{INDEX} merton --within 20", "--within must be"),
         (f"{INDEX} merton --min-days 900", "no quote is left"),
         (f"{INDEX} merton --rate 4", "looks like a percentage"),

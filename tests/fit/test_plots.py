@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib import pyplot
 from matplotlib.figure import Figure
 
 import jumpgpu as jg
@@ -116,3 +117,44 @@ def test_only_the_plots_are_public():
 def test_what_cannot_be_drawn_is_refused(draw, option, message):
     with pytest.raises(jg.InputError, match=message):
         draw(option, MODEL, MARKET, figure=Figure())
+
+
+def test_exercise_on_a_single_date_is_a_bar_and_nothing_else_is_in_the_legend():
+    market = jg.Market(spot=100, rate=0.05, dividends=[(0.8, 3)])
+    call = jg.American("call", strike=100, expiry=1)
+    (axes,) = jg.plot.exercise_boundary(call, MODEL, market, tol=1e-3, figure=Figure()).axes
+    assert [text.get_text() for text in axes.get_legend().get_texts()] == ["strike", "exercise on this date"]
+    (bars,) = axes.collections
+    assert [(bar[0, 0], bar[1, 1]) for bar in bars.get_segments()] == [
+        (t, axes.get_ylim()[1]) for t in (0.8, 1)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("expiries", "words"),
+    [([1 / 12, 10 / 365, 2], ["1 month", "10 days", "2 years"]), ([0.2, 0.2001], [0.2, 0.2001])],
+)
+def test_a_legend_tells_expiries_apart_in_plain_words(expiries, words):
+    option = jg.European("put", strike=[[90], [100]], expiry=expiries)
+    figure = jg.plot.greeks(option, MODEL, MARKET, greeks=(), figure=Figure())
+    assert [line.get_label() for line in figure.axes[0].lines] == [f"expiry {x}" for x in words]
+
+
+def test_a_notebook_that_shows_a_figure_closes_it_and_so_shows_it_once(monkeypatch):
+    pyplot.switch_backend("agg")
+    figure = jg.plot.greeks(jg.European("put", strike=[90, 100], expiry=1), MODEL, MARKET, greeks=())
+    figure._repr_mimebundle_()
+    assert pyplot.fignum_exists(figure.number)
+    monkeypatch.setattr(pyplot, "get_backend", lambda: "module://matplotlib_inline.backend_inline")
+    figure._repr_mimebundle_()
+    assert not pyplot.fignum_exists(figure.number)
+
+
+@pytest.mark.filterwarnings("error")
+def test_progress_in_a_notebook_is_plain_text(monkeypatch, capsys):
+    monkeypatch.setattr("rich.console._is_jupyter", lambda: True)
+    option = jg.European("put", strike=[90, 100], expiry=1)
+    jg.calibrate(
+        jg.BlackScholes, option, MARKET, jg.price(option, MODEL, MARKET, progress=True).price, progress=True
+    )
+    assert "\rPricing 100%\nFitting BlackScholes: start 1" in capsys.readouterr().err

@@ -12,6 +12,7 @@ from ..schema import simplified
 WANTED = "bid and ask (or price), with either option symbols or strike, expiry and kind"
 
 LAST_TRADES = "close closeprice closingprice last lastprice lastsale ltp"
+STALE_TRADES = "the file has no bids and asks, so its last trades were read, which may be stale"
 EITHER_SYMBOL = ("symbol", "ticker")
 """Headers of the contract's symbol in one file, and of the underlying's in another."""
 _SPELLINGS = {
@@ -37,12 +38,12 @@ _SPELLINGS = {
     "am_settlement": "amsettlement",
 }
 """The best first."""
-_PRICES = ("bid", "ask", "price")
+PRICES = ("bid", "ask", "price")
 _MARKS = {"call": ("call", "calls", "ce", "c"), "put": ("put", "puts", "pe", "p")}
 _REPEATED = re.compile(r"(?:[12xy]|duplicated0|right)$")
 """What data frames add to the second column of a name, as in Bid.1."""
 
-FIELDS = (*_SPELLINGS, *(f"{kind}_{field}" for kind in _MARKS for field in _PRICES))
+FIELDS = (*_SPELLINGS, *(f"{kind}_{field}" for kind in _MARKS for field in PRICES))
 
 Side = dict[str, int]
 """The position of each field's column."""
@@ -61,7 +62,7 @@ def _known_roles() -> dict[str, _Role]:
         for rank, name in enumerate(spellings.split()):
             roles[name] = _Role(rank, field)
             for kind, marks in _MARKS.items():
-                for mark in marks if field in _PRICES else marks[:2]:
+                for mark in marks if field in PRICES else marks[:2]:
                     roles[mark + name] = roles[name + mark] = _Role(rank, field, kind)
     for kind in _MARKS:
         roles |= {kind + "s": _Role(0, "symbol", kind), kind: _Role(0, "price", kind)}
@@ -133,7 +134,7 @@ class Layout:
         ]
         headers = listing((repr(header) for header in self.headers if header), 40)
         message = (
-            f"{name} has no header for {', '.join(missing)}; a chain needs {WANTED}.\n"
+            f"{name} has no header for {', '.join(missing)}; it needs {WANTED}.\n"
             f"Found: {found or 'none of these'}.\nIts columns: {headers}.\n{', or '.join(cures)}."
         )
         return InputError(message, first)
@@ -160,7 +161,7 @@ class Layout:
                 for place, kind in enumerate(kinds)
             }
         is_single = "bid" in shared or {"price", "kind"} <= shared.keys()
-        priced = [kind for kind, side in marked.items() if side.keys() & _PRICES]
+        priced = [kind for kind, side in marked.items() if side.keys() & PRICES]
         if is_single or not priced:
             return {None: shared}
         return {kind: shared | marked[kind] for kind in priced}
@@ -179,7 +180,7 @@ class Layout:
 def _with_named(roles: dict[int, _Role], name: str, position: int | None) -> dict[int, _Role]:
     """A column that the user names takes the place of any other that might give the same."""
     kind, _, field = name.rpartition("_") if name not in _SPELLINGS else ("", "", name)
-    rivals = {"price": _PRICES, "days": ("days", "expiry")}.get(field, ()) if position is not None else ()
+    rivals = {"price": PRICES, "days": ("days", "expiry")}.get(field, ()) if position is not None else ()
     kept = {
         place: role
         for place, role in roles.items()

@@ -77,7 +77,7 @@ class QuoteSheet:
         given["dividends"] = dividends_in_years(dividends or (), sieve.date, dates)
         self._settled = settled = Assembly(sieve, style, premium, given)
         if layout.guessed_header("price") in layouts.LAST_TRADES.split():
-            note("the file has no bids and asks, so its last trades were read, which may be stale")
+            note(layouts.STALE_TRADES)
         overridden = {"spot": spot, "style": style}
         sources = {field: header for field, header in sources.items() if overridden.get(field) is None}
         self.chain = Chain(
