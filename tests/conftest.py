@@ -5,7 +5,8 @@ import pytest
 import jumpgpu as jg
 from jumpgpu_backends import Backend
 from jumpgpu_backends.cpu.library import NumpyBackend
-from run_cli import cli as cli  # The fixture, for every test.
+from run_cli import cli as cli  # The fixtures, for every test.
+from run_cli import saved as saved
 
 STRICT_DEVICE = array_api_strict.Device("device1")
 BACKENDS = ["compiled", "array", "strict", "cuda"]

@@ -33,3 +33,14 @@ def cli(capsys):
         return Run(stop.value.code, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def saved(tmp_path):
+    """Writes lines of text to a file, and gives its path."""
+
+    def save(*lines, name="book.csv"):
+        (path := tmp_path / name).write_text("\n".join(lines) + "\n", encoding="utf-8")
+        return path
+
+    return save

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from .._base.progress import progress_bar
+from .._io.keywords import naming_keywords
 from .._pricing.api import DEFAULT_TOL, check_settings
 from .._pricing.automatic import Automatic
 from .._pricing.result import ToleranceWarning
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 Frame = TypeVar("Frame")
 
 _PRICE_ARGUMENTS = ("method", "device", "compiled", "dtype", "threads", "client")
-_CONVENTIONS = ("date_order", "decimal", "percent")
+_CONVENTIONS = ("date_order", "decimal", "percent", "columns")
 
 
 def price_book(
@@ -30,7 +31,7 @@ def price_book(
     progress: bool = False,
     **given: Any,
 ) -> Frame:
-    """Price a pandas or polars frame that has one option a row, and return it with the results added.
+    """Price a pandas or polars frame that has one position a row, and return it with the results added.
 
     Columns are named as the fields of the contracts, models and `Market`, plus `style` and `model`. The
     results are `price`, `error`, `status` and the Greeks; with a `quantity` column, `value` and the
@@ -38,19 +39,25 @@ def price_book(
 
     Args:
         date: The valuation date, for times that are given as dates (ACT/365 Fixed).
-        given: Values for missing columns and empty cells, such as `style="american"` or `rate=0.05`; a model
-            object as `model` prices every row. Also `method`, `device`, `compiled`, `dtype`, `threads` and
-            `client` as for `price`, and `date_order`, `decimal` and `percent` as on the command line.
+        greeks: As for `price`, and "cash_delta" and "cash_gamma", which add up across underlyings.
+        given: Values for missing columns and empty cells, such as `style="american"` or `rate=0.05`.
+            `model` and `market` may be objects, or mappings of them by underlying, which take the place of the
+            book's columns; `market` may also be a frame with a row for each underlying. `columns` names the
+            column of any field, as in `{"rate": "Funding"}`. Also `method`, `device`, `compiled`, `dtype`,
+            `threads` and `client` as for `price`, and `date_order`, `decimal` and `percent` as on the command line.
     """
     import polars as pl
 
     from .valuation import Pricer, book_greeks
 
-    source, settings = _open(book, tol, date, given)
-    pricer = Pricer(settings, book_greeks(greeks, source.reader.possible_models()))
-    with progress_bar(progress) as advance:
+    with naming_keywords(), progress_bar(progress) as advance:
+        source, settings = _open(book, tol, date, given)
+        pricer = Pricer(settings, book_greeks(greeks, source.reader.possible_models()))
         parts = [
-            pl.DataFrame(pricer.value(batch, advance, share).columns()) for batch, share in source.batches()
+            pl.DataFrame(
+                pricer.value(batch, advance, share).columns(pricer.greeks, source.reader.adds_underlying)
+            )
+            for batch, share in source.batches()
         ]
     results = pl.concat(parts)
     _warn_unless_ok(results["status"], "rows")
@@ -62,7 +69,9 @@ def scenario_ladder(
     *,
     scale: Mapping[str, Any] | None = None,
     shift: Mapping[str, Any] | None = None,
+    scenarios: Any = None,
     by: str | None = None,
+    greeks: Iterable[str] | str = (),
     tol: float = DEFAULT_TOL,
     date: str | dt.date | None = None,
     progress: bool = False,
@@ -75,33 +84,52 @@ def scenario_ladder(
     Args:
         scale: Factors by field, such as `{"spot": [0.9, 1, 1.1]}`.
         shift: Amounts to add by field, such as `{"vol": [-0.05, 0, 0.05]}`. The fields are `spot`, `rate`,
-            `dividend_yield`, any model parameter, and `vol`: sigma, or the square roots of v0 and theta.
+            `dividend_yield`, any model parameter, `vol` (sigma, or the square roots of v0 and theta) and `days`.
+        scenarios: A frame with columns `scenario`, `underlying` and shocks such as `spot_scale` and `vol_shift`;
+            or with a row for each scenario, and a column of returns for each underlying.
         by: A column, each of whose values gets a ladder of its own.
+        greeks: Those to add up over the positions in each scenario.
     """
+    from .._io.numbers import NumberReader
+    from .frames import small_table
+    from .scenario_file import read_scenarios
     from .scenarios import Ladder
-    from .shocks import make_shocks
-    from .valuation import Pricer
+    from .shocks import make_scenarios
+    from .valuation import Pricer, book_greeks
 
-    source, settings = _open(book, tol, date, given)
-    ladder = Ladder(make_shocks(scale or {}, shift or {}), Pricer(settings))
-    keys = None if by is None else source.column(by)
-    with progress_bar(progress) as advance:
+    with naming_keywords(), progress_bar(progress) as advance:
+        numbers = NumberReader(given.get("decimal"))
+        listed = (
+            None if scenarios is None else read_scenarios(small_table(scenarios, "scenarios")[1], numbers)
+        )
+        source, settings = _open(book, tol, date, given)
+        pricer = Pricer(settings, book_greeks(greeks, source.reader.possible_models()))
+        ladder = Ladder(make_scenarios(scale or {}, shift or {}, listed), pricer)
+        by_name = by == "underlying" and by not in source.names and source.reader.has(by)
+        keys = None if by is None or by_name else source.column(by)
         for batch, share in source.batches():
-            statuses = ladder.add(batch, None if keys is None else keys[batch.lines], advance, share)
-            _warn_unless_ok(statuses, "rows (invalid ones are left out)")
-    table = ladder.table(by)
+            own = batch.underlying if by_name else None if keys is None else keys[batch.lines]
+            _warn_unless_ok(ladder.add(batch, own, advance, share), "rows (invalid ones are left out)")
+        table = ladder.table(by)
     _warn_unless_ok(table["status"], "scenarios")
     return source.same_kind(table)
 
 
 def _open(book: Any, tol: float, date: Any, given: dict[str, Any]) -> tuple["FrameBook", dict[str, Any]]:
-    from .frames import FrameBook
-    from .reading import Conventions
+    from .frames import FrameBook, is_frame, small_table
+    from .given import Conventions
+    from .markets import read_markets
 
     settings = {name: given.pop(name) for name in _PRICE_ARGUMENTS if name in given} | {"tol": tol}
     check_settings(settings.get("method") or Automatic(), tol, settings.get("compiled"))
-    conventions = {name: given.pop(name) for name in _CONVENTIONS if name in given}
-    return FrameBook(book, Conventions(given, date, **conventions)), settings
+    conventions = Conventions(
+        given, date, **{name: given.pop(name) for name in _CONVENTIONS if name in given}
+    )
+    if is_frame(given.get("market")):
+        given["market"] = read_markets(
+            *small_table(given["market"], "market"), conventions, None, "the market"
+        )
+    return FrameBook(book, conventions), settings
 
 
 def _warn_unless_ok(statuses: "pl.Series", things: str) -> None:

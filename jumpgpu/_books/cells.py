@@ -1,5 +1,6 @@
 """What a cell means in each field's column."""
 
+import datetime as dt
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,8 +12,10 @@ from .._inputs.fields import ranges_of
 from .._io import schema
 from .._io.numbers import NumberReader
 from .._io.schedules import CURVES, LONGEST_YEARS, PIECEWISE, SCHEDULES, Clock, Schedule, read_schedules
-from .book import EMPTY, FIRST_OBJECT, NUMBER, Column, Refusal
+from .._io.symbols import CLOSE
+from .book import EMPTY, FIRST_OBJECT, NUMBER, Column, Refusal, places_in
 
+PASSED = Refusal("expiry must not be before the valuation date")
 _PLACEHOLDERS = ("-", "--", "\u2013", "\u2014", "na", "n/a", "nan", "null", "none", "<na>", r"\n")
 _LARGEST_DECIMAL = {"sigma": 3.0, "rate": 0.5, "dividend_yield": 0.5}
 """A plain number beyond these is likelier a percentage."""
@@ -48,7 +51,7 @@ class CellReader:
     def read_flag(self, field: str, text: str, per: float) -> Column:
         """A flag's value as one row, refused at once if no row could use it."""
         cells = pl.Series(schema.flag_of(field), [text])
-        is_number = field not in schema.WORDS + SCHEDULES
+        is_number = holds_numbers(field)
         if is_number and "," in text and ":" not in text and not self.clock.years([text], ""):
             raise InputError(f"{field} must be one number with a decimal point, got {text!r}", field)
         column = self.read(field, cells, NumberReader(".").read([cells])[0] if is_number else None, per)
@@ -82,13 +85,7 @@ class CellReader:
             else:
                 meaning = Refusal(_reason(field)) if meaning is None else meaning
                 codes[i] = FIRST_OBJECT + objects.setdefault(meaning, len(objects))
-        index = (
-            texts.cast(pl.Enum(filled), strict=False)
-            .to_physical()
-            .cast(pl.Int32)
-            .fill_null(len(filled))
-            .to_numpy()
-        )
+        index = places_in(texts, filled)
         all_codes = np.full(len(cells), NUMBER, np.int32)
         all_codes[unread] = codes[index]
         if (codes == NUMBER).any():
@@ -97,13 +94,13 @@ class CellReader:
         return Column(values, all_codes, tuple(objects))
 
     def _meanings(self, field: str, texts: list[str], where: str, per: float) -> dict[str, Any]:
-        if field in schema.WORDS:
-            classes = schema.classes(field)
+        if schema.choices(field):
             words = {text: schema.match_word(field, text) for text in texts}
-            return {text: classes.get(word, word) for text, word in words.items() if word}
+            return {text: schema.meaning_of(field, word) for text, word in words.items() if word}
         if field == "expiry":
-            passed = Refusal("expiry must not be before the valuation date")
-            return {text: x if x >= 0 else passed for text, x in self.clock.years(texts, where).items()}
+            return {
+                text: x if x >= 0 else PASSED for text, x in self.clock.years(texts, where, CLOSE).items()
+            }
         if field not in SCHEDULES + CURVES + PIECEWISE:
             return {}
         read: dict[str, Any] = read_schedules(field, texts, self.clock, where, per)
@@ -135,11 +132,43 @@ class CellReader:
         return Refusal(f"{field} looks like a percentage: add a % sign{flag}")
 
 
+def holds_numbers(field: str) -> bool:
+    return not schema.choices(field) and field not in SCHEDULES
+
+
 def _where(cells: pl.Series) -> str:
     return f"{cells.name} " if cells.name.startswith("--") else f"column {cells.name}: "
 
 
 def _reason(field: str) -> str:
-    if field in schema.WORDS:
+    if schema.choices(field):
         return f"{field} must be one of {', '.join(schema.choices(field))}"
     return f"{field} must be {_FORMS.get(field, 'a number')}"
+
+
+def scalar_cells(cells: pl.Series) -> pl.Series:
+    """Numbers, or else text; a frame's lists are written as they would be in a file."""
+    if cells.dtype.is_numeric():
+        return cells.cast(pl.Float64).fill_nan(None) if cells.dtype.is_float() else cells
+    if cells.dtype == pl.Duration:
+        return (cells.dt.total_seconds() / 86_400).cast(pl.String) + "d"
+    if cells.dtype.is_nested() or cells.dtype in (pl.Object, pl.Binary):
+        return pl.Series(cells.name, [as_text(cell) for cell in cells.to_list()], pl.String)
+    return cells.cast(pl.String)
+
+
+def trimmed_texts(cells: pl.Series) -> pl.Series:
+    """Null where a cell is empty or holds a mark that says so."""
+    texts = scalar_cells(cells).cast(pl.String).str.strip_chars()
+    return texts.set(
+        texts.is_in(["", "-", "--", "\u2013", "\u2014", "N/A", "n/a", "nan"]).fill_null(False), None
+    )
+
+
+def as_text(cell: Any, separator: str = ";") -> str | None:
+    if isinstance(cell, dict | list | tuple | np.ndarray):
+        parts = cell.values() if isinstance(cell, dict) else cell
+        return separator.join(as_text(part, ":") or "" for part in parts)
+    if isinstance(cell, dt.timedelta):
+        return f"{cell / dt.timedelta(1):.10f}d"
+    return None if cell is None else str(cell)

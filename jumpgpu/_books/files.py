@@ -5,21 +5,23 @@ import itertools
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from .._io import schema
+from .._io.columns import named_columns
 from .._io.rows import Rows, note, trimmed
 from .._io.tables import open_table
 from . import header
-from .reading import BookReader, Conventions
+from .given import Conventions
+from .reading import BookReader, sampled
 
 BATCH_CELLS = 14_000_000
 """A problem is solved once for each batch that holds it, so batches are as large as memory allows."""
 _BATCH_BYTES = 1 << 28
-_REMARK = r"(?i)^\s*(?:(?:grand |sub-?)?totals?\b|sum\b|#(?:\s|#|$)|```)"
 
 
 @dataclass(frozen=True)
@@ -33,11 +35,16 @@ class FileBook:
 
 @contextlib.contextmanager
 def open_book(source: str, given: Conventions, **options: Any) -> Iterator[FileBook]:
-    wanted = "columns such as kind, strike and expiry"
-    with open_table(source, header.header_score, wanted=wanted, **options) as table:
+    wanted = "columns such as kind, strike and expiry, or symbol; --column FIELD=HEADER names others"
+    named = {
+        schema.simplified(name)
+        for name in named_columns(given.columns, header.column_fields()).values()
+        if name
+    }
+    with open_table(source, partial(header.header_score, named=named), wanted=wanted, **options) as table:
         rows, share = next(table.batches)
         names, rows = _with_units(table.names, rows)
-        reader = BookReader(names, rows.cells.columns, given, table.delimiter)
+        reader = BookReader(names, rows.cells[sampled(len(rows.cells))], given, table.delimiter)
         parts = itertools.chain(iter([(rows, share)]), table.batches)
         del rows  # Or the first block would stay in memory to the end.
         yield FileBook(
@@ -59,23 +66,10 @@ def _with_units(names: list[str], rows: Rows) -> tuple[list[str], Rows]:
 
 
 def _without_remarks(rows: Rows, reader: BookReader) -> Rows:
-    """Leave out totals, comments and repeats of the header, none of which has a kind or else a strike."""
-    field = next((name for name in ("kind", "strike") if name in reader.sources), None)
-    if field is None or (cells := rows.cells[reader.sources[field][0].column]).dtype != pl.String:
-        return rows
-    if field == "kind":
-        kinds = [text for text in cells.drop_nulls().unique() if schema.match_word("kind", text)]
-        suspect = ~cells.is_in(kinds).fill_null(False)
-    else:
-        suspect = ~cells.str.contains(r"\d").fill_null(False)
-    if not suspect.any():
-        return rows
-    label = rows.cells.select(pl.coalesce(pl.selectors.string())).to_series()
-    remark = suspect & (label.str.contains(_REMARK) | (cells.str.strip_chars() == cells.name))
-    if len(lines := rows.lines[mask := remark.fill_null(False).to_numpy()]):
+    if len(lines := rows.lines[mask := reader.instruments.remarks(rows.cells)]):
         more = f", as were {len(lines) - 1} more" if len(lines) > 1 else ""
-        note(f"line {lines[0]} was skipped as a total, a comment or a header{more}")
-    return rows.without(mask)
+        note(f"line {lines[0]} was skipped as a total, cash, a comment or a header{more}")
+    return rows.without(mask) if len(lines) else rows
 
 
 def _gathered(parts: Iterator[tuple[Rows, float]]) -> Iterator[tuple[Rows, float]]:

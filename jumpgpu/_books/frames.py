@@ -6,23 +6,51 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from jumpgpu_backends import Array
+
 from .._base.checks import InputError
-from .._io.rows import Rows, unique_names
+from .._io.rows import Rows, note, unique_names
 from .book import Book
-from .reading import BookReader, Conventions, as_text
+from .cells import as_text
+from .given import Conventions
+from .reading import BookReader, sampled
 from .valuation import free_name
 
 _BATCH_ROWS = 1 << 20
 
 
+def is_frame(value: object) -> bool:
+    return isinstance(value, pl.DataFrame) or (hasattr(value, "iloc") and hasattr(value, "columns"))
+
+
+def _check_frame(value: object, field: str) -> None:
+    if not is_frame(value):
+        raise InputError(f"{field} must be a pandas or polars DataFrame, got {type(value).__name__}", field)
+
+
+def small_table(frame: Any, field: str) -> tuple[list[str], Rows]:
+    """A whole frame's header and rows. An index of names or dates becomes the first column."""
+    _check_frame(frame, field)
+    if not isinstance(frame, pl.DataFrame) and (frame.index.name or frame.index.dtype.kind not in "iu"):
+        frame = frame.reset_index(allow_duplicates=True)
+    rows = np.arange(len(frame))
+    return [str(name) for name in frame.columns], Rows(_cells(frame, rows), rows)
+
+
+def _cells(frame: Any, rows: Array) -> pl.DataFrame:
+    if isinstance(frame, pl.DataFrame):
+        return frame[rows] if frame.width else frame
+    names = unique_names(map(str, frame.columns))
+    return pl.DataFrame({name: _from_pandas(name, frame.iloc[rows, i]) for i, name in enumerate(names)})
+
+
 class FrameBook:
     def __init__(self, frame: Any, given: Conventions) -> None:
+        _check_frame(frame, "book")
         self.is_polars = isinstance(frame, pl.DataFrame)
-        if not self.is_polars and not (hasattr(frame, "iloc") and hasattr(frame, "columns")):
-            raise InputError(f"book must be a pandas or polars DataFrame, got {type(frame).__name__}", "book")
         self.frame, names = frame, [str(name) for name in frame.columns]
         self.names = unique_names(names)
-        self.reader = BookReader(names, self.names, given)
+        self.reader = BookReader(names, _cells(frame, sampled(len(frame))), given)
 
     def column(self, name: str) -> pl.Series:
         if name not in self.names:
@@ -34,13 +62,17 @@ class FrameBook:
     def batches(self) -> Iterator[tuple[Book, float]]:
         """At least one, each with its share of the frame. A batch's lines are its positions in the frame."""
         count = len(self.frame)
-        cells = [self.column(name) for name in self.reader.column_fields()]
+        cells = [
+            self.column(name) for name in self.names if name in (self.names[0], *self.reader.column_fields())
+        ]
         cells = cells or [pl.Series(np.arange(count))]  # A frame with no columns has no length.
         for start in range(0, max(count, 1), _BATCH_ROWS):
             stop = min(start + _BATCH_ROWS, count)
             rows = Rows(pl.DataFrame([column[start:stop] for column in cells]), np.arange(start, stop))
             yield self.reader.read(rows, "row"), (stop - start) / max(count, 1)
         self.reader.note_unused_defaults()
+        if self.reader.has_guessed():
+            note(str(self.reader.report()))
 
     def extended(self, results: Sequence[pl.Series]) -> Any:
         named = {free_name(column.name, self.names): column for column in results}

@@ -16,8 +16,9 @@ from .._io.schedules import SCHEDULES
 from . import header
 from .book import Faults
 from .files import FileBook
+from .given import Conventions
 from .groups import groups
-from .reading import BookReader, Conventions
+from .reading import BookReader
 
 _MOST_ROWS = 2_000_000
 
@@ -48,7 +49,7 @@ def _range(name: str, text: str) -> list[str]:
 
 def grid_book(given: Conventions) -> FileBook:
     texts = {name: text for name in header.book_fields() if isinstance(text := given.defaults.get(name), str)}
-    values = {name: listed(name, text) for name, text in texts.items()}
+    values = {name: [text] if name == "underlying" else listed(name, text) for name, text in texts.items()}
     if (count := math.prod(map(len, values.values()))) > _MOST_ROWS:
         raise InputError(f"the flags give {count:,} options, and at most {_MOST_ROWS:,} can come from flags")
     frame = pl.DataFrame({"": [0]})
@@ -57,7 +58,12 @@ def grid_book(given: Conventions) -> FileBook:
     # Single values stay defaults, which are checked at once and reported if no row uses them.
     several = [name for name in values if len(values[name]) > 1]
     defaults = {name: value for name, value in given.defaults.items() if name not in several}
-    reader = BookReader(several, several, replace(given, defaults=defaults, decimal="."), in_file=False)
+    reader = BookReader(
+        several,
+        frame.select(several).head(1000),
+        replace(given, defaults=defaults, decimal="."),
+        in_file=False,
+    )
     return FileBook(reader, list(values), iter([(Rows(frame.select(*values), None), 1.0)]))
 
 

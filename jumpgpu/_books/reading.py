@@ -1,81 +1,88 @@
 """Turns the cells of a table into a book."""
 
 import datetime as dt
-from collections.abc import Iterable, Sequence
-from dataclasses import MISSING, dataclass, field
-from numbers import Real
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import MISSING
 
 import numpy as np
 import polars as pl
 
+from jumpgpu_backends import Array
+
 from .._base.checks import InputError
-from .._inputs.fields import arrays_of, given_fields
 from .._inputs.market import Market
 from .._inputs.models import Model
 from .._io import schema
-from .._io.dates import DateReader
-from .._io.numbers import NumberReader
+from .._io.columns import ColumnReport, listing, named_columns
+from .._io.keywords import column_flag
 from .._io.rows import Rows, note
-from .._io.schedules import SCHEDULES, Clock
 from . import header
-from .book import EMPTY, Book, Column
-from .cells import CellReader
+from .book import EMPTY, NUMBER, Book, Column, Future, Refusal, Share, places_in
+from .cells import scalar_cells
+from .given import Conventions, Overrides, read_default
+from .instruments import SHARES_A_CONTRACT, TERMS, InstrumentReader, Instruments, spots_shared
+from .layout import Layout
+from .sides import net_quantity, with_sides
+from .table_reader import TableReader
 
-_ALWAYS_NEEDED = ("kind", "strike", "style", "model", "spot")
+_SAMPLED_ROWS = 1000
+_EMPTY = Column.of(None)
 
 
-@dataclass(frozen=True)
-class Conventions:
-    """What the user has said about the book."""
-
-    defaults: dict[str, Any] = field(default_factory=dict)
-    """Values for missing columns and empty cells. A model object prices every row."""
-    date: str | dt.date | None = None
-    date_order: str | None = None
-    decimal: str | None = None
-    percent: str | Iterable[str] | None = None
+def sampled(count: int) -> Array:
+    """The rows by which columns are judged: the first, and some from all through."""
+    return np.union1d(np.arange(min(count, _SAMPLED_ROWS)), np.arange(0, count, count // _SAMPLED_ROWS + 1))
 
 
 class BookReader:
-    """Reads the batches of one table."""
+    """Reads the batches of one book.
+
+    A field comes from the first of these that gives it: a model or market object, the row's cell, its symbol,
+    a flag, and what the symbol suggests.
+    """
 
     def __init__(
         self,
         names: Sequence[str],
-        columns: Sequence[str],
+        sample: pl.DataFrame,
         given: Conventions,
         delimiter: str | None = None,
         in_file: bool = True,
     ) -> None:
-        dates = DateReader(given.date_order)
-        today = None if given.date is None else dates.one(given.date)
-        self.percent = _percent_fields(given.percent)
-        self.cells = CellReader(Clock(today, dates), doubt_percent=given.percent is None)
-        self.numbers = NumberReader(given.decimal, delimiter)
-        self.sources = header.find_sources(names, columns)
-        defaults = {name: value for name, value in given.defaults.items() if value is not None}
-        self._asked = set(defaults)
-        if isinstance(model := defaults.get("model"), Model):
-            self._drop_model_columns(model)
-            defaults = _parameters_of(model) | defaults | {"model": type(model)}
-        self.defaults = {name: self._default(name, value) for name, value in defaults.items()}
+        flags = {header.field_of(name): value for name, value in given.defaults.items() if value is not None}
+        objects = {what: flags.pop(what) for what in ("market", "model") if _is_object(what, flags.get(what))}
+        self._overrides = [Overrides.of(what, value, flags) for what, value in objects.items()]
+        supplied = {*flags, *(name for each in self._overrides for name in each.columns)}
+        named = named_columns(given.columns, header.column_fields())
+        self._layout = Layout(names, sample, named, supplied, given.percent_fields())
+        self.sources = self._layout.sources
+        self._table = table = TableReader(self.sources, given, delimiter)
+        self.defaults = {
+            name: read_default(name, x, table.cells, table.per(name)) for name, x in flags.items()
+        }
+        self._layout.settle_parameters(self._in_use("model"))
+        self._give_way()
+        columns = {name: sources[0].column for name, sources in self.sources.items()}
+        is_position = self.has("quantity") and "strike" not in flags and self.has("strike")
+        self.instruments = InstrumentReader(columns, given.date_order, may_guess=is_position)
+        self._read: set[str] = set()
         self._used: set[str] = set()
-        self._any_row = False
-        header.note_near_misses(names, {*self.sources, *self.defaults})
-        self._check_complete(in_file)
-
-    def _check_complete(self, in_file: bool) -> None:
-        for name in _ALWAYS_NEEDED:
-            if not self.has(name):
-                among = f" ({', '.join(schema.choices(name))})" if name in schema.WORDS else ""
-                cure = f"add a column named {name}, or give" if in_file else "give"
-                raise InputError(f"{name} is missing: {cure} --{name}{among}", name)
-        if self.has("multiplier") and not self.has("quantity"):
-            note("the multiplier has no effect without a quantity; add the column, or give --quantity")
+        self._assumed: dict[str, str] = {}
+        self._notes: dict[str, str] = {}
+        self._names: set[str] = set()
+        header.note_near_misses(self._layout.free_columns(), {*self.sources, *supplied, *named})
+        self._check_complete(in_file, sample.columns)
 
     def has(self, name: str) -> bool:
-        return name in self.sources or name in self.defaults
+        stand_ins = dict.fromkeys((*TERMS, "style", "underlying"), ("symbol",))
+        stand_ins |= {"quantity": ("side", *header.LEGS), "spot": ("forward",)}  # type: ignore[dict-item]
+        fields = {*self.sources, *self.defaults, *(name for each in self._overrides for name in each.columns)}
+        return not fields.isdisjoint([name, *stand_ins.get(name, ())])
+
+    @property
+    def adds_underlying(self) -> bool:
+        """Whether results need a column for the underlying, which only the symbols name."""
+        return self._layout.by_symbol and "underlying" not in self.sources
 
     def column_fields(self) -> dict[str, str]:
         """The field of each column that has one."""
@@ -83,113 +90,261 @@ class BookReader:
 
     def plain_columns(self) -> list[str]:
         """The columns whose cells, if they look like plain numbers, are those numbers."""
-        if self.numbers.decimal == "," or self.numbers.delimiter == ";":
+        if self._table.numbers.decimal == "," or self._table.numbers.delimiter == ";":
             return []
         fields = self.column_fields() | {name: name for name in self.defaults}
-        return [column for column, name in fields.items() if name != "underlying"]
+        return [column for column, name in fields.items() if name not in header.DESCRIPTIONS]
 
     def possible_models(self) -> list[type[Model]]:
         """Those that any batch may hold, to judge by the header alone."""
+        given = [cls for each in self._overrides for cls in each.models()]
         if "model" not in self.sources:
-            return list(self.defaults["model"].objects)
+            return list(dict.fromkeys([*given, *self.defaults.get("model", _EMPTY).objects]))
         needs = {cls: schema.fields_of(cls) for cls in schema.models().values()}
-        return [cls for cls in needs if all(self.has(k) for k, v in needs[cls].items() if v is MISSING)]
+        able = [cls for cls in needs if all(self.has(k) for k, v in needs[cls].items() if v is MISSING)]
+        return list(dict.fromkeys([*able, *given]))
 
     def read(self, rows: Rows, line_word: str = "line") -> Book:
-        columns, cells = self._read_fields(["style", "model"], rows)
-        classes = [cls for column in columns.values() for cls in column.objects if isinstance(cls, type)]
-        fields = [name for cls in (*classes, Market) for name in schema.fields_of(cls)]
-        fields += [name for name in header.STYLE_TERMS if name in self.sources]
-        fields += [name for name in header.POSITION if self.has(name)]
-        more_columns, more_cells = self._read_fields(list(dict.fromkeys(fields)), rows)
-        self._any_row |= len(rows.cells) > 0
-        indices = np.arange(len(rows.cells), dtype=np.int32)
-        return Book(columns | more_columns, cells | more_cells, indices, rows.lines, line_word, rows.too_long)
+        count = len(rows.cells)
+        held = self.instruments.read(rows.cells)
+        book = Book(
+            {}, {}, np.arange(count, dtype=np.int32), rows.lines, line_word, rows.too_long, self._named(held)
+        )
+        columns = book.columns
+        self._fill(book, ["style", "model"], rows, held)
+        columns["style"] = columns["style"].put(held.held.codes != EMPTY, held.held)
+        self._assume(book, "style", held.styles(), "that of each symbol's root")
+        classes = [cls for column in columns.values() for cls in column.objects if cls not in (Share, Future)]
+        fields = [
+            name for cls in (*classes, Market) if isinstance(cls, type) for name in schema.fields_of(cls)
+        ]
+        fields += [name for name in header.STYLE_TERMS if name in self.sources and name in schema.owners()]
+        fields += [name for name in (*header.POSITION, *header.LEGS) if self.has(name)]
+        self._fill(book, list(dict.fromkeys([*fields, "expiry"])), rows, held)
+        self._complete_market(book, held)
+        self._complete_position(book, rows, held)
+        self._watch(book, held)
+        return book
+
+    def report(self) -> ColumnReport:
+        """What has been read so far."""
+        fields = {column: name for column, name in self.column_fields().items() if name in self._read}
+        fields |= {
+            column: name for column, name in self.column_fields().items() if name in header.DESCRIPTIONS
+        }
+        unused = [column for column in self._layout.numeric if column not in fields]
+        return ColumnReport({name: column for column, name in fields.items()}, self._assumed, unused)
+
+    def has_guessed(self) -> bool:
+        """Whether a column was read by a loose name, or a default taken beside numbers that went unused."""
+        report = self.report()
+        loose = any(self.sources[name][0].loose for name in report.sources.keys() - {"symbol", "underlying"})
+        return (
+            loose
+            or "style" in report.defaults
+            or bool(report.defaults and (report.unused or self.has("symbol")))
+        )
 
     def note_unused_defaults(self) -> None:
-        """Only once some row has been read far enough to use them."""
-        for name in sorted(self._asked - self._used) if self._any_row else ():
+        """Once the last batch has been read, say what the user should know of them all."""
+        for name in sorted(self.defaults.keys() - self._used) if self._read else ():
             why = "the book's own column is used" if name in self.sources else "no row has that field"
+            why = next((f"the {x.what} gives it" for x in self._overrides if name in x.columns), why)
             note(f"the {name} given had no effect, as {why}")
+        for message in self._notes.values():
+            note(message)
 
-    def _read_fields(self, names: list[str], rows: Rows) -> tuple[dict[str, Column], dict[str, pl.Series]]:
-        """The `columns` and `cells` of a book, for these fields."""
-        frame, lines, columns = rows.cells, rows.lines, {}
-        sources = {name: header.only(name, self.sources[name]) for name in names if name in self.sources}
-        cells = {name: _scalar_cells(frame[source.column]) for name, source in sources.items()}
-        numeric = [name for name in sources if name not in schema.WORDS + SCHEDULES]
-        numbers = dict(zip(numeric, self.numbers.read([cells[name] for name in numeric], lines), strict=True))
-        for name in names:
-            column = Column.of(None).repeated(len(frame))
-            if name in sources:
-                per = 100 if name in self.percent else sources[name].per
-                column = self.cells.read(name, cells[name], numbers.pop(name, None), per)
+    def _in_use(self, field: str) -> list[type]:
+        """The styles or the models that the sample and the flags name."""
+        texts = [text for source in self.sources.get(field, []) for text in self._layout.texts(source.column)]
+        classes = [
+            schema.meaning_of(field, word) for text in texts if (word := schema.match_word(field, text))
+        ]
+        given = [cls for each in self._overrides for cls in each.models()] if field == "model" else []
+        return list(dict.fromkeys([*classes, *given, *self.defaults.get(field, _EMPTY).objects]))
+
+    def _give_way(self) -> None:
+        """A model or market object takes the place of the book's columns."""
+        for each in self._overrides:
+            fields = [*each.columns, *(name for cls in each.models() for name in schema.fields_of(cls))]
+            if replaced := [name for name in dict.fromkeys(fields) if name in self.sources]:
+                rows = "every row" if each.names is None else "the rows of its underlyings"
+                note(f"the {each.what} given prices {rows}, in place of the book's {', '.join(replaced)}")
+            for name in replaced if each.names is None else ():
+                del self.sources[name]
+
+    def _check_complete(self, in_file: bool, columns: list[str]) -> None:
+        styles = self._in_use("style")
+        terms = [name for name in ("kind", "strike") if all(name in schema.fields_of(cls) for cls in styles)]
+        terms = [] if "asset_class" in self.sources else terms
+        by_name = [each.what for each in self._overrides if each.names is not None]
+        for name in (*terms, "style", "model", "spot", *(["underlying"] if by_name else [])):
+            if not self.has(name):
+                among = f" ({', '.join(schema.choices(name))})" if schema.choices(name) else ""
+                cure = f"give --{name}{among}"
+                if in_file:
+                    cure = (
+                        f"add a column named {name}, or {cure}, or name one of {listing(columns, 30)} with "
+                    )
+                    cure += column_flag(name, "HEADER")
+                raise InputError(f"{name} is missing: {cure}", name)
+        if self.has("multiplier") and not self.has("quantity"):
+            note("the multiplier has no effect without a quantity; add the column, or give --quantity")
+
+    def _named(self, held: Instruments) -> pl.Series | None:
+        if "underlying" not in self.defaults:
+            return held.underlying
+        self._used.add("underlying")
+        (name,) = self.defaults["underlying"].objects
+        return (
+            pl.repeat(name, len(held.contract), eager=True)
+            if held.underlying is None
+            else held.underlying.fill_null(name)
+        )
+
+    def _fill(self, book: Book, names: list[str], rows: Rows, held: Instruments) -> None:
+        loose = [x.column for name in TERMS if name in names for x in self.sources.get(name, []) if x.loose]
+        if loose and held.contracts:
+            # A symbol says more surely than a count of days, say, which was made on another day.
+            frame = rows.cells.with_columns(
+                pl.when(pl.Series(~held.named)).then(pl.col(x)).alias(x) for x in loose
+            )
+            rows = Rows(frame, rows.lines)
+        columns, cells = self._table.read(names, rows)
+        places = [each.rows_of(book.underlying, len(book)) for each in self._overrides]
+        for name, column in columns.items():
+            self._check_doubt(name, column)
+            if name in TERMS and "symbol" in self.sources:
+                column = held.completed(name, column, self._table.clock)
+                cells.setdefault(name, scalar_cells(rows.cells[self.sources["symbol"][0].column]))
+            for each, place in zip(self._overrides, places, strict=True):
+                if name in each.columns:
+                    column, taken = each.over(name, column, place)
+                    if name in cells:
+                        cells[name] = cells[name].set(pl.Series(taken), None)
+                elif name in self.defaults and any(name in schema.fields_of(cls) for cls in each.models()):
+                    column = column.put(each.columns["model"].codes[place] != EMPTY, _EMPTY)
             if name in self.defaults and (empty := column.codes == EMPTY).any():
                 self._used.add(name)
                 default = self.defaults[name]
-                column = default.repeated(len(frame)) if empty.all() else column.put(empty, default)
-            columns[name] = column
-        return columns, cells
+                column = default.repeated(len(book)) if empty.all() else column.put(empty, default)
+            book.columns[name] = self._with_reasons(name, column, book, places)
+        book.cells.update(cells)
+        self._read.update(names if len(book) else ())
 
-    def _drop_model_columns(self, model: Model) -> None:
-        fields = ("model", *schema.fields_of(type(model)))
-        if dropped := [name for name in fields if self.sources.pop(name, None)]:
-            note(f"the model given prices every row, in place of the book's {', '.join(dropped)}")
+    def _with_reasons(self, name: str, column: Column, book: Book, places: list[Array]) -> Column:
+        """Say why a field is empty, if adding a column is not the cure."""
+        if name == "kind" and self._layout.by_symbol and name not in self.sources:
+            return column.filled(
+                Column.of(Refusal("symbol must name an option, as 'ZORB  270618C00050000' does"))
+            )
+        for each, place in zip(self._overrides, places, strict=True):
+            if each.names is None or book.underlying is None or name not in ("model", "spot", "rate"):
+                continue
+            if name == "spot" and len(
+                absent := book.underlying.filter(place == len(each.names)).drop_nulls()
+            ):
+                message = f"no {each.what} is given for {listing(absent.unique(maintain_order=True))}"
+                self._notes.setdefault(each.what, message)
+            if name in each.columns and (column.codes == EMPTY).any():
+                distinct = book.underlying.drop_nulls().unique().to_list()
+                reasons = [
+                    Refusal(f"no {name} is given for {x}") for x in (*distinct, "a row with no underlying")
+                ]
+                column = column.filled(Column.listed(reasons).take(places_in(book.underlying, distinct)))
+        return column
 
-    def _default(self, name: str, value: Any) -> Column:
-        if isinstance(value, Real | dt.date):
-            value = repr(float(value)) if isinstance(value, Real) else value.isoformat()
-        if isinstance(value, _Parameter):
-            return Column.of(value.value)
-        if name not in header.book_fields():
-            raise InputError(f"{name} is not a field; the fields are {', '.join(header.book_fields())}", name)
-        if isinstance(value, str):
-            return self.cells.read_flag(name, value, 100 if name in self.percent else 1)
-        if name not in SCHEDULES and np.ndim(value):
-            raise InputError(f"{name} must be one value for the whole book, or else a column of it", name)
-        return Column.of(value)
+    def _check_doubt(self, name: str, column: Column) -> None:
+        if (
+            name not in self.sources
+            or name not in self.defaults
+            or not (source := self.sources[name][0]).doubtful
+        ):
+            return
+        # A flag beside a column with gaps, headed as in the manual, is there to fill them.
+        if (column.codes == EMPTY).any() and (source.column.islower() or len(source.column) == 1):
+            return
+        if ((column.codes != EMPTY) & (column.numbers != self.defaults[name].numbers)).any():
+            raise InputError(
+                f"column {source.column!r} may not be {name}, and differs from the {name} given: add "
+                f"{column_flag(name)} to pass over the column, or {column_flag(name, source.column)} to read it",
+                name,
+            )
+
+    def _assume(self, book: Book, name: str, value: Column, text: str, where: Array = True) -> None:
+        """Fill a field's empty rows with a value that the user must be told of."""
+        column = book.columns.get(name, _EMPTY.repeated(len(book)))
+        if (where & (column.codes == EMPTY) & (value.codes != EMPTY)).any():
+            before = self._assumed.get(name, text)
+            self._assumed[name] = before if text in before.split(" or ") else f"{before} or {text}"
+            book.columns[name] = column.filled(value, where)
+
+    def _complete_market(self, book: Book, held: Instruments) -> None:
+        columns, is_share = book.columns, book.of_style(Share)
+        if book.underlying is not None and (is_share & (columns["spot"].codes == EMPTY)).any():
+            columns["spot"] = spots_shared(columns["spot"], book.underlying, is_share)
+        options = ~book.of_style(Share)
+        if "rate" not in book.cells:
+            self._assume(book, "rate", Column.of(0.0), "0", options)
+        self._assume(
+            book, "dividend_yield", Column.of(0.0), "0", options & (columns["dividends"].codes == EMPTY)
+        )
+        columns["dividend_yield"] = columns["dividend_yield"].filled(Column.of(0.0))
+
+    def _complete_position(self, book: Book, rows: Rows, held: Instruments) -> None:
+        columns = book.columns
+        if not self.has("quantity"):
+            return
+        if columns.keys() & header.LEGS:
+            long, short = (columns.pop(name, _EMPTY.repeated(len(book))) for name in header.LEGS)
+            columns["quantity"] = net_quantity(long, short).filled(columns["quantity"])
+        if "side" in self.sources:
+            if not {"quantity", *header.LEGS} & {*self.sources, *self.defaults}:
+                self._assume(book, "quantity", Column.of(1.0), "1")
+            columns["quantity"] = with_sides(columns["quantity"], rows.cells[self.sources["side"][0].column])
+        if self._layout.by_symbol:
+            self._assume(book, "multiplier", Column.of(SHARES_A_CONTRACT), "100", held.named)
+        elif held.contracts and not self.has("multiplier"):
+            self._notes["multiplier"] = (
+                "listed options are usually on 100 shares; if these are, give --multiplier 100"
+            )
+        is_share = book.of_style(Share)
+        if "multiplier" not in book.cells:
+            self._assume(book, "multiplier", Column.of(1.0), "1", ~is_share)
+        if "multiplier" in columns:
+            # A flag's or a table's multiplier is for the contracts.
+            written = (
+                book.cells["multiplier"].is_not_null().to_numpy() if "multiplier" in book.cells else False
+            )
+            kept = written & (columns["multiplier"].codes != EMPTY) & (columns["multiplier"].numbers != 0)
+            columns["multiplier"] = columns["multiplier"].put(is_share & ~kept, Column.of(1.0))
+
+    def _watch(self, book: Book, held: Instruments) -> None:
+        """Look out for what is allowed, but likely not meant."""
+        today, expiry = self._table.clock.today, book.columns["expiry"]
+        if (
+            today
+            and not isinstance(today, dt.datetime)
+            and ((expiry.numbers == 0) & (held.held.codes == EMPTY)).any()
+        ):
+            self._notes["today"] = (
+                f"options that expire on {today} are priced at the close; --date may have a time"
+            )
+        if book.of_style(Future).any() and self.has("quantity"):
+            self._notes["future"] = (
+                "futures are settled daily, so they add to the Greeks but not to the value"
+            )
+        one_spot = "spot" in self._used and "spot" not in self.sources and not self._overrides_by_name("spot")
+        if one_spot and book.underlying is not None and (book.columns["spot"].codes == NUMBER).any():
+            self._names.update(book.underlying.drop_nulls().unique().head(20))
+            if len(self._names) > 1:
+                self._notes["spot"] = (
+                    f"one spot serves {listing(sorted(self._names), 5)}; --market gives each its own"
+                )
+
+    def _overrides_by_name(self, name: str) -> bool:
+        return any(name in each.columns for each in self._overrides)
 
 
-@dataclass(frozen=True)
-class _Parameter:
-    """A model object's parameter, which needs no reading."""
-
-    value: Any
-
-
-def _parameters_of(model: Model) -> dict[str, _Parameter]:
-    arrays = arrays_of(model)
-    if any(values.size != 1 for values in arrays.values()):
-        raise InputError("model must have one value for each parameter; put the rest in columns", "model")
-    return {
-        name: _Parameter(arrays[name].item() if name in arrays else x)
-        for name, x in given_fields(model).items()
-    }
-
-
-def _percent_fields(percent: str | Iterable[str] | None) -> set[str]:
-    names = percent.split(",") if isinstance(percent, str) else list(percent or ())
-    found = header.find_sources(names, names)
-    if names != ["none"] and (len(found) < len(names) or not found.keys() <= schema.owners().keys()):
-        raise InputError(f"percent must be 'none' or fields, as in sigma,rate; got {percent!r}", "percent")
-    return set(found)
-
-
-def _scalar_cells(cells: pl.Series) -> pl.Series:
-    """Numbers, or else text; a frame's lists are written as they would be in a file."""
-    if cells.dtype.is_numeric():
-        return cells.cast(pl.Float64).fill_nan(None) if cells.dtype.is_float() else cells
-    if cells.dtype == pl.Duration:
-        return (cells.dt.total_seconds() / 86_400).cast(pl.String) + "d"
-    if cells.dtype.is_nested() or cells.dtype == pl.Object:
-        return pl.Series(cells.name, [as_text(cell) for cell in cells.to_list()], pl.String)
-    return cells.cast(pl.String)
-
-
-def as_text(cell: Any, separator: str = ";") -> str | None:
-    if isinstance(cell, dict | list | tuple | np.ndarray):
-        parts = cell.values() if isinstance(cell, dict) else cell
-        return separator.join(as_text(part, ":") or "" for part in parts)
-    if isinstance(cell, dt.timedelta):
-        return f"{cell / dt.timedelta(1):.10f}d"
-    return None if cell is None else str(cell)
+def _is_object(what: str, value: object) -> bool:
+    return value is not None and (what == "market" or isinstance(value, Model | Mapping | Overrides))

@@ -4,89 +4,147 @@ import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+import polars as pl
 
 from jumpgpu_backends import Array
 
 from .._base.checks import InputError, Range, to_numbers
+from .._inputs.curve import Curve
 from .._inputs.fields import ranges_of
 from .._io import schema
-from .._io.schedules import Schedule
-from .book import FIRST_OBJECT, Book, Column
+from .._io.dates import DAYS_A_YEAR
+from .._io.schedules import LONGEST_YEARS, Schedule
+from .book import Book, Column
 
-MARKET_FIELDS = ("spot", "rate", "dividend_yield")
+MARKET_FIELDS = ("spot", "rate", "dividend_yield", "days")
+MOST_SIZES = 1 << 25
+"""Scenarios times the underlyings that have shocks of their own."""
 _MOST_SCENARIOS = 1 << 17
-_SIZES = {("scale", "spot"): Range(above=0), ("scale", "vol"): Range(at_least=0)}
+_MOVED = {"vol": ("sigma", "vols"), "spot": ("spot", "forward")}
+_SIZES = {
+    ("scale", "spot"): Range(above=0),
+    ("scale", "vol"): Range(at_least=0),
+    ("shift", "days"): Range(at_least=0, at_most=LONGEST_YEARS * DAYS_A_YEAR),
+}
+
+
+def shocked_fields() -> list[str]:
+    parameters = (name for model in schema.models().values() for name in ranges_of(model))
+    return list(dict.fromkeys([*MARKET_FIELDS, "vol", *parameters]))
+
+
+def allowed_sizes(field: str, how: str) -> Range:
+    return _SIZES.get((how, field), Range())
+
+
+def unshocked(how: str) -> float:
+    return 1.0 if how == "scale" else 0.0
+
+
+def as_steps(field: str, value: Any) -> Schedule | None:
+    """A curve's own steps, or None for what is no curve."""
+    if isinstance(value, Schedule) and value.steps:
+        return value
+    try:
+        curve = value.argument(field) if isinstance(value, Schedule) else value
+    except InputError:
+        return None
+    return Schedule(tuple(curve.times), tuple(curve.values), steps=True) if isinstance(curve, Curve) else None
 
 
 @dataclass(frozen=True)
 class Shock:
     field: str
-    """A field, or "vol" for sigma and the square roots of Heston's v0 and theta."""
+    """A field; "vol" for sigma, a surface, and the square roots of Heston's v0 and theta; or "days"."""
     how: str
     """"scale" or "shift"."""
     sizes: Array
-    """In each scenario. The first is the book as it stands."""
+    """By scenario and underlying. The first scenario is the book as it stands, and the last underlying any other."""
 
-    @property
-    def _column(self) -> str:
-        return "sigma" if self.field == "vol" else self.field
+    def of_rows(self, scenario: Array, name: Array) -> Array:
+        return self.sizes[scenario, np.minimum(name, self.sizes.shape[1] - 1)]
 
-    def on(self, book: Book, scenario: Array) -> Book:
-        """`scenario` is the one that each row is in."""
+    def moves(self, model: type) -> bool:
+        moved = {*_MOVED.get(self.field, [self.field]), *["v0"] * (self.field == "vol")}
+        return self.field in MARKET_FIELDS or not moved.isdisjoint(schema.fields_of(model))
+
+    def on(self, book: Book, sizes: Array) -> Book:
+        """`sizes` has an element a row."""
         columns = dict(book.columns)
-        if self._column in columns:
-            columns[self._column] = self._shocked(columns[self._column], scenario)
+        for field in columns.keys() & _MOVED.get(self.field, [self.field]):
+            column = replace(columns[field], numbers=self._apply(columns[field].numbers, sizes))
+            # Scaling or shifting a curve's forward rates does the same to its zero rates.
+            column = replace(column, objects=tuple(as_steps(field, x) or x for x in column.objects))
+            columns[field] = column.with_objects(partial(self._shocked_object, field), sizes)
         if self.field == "vol" and "v0" in columns:
             # Variance Gamma has a theta too, which is no variance.
-            models = columns["model"]
-            by_code = [False] * FIRST_OBJECT + ["v0" in getattr(cls, "_ranges", ()) for cls in models.objects]
-            has_variance = np.array(by_code)[models.codes]
+            has_variance = columns["model"].holds(
+                lambda cls: isinstance(cls, type) and "v0" in ranges_of(cls)
+            )
             for field in ("v0", "theta"):
-                columns[field] = self._shocked_variance(columns[field], scenario, has_variance)
+                columns[field] = self._shocked_variance(columns[field], sizes, has_variance)
         return replace(book, columns=columns)
 
     def _apply(self, values: Any, sizes: Any) -> Any:
         return values * sizes if self.how == "scale" else values + sizes
 
-    def _shocked_variance(self, column: Column, scenario: Array, where: Array) -> Column:
+    def _shocked_variance(self, column: Column, sizes: Array, where: Array) -> Column:
         variance = column.numbers
-        vol = self._apply(np.sqrt(np.abs(variance)), self.sizes[scenario])
+        vol = self._apply(np.sqrt(np.abs(variance)), sizes)
         # A volatility shifted below zero stays out of range, and is refused.
-        return replace(column, numbers=np.where(where & (variance >= 0), vol * np.abs(vol), variance))
+        moved = where & (variance >= 0) & (sizes != unshocked(self.how))
+        return replace(column, numbers=np.where(moved, vol * np.abs(vol), variance))
 
-    def _shocked(self, column: Column, scenario: Array) -> Column:
-        numbers = self._apply(column.numbers, self.sizes[scenario])
-        sizes, level = np.unique(self.sizes, return_inverse=True)
-        objects = tuple(self._shocked_object(value, size) for size in sizes for value in column.objects)
-        moved = (column.codes + level[scenario] * len(column.objects)).astype(np.int32)
-        return Column(numbers, np.where(column.codes >= FIRST_OBJECT, moved, column.codes), objects)
-
-    def _shocked_object(self, value: Any, size: float) -> Any:
-        """Scaling or shifting a curve's forward rates does the same to its zero rates."""
-        try:
-            curve = value.argument(self._column) if isinstance(value, Schedule) else value
-        except InputError:
-            return value
-        if not hasattr(curve, "times"):
-            return value
-        return type(curve)(times=curve.times, values=self._apply(np.asarray(curve.values), size))
+    def _shocked_object(self, field: str, value: Any, size: float) -> Any:
+        if isinstance(value, Schedule) and value.steps:
+            return Schedule(value.times, tuple(self._apply(x, size) for x in value.values), steps=True)
+        return self._apply(np.asarray(value), size) if field == "vols" else value
 
 
-def make_shocks(scale: Mapping[str, Any], shift: Mapping[str, Any]) -> list[Shock]:
-    parameters = (name for model in schema.models().values() for name in ranges_of(model))
-    known = dict.fromkeys([*MARKET_FIELDS, "vol", *parameters])
+@dataclass(frozen=True)
+class Scenarios:
+    labels: pl.DataFrame
+    """A row for each scenario but the first."""
+    shocks: list[Shock]
+    names: list[str]
+    """The underlyings that have shocks of their own."""
+    covers_all: bool = True
+    """Whether the others have any."""
+
+
+def make_scenarios(
+    scale: Mapping[str, Any], shift: Mapping[str, Any], listed: Scenarios | None = None
+) -> Scenarios:
+    """Every combination of some sizes, and of the scenarios from a table."""
     axes = []
     for how, given in (("scale", scale), ("shift", shift)):
+        known = [field for field in shocked_fields() if (how, field) != ("scale", "days")]
         for field, sizes in given.items():
             if field not in known:
                 raise InputError(f"{how} must name fields among {', '.join(known)}; got {field!r}", how)
-            allowed = _SIZES.get((how, field), Range())
-            axes.append((field, how, np.ravel(to_numbers(f"the {how} of {field}", sizes, allowed))))
-    if not axes or not 0 < math.prod(len(sizes) for *_, sizes in axes) <= _MOST_SCENARIOS:
-        raise InputError(f"scale and shift must give from 1 to {_MOST_SCENARIOS} scenarios")
-    unshocked = [1.0 if how == "scale" else 0.0 for _, how, _ in axes]
-    grid = np.array([unshocked, *itertools.product(*(sizes for *_, sizes in axes))])
-    return [Shock(field, how, sizes) for (field, how, _), sizes in zip(axes, grid.T, strict=True)]
+            axes.append(
+                (field, how, np.ravel(to_numbers(f"the {how} of {field}", sizes, allowed_sizes(field, how))))
+            )
+    combinations = math.prod(len(sizes) for *_, sizes in axes)
+    count = combinations * (len(listed.labels) if listed else 1)
+    if (
+        not (axes or listed)
+        or not 0 < count <= _MOST_SCENARIOS
+        or (listed and count * len(listed.names) > MOST_SIZES)
+    ):
+        raise InputError(f"scale, shift and scenarios must give from 1 to {_MOST_SCENARIOS:,} scenarios")
+    grid = np.array(list(itertools.product(*(sizes for *_, sizes in axes))))[np.arange(count) % combinations]
+    shocks = [
+        Shock(field, how, np.append(unshocked(how), x)[:, None])
+        for (field, how, _), x in zip(axes, grid.T, strict=True)
+    ]
+    labels = [pl.Series(f"{shock.field}_{shock.how}", shock.sizes[1:, 0]) for shock in shocks]
+    if listed is None:
+        return Scenarios(pl.DataFrame(labels), shocks, [])
+    rows = np.arange(count) // combinations
+    repeated = [replace(shock, sizes=shock.sizes[np.append(0, rows + 1)]) for shock in listed.shocks]
+    return replace(listed, labels=listed.labels[rows].hstack(labels), shocks=repeated + shocks)

@@ -13,17 +13,22 @@ from jumpgpu_backends import Array
 
 from .._base.checks import InputError
 from .._inputs.contracts import Digital, European
+from .._inputs.market import Market
 from .._inputs.models import Model, has_stochastic_variance
 from .._pricing.api import price_quietly
 from .._pricing.greeks import resolve
 from .._pricing.result import host_columns, status_codes
 from .._problem.status import STATUSES
 from . import header
-from .book import Book, Faults
-from .groups import Group, groups
+from .book import Book, Faults, Future, Share
+from .futures import future_values
+from .groups import Group, attempt, groups, linear_groups, make
 
 _FEW_PROBLEMS = 24
 """Plain array code solves this many sooner than the kernels can be compiled."""
+
+CASH_GREEKS = {"cash_delta": "delta", "cash_gamma": "gamma"}
+"""Greeks in money, which add up across underlyings, each with the one that it is made from."""
 
 _books_priced = itertools.count()
 
@@ -38,15 +43,34 @@ class Valuation:
     statuses: pl.Series
     size: Array
     """Quantity times multiplier, or None."""
+    book: Book
 
-    def columns(self) -> list[pl.Series]:
-        prices, errors, *greeks = (pl.Series(name, x, nan_to_null=True) for name, x in self.values.items())
-        columns = [prices, errors, self.statuses.alias("status"), *greeks]
-        if self.size is not None:
-            size = pl.Series(self.size, nan_to_null=True)
-            # Adding zero clears the sign of a short position that is worth nothing.
-            columns += [(x * size + 0.0).alias(_position_name(x.name)) for x in (prices, *greeks)]
-        return columns
+    def columns(self, greeks: Sequence[str], with_underlying: bool = False) -> list[pl.Series]:
+        units = {name: self.unit(name) for name in ("price", "error", *greeks)}
+        prices, errors, *rest = (pl.Series(name, x, nan_to_null=True) for name, x in units.items())
+        positions = [] if self.size is None else self.positions(greeks)
+        names = (
+            [self.book.underlying.alias("underlying")]
+            if with_underlying and self.book.underlying is not None
+            else []
+        )
+        return [*names, prices, errors, self.statuses.alias("status"), *rest, *positions]
+
+    def positions(self, greeks: Sequence[str]) -> list[pl.Series]:
+        """The value of each row, and its Greeks. A future is settled daily, so it has no value."""
+        size = 1.0 if self.size is None else self.size
+        amounts = {_position_name(name): self.unit(name) * size for name in ("price", *greeks)}
+        amounts["value"] = amounts["value"] * ~self.book.of_style(Future)
+        # Adding zero clears the sign of a short position that is worth nothing.
+        return [pl.Series(name, x + 0.0, nan_to_null=True) for name, x in amounts.items()]
+
+    def unit(self, name: str) -> Array:
+        """Cash gamma is what a move of 1% adds to delta, in money."""
+        if name == "cash_delta":
+            return self.values["delta"] * self.book.level()
+        return (
+            self.values["gamma"] * self.book.level() ** 2 / 100 if name == "cash_gamma" else self.values[name]
+        )
 
 
 def _position_name(name: str) -> str:
@@ -72,7 +96,7 @@ def book_greeks(asked: Iterable[str] | str, models: Sequence[type[Model]]) -> tu
     if names == ("all",):
         return tuple(dict.fromkeys(name for model in models for name in resolve("all", model)))
     for name in names:
-        if models and not any(_has_greek(model, name) for model in models):
+        if models and name not in CASH_GREEKS and not any(_has_greek(model, name) for model in models):
             resolve((name,), models[-1])
     return names
 
@@ -82,6 +106,20 @@ def _has_greek(model: type[Model], name: str) -> bool:
         return bool(resolve((name,), model))
     except InputError:
         return False
+
+
+def _value_linear_rows(book: Book, faults: Faults, values: dict[str, Array]) -> None:
+    def share(rows: Array) -> dict[str, Array]:
+        return {"price": Market(spot=book.columns["spot"].numbers[rows]).spot, "delta": 1.0}
+
+    def future(rows: Array) -> dict[str, Array]:
+        return future_values(make(Market, book, rows), np.nan_to_num(book.columns["expiry"].numbers[rows]))
+
+    for style, work in ((Share, share), (Future, future)):
+        for alike in linear_groups(book, faults, style):
+            rows, found = attempt(book, alike, work, faults)
+            for name in values:
+                values[name][rows] = (found or {}).get(name, 0.0)
 
 
 @dataclass
@@ -95,13 +133,14 @@ class Pricer:
     def value(self, book: Book, advance: Advance, weight: float) -> Valuation:
         """`weight` is this batch's share of the job."""
         faults = Faults(book)
-        values = {name: np.full(len(book), np.nan) for name in ("price", "error", *self.greeks)}
+        solved = list(dict.fromkeys(CASH_GREEKS.get(name, name) for name in self.greeks))
+        values = {name: np.full(len(book), np.nan) for name in ("price", "error", *solved)}
         codes = np.zeros(len(book), np.int8)
         work = list(groups(book, faults, in_pieces=self.settings.get("client") is None))
         settings = self.settings | ({"compiled": False} if self._better_not_compile(work) else {})
         for group in work:
             asked: dict[str, Any] = settings | {
-                "greeks": [name for name in self.greeks if _has_greek(group.model, name)]
+                "greeks": [name for name in solved if _has_greek(group.model, name)]
             }
             rows, result = group.attempt(partial(price_quietly, **asked), faults)
             if result is not None:
@@ -109,12 +148,13 @@ class Pricer:
                 for name, column in host_columns(result).items():
                     values[name][rows] = column
             advance(weight * len(group.rows) / len(book))
+        _value_linear_rows(book, faults, values)
         if book.lines is None:
             faults.raise_first()
         statuses = pl.Series([status.value for status in STATUSES]).gather(codes)
         factors = [book.columns[name].numbers for name in header.POSITION if name in book.columns]
         size = np.prod(factors, axis=0) if "quantity" in book.columns else None
-        return Valuation(values, faults.written_over(statuses), size)
+        return Valuation(values, faults.written_over(statuses), size, book)
 
     def _better_not_compile(self, work: list[Group]) -> bool:
         """A process that prices one small book should not wait for the compiler."""

@@ -2,16 +2,18 @@
 
 import contextlib
 import inspect
+import os
 import sys
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, BinaryIO
 
 import typer
 
 from .._base.checks import InputError
-from .._io.atomic import write_atomically
+from .._io import schema
+from .._io.atomic import all_or_nothing
 from .._pricing.api import DEFAULT_TOL
 from . import flags
 from .fields import conventions
@@ -19,10 +21,13 @@ from .scheduler import dask_client
 
 if TYPE_CHECKING:
     from .._books.files import FileBook
+    from .._io.rows import HeaderTest, Rows, Table
 
 BookPath = Annotated[
     str | None,
-    typer.Argument(metavar="BOOK", help="CSV, TSV, xlsx or Parquet, one option a row; - for standard input."),
+    typer.Argument(
+        metavar="BOOK", help="CSV, TSV, xlsx or Parquet, one position a row; - for standard input."
+    ),
 ]
 _Output = Annotated[
     Path | None,
@@ -31,6 +36,12 @@ _Output = Annotated[
 _Format = Annotated[
     str | None,
     typer.Option("--format", metavar="NAME", help="csv, tsv, xlsx, parquet or jsonl, if no name says."),
+]
+_Market = Annotated[
+    str | None,
+    typer.Option(
+        metavar="TABLE", help="A row for each underlying: spot, rate, dividends...", rich_help_panel="Market"
+    ),
 ]
 _Threads = Annotated[int | None, typer.Option(help="CPU threads. The default is every core.")]
 _Scheduler = Annotated[
@@ -42,10 +53,12 @@ _Scheduler = Annotated[
 class BookFlags:
     output: _Output = None
     format: _Format = None
+    market: _Market = None
     tol: flags.Tol = DEFAULT_TOL
     device: flags.Device = "auto"
     threads: _Threads = None
     scheduler: _Scheduler = None
+    column: flags.Column = None
     percent: flags.Percent = None
     decimal: flags.Decimal = None
     date_order: flags.DateOrder = None
@@ -65,6 +78,17 @@ class Job:
     file: BinaryIO | None
     """Where the results go; None for a table on the terminal."""
     format: str
+    create: Callable[[Path], BinaryIO]
+    """Opens a further output, which appears only with the first."""
+    from_file: bool
+
+    def report(self) -> None:
+        """Say what was read, once all of it has been."""
+        from .terminal import printable
+
+        self.book.reader.note_unused_defaults()
+        if self.from_file and (text := str(self.book.reader.report())):
+            print(*map(printable, text.split("\n")), sep="\n", file=sys.stderr)
 
     @property
     def shows_progress(self) -> bool:
@@ -72,26 +96,47 @@ class Job:
 
 
 @contextlib.contextmanager
-def open_job(path: str | None, fields: dict[str, str], options: BookFlags) -> Iterator[Job]:
-    """An output file appears only if the block ends well."""
-    source = _source(path, fields)
-    with (
-        _open_output(options.output, options.format, [source, fields.get("model")]) as (file, format),
-        _open_input(source, fields, options) as book,
-        dask_client(options.scheduler) as client,
-    ):
+def open_job(
+    path: str | None, fields: dict[str, str], options: BookFlags, more: Sequence[str | None] = ()
+) -> Iterator[Job]:
+    """Output files appear only if the block ends well. `more` are the command's other inputs."""
+    from .._books.markets import model_files
+
+    source, model = _source(path, fields), fields.get("model", "")
+    models = model_files(model) if os.path.isdir(model) else [model]
+    with all_or_nothing([source, options.market, *models, *more]) as create, contextlib.ExitStack() as stack:
+        file, format = _open_output(options.output, options.format, create)
+        book = stack.enter_context(_open_input(source, fields, options))
+        client = stack.enter_context(dask_client(options.scheduler))
         settings = {
             "tol": options.tol,
             "device": options.device,
             "threads": options.threads,
             "client": client,
         }
-        yield Job(book, settings, file, format)
+        yield Job(book, settings, file, format, create, source is not None)
+
+
+@contextlib.contextmanager
+def side_table(
+    path: str, is_header: "HeaderTest", wanted: str, options: BookFlags
+) -> Iterator[tuple["Table", "Rows"]]:
+    """A small table beside the book. An error in the block names its file."""
+    from .._io.tables import read_table
+
+    try:
+        yield read_table(path, is_header, wanted=wanted, encoding=options.encoding)
+    except InputError as error:
+        raise InputError(
+            str(error) if str(error).startswith(path) else f"{path}: {error}", error.field
+        ) from None
 
 
 def _source(path: str | None, fields: dict[str, str]) -> str | None:
     """The file to read, "-", or None for a book of flags alone."""
-    if path is not None or "strike" in fields:
+    style = schema.styles().get(schema.match_word("style", fields.get("style", "")) or "")
+    has_no_strike = style is not None and "strike" not in schema.fields_of(style)
+    if path is not None or "strike" in fields or (has_no_strike and fields.keys() & {"lower", "upper"}):
         return path
     if sys.stdin is not None and not sys.stdin.isatty():
         return "-"
@@ -103,12 +148,21 @@ def _source(path: str | None, fields: dict[str, str]) -> str | None:
 def _open_input(
     source: str | None, fields: dict[str, str], options: BookFlags
 ) -> contextlib.AbstractContextManager["FileBook"]:
+    from .._books import markets
     from .._books.files import open_book
     from .._books.grid import grid_book
 
     given = conventions(
-        fields, percent=options.percent, decimal=options.decimal, date_order=options.date_order
+        fields,
+        percent=options.percent,
+        decimal=options.decimal,
+        date_order=options.date_order,
+        columns=options.column,
     )
+    if options.market is not None:
+        with side_table(options.market, markets.header_score, markets.WANTED, options) as (table, rows):
+            market = markets.read_markets(table.names, rows, given, table.delimiter, options.market)
+        given = replace(given, defaults=given.defaults | {"market": market})
     if source is None:
         return contextlib.nullcontext(grid_book(given))
     return open_book(
@@ -116,19 +170,16 @@ def _open_input(
     )
 
 
-@contextlib.contextmanager
 def _open_output(
-    path: Path | None, format: str | None, inputs: list[str | None]
-) -> Iterator[tuple[BinaryIO | None, str]]:
+    path: Path | None, format: str | None, create: Callable[[Path], BinaryIO]
+) -> tuple[BinaryIO | None, str]:
     from .._io.results import BINARY, choose_format
 
     if path is not None and str(path) != "-":
         chosen = choose_format(format, path)
-        with write_atomically(path, inputs) as file:
-            yield file, chosen
-        return
+        return create(path), chosen
     chosen, on_terminal = choose_format(format, None), sys.stdout.isatty()
     if on_terminal and chosen in BINARY:
         raise InputError(f"{chosen} cannot be shown on a terminal; give -o FILE", "format")
     as_table = on_terminal and not format and not path
-    yield None if as_table else sys.stdout.buffer, chosen
+    return None if as_table else sys.stdout.buffer, chosen

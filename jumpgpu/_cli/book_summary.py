@@ -1,60 +1,41 @@
 """What `jumpgpu price` tells a person: the first rows, the totals and the failures."""
 
 import sys
-from enum import IntEnum, auto
 from pathlib import Path
 
 import polars as pl
 
-from .._books.valuation import free_name
+from .._books.totals import Totals
+from .._books.valuation import Valuation, free_name
 from .._inputs.models import Model
 from .._io import schema
 from .outcomes import Outcomes
-from .terminal import Columns, fits, input_texts, print_remark, print_table, printable, result_texts
+from .terminal import Columns, fits, fitting, input_texts, print_remark, print_table, printable, result_texts
 
 _SHOWN_ROWS = 200
-_SHOWN_TOTALS = 20
-
-
-class _Rank(IntEnum):
-    """The order in which columns get room on a narrow terminal."""
-
-    ALWAYS = auto()
-    CLASS = auto()
-    USEFUL = auto()
-    OTHER = auto()
-    PARAMETER = auto()
-    POSITION_GREEK = auto()
-
-
-_RANKS = {
-    **dict.fromkeys(("kind", "strike", "expiry"), _Rank.ALWAYS),
-    **dict.fromkeys(("style", "model"), _Rank.CLASS),
-    **dict.fromkeys(("underlying", "quantity", "spot"), _Rank.USEFUL),
-}
+_SHOWN_TOTALS = 40
+_TERMS = ("kind", "strike", "expiry")
+_BY_USE = ("underlying", "quantity", "value", "style", "model", "spot", "status", "error")
+"""The order in which columns get room on a narrow terminal, after the contract, the price and the Greeks."""
 
 
 class BookSummary:
     """What is said of a book once all its batches have gone by."""
 
-    def __init__(self, fields: dict[str, str]) -> None:
+    def __init__(self, fields: dict[str, str], greeks: tuple[str, ...], adds_underlying: bool) -> None:
         """`fields` gives the field of each column that has one."""
-        self.fields, self.outcomes = fields, Outcomes("rows")
+        self.fields, self.outcomes, self.totals = fields, Outcomes("rows"), Totals(greeks)
+        self._greeks, self._adds_underlying = greeks, adds_underlying
         self._head: list[pl.DataFrame] = []
         self._results: dict[str, str] = {}
-        self._totals: list[pl.DataFrame] = []
 
-    def add(self, cells: pl.DataFrame, results: list[pl.Series]) -> pl.DataFrame:
+    def add(self, cells: pl.DataFrame, priced: Valuation) -> pl.DataFrame:
         """Take in a batch, and give it with its results."""
+        results = priced.columns(self._greeks, self._adds_underlying)
         self._results = {free_name(column.name, cells.columns): column.name for column in results}
-        frame = pl.DataFrame(results)
-        self.outcomes.add(frame["status"])
-        if "value" in frame.columns:
-            names = [column for column, name in self.fields.items() if name == "underlying"]
-            key = cells[names[0]].cast(pl.String).str.strip_chars() if names else pl.lit("")
-            positions = frame.select(pl.col("^(value|position_.*)$")).with_columns(underlying=key)
-            totals = pl.concat([*self._totals, positions], how="diagonal")
-            self._totals = [totals.group_by("underlying", maintain_order=True).sum()]
+        self.outcomes.add(priced.statuses)
+        if priced.size is not None:
+            self.totals.add(priced)
         return cells.hstack([column.alias(name) for name, column in zip(self._results, results, strict=True)])
 
     def keep(self, batch: pl.DataFrame) -> None:
@@ -66,21 +47,26 @@ class BookSummary:
             self._show_rows(pl.concat(self._head))
         elif output is not None and sys.stderr.isatty():
             print(f"Wrote {self.outcomes.count:,} rows to {output}", file=sys.stderr)
-        if self._totals and self.outcomes.count:
-            self._show_totals(self._totals[0], on_terminal)
+        if "value" in self._results.values() and self.outcomes.count:
+            _show_totals(self.totals.table(), on_terminal)
         self.outcomes.report_failures()
 
     def _show_rows(self, frame: pl.DataFrame) -> None:
         """Inputs that are the same in every row go in a title above the table."""
-        inputs = {c.name: input_texts(c) for c in frame if c.name not in self._results}
-        columns = inputs | {name: result_texts(frame[name], result) for name, result in self._results.items()}
+        results = {name: result for name, result in self._results.items() if result != "underlying"}
+        inputs = {c.name: input_texts(c) for c in frame if c.name not in results}
+        columns = inputs | {name: result_texts(frame[name], result) for name, result in results.items()}
         if len(frame) > 1 or not fits(columns):
-            same = [name for name in inputs if len(set(inputs[name])) == 1 and self._field(name) != "strike"]
+            same = [
+                name
+                for name in inputs
+                if len(set(inputs[name])) == 1 and self._role(name) not in ("strike", "symbol")
+            ]
             titles = {name: columns.pop(name)[0] for name in same}
             if title := ", ".join(f"{printable(name)} {text}" for name, text in titles.items() if text):
                 print_remark(title)
         shown = self._fitting(columns)
-        print_table({name: texts for name, texts in columns.items() if name in shown})
+        print_table(shown, keys=len(shown.keys() - results.keys()))
         left_out = [printable(name) for name in columns if name not in shown]
         if more := self.outcomes.count - len(frame):
             left_out.insert(0, f"{more:,} more rows")
@@ -88,42 +74,49 @@ class BookSummary:
             print_remark(f"Not shown: {', '.join(left_out)}. -o FILE writes everything.")
 
     def _fitting(self, columns: Columns) -> Columns:
-        shown: Columns = {}
-        for rank in _Rank:
-            alike = [name for name in columns if self._rank(name) == rank]
-            # Some of a model's parameters, or of the Greeks, without the rest would mislead.
-            for names in [alike] if rank >= _Rank.PARAMETER else [[name] for name in alike]:
-                wider = shown | {name: columns[name] for name in names}
-                if rank == _Rank.ALWAYS or fits(wider):
-                    shown = wider
-        return shown
+        roles = {name: self._role(name) for name in columns}
+        contract = ("symbol",) if "symbol" in roles.values() else _TERMS
+        needed = {*contract, "price", *self._greeks, *["status"] * (not self.outcomes.all_ok)}
+        if not fits({name: texts for name, texts in columns.items() if roles[name] in needed}):
+            # The table will come in parts anyway.
+            needed |= {"underlying", "quantity", "value"}
+        spare = [name for name in columns if roles[name] not in needed]
+        first = [name for role in _BY_USE for name in spare if roles[name] == role]
+        # Some of a model's parameters, or of the Greeks, without the rest would mislead.
+        parameters = [name for name in spare if name not in self._results and _is_parameter(roles[name])]
+        positions = [name for name in spare if roles[name].startswith("position_")]
+        others = [name for name in spare if name not in (*first, *parameters, *positions)]
+        return fitting(columns, [*([name] for name in (*first, *others)), parameters, positions])
 
-    def _field(self, column: str) -> str:
-        return self.fields.get(column, column if column in schema.owners() else "")
-
-    def _rank(self, column: str) -> _Rank:
+    def _role(self, column: str) -> str:
         if column in self._results:
-            return _Rank.POSITION_GREEK if self._results[column].startswith("position_") else _Rank.ALWAYS
-        field = self._field(column)
-        is_parameter = any(issubclass(owner, Model) for owner in schema.owners().get(field, []))
-        return _Rank.PARAMETER if is_parameter else _RANKS.get(field, _Rank.OTHER)
+            return self._results[column]
+        field = self.fields.get(column, column if column in schema.owners() else "")
+        return "quantity" if field in ("side", "long", "short") else "" if field in self._greeks else field
 
-    def _show_totals(self, totals: pl.DataFrame, on_terminal: bool) -> None:
-        totals = _with_grand_total(totals, "total" if self.outcomes.all_ok else "total of priced rows")
-        names, sums = totals["underlying"], totals.drop("underlying")
-        if on_terminal or sys.stderr.isatty():
-            texts = {c.name.removeprefix("position_"): result_texts(c, "value") for c in sums}
-            print(file=sys.stdout if on_terminal else sys.stderr)
-            print_table({"position": input_texts(names)} | texts, stderr=not on_terminal)
-            return
+
+def _is_parameter(field: str) -> bool:
+    return any(issubclass(owner, Model) for owner in schema.owners().get(field, []))
+
+
+def _show_totals(totals: pl.DataFrame, on_terminal: bool) -> None:
+    hidden = max(0, len(totals) - 1 - _SHOWN_TOTALS)
+    totals = pl.concat([totals[:-1].head(_SHOWN_TOTALS), totals[-1:]])
+    names = [name or "(none)" for name in input_texts(totals["underlying"])]
+    names = [
+        f"{name} of priced rows" if gaps else name
+        for name, gaps in zip(names, totals["unpriced"], strict=True)
+    ]
+    sums = totals.drop("underlying", "unpriced").rename(lambda name: name.replace("position_cash", "cash"))
+    if on_terminal or sys.stderr.isatty():
+        texts = {c.name.removeprefix("position_"): result_texts(c, "value") for c in sums}
+        print(file=sys.stdout if on_terminal else sys.stderr)
+        print_table({"position": names} | texts, stderr=not on_terminal)
+    else:
         for name, row in zip(names, sums.rows(named=True), strict=True):
-            amounts = ", ".join(f"{result} {x:.2f}" for result, x in row.items() if x is not None)
-            print(f"{printable(name or '')}: {amounts}", file=sys.stderr)
-
-
-def _with_grand_total(totals: pl.DataFrame, label: str) -> pl.DataFrame:
-    """Greeks add up only within an underlying."""
-    if len(totals) == 1:
-        return totals.with_columns(underlying=pl.lit(label))
-    whole = pl.DataFrame({"underlying": [label], "value": [totals["value"].sum()]})
-    return pl.concat([totals, whole], how="diagonal") if len(totals) <= _SHOWN_TOTALS else whole
+            amounts = ", ".join(f"{result} {x:z.2f}" for result, x in row.items() if x is not None)
+            print(f"{name}: {amounts}", file=sys.stderr)
+    if hidden:
+        print(
+            f"{hidden:,} more underlyings are in the total. --totals FILE writes them all.", file=sys.stderr
+        )

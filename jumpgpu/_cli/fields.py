@@ -1,6 +1,7 @@
 """A flag for every field of every contract, model and market."""
 
 import inspect
+import os
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,7 +14,7 @@ from .._io import schema
 from .flags import Command, flag_group, named_model
 
 if TYPE_CHECKING:
-    from .._books.reading import Conventions
+    from .._books.given import Conventions
 
 _HELP = {
     "kind": "call or put.",
@@ -30,7 +31,12 @@ _HELP = {
     "dividends": "Cash dividends as time:amount, '0.25:1.5 2027-09-15:1.5'.",
     "date": "The valuation date, for times given as dates (ACT/365 Fixed).",
     "quantity": "Contracts held, negative if short.",
-    "multiplier": "Units in a contract. 1 if not given.",
+    "multiplier": "Units in a contract. If not given, 1; or 100 for a symbol.",
+    "underlying": "The name by which rows find their model, market and scenarios.",
+    "forward": "A futures price, in place of the spot.",
+    "pays": "When a Touch pays: at the hit, at expiry if hit, or on a miss.",
+    "early_exercise": "true for an American barrier option.",
+    "digital": "true for a barrier option that pays 1.",
     "sigma": "Volatility: 0.2, 20%, or steps, '3m:22% 1y:17%'.",
     "intensity": "Jumps a year.",
     "jump_mean": "The mean of a jump in the log price.",
@@ -50,7 +56,7 @@ _HELP = {
 def _panel_and_help(name: str) -> tuple[str, str]:
     owners, text = schema.owners().get(name, []), _HELP.get(name, "")
     if name == "model":
-        return "Model", f"{', '.join(schema.models())}, or a model file from calibrate."
+        return "Model", f"{', '.join(schema.models())}; a model file from calibrate; or a folder of them."
     if name == "style":
         return "Contract", f"{', '.join(schema.styles())}."
     if owners and issubclass(owners[0], Model):
@@ -61,7 +67,12 @@ def _panel_and_help(name: str) -> tuple[str, str]:
 def _flag(name: str) -> inspect.Parameter:
     panel, text = _panel_and_help(name)
     flag = schema.flag_of(name)
-    option = typer.Option(*dict.fromkeys([flag, flag.lower()]), help=text, metavar="X", rich_help_panel=panel)
+    option = typer.Option(
+        *dict.fromkeys([flag, flag.lower(), *["--vol"] * (name == "sigma")]),
+        help=text,
+        metavar="X",
+        rich_help_panel=panel,
+    )
     annotation = Annotated[str | None, option]
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
 
@@ -73,16 +84,17 @@ def _field_flags(*more: str) -> Callable[[Command], Command]:
 
 
 with_field_flags = _field_flags()
-with_position_fields = _field_flags("quantity", "multiplier")
+with_position_fields = _field_flags("quantity", "multiplier", "underlying")
 
 
 def conventions(fields: dict[str, str], **spelling: Any) -> "Conventions":
-    from .._books.reading import Conventions
+    from .._books.given import Conventions
+    from .._books.markets import read_models
 
     defaults: dict[str, Any] = {name: text for name, text in fields.items() if name != "date"}
     # Names of models, of which there may be a list, stay text.
     if "model" in fields and not all(schema.match_word("model", name) for name in fields["model"].split(",")):
-        defaults["model"] = named_model(fields["model"])
+        defaults["model"] = (read_models if os.path.isdir(fields["model"]) else named_model)(fields["model"])
     return Conventions(defaults, fields.get("date"), **spelling)
 
 

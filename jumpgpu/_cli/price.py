@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -22,6 +23,9 @@ def price(
     method: Annotated[
         str | None, typer.Option(metavar="NAME", help="PIDE or Fourier. The default is the faster.")
     ] = None,
+    totals: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the totals by underlying.")
+    ] = None,
 ) -> None:
     """Price a book of options, or a strike grid given by flags alone.
 
@@ -31,14 +35,17 @@ def price(
     """
     from .._base.progress import progress_bar
     from .._books.valuation import Pricer, book_greeks
-    from .._io.results import table_writer
+    from .._io.results import choose_format, table_writer, write_table
     from .book_summary import BookSummary
 
     with open_job(book, fields, options) as job, contextlib.ExitStack() as stack:
         reader = job.book.reader
         asked = book_greeks(flags.listed_names(greeks), reader.possible_models())
         pricer = Pricer(job.settings | {"method": _method(method)}, asked)
-        summary = BookSummary(reader.column_fields())
+        summary = BookSummary(reader.column_fields(), asked, reader.adds_underlying)
+        if totals and not reader.has("quantity"):
+            raise InputError("--totals needs quantities: add the column, or give --quantity", "totals")
+        totals_output = totals and (choose_format(None, totals), job.create(totals))
         write: Callable[[Any], None] = summary.keep
         if job.file is not None:
             write = stack.enter_context(
@@ -47,9 +54,11 @@ def price(
         advance = stack.enter_context(progress_bar(job.shows_progress, transient=True))
         for rows, share in job.book.batches:
             priced = pricer.value(reader.read(rows), advance, share)
-            write(summary.add(rows.cells, priced.columns()))
+            write(summary.add(rows.cells, priced))
             del rows, priced  # Before the next batch is read.
-        reader.note_unused_defaults()
+        if totals_output:
+            write_table(totals_output[1], totals_output[0], summary.totals.table())
+    job.report()
     summary.show(on_terminal=job.file is None, output=options.output)
     if not summary.outcomes.all_ok:
         raise typer.Exit(1)

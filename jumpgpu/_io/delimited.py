@@ -13,12 +13,13 @@ import numpy as np
 import polars as pl
 
 from .._base.checks import InputError
-from .limits import LINE_CHARACTERS
+from .limits import LINE_CHARACTERS, check_columns, is_too_sparse
 from .rows import HEADER_SEARCH_LINES, HeaderTest, Rows, Table, note, trimmed, unique_names
 
 BLOCK_CHARACTERS = 1 << 24
 _DELIMITERS = ",;\t|"
 _LONGEST_CELL_LINES = 1000
+_QUOTED = re.compile(r'"[^"]*"')
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -41,6 +42,7 @@ def read_delimited(
     best, found = 0.0, None
     for candidate in delimiter or _DELIMITERS:
         above: list[list[str]] = []
+        check_columns(max(_QUOTED.sub("", line).count(candidate) + 1 for line in head))
         for end, cells in _head_records(head, candidate):
             if (score := is_header(cells)) > best:
                 best, found = score, (candidate, cells, list(above), end)
@@ -95,17 +97,19 @@ def _blocks(file: BinaryIO, encoding: str | None) -> Iterator[tuple[str, float]]
 
 
 def _whole_records(stream: TextIO) -> str:
-    parts = [stream.read(BLOCK_CHARACTERS) + _line(stream)]
+    text = stream.read(BLOCK_CHARACTERS)
+    parts = [text + _line(stream, begun=len(text) - text.rfind("\n") - 1)]
     quotes = parts[0].count('"')
     while quotes % 2 and parts[-1] and len(parts) < _LONGEST_CELL_LINES:
-        parts.append(_line(stream))
+        parts.append(_line(stream, begun=sum(map(len, parts[1:]))))
         quotes += parts[-1].count('"')
     return "".join(parts)
 
 
-def _line(stream: TextIO) -> str:
-    line = stream.readline(LINE_CHARACTERS)
-    if len(line) == LINE_CHARACTERS:
+def _line(stream: TextIO, begun: int = 0) -> str:
+    """The rest of a line of which `begun` characters have been read."""
+    line = stream.readline(max(0, LINE_CHARACTERS - begun))
+    if begun + len(line) >= LINE_CHARACTERS:
         raise InputError(f"a line must have under {LINE_CHARACTERS:,} characters; is this a table?")
     return line
 
@@ -127,7 +131,13 @@ def _batches(
     blocks: Iterator[tuple[str, float]], names: list[str], delimiter: str, line: int
 ) -> Iterator[tuple[Rows, float]]:
     for text, share in blocks:
+        end = line + text.count("\n")
+        text = text.rstrip("\n") + "\n" if text.endswith("\n\n") else text
         count = text.count("\n") + (not text.endswith("\n"))
+        if is_too_sparse(count * len(names), text.count(delimiter) + count // 16):
+            raise InputError(
+                f"from line {line}, most lines have far fewer cells than the header; is this a table?"
+            )
         spaced = _has_spaces_before_quotes(text, delimiter)
         cells = None if spaced else _regular(text, names, delimiter)
         if cells is not None and len(cells) == count:
@@ -135,7 +145,7 @@ def _batches(
         else:
             rows = _irregular(text, names, delimiter, spaced, line)
         yield rows.without_empty(), share
-        line += count
+        line = end
 
 
 def _has_spaces_before_quotes(text: str, delimiter: str) -> bool:

@@ -7,6 +7,18 @@ WHOLE_FILE_BYTES = 1 << 28
 UNPACKED_BYTES = 1 << 31
 """Of a workbook's contents."""
 LINE_CHARACTERS = 1 << 24
+COLUMNS = 1 << 14
+SPARSE_CELLS = 1 << 22
+"""Empty cells that a file does not spell out, beyond some for each that it does."""
+
+
+def is_too_sparse(cells: int, written: int) -> bool:
+    return cells > SPARSE_CELLS + 16 * written
+
+
+def check_columns(count: int) -> None:
+    if count > COLUMNS:
+        raise InputError(f"a table must have at most {COLUMNS:,} columns, got {count:,}")
 
 
 def check_bytes(what: str, size: int, limit: int) -> None:

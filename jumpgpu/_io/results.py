@@ -3,6 +3,7 @@
 import contextlib
 import io
 import json
+import re
 import tempfile
 from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import partial
@@ -20,6 +21,8 @@ _PLAIN_SUFFIXES = ("", "txt")
 _SHEET_ROWS, _SHEET_COLUMNS, _CELL_CHARACTERS = 1 << 20, 1 << 14, (1 << 15) - 1
 _SLICE_ROWS = 1 << 16
 _FORMULA = r"^(?:\s*[=+\-@]|[\t\r])"
+_OTHER_BREAKS = {",": r"[;\t\r\n]", "\t": r"[;,\r\n]"}
+"""Where a spreadsheet that is set for another separator would start a new cell, quotes or no quotes."""
 _SIGNED_NUMBER = r"(?i)^\s*[+-][$€£¥]?[\d.,'\s]*(?:e[+-]?\d+)?\s*(?:%|bps?|[$€£¥])?\s*$"
 
 Write = Callable[[pl.DataFrame], None]
@@ -151,7 +154,7 @@ def _all_numbers(batch: pl.DataFrame, names: Collection[str]) -> list[str]:
 
 def _delimited(part: pl.DataFrame, separator: str) -> memoryview:
     buffer = io.BytesIO()
-    pl.DataFrame([_inert(_flat(column)) for column in part]).write_csv(
+    pl.DataFrame([_inert_within(_inert(_flat(column)), separator) for column in part]).write_csv(
         buffer, include_header=False, separator=separator
     )
     return buffer.getbuffer()
@@ -177,6 +180,16 @@ def _inert(column: pl.Series) -> pl.Series:
         return column
     risky &= ~column.str.contains(_SIGNED_NUMBER)
     return ("'" + column).zip_with(risky.fill_null(False), column).alias(column.name)
+
+
+def _inert_within(column: pl.Series, separator: str) -> pl.Series:
+    """The same after each of the other separators, unless a plain number follows."""
+    breaks = _OTHER_BREAKS[separator]
+    if column.dtype != pl.String or not (risky := column.str.contains(rf'{breaks}[\s"]*[=+\-@]')).any():
+        return column
+    start = re.compile(rf'({breaks} *+)(?=[ "]*+(?:[=@]|[+-](?![\d.,% ]*+(?:{breaks}|$))))')
+    texts = column.filter(risky).unique()
+    return column.replace(texts, [start.sub(r"\1'", text) for text in texts])
 
 
 def _plainly_safe(column: pl.Series) -> bool:

@@ -9,6 +9,8 @@ import polars as pl
 
 from jumpgpu_backends import Array
 
+from .keywords import as_called
+
 HeaderTest = Callable[[list[str]], float]
 """Scores a line's trimmed cells: true or above 0 if they may be the header. The first best line is taken."""
 
@@ -21,7 +23,7 @@ class ReadingNote(UserWarning):
 
 
 def note(message: str) -> None:
-    warnings.warn(message, ReadingNote, stacklevel=2)
+    warnings.warn(as_called(message), ReadingNote, stacklevel=2)
 
 
 @dataclass(frozen=True)
@@ -72,12 +74,13 @@ class Table:
 
 def unique_names(names: Iterable[str]) -> list[str]:
     names = list(names)
+    written, counts = set(names), dict.fromkeys(names, 1)
     unique: dict[str, None] = {}
     for name in names:
-        candidate, count = name, 1
-        while candidate in unique or (count > 1 and candidate in names):
-            count += 1
-            candidate = f"{name}_{count}"
+        candidate = name
+        while candidate in unique or (candidate != name and candidate in written):
+            counts[name] += 1
+            candidate = f"{name}_{counts[name]}"
         unique[candidate] = None
     return list(unique)
 

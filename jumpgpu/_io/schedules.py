@@ -5,10 +5,12 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
+from zoneinfo import ZoneInfo
 
 from .._base.checks import InputError
 from .._inputs.curve import Curve
 from .dates import DAYS_A_YEAR, DateReader, years_between
+from .symbols import CLOSE, OPEN
 
 LONGEST_YEARS = 100
 SCHEDULES = ("dates", "dividends")
@@ -27,8 +29,8 @@ class Clock:
     today: dt.date | None
     dates: DateReader
 
-    def years(self, texts: Iterable[str], where: str) -> dict[str, float]:
-        """The years to each text that is a tenor or a date."""
+    def years(self, texts: Iterable[str], where: str, at: dt.time | None = None) -> dict[str, float]:
+        """The years to each text that is a tenor or a date. `at` is the time in New York of a bare date."""
         tenors = {text: _TENOR.fullmatch(text.strip().lower()) for text in texts}
         years = {
             text: number_in_list(found[1]) / _TENORS_A_YEAR[found[2][0]]
@@ -36,11 +38,37 @@ class Clock:
             if found
         }
         for text, date in self.dates.read((text for text in tenors if text not in years), where).items():
-            if self.today is None:
-                message = f"{where}{text.strip()!r} is a date, so the valuation date is needed: give --date"
-                raise InputError(message, "date")
-            years[text] = years_between(self.today, date)
+            years[text] = self._until(date, at, self.valuation_date(f"{where}{text.strip()!r} is a date"))
         return years
+
+    def valuation_date(self, why: str) -> dt.date:
+        if self.today is None:
+            raise InputError(f"{why}, so the valuation date is needed: give --date", "date")
+        return self.today
+
+    @staticmethod
+    def _until(date: dt.date, at: dt.time | None, today: dt.date) -> float:
+        days = years_between(today, date)
+        is_timed = isinstance(today, dt.datetime)
+        if at is None or (not is_timed and days):
+            return days
+        if isinstance(date, dt.datetime):
+            return days if is_timed else years_until(today, date)
+        # A dividend is out of the spot for the whole of its ex-date.
+        return 0.0 if at == OPEN and not days else years_until(today, dt.datetime.combine(date, at))
+
+
+def in_new_york(date: dt.date) -> dt.datetime:
+    if not isinstance(date, dt.datetime):
+        return dt.datetime.combine(date, CLOSE)
+    return date if date.tzinfo is None else date.astimezone(ZoneInfo("America/New_York")).replace(tzinfo=None)
+
+
+def years_until(today: dt.date, moment: dt.datetime) -> float:
+    """As in a chain: a bare date is its close in New York. A moment earlier on the same day is now."""
+    start, end = in_new_york(today), in_new_york(moment)
+    years = years_between(start, end)
+    return max(years, 0.0) if start.date() == end.date() else years
 
 
 @dataclass(frozen=True)
@@ -49,6 +77,10 @@ class Schedule:
     values: tuple[float, ...] = ()
     discounts: bool = False
     """Whether the values are discount factors."""
+    steps: bool = False
+    """Whether they are a `Curve`'s own, and not zero rates."""
+    proportions: tuple[float, ...] = ()
+    """Of dividends: the share of the spot that each pays, beside its cash."""
 
     def argument(self, field: str) -> Any:
         """What the field's class takes. Dates and dividends up to today are left out."""
@@ -56,7 +88,7 @@ class Schedule:
             return [time for time in self.times if time > 0]
         if field == "dividends":
             return [(time, amount) for time, amount in zip(self.times, self.values, strict=True) if time > 0]
-        if field in PIECEWISE:
+        if self.steps or field in PIECEWISE:
             return Curve(times=self.times, values=self.values)
         make = Curve.from_discount_factors if self.discounts else Curve.from_zero_rates
         # A curve often starts with a point for today, which says nothing.
@@ -70,7 +102,7 @@ def read_schedules(
     """Each text that is a list of times (for `dates`) or of time:value pairs."""
     entries = {text: entries_of(text, paired=field != "dates") for text in texts}
     times = {time for listed in entries.values() for time, _ in listed}
-    years = clock.years(sorted(times), where)
+    years = clock.years(sorted(times), where, {"dates": CLOSE, "dividends": OPEN}.get(field))
 
     def time_of(text: str) -> float:
         if (time := years[text] if text in years else number_in_list(text)) > LONGEST_YEARS:

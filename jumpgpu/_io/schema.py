@@ -4,7 +4,7 @@ import dataclasses
 import re
 import unicodedata
 from functools import cache
-from typing import Any
+from typing import Any, Literal, get_args, get_origin
 
 from .._inputs.contracts import Option
 from .._inputs.fields import Fields, ranges_of
@@ -23,7 +23,7 @@ def flag_of(field: str) -> str:
 
 def fields_of(record: type[Fields]) -> dict[str, Any]:
     """Each field's default, or `dataclasses.MISSING`."""
-    return {field.name: field.default for field in dataclasses.fields(record)}  # type: ignore[arg-type]
+    return {field.name: field.default for field in dataclasses.fields(record) if field.init}  # type: ignore[arg-type]
 
 
 def _exported(base: type[Fields]) -> list[Any]:
@@ -44,13 +44,29 @@ def styles() -> dict[str, type[Option]]:
     return {cls.__name__: cls for cls in _exported(Option) if "payoff" not in fields_of(cls)}
 
 
+def _words_of(record: type[Fields], name: str) -> list[str]:
+    """Empty unless the field is declared to be true or false, or one of some words."""
+    declared = {field.name: field.type for field in dataclasses.fields(record)}[name]  # type: ignore[arg-type]
+    if declared is bool:
+        return ["true", "false"]
+    return list(get_args(declared)) if get_origin(declared) is Literal else []
+
+
+def fits_a_cell(record: type[Fields], name: str) -> bool:
+    """A surface of volatilities, say, does not, and so comes only with a model object or file."""
+    return (
+        name in ranges_of(record) or name in ("kind", "dates", "dividends") or bool(_words_of(record, name))
+    )
+
+
 @cache
 def owners() -> dict[str, list[type[Fields]]]:
-    """Each field, with the contracts, market or models that have it."""
+    """Each field that fits a cell, with the contracts, market or models that have it."""
     found: dict[str, list[type[Fields]]] = {}
     for record in (*styles().values(), Market, *models().values()):
         for name in fields_of(record):
-            found.setdefault(name, []).append(record)
+            if fits_a_cell(record, name):
+                found.setdefault(name, []).append(record)
     return found
 
 
@@ -61,8 +77,7 @@ _SHORT_FORMS = {
     "model": {"bs": "BlackScholes", "bsm": "BlackScholes", "vg": "VarianceGamma"},
     "knock": {"knockin": "in", "knockout": "out"},
 }
-WORDS = tuple(_SHORT_FORMS)
-"""The fields that hold one word of a few."""
+TRUTH = dict.fromkeys(("true", "yes", "y", "1"), True) | dict.fromkeys(("false", "no", "n", "0"), False)
 
 
 def classes(field: str) -> dict[str, Any]:
@@ -72,12 +87,24 @@ def classes(field: str) -> dict[str, Any]:
     return models() if field == "model" else {}
 
 
+@cache
 def choices(field: str) -> list[str]:
-    return [*classes(field)] or {"kind": ["call", "put"], "knock": ["in", "out"]}[field]
+    """Empty unless the field holds one word of a few."""
+    if field == "kind":
+        return ["call", "put"]
+    words = (word for record in owners().get(field, []) for word in _words_of(record, field))
+    return [*classes(field)] or list(dict.fromkeys(words))
 
 
 def match_word(field: str, text: str) -> str | None:
     """The choice that a word stands for, in any letter case or in short."""
     word = simplified(text)
-    meant = _SHORT_FORMS[field].get(word, word).casefold()
+    if "true" in choices(field):
+        word = str(TRUTH.get(simplified(text.removesuffix(".0"))))
+    meant = _SHORT_FORMS.get(field, {}).get(word, word).casefold()
     return next((choice for choice in choices(field) if choice.casefold() == meant), None)
+
+
+def meaning_of(field: str, choice: str) -> Any:
+    """What the library takes for one of a field's `choices`."""
+    return (classes(field) | {"true": True, "false": False}).get(choice, choice)

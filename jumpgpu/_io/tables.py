@@ -3,7 +3,6 @@
 import contextlib
 import gzip
 import os
-import shutil
 import sys
 import tempfile
 import zlib
@@ -41,10 +40,10 @@ def open_table(
     with contextlib.ExitStack() as stack:
         file: Any = sys.stdin.buffer if str(source) == "-" else stack.enter_context(open(source, "rb"))
         if str(source) == "-" or not file.seekable():
-            file = _spooled(file, stack)
+            file = _spooled(file, stack, whole)
         if _start(file).startswith(b"\x1f\x8b"):
             try:
-                file = _spooled(gzip.GzipFile(fileobj=file), stack)
+                file = _spooled(gzip.GzipFile(fileobj=file), stack, whole)
             except (EOFError, zlib.error, gzip.BadGzipFile) as error:
                 raise InputError(f"{name} is a damaged gzip file: {error}") from None
         if not (start := _start(file)):
@@ -74,9 +73,11 @@ def read_table(source: str | os.PathLike[str], is_header: HeaderTest, **options:
     return table, Rows(pl.DataFrame(text), rows.lines, rows.too_long)
 
 
-def _spooled(stream: Any, stack: contextlib.ExitStack) -> Any:
+def _spooled(stream: Any, stack: contextlib.ExitStack, whole: bool) -> Any:
+    """What must be read `whole` is copied only until it is seen to be too long."""
     copy = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-    shutil.copyfileobj(stream, copy)
+    while not (whole and copy.tell() > WHOLE_FILE_BYTES) and (chunk := stream.read(1 << 20)):
+        copy.write(chunk)
     return copy
 
 
