@@ -1,5 +1,4 @@
 import array_api_strict
-import numpy as np
 import pytest
 
 import jumpgpu as jg
@@ -35,7 +34,7 @@ def backend(request):
 @pytest.fixture
 def price(backend, monkeypatch):
     """`jumpgpu.price`, run on each backend."""
-    monkeypatch.setattr("jumpgpu._pricing.api.choose_backend", lambda *args, **options: backend)
+    monkeypatch.setattr("jumpgpu._pricing.devices.choose_backend", lambda *args, **options: backend)
     return jg.price
 
 
@@ -43,6 +42,6 @@ def _real_gpu():
     from jumpgpu_backends import choose_backend
 
     try:
-        return choose_backend("cuda", True, "float64", work=np.inf, kernels_help=True)
+        return choose_backend("cuda", True, "float64")
     except jg.DeviceError as error:
         pytest.skip(f"needs a GPU: {error}")

@@ -1,6 +1,6 @@
 """Array primitives for jumpgpu's solvers. Internal: this package knows nothing of finance."""
 
-from .choice import choose_backend
+from .choice import Kernels, Work, choose_backend
 from .errors import DeviceError
 from .fusion import Table
 from .interpolation import Points, Readings
@@ -16,11 +16,13 @@ __all__ = [
     "Coupling",
     "DeviceError",
     "FactoredSteps",
+    "Kernels",
     "Matrices",
     "Points",
     "Readings",
     "State",
     "Steps",
     "Table",
+    "Work",
     "choose_backend",
 ]

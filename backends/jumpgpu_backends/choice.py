@@ -1,44 +1,99 @@
 """Which backend runs a job."""
 
-import itertools
 import os
 import re
 import sys
+from collections import defaultdict
+from dataclasses import dataclass, field
+from enum import Enum
 from functools import cache
+from typing import NamedTuple
 
 from .cpu.library import NumpyBackend
+from .cpu.waiting import without_compiling
 from .errors import DeviceError, DeviceNameError
 from .portable import Backend
 from .steps import Array
 
-SMALL_JOB = 2e6
-"""Node-steps that plain array code finishes sooner than the kernels can be loaded."""
+
+class Kernels(Enum):
+    """The families that are compiled apart, each named for its time step."""
+
+    FUSED = "fused"
+    FACTORED = "factored"
+    SPLIT = "split"
+
+
 GPU_JOB = 2e8
 """Node-steps from which "auto" looks for a GPU. The CPU finishes fewer before CUDA has started."""
 
+# Seconds on one core. Only their ratios matter.
+LOADING = 0.5
+"""To import Numba and read kernels from its cache."""
+COMPILING = 7.0
+"""One family."""
+LOST_A_CALL = 0.015
+"""What array code takes beyond the kernels' time, like the next."""
+LOST_A_NODE_STEP = {Kernels.FUSED: 3e-7, Kernels.FACTORED: 3e-7, Kernels.SPLIT: 7e-8}
+
 _COMPILED = f"{__package__}.cpu.compiled"
-_grid_jobs = itertools.count()
+
+
+class Work(NamedTuple):
+    """A call's work. A node-step takes one node of a grid through one time step."""
+
+    node_steps: float = 0.0
+    kernels: Kernels | None = None
+    """The family that would speed it up, if any."""
+    later_node_steps: float = 0.0
+    later_calls: int = 0
+    """How many more calls the same job is known to make."""
+
+
+_Family = tuple[Kernels | None, str]
+"""With its precision."""
+
+
+@dataclass
+class _History:
+    """What this process has done on the CPU. A race between threads can only delay a switch."""
+
+    finished_a_job: bool = False
+    lost: defaultdict[_Family, float] = field(default_factory=lambda: defaultdict(float))
+    """Seconds, by running array code."""
+    uncached: set[_Family] = field(default_factory=set)
+
+
+_history = _History()
 
 
 def choose_backend(
-    device: str, compiled: bool | None, precision: str, *, work: float, kernels_help: bool, like: Array = None
+    device: str, compiled: bool | None, precision: str, work: Work | None = None, like: Array = None
 ) -> Backend:
-    """The backend for a job of about `work` node-steps whose inputs were arrays such as `like`."""
-    device = resolve_device(device)
+    """The backend for a job whose inputs were arrays such as `like`.
+
+    If `compiled` is None, it may raise `NotCompiledError` in use. Then call `note_uncached` and choose again.
+    """
+    device, work = resolve_device(device), work or Work()
     home = _cuda_index(like)
     if device == "auto" and like is not None and home is None:
         import array_api_compat
 
         where = array_api_compat.device(like)
         return Backend(array_api_compat.array_namespace(like), where, precision, name=str(where))
-    if device.startswith("cuda") or (device == "auto" and (home is not None or work >= GPU_JOB)):
+    if device.startswith("cuda") or (device == "auto" and (home is not None or work.node_steps >= GPU_JOB)):
         index = int(device.removeprefix("cuda:")) if ":" in device else home
         try:
-            return cuda_backend(index, kernels_help if compiled is None else compiled, precision)
+            return cuda_backend(index, work.kernels is not None if compiled is None else compiled, precision)
         except DeviceError:
             if device != "auto":
                 raise
-    return cpu_backend(compiled, precision, work, kernels_help)
+    if compiled is None:
+        return _quickest_on_cpu(precision, work)
+    if not compiled:
+        return _array_code(precision)
+    _history.uncached.discard((work.kernels, precision))
+    return _kernels(precision)
 
 
 def resolve_device(device: object) -> str:
@@ -53,28 +108,65 @@ def resolve_device(device: object) -> str:
     return device
 
 
-def cpu_backend(compiled: bool | None, precision: str, work: float, kernels_help: bool) -> Backend:
-    if compiled is None:
-        # A script that prices once should not wait for the compiler; one that comes back will gain from it.
-        loaded = _COMPILED in sys.modules
-        compiled = loaded or (kernels_help and (next(_grid_jobs) > 0 or work > SMALL_JOB))
-    return _cpu_backend(bool(compiled), precision)
+def note_uncached(precision: str, work: Work) -> None:
+    _history.uncached.add((work.kernels, precision))
+
+
+def _quickest_on_cpu(precision: str, work: Work) -> Backend:
+    """Compile once array code would have lost as long as that takes, counting the work done and to come.
+
+    However long the process goes on, it then loses at most about twice what it would with foresight.
+    """
+    family, loaded = (work.kernels, precision), _COMPILED in sys.modules
+    may_be_cached = family not in _history.uncached
+    if work.kernels is None:
+        return _cached_kernels(precision) if loaded and may_be_cached else _array_code(precision)
+    rate = LOST_A_NODE_STEP[work.kernels]
+    lost = _history.lost[family] + LOST_A_CALL + rate * work.node_steps
+    at_stake = lost + LOST_A_CALL * work.later_calls + rate * work.later_node_steps
+    came_back = _history.finished_a_job
+    _history.finished_a_job |= not work.later_calls
+    if at_stake >= COMPILING:
+        _history.lost[family] = at_stake
+        return _kernels(precision)
+    # Loading is cheap enough to bet that a process that has come back will come again.
+    if may_be_cached and (loaded or came_back or at_stake >= LOADING):
+        return _cached_kernels(precision)
+    _history.lost[family] = lost
+    return _array_code(precision)
 
 
 @cache
-def _cpu_backend(compiled: bool, precision: str) -> Backend:
-    if not compiled:
-        return NumpyBackend(precision)
+def _array_code(precision: str) -> Backend:
+    return NumpyBackend(precision)
+
+
+@cache
+def _kernels(precision: str) -> Backend:
     from .cpu.compiled import CompiledBackend
 
     return CompiledBackend(precision)
 
 
+@cache
+def _cached_kernels(precision: str) -> Backend:
+    from .cpu.compiled import CompiledBackend
+
+    class CachedBackend(CompiledBackend):
+        activate = staticmethod(without_compiling)
+
+    return CachedBackend(precision)
+
+
 def cuda_backend(index: int | None, compiled: bool, precision: str) -> Backend:
+    """Whatever goes wrong is raised as a `DeviceError`."""
     from .cuda import library, probe, self_check
 
-    index = probe.usable_device(index)
-    return self_check.checked_backend(index, precision) if compiled else library.CupyBackend(index, precision)
+    with probe.as_device_error():
+        index = probe.usable_device(index)
+        if compiled:
+            return self_check.checked_backend(index, precision)
+        return library.CupyBackend(index, precision)
 
 
 def _cuda_index(array: Array) -> int | None:

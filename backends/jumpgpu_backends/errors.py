@@ -12,6 +12,14 @@ class DeviceNameError(DeviceError, ValueError):
     """What was given as a device is not the name of one."""
 
 
+class NotCompiledError(Exception):
+    """A job needs a kernel that is not cached, and is too small to wait for it."""
+
+
+def in_brief(error: BaseException) -> str:
+    return f"{type(error).__name__}: {' '.join(str(error).split()):.200}"
+
+
 def is_out_of_memory(error: BaseException) -> bool:
     """Only CuPy's pool raises `MemoryError`; CUDA's libraries allocate for themselves."""
     return isinstance(error, MemoryError) or any(status in str(error) for status in _NO_MEMORY)

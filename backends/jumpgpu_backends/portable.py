@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from . import factoring, interpolation, scans
+from .errors import is_out_of_memory
 from .factored import FactoredStepper, stage_by_stage
 from .fusion import with_floats_as
 from .interpolation import Points
@@ -91,13 +92,19 @@ class Backend:
         while start < count:
             try:
                 done = work(slice(start, min(start + size, count)))
-            except MemoryError:
-                if size == 1:
+            except Exception as error:
+                if size == 1 or not is_out_of_memory(error):
                     raise
-                size = (size + 1) // 2
             else:
                 start += size
                 yield done
+                continue
+            # Only here has the traceback let go of the failed tile's arrays.
+            self.release_memory()
+            size = (size + 1) // 2
+
+    def release_memory(self) -> None:
+        """Give back what is held for reuse."""
 
     def fused(self, function: Callable[..., Any], *operands: Any, dtype: Any = None) -> Any:
         """`function(xp, *operands)`, with its floating outputs cast to `dtype`: one launch on a GPU.

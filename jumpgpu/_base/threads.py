@@ -1,9 +1,12 @@
 """Runs the chunks of a call on a pool of threads."""
 
+import math
 import os
 import threading
 from collections.abc import Callable
+from functools import cache
 from numbers import Integral
+from pathlib import Path
 
 import numpy as np
 
@@ -12,6 +15,7 @@ from .progress import progress_bar
 
 MAX_THREADS = 1024
 _LARGE_BLOCK = 31 << 20
+_ROOT = Path("/")
 
 
 class _Worker(threading.local):
@@ -38,7 +42,35 @@ def thread_count(threads: int | None) -> int:
         return _checked_count("threads", threads, int(threads) if whole else 0)
     if setting := os.environ.get("JUMPGPU_THREADS", "").strip():
         return _checked_count("JUMPGPU_THREADS", setting, int(setting) if setting.isdecimal() else 0)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return math.ceil(min(cores, _cpu_quota(_ROOT)))
+
+
+@cache
+def _cpu_quota(root: Path) -> float:
+    """How many cores' time Linux allows, by the tightest of this process's control groups and their parents."""
+    mount, quotas = root / "sys/fs/cgroup", [math.inf]
+    for line in _read(root / "proc/self/cgroup").splitlines():
+        controllers, _, name = line.partition(":")[2].partition(":")
+        if controllers and "cpu" not in controllers.split(","):
+            continue
+        group = Path(name.lstrip("/"))
+        for folder in (mount / controllers / level for level in (group, *group.parents)):
+            # Version 2 has both numbers in one file. No limit is "max" there, and -1 in version 1.
+            files = ("cpu.cfs_quota_us", "cpu.cfs_period_us") if controllers else ("cpu.max",)
+            numbers = [
+                int(word) for file in files for word in _read(folder / file).split() if word.isdecimal()
+            ]
+            if len(numbers) == 2 and all(numbers):
+                quotas.append(numbers[0] / numbers[1])
+    return min(quotas)
+
+
+def _read(path: Path) -> str:
+    try:
+        return path.read_text("utf-8", "replace")
+    except OSError:
+        return ""
 
 
 def _checked_count(name: str, given: object, count: int) -> int:

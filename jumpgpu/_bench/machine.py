@@ -35,7 +35,7 @@ def automatic_choice() -> str:
     """What device="auto" would choose, and why."""
     device = resolve_device("auto")
     try:
-        gpu = None if device == "cpu" else probe.usable_device(int(device[5:]) if ":" in device else None)
+        gpu = None if device == "cpu" else _working_gpu(int(device[5:]) if ":" in device else None)
     except DeviceError as error:
         if device == "auto":
             return f"cpu, because {error}"
@@ -49,13 +49,21 @@ def automatic_choice() -> str:
     )
 
 
+def _working_gpu(index: int | None) -> int:
+    with probe.as_device_error():
+        index = probe.usable_device(index)
+        kernel_fault(index, "float64")  # It raises if the device is not fit to check the kernels.
+    return index
+
+
 def _gpu(index: int) -> dict[str, Any]:
     try:
-        probe.usable_device(index)
+        with probe.as_device_error():
+            probe.usable_device(index)
+            faults = {precision: kernel_fault(index, precision) for precision in PRECISIONS}
+            return asdict(probe.describe(index)) | {"kernel_faults": faults, "problem": None}
     except DeviceError as error:
         return {"device": f"cuda:{index}", "problem": str(error)}
-    faults = {precision: kernel_fault(index, precision) for precision in PRECISIONS}
-    return asdict(probe.describe(index)) | {"kernel_faults": faults, "problem": None}
 
 
 def _processor() -> str:

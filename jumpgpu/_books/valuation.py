@@ -1,6 +1,6 @@
 """Prices the rows of a book."""
 
-import itertools
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -14,8 +14,9 @@ from jumpgpu_backends import Array
 from .._base.checks import InputError
 from .._inputs.contracts import Digital, European
 from .._inputs.market import Market
-from .._inputs.models import Model, has_stochastic_variance
+from .._inputs.models import Model
 from .._pricing.api import price_quietly
+from .._pricing.devices import followed_by
 from .._pricing.greeks import resolve
 from .._pricing.result import host_columns, status_codes
 from .._problem.status import STATUSES
@@ -24,13 +25,8 @@ from .book import Book, Faults, Future, Share
 from .futures import future_values
 from .groups import Group, attempt, groups, linear_groups, make
 
-_FEW_PROBLEMS = 24
-"""Plain array code solves this many sooner than the kernels can be compiled."""
-
 CASH_GREEKS = {"cash_delta": "delta", "cash_gamma": "gamma"}
 """Greeks in money, which add up across underlyings, each with the one that it is made from."""
-
-_books_priced = itertools.count()
 
 Advance = Callable[[float], None]
 """Told each further share of a job that is done."""
@@ -137,12 +133,12 @@ class Pricer:
         values = {name: np.full(len(book), np.nan) for name in ("price", "error", *solved)}
         codes = np.zeros(len(book), np.int8)
         work = list(groups(book, faults, in_pieces=self.settings.get("client") is None))
-        settings = self.settings | ({"compiled": False} if self._better_not_compile(work) else {})
-        for group in work:
-            asked: dict[str, Any] = settings | {
+        for group, later in zip(work, _what_follows(work), strict=True):
+            asked: dict[str, Any] = self.settings | {
                 "greeks": [name for name in solved if _has_greek(group.model, name)]
             }
-            rows, result = group.attempt(partial(price_quietly, **asked), faults)
+            with followed_by(*later):
+                rows, result = group.attempt(partial(price_quietly, **asked), faults)
             if result is not None:
                 codes[rows] = status_codes(result)
                 for name, column in host_columns(result).items():
@@ -156,14 +152,13 @@ class Pricer:
         size = np.prod(factors, axis=0) if "quantity" in book.columns else None
         return Valuation(values, faults.written_over(statuses), size, book)
 
-    def _better_not_compile(self, work: list[Group]) -> bool:
-        """A process that prices one small book should not wait for the compiler."""
-        solves = 1 + 2 * len(set(self.greeks) - {"delta", "gamma", "theta"})
-        on_grid = [group for group in work if group.style not in (European, Digital)]
-        return (
-            next(_books_priced) == 0
-            and self.settings.get("compiled") is None
-            and self.settings.get("device", "auto") in ("auto", "cpu")
-            and sum(group.problems for group in on_grid) * solves <= _FEW_PROBLEMS
-            and not any(has_stochastic_variance(group.model) for group in on_grid)
-        )
+
+def _what_follows(work: list[Group]) -> list[tuple[int, float]]:
+    """For each group, how many later ones need a grid, and their problems under its model over its own."""
+    calls, problems, following = 0, Counter[type[Model]](), []
+    for group in reversed(work):
+        following.append((calls, problems[group.model] / max(group.problems, 1)))
+        if group.style not in (European, Digital):
+            calls += 1
+            problems[group.model] += group.problems
+    return following[::-1]

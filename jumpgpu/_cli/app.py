@@ -16,6 +16,7 @@ from .. import __version__
 from .._base.checks import InputError
 from .bench import bench
 from .calibrate import calibrate
+from .compile import compile_kernels
 from .convergence import convergence
 from .info import info
 from .ladder import ladder
@@ -43,6 +44,7 @@ app.command()(calibrate)
 app.add_typer(plots, name="plot")
 app.command()(convergence)
 app.command()(info)
+app.command("compile")(compile_kernels)
 app.command()(bench)
 
 

@@ -78,7 +78,7 @@ def _check(dtype: str | None, tol: float, seconds: float) -> None:
 
 
 def _backends(names: list[str], dtypes: tuple[str, ...]) -> list[Backend]:
-    chosen = (choose_backend(name, True, d, work=inf, kernels_help=True) for name in names for d in dtypes)
+    chosen = (choose_backend(name, True, d) for name in names for d in dtypes)
     return list({(backend.name, backend.precision): backend for backend in chosen}.values())
 
 

@@ -6,7 +6,7 @@ from typing import Any, ParamSpec, cast
 
 import numpy as np
 
-from jumpgpu_backends import choose_backend
+from jumpgpu_backends import Backend, Work
 
 from .._base.checks import InputError, brief, check_tolerance
 from .._base.threads import run_chunks, thread_count
@@ -20,6 +20,7 @@ from .._problem.method import Method, Request
 from .._problem.status import NOT_FINITE
 from .automatic import Automatic
 from .cluster import price_on_cluster
+from .devices import kernels_for, run_on_device
 from .greeks import in_money, needs, resolve
 from .planning import plan
 from .result import Gathering, Result, warn_of_misses
@@ -64,11 +65,11 @@ def price(
         greeks: Names such as "delta", "gamma", "theta", "vega", "rho", "dividend_rho" and "d_sigma", or "all".
         method: One of `jumpgpu.methods`. The default is the fastest that meets `tol`.
         device: "auto", "cpu", "cuda" or "cuda:N".
-        compiled: False runs plain array code, True the kernels. The default uses the kernels, but spares
-            the first small job of a process the wait for them.
+        compiled: False runs plain array code, True the kernels. The default uses the kernels once
+            they are worth the wait to load or compile them.
         dtype: "float64" (the default) or "float32".
         progress: Show a progress bar on standard error.
-        threads: How many CPU threads to use. The default is JUMPGPU_THREADS, or else every core.
+        threads: How many CPU threads to use. The default is JUMPGPU_THREADS, or else every core allowed.
         client: A `dask.distributed.Client`, whose workers share the distinct problems among them.
     """
     method = _AUTOMATIC if method is None else method
@@ -86,15 +87,14 @@ def price(
         task = partial(price_quietly, **settings, compiled=compiled, dtype=precision, threads=threads or 1)
         devices = price_on_cluster(client, task, job, (option, model, market), gathered, progress)
         return gathered.result(job.shape, like, devices)
-    work, kernels_help = method._work(job.problems, tol)
-    backend = choose_backend(device, compiled, precision, work=work, kernels_help=kernels_help, like=like)
     derivatives, bumps = needs(names, model)
-    request = Request(float(tol), derivatives, backend, bumps)
+    node_steps, kernels_help = method._work(job.problems, tol)
+    work = Work(node_steps * (1 + len(bumps)), kernels_for(model) if kernels_help else None)
     columns, codes = gathered.columns, gathered.codes
 
-    def price_chunk(chunk: slice) -> None:
+    def price_chunk(request: Request, chunk: slice) -> None:
         # Overflow in one element must not stop the others; it is reported in that element's status.
-        with backend.activate(), np.errstate(all="ignore"):
+        with request.backend.activate(), np.errstate(all="ignore"):
             batch, elements = job.batch(chunk)
             values = _solve(batch, method, request)
             unit = 1.0 if isinstance(option, Digital) else job.strike[elements]
@@ -104,10 +104,18 @@ def price(
             for name in names:
                 columns[name][elements] = unit * in_money(name, values.derivatives, batch, job.spot[elements])
 
-    if len(codes):
-        workers = workers if backend.threaded else 1
-        run_chunks(price_chunk, job.chunks(backend.chunk_problems, workers), workers, progress)
-    return gathered.result(job.shape, like, backend.name)
+    def price_all(backend: Backend) -> str:
+        if len(codes):
+            request, count = (
+                Request(float(tol), derivatives, backend, bumps),
+                workers if backend.threaded else 1,
+            )
+            run_chunks(
+                partial(price_chunk, request), job.chunks(backend.chunk_problems, count), count, progress
+            )
+        return backend.name
+
+    return gathered.result(job.shape, like, run_on_device(price_all, device, compiled, precision, work, like))
 
 
 def price_quietly(option: Option, model: Model, market: Market, **settings: Any) -> Result:

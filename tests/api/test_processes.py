@@ -15,6 +15,7 @@ import pytest
 
 import jumpgpu as jg
 import jumpgpu_backends
+from jumpgpu._base import threads
 from typical import LEVY_MODELS, MARKET, MERTON, PUTS, miss
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX processes")
@@ -61,6 +62,30 @@ def test_threads_share_a_batch_without_changing_it(compiled):
     assert miss(one.price, three.price) < 1e-4
 
 
+@pytest.mark.parametrize(
+    ("groups", "files", "count"),
+    [
+        ("0::/", {"cpu.max": "150000 100000"}, 2),
+        ("0::/", {"cpu.max": "max 100000"}, 8),
+        ("0::/", {"cpu.max": "1600000 100000"}, 8),
+        ("0::/pod/job", {"pod/cpu.max": "300000 100000", "pod/job/cpu.max": "500000 100000"}, 3),
+        ("5:memory:/a\n4:cpu,cpuacct:/a", {"cpu,cpuacct/cpu.cfs_quota_us": "5000"}, 1),
+        ("4:cpu,cpuacct:/", {"cpu,cpuacct/cpu.cfs_quota_us": "-1"}, 8),
+        ("", {}, 8),
+    ],
+)
+def test_threads_follow_a_containers_quota(tmp_path, monkeypatch, groups, files, count):
+    period = {"cpu,cpuacct/cpu.cfs_period_us": "100000"}
+    tree = {"proc/self/cgroup": groups} | {f"sys/fs/cgroup/{k}": v for k, v in (files | period).items()}
+    for name, text in tree.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(f"{text}\n")
+    monkeypatch.setattr(threads, "_ROOT", tmp_path)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda process: range(8), raising=False)
+    monkeypatch.delenv("JUMPGPU_THREADS", raising=False)
+    assert (threads.thread_count(None), threads.thread_count(20)) == (count, 20)
+
+
 def test_concurrent_calls_give_what_they_give_alone():
     def price(model):
         return jg.price(PUTS, model, MARKET, tol=1e-4, greeks="delta", compiled=True).price
@@ -84,8 +109,8 @@ def test_a_forked_child_prices_after_its_parent_has():
 
 
 @posix_only
-@pytest.mark.parametrize("threads", [1, 2])
-def test_ctrl_c_stops_a_long_batch(threads):
+@pytest.mark.parametrize("workers", [1, 2])
+def test_ctrl_c_stops_a_long_batch(workers):
     # One chunk takes minutes, so the workers must stop in the middle of it.
     script = f"""
         import signal, threading
@@ -102,7 +127,7 @@ def test_ctrl_c_stops_a_long_batch(threads):
         march.checkpoint = announce
         grid = jg.methods.PIDE(space_steps=1 << 15, time_steps=10_000)
         try:
-            price(1024, threads={threads}, compiled=True, method=grid)
+            price(1024, threads={workers}, compiled=True, method=grid)
         except KeyboardInterrupt:
             print(threading.active_count(), price(1).price[0])
     """
@@ -136,3 +161,43 @@ def test_the_kernels_run_where_no_cache_can_be_written(tmp_path):
     assert float(found) == pytest.approx(FIRST_PRICE, abs=1e-3)
     assert done.stderr.count("compiling") == 1
     assert not list(tmp_path.rglob("*.nbi"))
+
+
+def test_a_changed_helper_file_invalidates_a_cached_kernel(tmp_path):
+    files = {
+        "__init__": "",
+        "constant": "STEP = 1",
+        "helpers": "from .constant import STEP\n@helper\ndef step():\n    return STEP",
+        "main": "from . import helpers\n@kernel\ndef entry():\n    return helpers.step()",
+    }
+    (package := tmp_path / "toy").mkdir()
+    for name, text in files.items():
+        (package / f"{name}.py").write_text(
+            f"from jumpgpu_backends.cpu.compiling import helper, kernel\n{text}\n"
+        )
+    script = "from toy.main import entry; print(entry(), len(entry.stats.cache_hits))"
+    assert [run(script, cwd=tmp_path).stdout for _ in range(2)] == ["1 0\n", "1 1\n"]
+    (package / "constant.py").write_text("STEP = 2\n")
+    assert run(script, cwd=tmp_path).stdout == "2 0\n"
+
+
+def test_with_an_empty_cache_a_short_script_compiles_nothing(tmp_path):
+    script = "print(*(price(count, threads=2).price[0] for count in (1, 1, 40, 1)))"
+    done = run(script, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)})
+    assert [float(word) for word in done.stdout.split()] == pytest.approx([FIRST_PRICE] * 4, abs=1e-3)
+    assert "compiling" not in done.stderr
+    assert not list(tmp_path.rglob("*.nbi"))
+
+
+def test_after_the_compile_command_a_large_first_call_finds_its_kernels(cli):
+    assert cli("compile")[:2] == (0, "The float64 kernels for cpu are compiled.\n")
+    script = """
+        from jumpgpu_backends import choice
+
+        put, market = jg.American("put", strike=100, expiry=1), jg.Market(spot=100, rate=0.03)
+        jg.price(put, jg.Heston(v0=0.05, kappa=np.linspace(1, 3, 8), theta=0.04, xi=0.4, rho=-0.7), market)
+        price(100), price(1), jg.price(put, jg.NIG(alpha=15, beta=-5, delta=0.5), market)
+        print("numba" in sys.modules, choice._array_code.cache_info().misses)
+    """
+    done = run(script)
+    assert (done.stdout, done.stderr) == ("True 0\n", "")

@@ -13,7 +13,7 @@ def backend(backend, precision):
     """Each backend, in each precision."""
     if type(backend) is Backend:
         return Backend(backend.xp, backend.device, precision)
-    return choose_backend(backend.name, backend.compiled, precision, work=0, kernels_help=True)
+    return choose_backend(backend.name, backend.compiled, precision)
 
 
 @pytest.fixture

@@ -5,12 +5,12 @@ from jumpgpu_backends.cpu.library import NumpyBackend
 BACKEND = NumpyBackend()
 
 
-def sizes(count, fitting, most=None):
+def sizes(count, fitting, most=None, error=MemoryError):
     """The tiles' sizes, when `fitting` members should fit in a tile and `most` really do."""
 
     def work(tile):
         if most is not None and tile.stop - tile.start > most:
-            raise MemoryError
+            raise error
         return range(count)[tile]
 
     tiles = list(BACKEND.map_tiles(count, int(BACKEND.tile_bytes() / fitting), work))
@@ -25,8 +25,24 @@ def test_tiles_are_even_and_fit():
     assert sizes(2, 0.5) == [1, 1]
 
 
-def test_tiles_halve_when_memory_runs_out():
-    assert sizes(16, 16, most=5) == [4, 4, 4, 4]
+@pytest.mark.parametrize(
+    "error",
+    [
+        MemoryError,
+        RuntimeError("CUFFT_ALLOC_FAILED"),
+        RuntimeError("CUBLAS_STATUS_ALLOC_FAILED"),
+        RuntimeError("cudaErrorMemoryAllocation: out of memory"),
+        RuntimeError("CUDA_ERROR_OUT_OF_MEMORY: out of memory"),
+    ],
+    ids=str,
+)
+def test_tiles_halve_when_memory_runs_out(error):
+    assert sizes(16, 16, most=5, error=error) == [4, 4, 4, 4]
+
+
+def test_no_other_error_is_tried_again():
+    with pytest.raises(RuntimeError):
+        sizes(16, 16, most=5, error=RuntimeError("CUFFT_INVALID_SIZE"))
 
 
 def test_memory_too_short_for_one_member_is_an_error():

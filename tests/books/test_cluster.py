@@ -51,7 +51,7 @@ def test_a_task_holds_every_strike_of_its_problems():
 
 
 def test_prices_match_one_process_and_are_made_on_the_workers(client, alone, monkeypatch):
-    monkeypatch.setattr("jumpgpu._pricing.api.choose_backend", None)
+    monkeypatch.setattr("jumpgpu._pricing.devices.choose_backend", None)
     assert_matches(jg.price(OPTION, MODEL, MARKET, client=client, **SETTINGS), alone)
 
 

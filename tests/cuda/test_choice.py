@@ -2,19 +2,27 @@
 
 import subprocess
 import sys
+import threading
 
 import array_api_strict
 import numpy as np
 import pytest
 
+import jumpgpu as jg
 from cuda_emulator import modules
-from jumpgpu_backends import DeviceError, choose_backend
+from jumpgpu_backends import DeviceError, Kernels, Work, choose_backend
 from jumpgpu_backends.choice import GPU_JOB
-from jumpgpu_backends.cuda import kernels
+from jumpgpu_backends.cuda import kernels, probe
+from jumpgpu_backends.cuda.compiled import KernelBackend
+from typical import MARKET, MERTON, PUTS
+
+
+class CuFFTError(RuntimeError):
+    pass
 
 
 def choose(device="auto", compiled=False, work=GPU_JOB, like=None):
-    return choose_backend(device, compiled, "float64", work=work, kernels_help=True, like=like)
+    return choose_backend(device, compiled, "float64", Work(work, Kernels.FUSED), like)
 
 
 def raising(error, **attributes):
@@ -103,6 +111,52 @@ def test_a_missing_library_is_named(emulated, monkeypatch):
 def test_a_full_device(emulated):
     emulated.largest_allocation = 0
     assert_explained("cannot be opened.*its memory")
+
+
+def test_no_current_device(emulated, monkeypatch, cli):
+    monkeypatch.setitem(modules.runtime.members, "getDevice", raising(RuntimeError("cudaErrorUnknown")))
+    assert_explained("cannot be used just now.*cudaErrorUnknown")
+    assert "gives cpu, because the GPU cannot be used just now" in cli("info").out
+
+
+@pytest.mark.parametrize("error", [MemoryError("no room"), CuFFTError("CUFFT_EXEC_FAILED")], ids=str)
+def test_a_passing_error_in_the_self_check_is_not_remembered(emulated, monkeypatch, cli, error):
+    with monkeypatch.context() as patch:
+        patch.setattr(KernelBackend, "solve_tridiagonal", raising(error))
+        assert choose(compiled=True).name == "cpu"
+        assert cli("info").out.count(str(error)) == 3  # For each GPU, and for "auto".
+    backend = choose(compiled=None)
+    assert (backend.name, backend.compiled) == ("cuda:0", True)
+
+
+def test_under_auto_a_job_that_fails_on_the_gpu_runs_on_the_cpu(emulated, monkeypatch):
+    monkeypatch.setattr("jumpgpu_backends.choice.GPU_JOB", 0)
+    probe.usable_device(0)
+    emulated.largest_allocation = 0
+    with pytest.warns(RuntimeWarning, match=r"ran on the CPU, because cuda:0 failed \(MemoryError"):
+        result = jg.price(PUTS, MERTON, MARKET, compiled=False)
+    assert result.device == "cpu"
+    np.testing.assert_array_equal(
+        result.price, jg.price(PUTS, MERTON, MARKET, compiled=False, device="cpu").price
+    )
+    with pytest.raises(MemoryError):
+        jg.price(PUTS, MERTON, MARKET, compiled=False, device="cuda")
+
+
+def test_only_a_long_compile_says_so(emulated, monkeypatch, capsys):
+    monkeypatch.setattr(modules.RawModule, "compile", lambda self: None)
+    kernels.build("", ())
+    assert capsys.readouterr().err == ""
+
+    def outlast_the_timer(self):
+        for timer in threading.enumerate():
+            if isinstance(timer, threading.Timer):
+                timer.join(10)
+
+    monkeypatch.setattr(kernels, "SILENT_SECONDS", 0)
+    monkeypatch.setattr(modules.RawModule, "compile", outlast_the_timer)
+    kernels.build("", ())
+    assert "compiling the GPU kernels" in capsys.readouterr().err
 
 
 def test_kernels_that_give_wrong_answers_are_not_used(emulated, monkeypatch):

@@ -119,7 +119,7 @@ def test_running_out_of_memory_halves_the_tile(emulated):
     whole = jg.price(PUTS, model, MARKET, method=grid, device="cuda")
     emulated.largest_allocation = 24 * 257 * 8
     halved = jg.price(PUTS, model, MARKET, method=grid, device="cuda")
-    assert emulated.counts["refusals"]
+    assert emulated.counts["releases"] == emulated.counts["refusals"] > 0
     np.testing.assert_allclose(halved.price, whole.price, atol=1e-12)
 
 

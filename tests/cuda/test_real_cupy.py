@@ -13,7 +13,7 @@ import jumpgpu_backends
 from cuda_emulator.arrays import ATTRIBUTES, METHODS, VIEWS
 from cuda_emulator.modules import MODULES, Module
 from jumpgpu._bench import machine
-from jumpgpu_backends import choose_backend
+from jumpgpu_backends import Work, choose_backend
 from jumpgpu_backends.cuda import probe
 
 PUT, MARKET = jg.American("put", strike=100, expiry=0.25), jg.Market(spot=100, rate=0.05)
@@ -73,7 +73,7 @@ def test_the_keywords_that_we_pass_exist(cupy):
 def test_without_a_driver_auto_falls_back_and_cuda_explains_itself(cupy):
     if "CUDA driver" in probe.versions():
         pytest.skip("this machine has an NVIDIA driver")
-    assert choose_backend("auto", False, "float64", work=1e15, kernels_help=True).name == "cpu"
+    assert choose_backend("auto", False, "float64", Work(1e15)).name == "cpu"
     with pytest.raises(jg.DeviceError, match="no NVIDIA driver was found; install one"):
         jg.price(PUT, MERTON, MARKET, device="cuda")
 

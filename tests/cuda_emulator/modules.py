@@ -123,10 +123,10 @@ def _transform(name):
     return transform
 
 
-def _fft(name):
+def _fft(name, **more):
     transforms = {kind: _transform(kind) for kind in ("rfft", "irfft", "fft", "ifft")}
     others = _each("fftn ifftn rfftn irfftn hfft ihfft fftshift ifftshift", standard.fft, _of_array)
-    return Module(name, **transforms, **others, **_each("fftfreq rfftfreq", np.fft, _frequencies))
+    return Module(name, **transforms, **others, **more, **_each("fftfreq rfftfreq", np.fft, _frequencies))
 
 
 def _frequencies(function):
@@ -138,7 +138,13 @@ def _frequencies(function):
     return call
 
 
-_pool = Module("cupy.cuda.MemoryPool", free_bytes=lambda: 0, used_bytes=lambda: 0, get_limit=lambda: 0)
+_pool = Module(
+    "cupy.cuda.MemoryPool",
+    free_bytes=lambda: 0,
+    used_bytes=lambda: 0,
+    get_limit=lambda: 0,
+    free_all_blocks=lambda: machine.counts.update(releases=1),
+)
 runtime = Module(
     "cupy.cuda.runtime",
     getDeviceCount=lambda: machine.devices,
@@ -158,7 +164,7 @@ cupy = Module(
     asarray=_asarray,
     asnumpy=DeviceArray.get,
     empty=_empty,
-    fft=_fft("cupy.fft"),
+    fft=_fft("cupy.fft", config=Module("cupy.fft.config", get_plan_cache=lambda: machine.plans)),
     cuda=Module("cupy.cuda", Device=Device, runtime=runtime),
     get_default_memory_pool=lambda: _pool,
 )

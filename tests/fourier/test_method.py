@@ -24,7 +24,7 @@ def test_every_backend_agrees(price, model):
     option = jg.European([["call"], ["put"]], strike=STRIKES, expiry=[[0.01], [1.0]])
     found = price(option, model, MARKET, tol=1e-8, greeks=("gamma", "theta"))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("jumpgpu._pricing.api.choose_backend", lambda *args, **options: Backend(np, "cpu"))
+        patch.setattr("jumpgpu._pricing.devices.choose_backend", lambda *args, **options: Backend(np, "cpu"))
         expected = jg.price(option, model, MARKET, tol=1e-8, greeks=("gamma", "theta"))
     for column in ("price", "gamma", "theta"):
         np.testing.assert_allclose(getattr(found, column), getattr(expected, column), rtol=1e-6, atol=1e-7)
@@ -93,7 +93,7 @@ def test_float32_meets_a_loose_tolerance_and_flags_a_tight_one(style, model, xp,
     option = style("put", strike=STRIKES[1:-1], expiry=0.5)
     exact = jg.price(option, model, MARKET, tol=1e-10).price
     backend = Backend(xp, xp.zeros(1).device, "float32")
-    monkeypatch.setattr("jumpgpu._pricing.api.choose_backend", lambda *args, **options: backend)
+    monkeypatch.setattr("jumpgpu._pricing.devices.choose_backend", lambda *args, **options: backend)
     loose = jg.price(option, model, MARKET, tol=1e-4, dtype="float32")
     with pytest.warns(jg.ToleranceWarning):
         tight = jg.price(option, model, MARKET, tol=1e-8, dtype="float32")

@@ -45,7 +45,7 @@ def mixed(index=slice(None), style=jg.European):
 def assert_same_as_alone(price, method, style=jg.European):
     together = price(*mixed(style=style), method=method, greeks="all" if style is jg.European else "delta")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("jumpgpu._pricing.api.choose_backend", lambda *args, **options: NumpyBackend())
+        patch.setattr("jumpgpu._pricing.devices.choose_backend", lambda *args, **options: NumpyBackend())
         for i in range(4):
             alone = jg.price(*mixed(i, style), method=method, greeks=list(together.greeks))
             assert together.price[i] == pytest.approx(alone.price, abs=1e-7)

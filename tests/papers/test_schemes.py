@@ -113,7 +113,7 @@ def test_every_backend_agrees(price, monkeypatch, scheme, early_exercise):
     market = jg.Market(spot=100, rate=0.05, dividend_yield=0.03)
     method = PIDE(space_steps=24, time_steps=5, scheme=scheme, early_exercise=early_exercise)
     found = price(options, BUSY_MERTON, market, method=method).price
-    monkeypatch.setattr("jumpgpu._pricing.api.choose_backend", lambda *args, **options: NumpyBackend())
+    monkeypatch.setattr("jumpgpu._pricing.devices.choose_backend", lambda *args, **options: NumpyBackend())
     np.testing.assert_allclose(found, jg.price(options, BUSY_MERTON, market, method=method).price, atol=1e-8)
 
 

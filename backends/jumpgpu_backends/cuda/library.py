@@ -40,6 +40,11 @@ class CupyBackend(Backend):
                 available = min(available, limit - pool.used_bytes())
         return max(available, 0) // 4
 
+    def release_memory(self) -> None:
+        """cuFFT and cuBLAS allocate outside CuPy's pool, so what that holds is of no use to them."""
+        self.cupy.fft.config.get_plan_cache().clear()
+        self.cupy.get_default_memory_pool().free_all_blocks()
+
     def toeplitz(self, weights: Array, method: ProductMethod) -> Callable[[Array], Array]:
         if method == "fft" or weights.shape[-2:-1] != (1,):
             return super().toeplitz(weights, method)

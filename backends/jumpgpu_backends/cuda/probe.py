@@ -1,11 +1,13 @@
 """Finds out whether a GPU can be used, by using it, and says why not."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
 from typing import Any
 
-from ..errors import DeviceError
+from ..errors import DeviceError, in_brief
 
 INSTALL = "pip install 'jumpgpu[cuda13]' (or 'jumpgpu[cuda12]', if nvidia-smi shows CUDA 12)"
 STUB_LIBRARY, INSUFFICIENT_DRIVER, NO_DEVICE, DRIVER_MISMATCH = 34, 35, 100, 803
@@ -19,6 +21,17 @@ class Gpu:
     capability: str
     free_bytes: int
     total_bytes: int
+
+
+@contextmanager
+def as_device_error() -> Iterator[None]:
+    """For the failures that have no message of their own. A warning that was made an error is not one."""
+    try:
+        yield
+    except (DeviceError, Warning):
+        raise
+    except Exception as error:
+        raise DeviceError(f"the GPU cannot be used just now ({in_brief(error)}); check nvidia-smi") from error
 
 
 def usable_device(index: int | None) -> int:
@@ -71,7 +84,7 @@ def _cupy() -> Any:
         if isinstance(error, ModuleNotFoundError) and error.name == "cupy":
             raise DeviceError(f"CuPy is not installed; {INSTALL}") from None
         cure = f"remove every cupy package, then {INSTALL}"
-        raise DeviceError(f"CuPy is installed but cannot be imported ({_brief(error)}); {cure}") from error
+        raise DeviceError(f"CuPy is installed but cannot be imported ({in_brief(error)}); {cure}") from error
 
 
 def _explain_driver(runtime: Any, error: Exception) -> str:
@@ -83,7 +96,9 @@ def _explain_driver(runtime: Any, error: Exception) -> str:
             "the NVIDIA driver's library and kernel module differ in version; reboot, or reinstall the driver"
         )
     if status not in (STUB_LIBRARY, INSUFFICIENT_DRIVER):
-        return f"CUDA cannot start ({_brief(error)}); check nvidia-smi, and start workers by spawn, not fork"
+        return (
+            f"CUDA cannot start ({in_brief(error)}); check nvidia-smi, and start workers by spawn, not fork"
+        )
     # CUDA reports a missing driver as one that is too old.
     if status == STUB_LIBRARY or not (driver := runtime.driverGetVersion()):
         return "no NVIDIA driver was found; install one, or in a container pass the GPU in"
@@ -109,8 +124,8 @@ def _exercise(index: int) -> None:
     except Exception as error:
         if library is None or isinstance(error, MemoryError):
             cure = "see in nvidia-smi whether another process holds it or its memory"
-            raise DeviceError(f"cuda:{index} cannot be opened ({_brief(error)}); {cure}") from error
-        cause = f"the CUDA library {library} is missing or does not work on cuda:{index} ({_brief(error)})"
+            raise DeviceError(f"cuda:{index} cannot be opened ({in_brief(error)}); {cure}") from error
+        cause = f"the CUDA library {library} is missing or does not work on cuda:{index} ({in_brief(error)})"
         raise DeviceError(
             f"{cause}; {INSTALL}. Cards older than compute capability 7.5 need cuda12"
         ) from error
@@ -118,7 +133,3 @@ def _exercise(index: int) -> None:
 
 def _dotted(version: int) -> str:
     return f"{version // 1000}.{version % 1000 // 10}"
-
-
-def _brief(error: Exception) -> str:
-    return f"{type(error).__name__}: {' '.join(str(error).split()):.200}"

@@ -6,6 +6,7 @@ from functools import cache
 
 from .. import samples
 from ..cpu.library import NumpyBackend
+from ..errors import may_pass
 from ..portable import Backend
 from ..steps import Contact
 from .compiled import KernelBackend
@@ -33,9 +34,9 @@ def kernel_fault(index: int, precision: str) -> str | None:
                 error = samples.relative_error(backend.download(job()), reference())
                 if error > samples.ROUNDINGS * backend.epsilon:
                     return f"the {name} differs from the CPU's by {error:.1e}"
-    except MemoryError:
-        raise  # This may pass, so it must not be remembered.
     except Exception as error:
+        if may_pass(error):
+            raise  # So that it is not remembered.
         return f"they failed to compile or run ({type(error).__name__}: {error})"
     return None
 
