@@ -1,19 +1,24 @@
-"""Time to a given accuracy, beside the fastest peer, in one run.
+"""Time to a given accuracy on one thread, beside the fastest peer, in one run. Prints a Markdown table.
 
 jumpgpu gets only a tolerance. Both sides' errors are measured from a solve 10 times tighter.
 """
 
-from dataclasses import dataclass
+import argparse
+import time
+from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
+import fourier_stepping
 import jumpgpu as jg
 import peer_pricers as peers
-from timing import best_seconds
+from fourier_stepping import Grid
+from timing import timed
 
 STRIKES = np.linspace(80, 120, 101)
-SCENARIOS = 2000
+SCENARIOS = 500
 MERTON = {"sigma": 0.15, "intensity": 0.1, "jump_mean": -0.9, "jump_std": 0.45}
 CGMY = {"C": 0.42, "G": 4.37, "M": 191.2, "Y": 1.0102}
 GAMMA = {
@@ -23,79 +28,119 @@ GAMMA = {
 }
 BATES = {"v0": 0.04, "kappa": 2, "theta": 0.04, "xi": 0.25, "rho": -0.5, "intensity": 0.2}
 BATES |= {"jump_mean": -0.5, "jump_std": 0.4}
+EXPONENTS = {
+    jg.Merton: fourier_stepping.merton,
+    jg.CGMY: fourier_stepping.cgmy,
+    jg.VarianceGamma: fourier_stepping.variance_gamma,
+}
 
 
-@dataclass(frozen=True)
-class Row:
-    name: str
-    ours: object
-    tol: float
-    peer_name: str
-    peer: object
-    peer_calls: int = 1
-    """How often the peer must run to do the same work."""
+class Case(NamedTuple):
+    model: type
+    parameters: dict
+    expiry: float
+    rate: float
+    strike: object = STRIKES
+    spot: object = 100.0
+    option: Callable = partial(jg.American, "put")
 
+    def price(self, tol):
+        option, market = (
+            self.option(strike=self.strike, expiry=self.expiry),
+            jg.Market(spot=self.spot, rate=self.rate),
+        )
+        model = self.model(**self.parameters)
+        return jg.price(option, model, market, tol=tol, device="cpu", compiled=True, threads=1).price
 
-def pricer(model, parameters, expiry, rate, strike=STRIKES, spot=100.0, contract=jg.American, kind="put"):
-    def run(tol):
-        option, market = contract(kind, strike=strike, expiry=expiry), jg.Market(spot=spot, rate=rate)
-        return jg.price(option, model(**parameters), market, tol=tol, device="cpu").price
-
-    return run
+    def by_stepping(self, grid):
+        """The baseline, for each model in turn."""
+        models = zip(*map(np.ravel, self.parameters.values()), strict=True)
+        exponents = (
+            partial(EXPONENTS[self.model], **dict(zip(self.parameters, x, strict=True))) for x in models
+        )
+        terms = (self.strike, self.spot, self.expiry, self.rate, grid)
+        return np.array([fourier_stepping.american_puts(exponent, *terms) for exponent in exponents])
 
 
 def rows():
+    """The workload's name, its case and tolerance, and the peer's name and call."""
+    merton, cgmy = Case(jg.Merton, MERTON, 0.25, 0.05), Case(jg.CGMY, CGMY, 0.25, 0.06)
+    gamma = Case(jg.VarianceGamma, GAMMA, 0.5, 0.05)
     shocks = np.random.default_rng(0).uniform(0.7, 1.3, (len(MERTON), SCENARIOS, 1))
     shocked = {name: value * shock for (name, value), shock in zip(MERTON.items(), shocks, strict=True)}
-    merton, cgmy = partial(pricer, jg.Merton, MERTON, 0.25, 0.05), partial(pricer, jg.CGMY, CGMY, 0.25, 0.06)
-    gamma, spots = partial(pricer, jg.VarianceGamma, GAMMA, 0.5, 0.05), [90.0, 100.0, 110.0]
-    bates, black_scholes = (
-        pricer(jg.Bates, BATES, 0.5, 0.03, 100, spots),
-        pricer(jg.BlackScholes, {"sigma": 0.2}, 1, 0.05),
-    )
-    coarse = "QuantLib", partial(peers.quantlib_merton_strip, STRIKES, 70, 200, 24, 0.01, 2.0)
-    fine = "QuantLib", partial(peers.quantlib_merton_strip, STRIKES, 200, 800, 64, 0.015, 2.8)
-    fst_cgmy, fst_gamma = (
-        ("cedardev", peers.fst_cgmy_put),
-        ("cedardev", partial(peers.fst_variance_gamma_put, **GAMMA)),
-    )
-    qdfp, sinc = (
-        partial(peers.quantlib_black_scholes_strip, STRIKES),
-        partial(peers.sinc_merton_calls, STRIKES),
-    )
-    return [
-        Row("Merton, 101 strikes", merton(), 1e-5, *coarse),
-        Row("Merton, 101 strikes", merton(), 1e-6, *fine),
-        Row(
-            "Merton, 2,000 models x 101 strikes",
-            pricer(jg.Merton, shocked, 0.25, 0.05),
+    for name, case, tol, grid in (
+        ("Merton,", merton, 1e-5, Grid(1024, 3.6, 3.0, 32, 4)),
+        ("Merton,", merton, 1e-6, Grid(4096, 3.2, 2.0, 512, 2)),
+        (
+            f"Merton, {SCENARIOS} models x",
+            merton._replace(parameters=shocked),
             1e-5,
-            *coarse,
-            SCENARIOS,
+            Grid(1024, 3.6, 3.0, 32, 4),
         ),
-        Row("CGMY, 101 strikes", cgmy(), 1e-6, *fst_cgmy, 101),
-        Row("Variance Gamma, 101 strikes", gamma(), 1e-6, *fst_gamma, 101),
-        Row("Bates, 3 spots", bates, 1e-5, "FE COS", partial(peers.cos_bates_puts, spots, 1, 64)),
-        Row("Bates, 3 spots", bates, 1e-6, "FE COS", partial(peers.cos_bates_puts, spots, 6, 256)),
-        Row("Merton, one price", merton(100), 1e-6, "FE PROJ", peers.proj_merton_put),
-        Row("CGMY, one price", cgmy(98, 90), 1e-6, *fst_cgmy),
-        Row("Variance Gamma, one price", gamma(100), 1e-6, *fst_gamma),
-        Row("Black-Scholes, 101 strikes", black_scholes, 1e-6, "QuantLib QdFp", qdfp),
-        Row("Merton, 101 European calls", merton(contract=jg.European, kind="call"), 1e-8, "FE SINC", sinc),
-    ]
+        ("CGMY,", cgmy, 1e-6, Grid(8192, 2.0, 2.5, 512, 2)),
+        ("Variance Gamma,", gamma, 1e-5, Grid(1024, 0.6, 1.0, 32, 2)),
+        ("Variance Gamma,", gamma, 1e-6, Grid(8192, 0.6, 1.0, 1024, 2)),
+    ):
+        yield f"{name} 101 strikes", case, tol, "Fourier stepping", partial(case.by_stepping, grid)
+
+    bates = Case(jg.Bates, BATES, 0.5, 0.03, 100, [90.0, 100.0, 110.0])
+    for tol, settings in ((1e-5, (1, 64)), (1e-6, (6, 256))):
+        yield "Bates, 3 spots", bates, tol, "FE COS", partial(peers.cos_bates_puts, bates.spot, *settings)
+
+    fst_gamma = partial(peers.fst_variance_gamma_put, **GAMMA)
+    for name, case, peer_name, peer, cheapest, settled in (
+        (
+            "Merton",
+            merton._replace(strike=100),
+            "FE PROJ",
+            peers.proj_merton_put,
+            (1, 4, 512, 5.0),
+            (6, 3, 2048, 6.0),
+        ),
+        (
+            "CGMY",
+            cgmy._replace(strike=98, spot=90),
+            "cedardev",
+            peers.fst_cgmy_put,
+            (4, 3, 256, 1.5),
+            (8, 4, 2048, 2.0),
+        ),
+        (
+            "Variance Gamma",
+            gamma._replace(strike=100),
+            "cedardev",
+            fst_gamma,
+            (8, 2, 256, 0.4),
+            (6, 3, 1024, 0.8),
+        ),
+    ):
+        yield f"{name}, one price", case, 1e-6, peer_name, partial(peer, *cheapest)
+        yield f"{name}, one price", case, 1e-6, f"{peer_name}, settled", partial(peer, *settled)
+
+    black_scholes, qdfp = Case(jg.BlackScholes, {"sigma": 0.2}, 1, 0.05), peers.quantlib_black_scholes_strip
+    yield "Black-Scholes, 101 strikes", black_scholes, 1e-6, "QuantLib QdFp", partial(qdfp, STRIKES)
+    calls = merton._replace(option=partial(jg.European, "call"))
+    yield "Merton, 101 European calls", calls, 1e-8, "FE SINC", partial(peers.sinc_merton_calls, STRIKES)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--cpu-time", action="store_true", help="count processor time, for a busy machine")
+    clock = time.process_time if parser.parse_args().cpu_time else time.perf_counter
+    print("| Workload | `tol` | jumpgpu, ms | Error | Peer | Peer, ms | Peer's error | Ratio |")
+    print("|---|---|--:|--:|---|--:|--:|--:|")
+    for name, case, tol, peer_name, peer in rows():
+        truth = case.price(tol / 10)
+        (ours, our_time), (theirs, their_time) = (
+            timed(work, runs=2, budget=1.0, clock=clock) for work in (partial(case.price, tol), peer)
+        )
+        assert np.all(np.abs(ours - truth) <= tol * np.asarray(case.strike))
+        print(
+            f"| {name} | {tol:.0e} | {1e3 * our_time:,.2f} | {np.abs(ours - truth).max():.0e} | {peer_name} "
+            f"| {1e3 * their_time:,.2f} | {np.abs(theirs - truth).max():.0e} | {their_time / our_time:,.2f} |",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":
-    print("| Workload | `tol` | jumpgpu, ms | Error | Peer | Peer, ms | Peer's error | Ratio |")
-    print("|---|---|--:|--:|---|--:|--:|--:|")
-    for row in rows():
-        truth = row.ours(row.tol / 10)
-        error = np.abs(row.ours(row.tol) - truth).max()
-        assert error <= row.tol * STRIKES.max()
-        theirs = f"{np.abs(row.peer() - truth).max():.0e}" if row.peer_calls == 1 else ""
-        ours, peer = best_seconds(partial(row.ours, row.tol)), row.peer_calls * best_seconds(row.peer)
-        cells = [row.name, f"{row.tol:.0e}", f"{1e3 * ours:.3g}", f"{error:.0e}", row.peer_name]
-        print(
-            "| " + " | ".join([*cells, f"{1e3 * peer:,.2f}", theirs, f"{peer / ours:,.1f}"]) + " |",
-            flush=True,
-        )
+    main()

@@ -3,13 +3,13 @@
 import time
 
 
-def timed(work, runs=3, budget=0.0):
+def timed(work, runs=3, budget=0.0, clock=time.perf_counter):
     """The result of `work`, and its fastest time in at least `runs` runs and `budget` seconds after the first."""
     seconds = []
     while len(seconds) < runs or sum(seconds[1:]) < budget:
-        start = time.perf_counter()
+        start = clock()
         result = work()
-        seconds.append(time.perf_counter() - start)
+        seconds.append(clock() - start)
     return result, min(seconds)
 
 
