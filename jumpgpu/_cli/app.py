@@ -19,6 +19,7 @@ from .calibrate import calibrate
 from .compile import compile_kernels
 from .convergence import convergence
 from .info import info
+from .iv import iv
 from .ladder import ladder
 from .plot import plots
 from .price import price
@@ -40,6 +41,7 @@ app = typer.Typer(
 # The commands, in the order that --help lists them.
 app.command()(price)
 app.command()(ladder)
+app.command()(iv)
 app.command()(calibrate)
 app.add_typer(plots, name="plot")
 app.command()(convergence)

@@ -105,7 +105,7 @@ def open_job(
     source, model = _source(path, fields), fields.get("model", "")
     models = model_files(model) if os.path.isdir(model) else [model]
     with all_or_nothing([source, options.market, *models, *more]) as create, contextlib.ExitStack() as stack:
-        file, format = _open_output(options.output, options.format, create)
+        file, format = open_output(options.output, options.format, create)
         book = stack.enter_context(_open_input(source, fields, options))
         client = stack.enter_context(dask_client(options.scheduler))
         settings = {
@@ -170,7 +170,7 @@ def _open_input(
     )
 
 
-def _open_output(
+def open_output(
     path: Path | None, format: str | None, create: Callable[[Path], BinaryIO]
 ) -> tuple[BinaryIO | None, str]:
     from .._io.results import BINARY, choose_format

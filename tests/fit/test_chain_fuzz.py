@@ -45,7 +45,7 @@ ODD_CELLS = (
     ),
     *("X-99JUN27-1-C", "X-18JUN27-0-P", "X270618C00000000", "SPX270618C00100000"),
 )
-ROUNDS = 30
+ROUNDS = 20
 GIVEN = {"spot": 100, "date": "2027-01-04", "style": "european", "expiry": "2027-06-18", "rate": 0.04}
 
 

@@ -199,7 +199,7 @@ def two_markets(header, first, second):
 @pytest.mark.parametrize("header", ["Symbol", "Ticker", "UnderlyingSymbol", "secid"])
 def test_underlyings_are_never_mixed(read, header):
     text, given = two_markets(header, "1", "12"), EUROPEAN | {"expiry": "165d"}
-    with pytest.raises(jg.InputError, match=r"more than one root \(1, 12\); give --root"):
+    with pytest.raises(jg.InputError, match=r"more than one root \(1, 12\); give root="):
         read(text, **given)
     with pytest.raises(jg.InputError, match=r"root must be one that the file has \(1, 12\), got Z"):
         read(text, **given, root="z")
@@ -207,10 +207,10 @@ def test_underlyings_are_never_mixed(read, header):
 
 
 def test_days_are_never_mixed_whatever_their_column_is_called(read):
-    with pytest.raises(jg.InputError, match=r"more than one date \(2027-01-04, 2027-01-05\); give --date"):
+    with pytest.raises(jg.InputError, match=r"more than one date \(2027-01-04, 2027-01-05\); give date="):
         read(text_of("two_days"), style="european")
     text, given = two_markets("Stichtag", "2027-01-04", "2027-01-05"), EUROPEAN | {"expiry": "165d"}
-    with pytest.raises(jg.InputError, match=r"\(2027-01-04, 2027-01-05\).*--column date=Stichtag"):
+    with pytest.raises(jg.InputError, match=r"\(2027-01-04, 2027-01-05\).*columns={'date': 'Stichtag'}"):
         read(text, **given)
     assert_vol(read(text, **given, columns={"date": "Stichtag"}), 0.25)
 

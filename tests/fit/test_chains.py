@@ -49,7 +49,7 @@ def test_the_old_cboe_layout_and_settlement_at_the_open(read, time):
 
 
 def test_an_unknown_time_zone_is_asked_about(read):
-    with pytest.raises(jg.InputError, match=r"time zone.*--date"):
+    with pytest.raises(jg.InputError, match=r"time zone.*date="):
         read(OLD_CBOE.replace(" ET", " IST"))
     assert read(OLD_CBOE.replace(" ET", " IST"), rate=0, date="2020-09-04 12:00").dropped == {"zero bid": 1}
 
@@ -111,7 +111,7 @@ def test_dropped_quotes_are_counted_by_reason(read):
 
 @pytest.mark.parametrize("missing", ["spot", "date", "rate", "style"])
 def test_what_the_file_does_not_say_is_asked_for(missing):
-    with pytest.raises(jg.InputError, match=f"--{missing}") as error:
+    with pytest.raises(jg.InputError, match=f"give {missing}=") as error:
         jg.read_chain(EXAMPLES / "acme_chain.csv", **AMERICAN | {missing: None})
     assert error.value.field == missing
 
@@ -120,7 +120,7 @@ def test_what_the_file_does_not_say_is_asked_for(missing):
     ("text", "message", "cure"),
     [
         ("symbol,price\nA260618C00100000,5\nB260618C00100000,6", "more than one root", {"root": "b"}),
-        ("strike,expiry,kind,price\n100,06/07/2026,c,6", "--date-order", {"date_order": "dmy"}),
+        ("strike,expiry,kind,price\n100,06/07/2026,c,6", "date_order='dmy'", {"date_order": "dmy"}),
         ("strike,expiry,kind,price\n100,30,c,6", "name the column days", None),
         ("strike,expiry,kind,bid,ask\n100,1,c,0,1", r"no usable quote \(1 zero bid\)", None),
         ("strike,expiry,bid,ask\n100,1,1,2", "no header", None),

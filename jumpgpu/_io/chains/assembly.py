@@ -37,8 +37,6 @@ def dividends_in_years(
                 f"dividends must be pairs of a time and an amount, got {dividend!r}", "dividends"
             )
         time, amount = dividend
-        if today is None and reader.read([str(time)], "dividends: "):
-            raise must_be_given("date", f"the dividend on {time} needs the date of the quotes")
         years = Clock(today, reader).years([str(time)], "dividends: ").get(str(time))
         if years is None or years > 0:
             timed.append((time if years is None else years, amount))
@@ -78,7 +76,7 @@ class Assembly:
         if premium is None and spot is not None and units.premiums_are_coins(prices, spot, is_crypto):
             note(
                 "the premiums were read as units of the underlying, as on Deribit, and turned into cash at "
-                "each expiry's forward; if they are cash, give --premium cash (premium= in Python)"
+                "each expiry's forward; --premium can say that they are 'cash'"
             )
             premium, self.defaults["premium"] = "underlying", "in units of the underlying"
         if spot is None and (premium == "underlying" or not self._infers):

@@ -36,7 +36,7 @@ def parity_market(lines: Lines, expiry: Array, given: Market, rate_is_given: boo
     if not lines:
         message = (
             "too few strikes have both a call and a put to infer the forward from parity; "
-            "give --rate and --dividend-yield (rate= and dividend_yield= in Python)"
+            "give --rate and --dividend-yield"
         )
         raise InputError(message, "dividend_yield" if rate_is_given else "rate")
     years = np.array(list(lines))
@@ -77,7 +77,7 @@ def doubt_rate(free: Lines, rates: Market | None) -> None:
     found = f"put-call parity implies a rate of {implied:z.1%} to {years:.3g} years"
     if rates is None:
         if abs(implied) > _ODD_RATE + error:
-            note(f"{found}; check the quotes, or give --rate (rate= in Python)")
+            note(f"{found}; check the quotes, or give --rate")
         return
     given = -np.log(present_values(rates, years)[1]) / years
     if abs(implied - given) > _RATE_SLACK + error:

@@ -128,10 +128,8 @@ class Layout:
     def refusal(self, name: str, missing: Collection[str]) -> InputError:
         found = ", ".join(f"{field} ({header[:40]!r})" for field, header in self.sources().items())
         first, *_ = missing
-        cures = [f"Name a column with --column {first}=HEADER (columns= in Python)"]
-        cures += [
-            f"give --{field} ({field}=) for all rows" for field in ("expiry", "kind") if field in missing
-        ]
+        cures = [f"Name a column with --column {first}=HEADER"]
+        cures += [f"give --{field} for all rows" for field in ("expiry", "kind") if field in missing]
         headers = listing((repr(header) for header in self.headers if header), 40)
         message = (
             f"{name} has no header for {', '.join(missing)}; it needs {WANTED}.\n"

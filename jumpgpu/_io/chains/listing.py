@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import polars as pl
 
 from jumpgpu_backends import Array
 
@@ -162,13 +163,12 @@ class QuoteReader:
 
     def _each(self, side: Side, field: str, read: Callable[[str], Any]) -> Array:
         """`read` of each cell of a column that may be absent."""
-        values = np.full(len(self._rows.lines), None, object)
-        if field in side:
-            texts = self._rows.cells[:, side[field]].to_list()
-            known = {text: read(text) for text in set(texts) if text and text.strip()}
-            for index, text in enumerate(texts):
-                values[index] = known.get(text)
-        return values
+        if field not in side:
+            return np.full(len(self._rows.lines), None, object)
+        column = self._rows.cells[:, side[field]].fill_null("")
+        texts = column.unique().to_list()
+        values = np.fromiter((read(text) if text.strip() else None for text in texts), object, len(texts))
+        return values[column.cast(pl.Enum(texts)).to_physical().to_numpy()]
 
     def _is_blank(self, side: Side, field: str) -> Array:
         return ~_known(self._each(side, field, str))
@@ -219,7 +219,7 @@ def _kind_in_strike(text: str) -> str | None:
 
 
 def _known(values: Array) -> Array:
-    return np.array([value is not None for value in values], bool)
+    return np.not_equal(values, np.array(None))
 
 
 def _first(values: Array, otherwise: Array) -> Array:

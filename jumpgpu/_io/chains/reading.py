@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from ..._implied.chain import Chain
+from ..keywords import naming_keywords
 
 
 def read_chain(
@@ -49,4 +50,5 @@ def read_chain(
     arguments = dict(locals())
     from .sheet import QuoteSheet
 
-    return QuoteSheet(**arguments).chain
+    with naming_keywords():
+        return QuoteSheet(**arguments).chain

@@ -4,6 +4,7 @@ import polars as pl
 
 from ..._base.checks import InputError
 from ..columns import listing
+from ..keywords import column_flag
 from ..rows import note
 from .sieve import Sieve
 
@@ -32,9 +33,10 @@ def refuse_a_mixture(sieve: Sieve, unread: pl.DataFrame) -> None:
         note(f"{found}, and all were kept; check that the file holds one underlying at one time")
         return
     label = min(labels, key=pl.Series.n_unique)
+    flags = " or ".join(column_flag(field, label.name) for field in ("date", "underlying"))
     message = (
         f"{found}, and column {label.name!r} tells them apart ({listing(label.drop_nulls().unique().sort())}); "
-        f"name it with --column date={label.name} or --column underlying={label.name}, and pick one with "
-        "--date or --root (columns=, date= and root= in Python)"
+        f"name it with {flags}, and pick one with "
+        "--date or --root"
     )
     raise InputError(message, "columns")

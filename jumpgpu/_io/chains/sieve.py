@@ -16,12 +16,14 @@ from ..rows import note
 from ..symbols import CLOSE, underlying_of
 from .listing import Listed
 
+_MOMENT = 1e-9
+"""In years: less than a second."""
 FLAWS = ("unreadable", "expired", "zero bid", "no ask", "crossed")
 """The reasons for a drop that lie in the quote itself, and not in the user's choice of quotes."""
 
 
 def must_be_given(field: str, reason: str) -> InputError:
-    return InputError(f"{reason}; give --{field} ({field}= in Python)", field)
+    return InputError(f"{reason}; give --{field}", field)
 
 
 def only_value(field: str, values: Iterable[Any]) -> Any:
@@ -74,7 +76,7 @@ class Sieve:
         self._pick("kind", kind, listed.kind)
         self._pick("expiry", _day(expiry), np.array([_day(each) for each in listed.expiry], object))
         self._keep_the_latest()
-        self._drop("expired", self.years <= 0)
+        self._drop("expired", self.years < _MOMENT)
         self._drop("zero bid", ~(listed.bid > 0))
         self._drop("no ask", ~(listed.ask > 0))
         self._drop("crossed", listed.bid > listed.ask)
@@ -155,7 +157,7 @@ class Sieve:
             )
             note(
                 f"each contract's last quote up to {now:%H:%M} in New York was taken, and not those of "
-                f"{shown}; --date (date= in Python) with a time picks another"
+                f"{shown}; --date with a time picks another"
             )
 
     def _years_to(self, expiry: dt.date | float) -> float:

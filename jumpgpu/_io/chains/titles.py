@@ -67,5 +67,5 @@ def _in_zone(time: dt.datetime, title: str, zone: str) -> dt.datetime:
         return time + dt.timedelta(hours=_HOURS_BEHIND_NEW_YORK[american[1] or american[2]])
     if zone in _HOURS_AHEAD_OF_UTC:
         return time.replace(tzinfo=dt.timezone(dt.timedelta(hours=_HOURS_AHEAD_OF_UTC[zone])))
-    message = f"the time zone of {title!r} is not known; give New York's time with --date (date= in Python)"
+    message = f"the time zone of {title!r} is not known; give New York's time with --date"
     raise InputError(message, "date")
