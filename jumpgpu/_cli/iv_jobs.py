@@ -22,6 +22,7 @@ from .._inputs.contracts import American, European
 from .._inputs.market import Market
 from .._io.atomic import all_or_nothing
 from .._io.chains import layouts
+from .._io.chains.sieve import VOID
 from .._io.columns import named_columns
 from .._io.numbers import NumberReader
 from .._io.results import table_writer, write_table
@@ -65,7 +66,7 @@ def invert_chain(path: str, flags: QuoteFlags, options: BookFlags, summary: VolS
         print(sheet.chain, end="\n\n" if file is None else "\n", file=sys.stderr)
         chosen, terms = sheet.table()
         reasons = sheet.sieve.reasons[chosen]
-        live = ~np.isin(reasons, ["unreadable", "expired"])
+        live = ~np.isin(reasons, VOID)
         option, market, bid, ask = sheet.quoted(chosen[live])
         prices = with_mid(bid, ask) if sheet.has_spreads else {"mid": bid}
         for name, values in prices.items():
@@ -114,6 +115,7 @@ def invert_book(path: str, flags: QuoteFlags, options: BookFlags, summary: VolSu
     reader.note_unused_defaults()
     report = reader.report()
     report.sources |= {field: column for column, field in quoted.items()}
+    report.defaults.pop("multiplier", None)
     report.unused = [column for column in report.unused if column not in quoted]
     print(*map(printable, str(report).split("\n")), sep="\n", file=sys.stderr)
 

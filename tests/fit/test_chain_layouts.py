@@ -95,6 +95,7 @@ def test_a_vendors_file_however_it_is_saved(read, name, given, vol, save):
         table("Type,Bid,Ask,Strike,Type,Bid,Ask", "Call,{cb},{ca},{k},Put,{pb},{pa}"),
         table("strike,bid_x,ask_x,bid_y,ask_y", "{k},{cb},{ca},{pb},{pa}"),
         table("Strike,Bid,Ask", "{k} C,{cb},{ca}", "P{k},{pb},{pa}"),
+        table("strike,cp,bid,ask", "CHF {k},c,{cb},{ca}", "{k} GBP,p,{pb},{pa}"),
         table("strike,cp,bid1,ask1,bid2,ask2", "{k},c,{cb},{ca},1,20", "{k},p,{pb},{pa},1,20"),
         table("symbol,strike,cp,bid,ask", "ID{k}C,{k},c,{cb},{ca}", "ID{k}P,{k},p,{pb},{pa}"),
         table("ticker,bid,ask", "O:Z270618C{k:05}000,{cb},{ca}", "O:Z270618P{k:05}000,{pb},{pa}"),
@@ -117,8 +118,9 @@ def test_last_trades_stand_in_for_quotes_aloud(read):
 def test_kind_and_expiry_fill_in_or_pick(read):
     given = EUROPEAN | {"rate": 0.04, "dividend_yield": 0}
     assert_vol(read(table("strike,bid,ask", "{k},{pb},{pa}"), **given, kind="P", expiry=165 / 365), 0.25)
-    chain = read(text_of("barchart"), **given, kind="Call", expiry=dt.date(2027, 6, 18))
+    chain = read(text_of("barchart"), **EUROPEAN, kind="Call", expiry=dt.date(2027, 6, 18))
     assert (set(chain.option.kind), chain.dropped) == ({"call"}, {"of another kind": 5})
+    assert_vol(chain, 0.25)
     with pytest.raises(jg.InputError, match=r"expiry must be one that the file has \(2027-06-18\)"):
         read(text_of("barchart"), **given, expiry="2027-06-19")
 

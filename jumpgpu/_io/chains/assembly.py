@@ -22,7 +22,7 @@ from .parity import Prices
 from .sieve import Sieve, must_be_given, only_value
 
 _STYLES: dict[str | None, type[European | American]] = {"European": European, "American": American}
-_SPOT_DRIFT = 0.01
+_SPOT_DRIFT = 0.005
 """How far the underlying may move while a chain is being saved."""
 
 
@@ -76,7 +76,7 @@ class Assembly:
         if premium is None and spot is not None and units.premiums_are_coins(prices, spot, is_crypto):
             note(
                 "the premiums were read as units of the underlying, as on Deribit, and turned into cash at "
-                "each expiry's forward; --premium can say that they are 'cash'"
+                "each expiry's forward; --premium overrides this"
             )
             premium, self.defaults["premium"] = "underlying", "in units of the underlying"
         if spot is None and (premium == "underlying" or not self._infers):

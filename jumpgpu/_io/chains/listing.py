@@ -27,7 +27,7 @@ _YES = {"1", "1.0", "true", "y", "yes"}
 MOST_YEARS = 15
 _LARGEST = 1e15
 """Of a strike or a price. Feeds mark a missing one by the largest float."""
-_KIND_IN_STRIKE = r"(?i)^\s*(call|put|[cp]e?)\s*|\s*(call|put|[cp]e?)\s*$"
+_KIND_IN_STRIKE = r"(?i)^\s*(?:(call|put|[cp]e?)\s*(\d.*)|(.*\d)\s*(call|put|[cp]e?))\s*$"
 """As in 90.00C."""
 
 
@@ -70,7 +70,7 @@ class QuoteReader:
             if texts.str.contains(r"^[\s$]*\d[\d ,.]*[.,]\d+\s*$").any():
                 layout.reread("underlying", "spot")
         cells = {
-            position: rows.cells[:, position].str.replace(_KIND_IN_STRIKE, "")
+            position: rows.cells[:, position].str.replace(_KIND_IN_STRIKE, "${2}${3}")
             if field == "strike"
             else rows.cells[:, position]
             for side in layout.sides.values()
@@ -215,7 +215,7 @@ class QuoteReader:
 
 def _kind_in_strike(text: str) -> str | None:
     found = re.search(_KIND_IN_STRIKE, text[:100])
-    return match_word("kind", found[0]) if found else None
+    return match_word("kind", found[1] or found[4]) if found else None
 
 
 def _known(values: Array) -> Array:

@@ -4,6 +4,7 @@ import datetime as dt
 import os
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -28,7 +29,7 @@ from .assembly import Assembly, dividends_in_years
 from .frames import frame_table
 from .listing import MOST_YEARS, QuoteReader
 from .repeats import refuse_a_mixture
-from .sieve import FLAWS, Sieve
+from .sieve import NO_MID, VOID, Sieve
 
 
 class QuoteSheet:
@@ -65,7 +66,7 @@ class QuoteSheet:
         layout, numbers = layouts.Layout(table.names, named), NumberReader(decimal, table.delimiter)
         listed = QuoteReader(layout, rows, numbers, DateReader(date_order), kind, expiry).quotes(name)
         when = titles.title_time(table.preamble) if date is None else dates.one(date)
-        self.sieve = sieve = Sieve(listed, root, when, kind, expiry)
+        self.sieve = sieve = Sieve(listed, root, when, expiry)
         sources = layout.sources()
         used = {*sources.values()}
         unread = rows.cells[
@@ -89,12 +90,15 @@ class QuoteSheet:
             dropped=sieve.dropped,
             columns_read=str(ColumnReport(sources, settled.defaults, numeric_columns(unread))),
         )
+        if kind is not None:
+            sieve.keep_kind(kind)
+            self.chain = replace(self.chain.select(self.chain.option.kind == kind), dropped=sieve.dropped)
         self.has_spreads = "price" not in next(iter(layout.sides.values()))
 
     def table(self) -> tuple[Array, dict[str, Array]]:
-        """The indices and the terms of the chain's quotes, and of those that were dropped for a flaw."""
+        """The indices and the terms of the chain's quotes, and of those dropped for a flaw; void ones last."""
         sieve, listed = self.sieve, self.sieve.listed
-        chosen = sieve.in_order(np.isin(sieve.reasons, ["", *FLAWS]))
+        chosen = np.concatenate([sieve.in_order(np.isin(sieve.reasons, x)) for x in (["", *NO_MID], VOID)])
         days = [f"{x:%Y-%m-%d}" if isinstance(x, dt.date) else None for x in listed.expiry[chosen]]
         terms = {"line": listed.line[chosen], "kind": listed.kind[chosen], "strike": self._strikes(chosen)}
         terms |= {"expiry": np.array(days, object)} if any(days) else {}
@@ -105,16 +109,16 @@ class QuoteSheet:
 
         An expiry with no usable quote takes its neighbours' rates.
         """
-        option, chain, listed = self._option(indices), self.chain, self.sieve.listed
+        option, settled, listed = self._option(indices), self._settled, self.sieve.listed
 
         def at_each(values: Array) -> Array:
-            return np.interp(option.expiry, chain.option.expiry, values)
+            return np.interp(option.expiry, settled.prices.expiry, values)
 
-        rates = {name: at_each(values) for name, values in arrays_of(chain.market).items() if values.ndim}
-        unit = at_each(self._settled.premium_unit)
+        rates = {name: at_each(values) for name, values in arrays_of(settled.market).items() if values.ndim}
+        unit = at_each(settled.premium_unit)
         return (
             option,
-            with_fields(chain.market, **rates),
+            with_fields(settled.market, **rates),
             unit * listed.bid[indices],
             unit * listed.ask[indices],
         )

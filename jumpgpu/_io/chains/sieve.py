@@ -18,7 +18,7 @@ from .listing import Listed
 
 _MOMENT = 1e-9
 """In years: less than a second."""
-FLAWS = ("unreadable", "expired", "zero bid", "no ask", "crossed")
+VOID, NO_MID = ("unreadable", "expired"), ("zero bid", "no ask", "crossed")
 """The reasons for a drop that lie in the quote itself, and not in the user's choice of quotes."""
 
 
@@ -58,7 +58,6 @@ class Sieve:
         listed: Listed,
         root: str | None,
         date: dt.date | None,
-        kind: str | None,
         expiry: dt.date | float | None,
     ) -> None:
         self.listed = listed
@@ -73,7 +72,6 @@ class Sieve:
         self.date = self._keep_one_day(date)
         self.years = np.full(len(listed.line), np.nan)
         self.years[self.kept] = [self._years_to(expiry) for expiry in listed.expiry[self.kept]]
-        self._pick("kind", kind, listed.kind)
         self._pick("expiry", _day(expiry), np.array([_day(each) for each in listed.expiry], object))
         self._keep_the_latest()
         self._drop("expired", self.years < _MOMENT)
@@ -92,6 +90,11 @@ class Sieve:
         """The indices of some quotes, by expiry, strike and kind."""
         listed, chosen = self.listed, np.flatnonzero(mask)
         return chosen[np.lexsort((listed.kind[chosen] == "put", listed.strike[chosen], self.years[chosen]))]
+
+    def keep_kind(self, kind: str) -> None:
+        """This comes last, since parity needs both kinds."""
+        self._pick("kind", kind, self.listed.kind)
+        self.reasons[(self.listed.kind != kind) & ~self.listed.unreadable] = "of another kind"
 
     def repeats(self) -> list[list[int]]:
         """The indices of the quotes that are kept, for each contract that has more than one."""
