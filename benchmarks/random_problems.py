@@ -1,11 +1,11 @@
 """Seeded random pricing problems over every model and contract, well past the usual ranges."""
 
-from dataclasses import dataclass
-from functools import partial
-
 import numpy as np
+from scipy.special import gamma
 
-import jumpgpu as jg
+from independent.laws import STOCHASTIC_VARIANCE
+from independent.specs import Legs, Spec
+from problems import Problem, log_uniform
 
 STRIKE = 100.0
 HOUR = 1 / (365 * 24)
@@ -23,34 +23,15 @@ STYLES = (
 )
 
 PAYOFFS = (
-    lambda width, spot, strike: np.clip(spot - strike, 0, strike * (width - 1)),
-    lambda width, spot, strike: np.clip(strike - spot, 0, strike * (1 - 1 / width)),
-    lambda width, spot, strike: np.maximum(strike / width - spot, 0) + np.maximum(spot - strike * width, 0),
-    lambda width, spot, strike: np.maximum(strike * (1 - 1 / width) - np.abs(spot - strike), 0),
+    lambda width: [(1, 1, 1), (-1, 1, width)],
+    lambda width: [(1, -1, 1), (-1, -1, 1 / width)],
+    lambda width: [(1, -1, 1 / width), (1, 1, width)],
+    lambda width: [(1, 1, 1 / width), (-2, 1, 1), (1, 1, 2 - 1 / width)],
 )
 """A call spread, a put spread, a strangle and a butterfly."""
 
 
-@dataclass(frozen=True)
-class Problem:
-    style: str
-    option: object
-    model: object
-    market: jg.Market
-    tol: float
-    method: object
-    batch: int
-    """How many problems it is priced with, itself first. A batch starts on coarser grids, and shares them."""
-    trap: str = ""
-    """What it was drawn to provoke, if anything."""
-
-    @property
-    def allowed(self):
-        """The error allowed, in money."""
-        return self.tol * (1 if self.style == "Digital" else STRIKE)
-
-
-def draw(index, seed=0):
+def draw_wide(index, seed=0):
     """Problem number `index`. It has three spots: at random, near the forward, and near the strike."""
     rng = np.random.default_rng([seed, index])
     expiry, vol = log_uniform(rng, HOUR, 30), log_uniform(rng, 0.001, 3)
@@ -64,17 +45,18 @@ def draw(index, seed=0):
     if rng.random() < 0.15:
         dividends = [(time, rng.uniform(0, 4)) for time in expiry * rng.uniform(0.05, 1, rng.integers(1, 4))]
     if rng.random() < 0.1:
-        rate = jg.Curve(times=expiry * np.array([0.2, 0.5, 1]), values=rate + rng.uniform(-0.02, 0.02, 3))
-    market = jg.Market(spot=spots, rate=rate, dividend_yield=dividend_yield, dividends=dividends)
+        rate = Spec(
+            "Curve", times=expiry * np.array([0.2, 0.5, 1]), values=rate + rng.uniform(-0.02, 0.02, 3)
+        )
+    market = Spec("Market", spot=spots, rate=rate, dividend_yield=dividend_yield, dividends=dividends)
     model = draw_model(rng, rng.choice(MODELS), vol)
-    tol = 10.0 ** -rng.choice([3, 3, 4, 4, 5, 5, 5, 5, 6, 7])
-    method = jg.methods.PIDE() if style in ("European", "Digital") and rng.random() < 0.5 else None
-    option, batched = _option(rng, style, expiry, spread), rng.random() < 0.25 and not model._state
-    return Problem(style, option, model, market, tol, method, 8 if batched else 1)
-
-
-def log_uniform(rng, low, high):
-    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+    tol = rng.choice([1e-3, 1e-3, 1e-4, 1e-4, 1e-5, 1e-5, 1e-5, 1e-5, 1e-6, 1e-7])
+    pide = style in ("European", "Digital") and rng.random() < 0.5
+    option, batched = (
+        _option(rng, style, expiry, spread),
+        rng.random() < 0.25 and model.name not in STOCHASTIC_VARIANCE,
+    )
+    return Problem(str(style), option, model, market, tol, pide, 8 if batched else 1)
 
 
 def _option(rng, style, expiry, spread):
@@ -82,26 +64,29 @@ def _option(rng, style, expiry, spread):
     count = rng.choice([2, 4, 12])
     dates = np.linspace(0, expiry, count + 1)[1:]
     if style == "Bermudan":
-        return jg.Bermudan(kind, strike=STRIKE, dates=dates)
+        return Spec("Bermudan", kind=kind, strike=STRIKE, dates=dates)
     if style == "Custom":
-        payoff = partial(
-            PAYOFFS[rng.integers(len(PAYOFFS))], np.exp(rng.uniform(0.3, 2) * np.clip(spread, 0.01, 0.6))
-        )
-        return jg.Custom(payoff=payoff, strike=STRIKE, expiry=expiry, early_exercise=rng.random() < 0.5)
+        legs = PAYOFFS[rng.integers(len(PAYOFFS))]
+        payoff = Legs(legs(float(np.exp(rng.uniform(0.3, 2) * np.clip(spread, 0.01, 0.6)))))
+        return Spec("Custom", payoff=payoff, strike=STRIKE, expiry=expiry, early_exercise=rng.random() < 0.5)
     if not style.startswith("Barrier"):
-        return getattr(jg, style)(kind, strike=STRIKE, expiry=expiry)
+        return Spec(str(style), kind=kind, strike=STRIKE, expiry=expiry)
     lower, upper = STRIKE * np.exp(np.array([-1, 1]) * rng.uniform(0.3, 2.5, 2) * np.clip(spread, 0.01, 0.6))
     barriers = [{"lower": lower}, {"upper": upper}, {"lower": lower, "upper": upper}][rng.integers(3)]
     terms = {"knock": rng.choice(["out", "out", "in"]), "rebate": rng.choice([0, 0, rng.uniform(0, 5)])}
-    return jg.Barrier(
-        kind, strike=STRIKE, expiry=expiry, dates=dates if "dates" in style else None, **barriers, **terms
+    return Spec(
+        "Barrier",
+        kind=kind,
+        strike=STRIKE,
+        expiry=expiry,
+        dates=dates if "dates" in style else None,
+        **barriers,
+        **terms,
     )
 
 
 def draw_model(rng, name, vol):
     """A model whose diffusion, or whole volatility if it has none, is about `vol`."""
-    from scipy.special import gamma
-
     intensity = log_uniform(rng, 0.02, 50)
     size = log_uniform(rng, 0.03, 0.5) / np.sqrt(max(intensity, 1))
     jumps = {
@@ -117,20 +102,22 @@ def draw_model(rng, name, vol):
     }
     variance |= {"xi": min(vol * rng.uniform(0.3, 4), 2), "rho": rng.uniform(-0.95, 0.5)}
     if name == "BlackScholes":
-        return jg.BlackScholes(sigma=vol)
+        return Spec("BlackScholes", sigma=vol)
     if name == "Merton":
-        return jg.Merton(sigma=vol, **jumps)
+        return Spec("Merton", sigma=vol, **jumps)
     if name == "Kou":
         eta_up, eta_down = rng.uniform(1, 2, 2) / size
-        return jg.Kou(sigma=vol, intensity=intensity, p_up=rng.random(), eta_up=eta_up, eta_down=eta_down)
+        return Spec(
+            "Kou", sigma=vol, intensity=intensity, p_up=rng.random(), eta_up=eta_up, eta_down=eta_down
+        )
     if name == "VarianceGamma":
         nu = 2 / (vol**2 * down * up)
-        return jg.VarianceGamma(sigma=vol, nu=nu, theta=(1 / up - 1 / down) / nu)
+        return Spec("VarianceGamma", sigma=vol, nu=nu, theta=(1 / up - 1 / down) / nu)
     if name == "CGMY":
         power = rng.choice([rng.uniform(-0.5, 1.9), rng.uniform(0.2, 1.6)])
         activity = vol**2 / (gamma(2 - power) * (down ** (power - 2) + up ** (power - 2)))
-        return jg.CGMY(C=activity, G=down, M=up, Y=power, sigma=rng.choice([0, 0, vol / 2]))
+        return Spec("CGMY", C=activity, G=down, M=up, Y=power, sigma=rng.choice([0, 0, vol / 2]))
     if name == "NIG":
         alpha = (up + down) / 2
-        return jg.NIG(alpha=alpha, beta=(down - up) / 2, delta=vol**2 * (up * down) ** 1.5 / alpha**2)
-    return jg.Heston(**variance) if name == "Heston" else jg.Bates(**variance, **jumps)
+        return Spec("NIG", alpha=alpha, beta=(down - up) / 2, delta=vol**2 * (up * down) ** 1.5 / alpha**2)
+    return Spec("Heston", **variance) if name == "Heston" else Spec("Bates", **variance, **jumps)

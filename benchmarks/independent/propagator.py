@@ -1,4 +1,4 @@
-"""The exact transition law of a Lévy model, by FFT, from date to date."""
+"""The exact law of a Lévy model, by FFT on one fixed grid: for tests that need prices smooth in their inputs."""
 
 from itertools import pairwise
 from typing import NamedTuple
@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import CubicSpline, make_interp_spline
 from scipy.signal.windows import tukey
-from scipy.special import gamma
 
 import jumpgpu as jg
+
+from . import laws
+from .specs import Spec, at
 
 
 class Grid(NamedTuple):
@@ -23,28 +25,10 @@ class Grid(NamedTuple):
 GRID = Grid()
 
 
-def at(field, time):
-    """A number, or a curve's value just after `time`."""
-    if not isinstance(field, jg.Curve):
-        return float(field)
-    return field.values[np.searchsorted(field.times[:-1], time, side="right")]
-
-
-def exponent(m, z, time):
-    """log E[exp(z L_1)], from the textbook formulas."""
-    if isinstance(m, jg.VarianceGamma):
-        return -np.log(1 - m.nu * z * (m.theta + m.sigma**2 * z / 2)) / m.nu
-    if isinstance(m, jg.NIG):
-        return m.delta * (np.sqrt(m.alpha**2 - m.beta**2) - np.sqrt(m.alpha**2 - (m.beta + z) ** 2))
-    if isinstance(m, jg.CGMY):
-        sides = (m.M - z) ** m.Y - m.M**m.Y + (m.G + z) ** m.Y - m.G**m.Y
-        return (m.sigma * z) ** 2 / 2 + m.C * gamma(-m.Y) * sides
-    jump = 1
-    if isinstance(m, jg.Merton):
-        jump = np.exp(m.jump_mean * z + (m.jump_std * z) ** 2 / 2)
-    if isinstance(m, jg.Kou):
-        jump = m.p_up * m.eta_up / (m.eta_up - z) + (1 - m.p_up) * m.eta_down / (m.eta_down + z)
-    return (at(m.sigma, time) * z) ** 2 / 2 + at(getattr(m, "intensity", 0), time) * (jump - 1)
+def exponent(model, z, time):
+    """log E[exp(z L_1)] for one of the library's models."""
+    fields = {name: value for name, value in vars(model).items() if not name.startswith("_")}
+    return laws.exponent(Spec(type(model).__name__, **fields), z, time)
 
 
 def propagate(
