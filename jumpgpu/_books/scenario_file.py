@@ -1,5 +1,7 @@
 """A table of scenarios, with a shock for each underlying."""
 
+from functools import cache
+
 import numpy as np
 import polars as pl
 
@@ -23,14 +25,18 @@ _USUAL_RETURN = 0.5
 
 
 def _shock_of(name: str) -> tuple[str, str] | None:
-    key = header.name_and_unit(name)[0]
+    return _shocks_by_name().get(header.name_and_unit(name)[0])
+
+
+@cache
+def _shocks_by_name() -> dict[str, tuple[str, str]]:
     known = {
         schema.simplified(field + how): (field, how)
         for field in shocked_fields()
         for how in ("scale", "shift")
     }
     del known["daysscale"]
-    return (known | dict.fromkeys(_RETURNS, ("spot", "return")) | {"days": ("days", "shift")}).get(key)
+    return known | dict.fromkeys(_RETURNS, ("spot", "return")) | {"days": ("days", "shift")}
 
 
 def header_score(cells: list[str]) -> int:
@@ -51,12 +57,12 @@ def read_scenarios(rows: Rows, numbers: NumberReader) -> Scenarios:
     underlying = next((keys[name] for name in _UNDERLYINGS if name in keys), None)
     shocks = {column: shock for column in cells.columns if (shock := _shock_of(column))}
     label = next((keys[name] for name in (*_LABELS, "index", "") if name in keys), None)
-    others = [column for column in numeric_columns(cells) if column not in (*shocks, label, underlying)]
     is_wide = (
         not shocks
         and not underlying
         and not keys.keys() & set(map(schema.simplified, ("spot", "vol", "rate")))
     )
+    others = [] if is_wide else [x for x in numeric_columns(cells) if x not in (*shocks, label, underlying)]
     if not is_wide and (others or not shocks):
         raise InputError(
             "each column of numbers must name a shock, such as spot_scale, spot_return, vol_shift or days, "

@@ -21,6 +21,7 @@ from .convergence import convergence
 from .info import info
 from .iv import iv
 from .ladder import ladder
+from .messages import tell
 from .plot import plots
 from .price import price
 
@@ -91,11 +92,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
 
 def _show_warning(message: Warning | str, *where: Any, **more: Any) -> None:
-    print(f"note: {message}", file=sys.stderr)
+    tell(f"note: {message}")
 
 
 def _fail(message: str) -> NoReturn:
-    print(f"error: {message}", file=sys.stderr)
+    tell(f"error: {message}")
     try:
         sys.stdout.flush()
     except OSError:

@@ -17,6 +17,7 @@ from .._io.atomic import all_or_nothing
 from .._pricing.api import DEFAULT_TOL
 from . import flags
 from .fields import conventions
+from .messages import tell
 from .scheduler import dask_client
 
 if TYPE_CHECKING:
@@ -84,11 +85,9 @@ class Job:
 
     def report(self) -> None:
         """Say what was read, once all of it has been."""
-        from .terminal import printable
-
         self.book.reader.note_unused_defaults()
         if self.from_file and (text := str(self.book.reader.report())):
-            print(*map(printable, text.split("\n")), sep="\n", file=sys.stderr)
+            tell(text)
 
     @property
     def shows_progress(self) -> bool:

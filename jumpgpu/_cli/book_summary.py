@@ -9,8 +9,9 @@ from .._books.totals import Totals
 from .._books.valuation import Valuation, free_name
 from .._inputs.models import Model
 from .._io import schema
+from .messages import printable, tell
 from .outcomes import Outcomes
-from .terminal import Columns, fits, fitting, input_texts, print_remark, print_table, printable, result_texts
+from .terminal import Columns, fits, fitting, input_texts, print_remark, print_table, result_texts
 
 _SHOWN_ROWS = 200
 _SHOWN_TOTALS = 40
@@ -67,7 +68,11 @@ class BookSummary:
                 print_remark(title)
         shown = self._fitting(columns)
         print_table(shown, keys=len(shown.keys() - results.keys()))
-        left_out = [printable(name) for name in columns if name not in shown]
+        left_out = [
+            printable(name) for name in columns if name not in shown and results.get(name) != "status"
+        ]
+        if "status" not in map(results.get, shown):
+            print_remark("Every status is ok.")
         if more := self.outcomes.count - len(frame):
             left_out.insert(0, f"{more:,} more rows")
         if left_out:
@@ -117,6 +122,4 @@ def _show_totals(totals: pl.DataFrame, on_terminal: bool) -> None:
             amounts = ", ".join(f"{result} {x:z.2f}" for result, x in row.items() if x is not None)
             print(f"{name}: {amounts}", file=sys.stderr)
     if hidden:
-        print(
-            f"{hidden:,} more underlyings are in the total. --totals FILE writes them all.", file=sys.stderr
-        )
+        tell(f"{hidden:,} more underlyings are in the total. --totals FILE writes them all.")

@@ -1,10 +1,9 @@
 """A scenario ladder on a terminal."""
 
-import sys
-
 import polars as pl
 
 from .._books.scenarios import RESULTS
+from .messages import tell
 from .terminal import Columns, fits, fitting, input_texts, print_remark, print_table, result_texts
 
 
@@ -38,7 +37,7 @@ def show_tail(table: pl.DataFrame) -> None:
     levels = [level for level in (95, 99) if len(table) * (100 - level) >= 100]
     losses = ", ".join(f"{-ordered['pnl'][len(table) * (100 - x) // 100]:z,.2f} at {x}%" for x in levels)
     worst = f"{-ordered['pnl'][0]:z,.2f}, in {input_texts(ordered['scenario'])[0]}"
-    print(f"Value at risk: {losses}. Worst loss: {worst}", file=sys.stderr)
+    tell(f"Value at risk: {losses}. Worst loss: {worst}")
 
 
 def _pivoted(labels: Columns, results: Columns, across: str) -> Columns:

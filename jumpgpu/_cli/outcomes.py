@@ -1,13 +1,12 @@
 """Counts the rows or scenarios that are not ok, and says why."""
 
-import sys
 from dataclasses import dataclass, field
 
 import polars as pl
 
 from .._books.valuation import not_ok
 from .._problem.status import Status
-from .terminal import printable
+from .messages import printable, tell
 
 _SHOWN_FAILURES = 10
 
@@ -33,9 +32,8 @@ class Outcomes:
         if self.all_ok:
             return
         reasons = {status.value: f"{status}: {status.message}" for status in Status}
-        lines = [f"{self.failed:,} of {self.count:,} {self.things} are not ok{remark}:"]
+        tell(f"{self.failed:,} of {self.count:,} {self.things} are not ok{remark}:")
         for text in self.examples[:_SHOWN_FAILURES]:
-            lines.append(reasons.get(text) or printable(text).removeprefix("invalid: "))
+            tell(reasons.get(text) or printable(text).removeprefix("invalid: "), indent="  ")
         if len(self.examples) > _SHOWN_FAILURES:
-            lines.append("and more")
-        print(*lines, sep="\n  ", file=sys.stderr)
+            tell("and more", indent="  ")

@@ -11,15 +11,12 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from .messages import printable
+
 Columns = dict[str, list[str]]
 
 _LONGEST_CELL = 24
 _FAILURES = {"invalid", "grid_limit", "precision_limit", "not_finite"}
-
-
-def printable(text: str) -> str:
-    """A cell must not be able to steer the terminal."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text).strip()
 
 
 def input_texts(column: pl.Series) -> list[str]:

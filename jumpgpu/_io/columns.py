@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from .._base.checks import InputError, brief
-from .numbers import NumberReader
 from .rows import unique_names
 from .schema import simplified
 
@@ -15,6 +14,11 @@ NamedColumns = Mapping[str, str | None] | Iterable[str] | None
 
 _SAMPLED_ROWS = 200
 _MOST_LISTED = 12
+_CURRENCY = "usd|eur|gbp|chf|jpy"
+_NUMBER = (
+    rf"(?i)^\W*(?:{_CURRENCY})?\s*[.,]?[0-9][0-9.,'\u2019\s]*(?:e[+-]?[0-9]+)?\s*(?:bps?|{_CURRENCY})?\W*$"
+)
+_DOTTED_DATE = r"[0-9]\.[0-9]{1,2}\.[0-9]"
 
 
 def named_columns(given: NamedColumns, fields: Collection[str]) -> dict[str, str | None]:
@@ -67,9 +71,8 @@ def numeric_columns(cells: pl.DataFrame) -> list[str]:
     numeric = []
     for column in cells.head(_SAMPLED_ROWS):
         if column.dtype == pl.String:
-            filled = column.filter(column.str.contains(r"\w"))
-            count = max(NumberReader(mark).read([filled])[0].count() for mark in ".,")
-            is_numeric = 2 * count > len(filled)
+            is_number = column.str.contains(_NUMBER) & ~column.str.contains(_DOTTED_DATE)
+            is_numeric = 2 * is_number.sum() > column.str.contains("[0-9A-Za-z]").sum()
         else:
             is_numeric = column.dtype.is_numeric() and column.count() > 0
         if is_numeric and column.name:

@@ -73,7 +73,10 @@ class Table:
 
 
 def unique_names(names: Iterable[str]) -> list[str]:
-    names = list(names)
+    # Polars would take these for patterns.
+    names = [
+        name + " " if name == "*" or (name.startswith("^") and name.endswith("$")) else name for name in names
+    ]
     written, counts = set(names), dict.fromkeys(names, 1)
     unique: dict[str, None] = {}
     for name in names:

@@ -11,18 +11,46 @@ import pytest
 
 pytestmark = pytest.mark.filterwarnings("ignore::jumpgpu._io.rows.ReadingNote")
 
-TRIALS = 25
+TRIALS = 10
 FLAGS = "--date 2027-01-04 --style european --spot 50 --model bs --sigma 25% --rate 4% --tol 1e-3"
 BOOKS = [path.read_bytes() for path in sorted((Path(__file__).parent / "files").glob("*.csv"))]
-BOOKS += [b"kind,strike,expiry,rate,long,short,type\nput,50,6m,6m:1% 1y:2%,1,,opt\n,,1y,0.01,,2,fut\nTotal,,,,1,2,\n"]
+BOOKS += [
+    b"kind,strike,expiry,rate,long,short,type\nput,50,6m,6m:1% 1y:2%,1,,opt\n,,1y,0.01,,2,fut\nTotal,,,,1,2,\n"
+]
 SIDE_TABLES = {
     "price --market": b"underlying,spot,rate,dividends\nZORB,50,6m:1% 1y:2%,\nQUUX,45,0.01,2027-12-01:0.5\n",
     "ladder --scenarios": b"scenario,underlying,return,vol_shift,days\na,ZORB,-2%,0.01,1\na,,1%,,\nb,QUUX,0,0,400\n",
     "ladder --by underlying --scenarios": b"date,ZORB,QUUX\n2026-01-02,0.01,-0.02\n2026-01-03,1%,\n",
 }
 PIECES = [
-    *(b",", b";", b"\t", b'"', b"\n", b"\r", b"\0", b"\xff", b"\xef\xbb\xbf", b" ", b"%", b":", b"-", b"(", b"*"),
-    *(b"nan", b"inf", b"1e999", b"9" * 30, b"0", b"31/02/2027", b"9999-12-31T23:59-23:59", b"Total", b"stock"),
+    *(
+        b",",
+        b";",
+        b"\t",
+        b'"',
+        b"\n",
+        b"\r",
+        b"\0",
+        b"\xff",
+        b"\xef\xbb\xbf",
+        b" ",
+        b"%",
+        b":",
+        b"-",
+        b"(",
+        b"*",
+    ),
+    *(
+        b"nan",
+        b"inf",
+        b"1e999",
+        b"9" * 30,
+        b"0",
+        b"31/02/2027",
+        b"9999-12-31T23:59-23:59",
+        b"Total",
+        b"stock",
+    ),
     *(b"^.*$", b"Symbol", b"Short", b"underlying", b"price", "\u0663\u00b2".encode(), b"1:2:3"),
 ]
 

@@ -62,7 +62,9 @@ def test_a_terminal_gets_a_table_that_fits(terminal, tmp_path):
     assert max(map(len, out.splitlines())) <= 80
     assert "4.3912" in out  # Merton's call of d'Halluin, Forsyth and Vetzal
     assert "[red] [2J" in out
+    assert out.splitlines()[1].split()[:6] == ["underlying", "style", "kind", "strike", "expiry", "quantity"]
     assert "Not shown:" in out
+    assert max(map(len, terminal("price --greeks all", book).out.splitlines())) <= 80
 
 
 def test_a_long_book_is_cut_short_on_a_terminal(terminal):

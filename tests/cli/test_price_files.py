@@ -144,6 +144,22 @@ def test_other_columns_pass_through_but_formulas_stay_text(cli, book):
     assert [row[3] for row in rows] == ["'" + cell for cell in cells[:4]] + cells[4:]
 
 
+@pytest.mark.parametrize(("format", "other"), [("csv", ";"), ("csv", "\t"), ("tsv", ","), ("tsv", ";")])
+def test_no_formula_appears_under_another_separator(cli, book, format, other):
+    notes = [f"a{other}=1+1", f"a{other} @x", f"a{other}-1+2", "a\n=1", f"1{other}-2"]
+    text = "\n".join([f"{HEADER},note", *(f'{CALL},"{note}"' for note in notes)])
+    out = cli(f"{PRICE} --format {format}", book(text)).out
+    starts = [cell.strip()[:2] for line in out.splitlines() for cell in line.split(other)]
+    assert [start for start in starts if start[:1] in "=+-@"] == ["-2"]
+
+
+def test_a_workbook_of_results_reads_back(cli, book, clean, tmp_path):
+    assert cli(f"{PRICE} -o", tmp_path / "out.xlsx", book()).code == 0
+    table = pd.read_excel(tmp_path / "out.xlsx", dtype=object)
+    assert (table["desk"].tolist(), table["strike"].tolist()) == (["Zürich", "007"], [4000, 4000])
+    assert table["price"].tolist() == pytest.approx(clean, rel=1e-15)
+
+
 @pytest.mark.parametrize("suffix", ["csv", "tsv", "parquet", "jsonl"])
 def test_a_book_in_many_batches_comes_out_whole_and_in_order(cli, book, clean, tmp_path, monkeypatch, suffix):
     monkeypatch.setattr(delimited, "BLOCK_CHARACTERS", 300)
