@@ -290,3 +290,13 @@ def test_fresh_quotes_at_the_money_outvote_more_stale_ones(read, rate):
 )
 def test_parity_doubts_the_market_that_was_given(read, name, given, message):
     read(text_of(name), **given, note=message)
+
+
+@pytest.mark.parametrize("stale", STRIKES)
+def test_any_one_stale_quote_of_five_is_passed_over(read, stale):
+    text = table("strike,bid,ask,bid,ask", "{k},{cb},{ca},{pb},{pa}")
+    text = re.sub(
+        rf"(?m)^{stale},([^,]*),([^,]*)", lambda x: f"{stale},{float(x[1]) + 1},{float(x[2]) + 1}", text
+    )
+    chain = read(text, **EUROPEAN, expiry="165d", note="at 1 strike")
+    np.testing.assert_allclose(chain.forward, 100 / 0.98208, atol=0.01)

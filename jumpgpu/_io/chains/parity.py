@@ -1,7 +1,7 @@
 """Forwards and discount factors from put-call parity: call - put = discount * (forward - strike)."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -37,10 +37,10 @@ class Prices(NamedTuple):
             strike, call, put = np.intersect1d(self.strike[calls], self.strike[puts], return_indices=True)
             if len(strike):
                 call, put = calls[call], puts[put]
-                difference = mid[call] - mid[put]
-                band = np.maximum((spread[call] + spread[put]) / 2, _noise(strike, difference))
-                time_value = np.minimum(mid[call], mid[put])
-                yield Pairs(self.expiry[call[0]], strike, difference, band, time_value / time_value.max())
+                band = np.maximum((spread[call] + spread[put]) / 2, _LEAST_BAND * strike[-1])
+                trust = np.sqrt(np.minimum(mid[call], mid[put]))
+                pairs = Pairs(self.expiry[call[0]], strike, mid[call] - mid[put], band, trust / trust.max())
+                yield pairs if np.any(self.ask[call] > self.bid[call]) else pairs.widened()
 
 
 class Line(NamedTuple):
@@ -67,8 +67,23 @@ class Pairs:
 
     def line(self, discount: float | None = None) -> Line:
         """By least squares on the pairs that agree with the most trusted others. A free slope needs two."""
-        strike, difference = self.strike, self.difference
         agree = self._consensus(discount)
+        if 2 * self.trust[agree].sum() > self.trust.sum():
+            return self._fitted(agree, discount)
+        widened = self.widened()
+        return widened._fitted(widened._consensus(discount), discount)
+
+    def widened(self) -> "Pairs":
+        """For prices noisier than their spreads: the noise is how far each is from its neighbours' line."""
+        strike, difference = self.strike, self.difference
+        if len(strike) < 3:
+            return self
+        share = (strike[1:-1] - strike[:-2]) / (strike[2:] - strike[:-2])
+        misses = np.abs(difference[1:-1] - (1 - share) * difference[:-2] - share * difference[2:])
+        return replace(self, band=np.maximum(self.band, 6 * np.quantile(misses, 0.25)))
+
+    def _fitted(self, agree: Array, discount: float | None) -> Line:
+        strike, difference = self.strike, self.difference
         for _ in range(2):
             weight = agree / self.band**2
             centre, level = np.average(strike, weights=weight), np.average(difference, weights=weight)
@@ -106,13 +121,3 @@ class Pairs:
 def _tick(prices: Array) -> float:
     """The step to which the prices were rounded, or 0."""
     return next((tick for tick in _TICKS if np.allclose(np.round(prices / tick) * tick, prices, 1e-12, 0)), 0)
-
-
-def _noise(strike: Array, difference: Array) -> Array:
-    """Prices without a spread show their noise in how far each is from its neighbours' line."""
-    least = _LEAST_BAND * strike[-1]
-    if len(strike) < 6:
-        return least
-    share = (strike[1:-1] - strike[:-2]) / (strike[2:] - strike[:-2])
-    misses = np.abs(difference[1:-1] - (1 - share) * difference[:-2] - share * difference[2:])
-    return max(least, 6 * np.quantile(misses, 0.25))

@@ -47,7 +47,7 @@ def coin_forwards(prices: Prices, underlying: Array) -> Array:
     for years in np.unique(prices.expiry):
         forwards[prices.expiry == years] = np.median(underlying[prices.expiry == years])
     for pairs in prices.pairs():
-        if (usable := (pairs.trust > 0.3) & (pairs.difference < 1)).any():
+        if (usable := (pairs.trust > 0.5) & (pairs.difference < 1)).any():
             implied = pairs.strike[usable] / (1 - pairs.difference[usable])
             forwards[prices.expiry == pairs.expiry] = np.median(implied)
     return forwards
