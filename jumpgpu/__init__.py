@@ -7,11 +7,24 @@ from jumpgpu_backends import DeviceError
 from . import methods
 from ._base.checks import InputError
 from ._base.lazy import on_first_use as _on_first_use
-from ._inputs.contracts import American, Barrier, Bermudan, Custom, Digital, European
+from ._inputs.contracts import American, Barrier, Bermudan, Custom, Digital, European, Option
 from ._inputs.curve import Curve
+from ._inputs.dividends import Dividends
 from ._inputs.fields import parameter
 from ._inputs.market import Market
-from ._inputs.models import CGMY, NIG, Bates, BlackScholes, Heston, Kou, LevyModel, Merton, VarianceGamma
+from ._inputs.models import (
+    CGMY,
+    NIG,
+    Bates,
+    BlackScholes,
+    Heston,
+    Kou,
+    LevyModel,
+    Merton,
+    Model,
+    VarianceGamma,
+)
+from ._inputs.units import UnitsWarning
 from ._pricing.api import price
 from ._pricing.result import Result, ToleranceWarning
 from ._problem.status import Status
@@ -57,6 +70,7 @@ __all__ = [
     "Custom",
     "DeviceError",
     "Digital",
+    "Dividends",
     "European",
     "Heston",
     "ImpliedVol",
@@ -65,10 +79,13 @@ __all__ = [
     "LevyModel",
     "Market",
     "Merton",
+    "Model",
+    "Option",
     "Result",
     "Status",
     "Surface",
     "ToleranceWarning",
+    "UnitsWarning",
     "VarianceGamma",
     "VolStatus",
     "calibrate",

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
-from jumpgpu import _lone
+from jumpgpu._base import lone as _lone
 
 NUMBERS = [np.float64(x) for x in (-np.inf, -1, 0, 2.5, np.inf, np.nan)]
 

@@ -5,24 +5,46 @@ from .errors import DeviceError
 from .fusion import Table
 from .interpolation import Points, Readings
 from .portable import Backend
-from .steps import Advance, Array, Column, Contact, Coupling, FactoredSteps, Matrices, State, Steps
+from .steps import (
+    Array,
+    Column,
+    Contact,
+    Coupling,
+    Dates,
+    Edge,
+    FactoredColumn,
+    FactoredSteps,
+    Lift,
+    Matrices,
+    Members,
+    Row,
+    State,
+    Steps,
+    Transfer,
+)
 
 __all__ = [
-    "Advance",
     "Array",
     "Backend",
     "Column",
     "Contact",
     "Coupling",
+    "Dates",
     "DeviceError",
+    "Edge",
+    "FactoredColumn",
     "FactoredSteps",
     "Kernels",
+    "Lift",
     "Matrices",
+    "Members",
     "Points",
     "Readings",
+    "Row",
     "State",
     "Steps",
     "Table",
+    "Transfer",
     "Work",
     "choose_backend",
 ]

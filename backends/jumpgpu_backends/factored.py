@@ -8,12 +8,13 @@ from functools import cache
 from itertools import groupby
 from typing import TYPE_CHECKING
 
+from .marching import of_members
 from .steps import (
     SPLITTING_SWEEPS,
     Advance,
     Array,
-    Column,
     Contact,
+    Edge,
     FactoredSteps,
     Factors,
     StagedAdvance,
@@ -43,26 +44,34 @@ def stage_by_stage(prepare: Callable[[Factors], Advance], factors: Array) -> Sta
 
 class FactoredStepper:
     def __init__(self, backend: "Backend", steps: FactoredSteps) -> None:
-        self.backend, self.steps = backend, steps
-        self._multiplier = backend.zeros(*steps.shape.shape)
+        self.backend, self.steps, self.contact = backend, steps, steps.members.contact
+        self.shape, self.sources = self._each(steps.members.shape), self._each(steps.sources)
+        self._multiplier = backend.xp.zeros_like(self.shape)
+
+    def _each(self, values: Array) -> Array:
+        return of_members(self.backend.xp, self.steps.members, values)
 
     def prepare(self, factors: Factors) -> Advance:
-        steps, xp, solve = self.steps, self.backend.xp, self._solver(factors)
+        steps, xp = self.steps, self.backend.xp
+        solve = self._solver(
+            Factors(self._each(factors.up), self._each(factors.down), (*map(self._each, factors.extra),))
+        )
         unknown = slice(1, -1 if steps.closed else None)
 
         def advance(state: State, rows: range) -> State:
             u, old = state
             for row in rows:
-                numbers = steps.table[:, row, :, None]
-                lower, _, upper, carry, carry_old, _, _, first, last, level, slope = xp.unstack(
-                    numbers[: len(Column), ...]
+                carry, carry_old, far, push_first, push_last = xp.unstack(
+                    self._each(steps.table[:, row, :, None])
                 )
+                edges = steps.members.edges[:, row + 1, :, None]
+                first, last, level, slope = xp.unstack(edges[: int(Edge.BELOW), ...])
                 rhs = carry * u[:, unknown] + carry_old * old[:, unknown]
-                rhs += xp.sum(numbers[len(Column) :, ...] * steps.sources, axis=0)
-                rhs[:, :1] -= lower * first
+                rhs += far * xp.sum(edges[int(Edge.BELOW) :, ...] * self.sources, axis=0)
+                rhs[:, :1] += push_first * first
                 old[:, :1] = first
                 if steps.closed:
-                    rhs[:, -1:] -= upper * last
+                    rhs[:, -1:] += push_last * last
                     old[:, -1:] = last
                 old[:, unknown] = solve(rhs, level, slope)
                 u, old = old, u
@@ -72,7 +81,7 @@ class FactoredStepper:
 
     def _product(self, up: Array = None, down: Array = None) -> Callable[[Array], Array]:
         xp = self.backend.xp
-        up, down = (xp.zeros_like(self.steps.shape) if kernel is None else kernel for kernel in (up, down))
+        up, down = (xp.zeros_like(self.shape) if kernel is None else kernel for kernel in (up, down))
         centre = up[:, :1] + down[:, :1]
         return self.backend.toeplitz(
             xp.concat([xp.flip(down[:, 1:], axis=1), centre, up[:, 1:]], axis=1), "fft"
@@ -88,10 +97,10 @@ class FactoredStepper:
             return down(up(rhs)) + up(down(rhs)) - whole(rhs) if whole else down(up(rhs))
 
         def solve(rhs: Array, level: Array, slope: Array) -> Array:
-            if steps.contact is Contact.NONE:
+            if self.contact is Contact.NONE:
                 return invert(rhs)
-            floor = level + slope * steps.shape
-            if steps.contact is Contact.LOW_END:
+            floor = level + slope * self.shape
+            if self.contact is Contact.LOW_END:
                 free, least = up(rhs), level * factors.extra[0] + slope * factors.extra[1]
                 return xp.where(free < least, floor, down(xp.maximum(free, least)))
             # The matrix couples the two sides of an interval of contact, so no sweep is exact.

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 def factor(backend: "Backend", matrices: Matrices, steps: FactoredSteps) -> Array:
-    xp, fft, length, shape = backend.xp, backend.fft, matrices.period, steps.shape
+    xp, fft, length, shape = backend.xp, backend.fft, matrices.period, steps.members.shape
     index = np.arange(length)
     twist = backend.upload(np.exp(0.5j * np.pi / length * index))
     gap = backend.upload(-np.expm1(2j * np.pi / length * (0.25 - index)))
@@ -36,12 +36,12 @@ def factor(backend: "Backend", matrices: Matrices, steps: FactoredSteps) -> Arra
     symbols = [xp.conj(downward * inverse), 1 / downward]
     if steps.closed:
         symbols += [xp.conj(inverse), inverse]
-    elif steps.contact is Contact.LOW_END:
+    elif steps.members.contact is Contact.LOW_END:
         symbols.append(downward)
     kernels = [coefficients(symbol)[..., : shape.shape[1]] for symbol in symbols]
     if steps.closed:
         kernels[-1][..., 0] = 0
-    elif steps.contact is Contact.LOW_END:
+    elif steps.members.contact is Contact.LOW_END:
         forward = kernels.pop()
         on_shape = shape * xp.cumulative_sum(forward * (shape[:, :1] / shape), axis=-1)
         kernels += [xp.cumulative_sum(forward, axis=-1), on_shape]

@@ -7,18 +7,15 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from . import factoring, interpolation, scans
+from . import factoring, interpolation, marching, scans
 from .errors import is_out_of_memory
 from .factored import FactoredStepper, stage_by_stage
 from .fusion import with_floats_as
 from .interpolation import Points
 from .split import SplitState, SplitStepper, SplitSteps, Splitting
 from .steps import (
-    Advance,
     Array,
-    Column,
     Contact,
-    Coupling,
     FactoredSteps,
     Matrices,
     ProductMethod,
@@ -45,6 +42,8 @@ class Backend:
     """How many problems to hand over at once."""
     tile_cost = 1 / 32
     """What setting up one more tile costs, in the largest solves of one problem."""
+    runs_apart = 1
+    """How many times the usual work may go into one run of a march, between which Ctrl-C is noticed."""
     matmul_limit = 48
     """Up to this many nodes, a Toeplitz product is faster as a matrix product than by FFT."""
 
@@ -65,11 +64,27 @@ class Backend:
         """The context in which new arrays land on this backend's device."""
         return nullcontext()
 
+    def holds(self, array: Array) -> bool:
+        """Whether an array of another library than NumPy is this backend's own kind, and on its device."""
+        import array_api_compat
+
+        return self.xp is array_api_compat.array_namespace(array) and self.device == array_api_compat.device(
+            array
+        )
+
     def upload(self, host: Any) -> Array:
         """Move host data to the device, with real and complex numbers in the working precision."""
         host = np.asarray(host)
         dtype = {"f": self.dtype, "c": self.complex_dtype}.get(host.dtype.kind)
         return self.xp.asarray(host, dtype=dtype, device=self.device)
+
+    def exact(self, host: Any) -> Array:
+        """Move host data to the device as it is. Set-up and read-out are in float64 at any precision."""
+        return self.xp.asarray(np.asarray(host), device=self.device)
+
+    def cast(self, array: Array) -> Array:
+        """To the working precision."""
+        return self.xp.astype(array, self.dtype, copy=False)
 
     def download(self, array: Array) -> Array:
         """Wait for the device and return a NumPy array."""
@@ -117,11 +132,28 @@ class Backend:
         outputs = function(self.xp, *operands)
         return outputs if dtype is None else with_floats_as(self.xp, outputs, dtype)
 
+    def tabulate(
+        self, function: Callable[..., tuple[Array, ...]], shape: tuple[int, ...], *operands: Any
+    ) -> Array:
+        """The outputs of a `fused` function, each of this shape, stacked in the working precision."""
+        outputs = function(self.xp, *operands)
+        table = self.xp.empty((len(outputs), *shape), dtype=self.dtype, device=self.device)
+        for place, output in enumerate(outputs):
+            table[place, ...] = output if self.xp is np or isinstance(output, float) else self.cast(output)
+        return table
+
+    def put_rows(self, target: Array, index: Array, rows: Array) -> Array:
+        """`target`, which may be overwritten, with the rows at some distinct `index` replaced."""
+        xp = self.xp
+        every, order = xp.arange(target.shape[0], device=self.device), xp.argsort(index)
+        place = xp.take(order, xp.minimum(xp.searchsorted(xp.take(index, order), every), index.shape[0] - 1))
+        return xp.where((xp.take(index, place) == every)[:, None], xp.take(rows, place, axis=0), target)
+
     def product_method(self, nodes: int) -> ProductMethod:
         return "matmul" if nodes <= self.matmul_limit else "fft"
 
-    def coupling_method(self, nodes: int) -> ProductMethod:
-        """The same choice for a `Coupling` of the fused step."""
+    def coupling_method(self, nodes: int, band: int) -> ProductMethod:
+        """The same choice for a `Coupling` whose weights span `band` offsets."""
         return self.product_method(nodes)
 
     def toeplitz(self, weights: Array, method: ProductMethod) -> Callable[[Array], Array]:
@@ -182,49 +214,9 @@ class Backend:
         mirrored = (xp.flip(x, axis=-1) for x in (upper, diagonal, lower, rhs, floor))
         return xp.maximum(upward, xp.flip(self.solve_tridiagonal(*mirrored), axis=-1))
 
-    def couple(self, coupling: Coupling) -> Callable[[Array, Array], Array]:
-        """Prepare `(u, source_weights) -> coupling(u)`, with source weights of shape (sources, batch)."""
-        xp, stride = self.xp, coupling.stride
-        product = self.toeplitz(coupling.weights, coupling.method)
-        rise = self.arange(stride) / stride
-        hats = xp.stack([1 - rise, rise], axis=1)
-
-        def apply(u: Array, source_weights: Array) -> Array:
-            batch = u.shape[0]
-            sources = xp.sum(coupling.sources * source_weights[:, :, None], axis=0)
-            if stride == 1:
-                return product(u) + sources
-            shares = xp.reshape(u[:, :-1], (batch, -1, stride)) @ hats
-            own = xp.concat([shares[:, :, 0], u[:, -1:]], axis=1)
-            from_below = xp.concat([self.zeros(batch, 1), shares[:, :, 1]], axis=1)
-            coarse = product((own + from_below) / stride) + sources
-            cells = xp.stack([coarse[:, :-1], coarse[:, 1:]], axis=2) @ hats.T
-            return xp.concat([xp.reshape(cells, (batch, -1)), coarse[:, -1:]], axis=1)
-
-        return apply
-
-    def stepper(self, steps: Steps) -> Advance:
-        """Prepare the fused step."""
-        xp = self.xp
-        couple = self.couple(steps.coupling) if steps.coupling else None
-
-        def advance(state: State, rows: range) -> State:
-            u, old = state
-            for row in rows:
-                lower, diagonal, upper, carry, carry_old, push, push_old, first, last, level, slope = (
-                    steps.table[int(column), row, :, None] for column in Column
-                )
-                rhs = carry * u + carry_old * old
-                if couple:
-                    rhs += couple(push * u + push_old * old, steps.table[len(Column) :, row, :])
-                rhs[:, 1:2] -= lower * first
-                rhs[:, -2:-1] -= upper * last
-                floor = level + slope * steps.shape[:, 1:-1]
-                inner = self.solve_obstacle(lower, diagonal, upper, rhs[:, 1:-1], floor, steps.contact)
-                u, old = xp.concat([first, inner, last], axis=1), u
-            return u, old
-
-        return advance
+    def march(self, steps: Steps, state: State, rows: range) -> State:
+        """Take a state through some rows. It may overwrite the arrays that it is given."""
+        return marching.march(self, steps, state, rows)
 
     def factor(self, matrices: Matrices, steps: FactoredSteps) -> Array:
         """The stacked `Factors` that `steps` needs. Under Contact.LOW_END its shape must be an exponential."""

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from .marching import couple
 from .steps import Array, Contact, Coupling
 
 if TYPE_CHECKING:
@@ -42,7 +43,7 @@ class SplitSteps(NamedTuple):
     leads: list[float]
     """The long-range term acts on `u + lead * (u - old)`, as `coupling(u) - decay * u`."""
     table: Array
-    """(4 + sources, steps, batch): FIRST, LAST, FLOOR and FLOOR_SLOPE as in `Steps`, then source weights."""
+    """(4 + sources, steps, batch): the `Edge`s, with the sources' weights for the lines."""
     lines: int
     shape: Array
     """(batch, nodes)."""
@@ -59,10 +60,7 @@ class SplitStepper:
         self._table = self.xp.take(steps.table, member, axis=2)
         self._shape = self.xp.take(steps.shape[:, 1:-1], member, axis=0)
         if coupling := steps.coupling:
-            weights, sources = (
-                self.xp.take(x, member, axis=-2) for x in (coupling.weights, coupling.sources)
-            )
-            self._couple = backend.couple(coupling._replace(weights=weights, sources=sources))
+            self._couple = couple(backend, coupling, member)
 
     def advance(self, parts: Splitting, state: SplitState, rows: range) -> SplitState:
         u, old, multiplier = state

@@ -12,10 +12,13 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
+from .arrays import Floats
+
 MAX_DATES = 20_000
 MAX_ELEMENTS = 1 << 28
 """In one call. So many prices take some 12 GB, and more is most likely a slip in broadcasting."""
 _BRIEF = 80
+_IN_YEARS = ("expiry", "dates", "times")
 
 
 class InputError(ValueError):
@@ -137,7 +140,7 @@ def _holds_numbers(values: Array) -> bool:
     )
 
 
-def to_floats(field: str, value: Any, allowed: object = "a number") -> Array:
+def to_floats(field: str, value: Any, allowed: object = "a number") -> Floats:
     """A float64 copy of `value` on the host, with NaN for what is masked or None."""
     check_size(field, value)
     value = to_host(value)
@@ -145,10 +148,11 @@ def to_floats(field: str, value: Any, allowed: object = "a number") -> Array:
         given = np.ma.filled(value.astype(float), np.nan) if np.ma.isMaskedArray(value) else np.asarray(value)
         if value is not None and _holds_numbers(given):
             return given.astype(np.float64)
-    raise InputError(f"{field} must be {allowed}, or an array of them, got {brief(value)}", field)
+    unit = " (in years from now)" if field in _IN_YEARS else ""
+    raise InputError(f"{field} must be {allowed}{unit}, or an array of them, got {brief(value)}", field)
 
 
-def to_numbers(field: str, value: Any, allowed: Range) -> Array:
+def to_numbers(field: str, value: Any, allowed: Range) -> Floats:
     """The same, checked and read-only."""
     numbers = to_floats(field, value, allowed)
     require(allowed.holds(numbers), field, numbers, allowed)
@@ -171,6 +175,11 @@ def broadcast_shape(fields: dict[str, Array]) -> tuple[int, ...]:
         allowed = f"to at most {MAX_ELEMENTS:,} elements"
     listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
     raise InputError(f"shapes must broadcast {allowed}, got {listed}")
+
+
+def check_flag(field: str, value: object) -> None:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{field} must be True or False, got {brief(value)}", field)
 
 
 def to_times(field: str, value: Any) -> tuple[float, ...]:

@@ -4,10 +4,17 @@ Arithmetic on a scalar is ten times quicker than on an array of one, but NumPy's
 are slower. These stand in for them, and take either kind or a mixture.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy import float64, ndarray
 
 from jumpgpu_backends import Array
+
+
+def scalar(value: float) -> Any:
+    """A number or a truth value that stands for every problem."""
+    return np.bool_(value) if isinstance(value, bool) else float64(value)
 
 
 def compact(values: Array) -> Array:

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from functools import cache
 from numbers import Integral
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from .progress import progress_bar
 MAX_THREADS = 1024
 _LARGE_BLOCK = 31 << 20
 _ROOT = Path("/")
+
+Chunk = TypeVar("Chunk")
 
 
 class _Worker(threading.local):
@@ -81,17 +84,17 @@ def _checked_count(name: str, given: object, count: int) -> int:
     return count
 
 
-def run_chunks(work: Callable[[slice], None], chunks: list[slice], workers: int, progress: bool) -> None:
-    if len(chunks) == 1 and not progress:
+def run_chunks(work: Callable[[Chunk], int], chunks: list[Chunk], workers: int, shown: int) -> None:
+    """`work` returns the prices that it made. A progress bar counts them up to `shown`, unless that is 0."""
+    if len(chunks) == 1 and not shown:
         work(chunks[0])
         return
     # Once glibc has seen so large a block freed, it keeps the work arrays' pages between tiles.
     np.empty(_LARGE_BLOCK, np.uint8)
-    with progress_bar(progress) as advance:
+    with progress_bar(bool(shown), prices=shown) as advance:
         if workers == 1 or len(chunks) == 1:
             for chunk in chunks:
-                work(chunk)
-                advance((chunk.stop - chunk.start) / chunks[-1].stop)
+                advance(work(chunk))
             return
         from concurrent.futures import ThreadPoolExecutor
 
@@ -99,8 +102,8 @@ def run_chunks(work: Callable[[slice], None], chunks: list[slice], workers: int,
         stop = threading.Event()
         pool = ThreadPoolExecutor(workers, initializer=setattr, initargs=(_worker, "stop", stop))
         try:
-            for chunk, _ in zip(chunks, pool.map(work, chunks), strict=True):
-                advance((chunk.stop - chunk.start) / chunks[-1].stop)
+            for prices in pool.map(work, chunks):
+                advance(prices)
         finally:
             stop.set()
             pool.shutdown(cancel_futures=True)

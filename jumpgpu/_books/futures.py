@@ -1,12 +1,10 @@
 """The price and the Greeks of a future."""
 
-from typing import Any
-
 import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._inputs.curve import Curve
+from .._inputs.curve import accrued
 from .._inputs.market import Market
 
 
@@ -14,7 +12,7 @@ def future_values(market: Market, expiry: Array) -> dict[str, Array]:
     """The forward price, which is the futures price since rates are not random. Greeks left out are zero."""
 
     def growth(time: Array) -> Array:
-        return np.exp(_accrued(market.rate, time) - _accrued(market.dividend_yield, time))
+        return np.exp(accrued(market.rate, time) - accrued(market.dividend_yield, time))
 
     forward, delta = market.spot * growth(expiry), growth(expiry)
     rho = expiry * forward
@@ -24,7 +22,3 @@ def future_values(market: Market, expiry: Array) -> dict[str, Array]:
     charm = -delta * np.where(expiry > 0, np.log(growth(1e-6)) / 1e-6, 0)
     greeks = {"delta": delta, "theta": charm * market.spot, "charm": charm, "rho": rho, "dividend_rho": -rho}
     return {"price": forward} | greeks
-
-
-def _accrued(rate: Any, time: Array) -> Array:
-    return rate._integral(time) if isinstance(rate, Curve) else rate * time

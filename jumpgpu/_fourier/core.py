@@ -9,8 +9,8 @@ from jumpgpu_backends import Array, Backend
 
 from .._base.lone import column, compact
 from .._base.threads import checkpoint
-from .._inputs.models import Model
-from .._problem.batch import Batch, Problems
+from .._inputs.models import Law
+from .points import Laws, Points
 
 ERROR, ROUNDING = -2, -1
 """A route returns a table with a row for each point: m, its derivatives, and last these two estimates."""
@@ -18,9 +18,9 @@ ERROR, ROUNDING = -2, -1
 EPSILON = float(np.finfo(float).eps)
 
 
-def as_columns(problems: Problems) -> tuple[Model, Array]:
+def as_columns(problems: Laws) -> tuple[Law, Array]:
     """The model and the expiry, to broadcast against (problems, nodes) arrays."""
-    return problems.model._as_columns, column(compact(problems.expiry))
+    return problems.law.columns(), column(compact(problems.expiry))
 
 
 class Core(NamedTuple):
@@ -34,7 +34,7 @@ class Core(NamedTuple):
     def columns(self) -> int:
         return 1 + len(self.derivatives) + 2
 
-    def terms(self, problems: Problems, nodes: Array, weights: Array, drift: Array = None) -> Array:
+    def terms(self, problems: Laws, nodes: Array, weights: Array, drift: Array = None) -> Array:
         """The weighted integrand without its exp(z k), on the device, as (problems, 1 + derivatives, nodes).
 
         The arguments are host arrays that broadcast to (problems, nodes). A `drift` takes the factor
@@ -45,12 +45,12 @@ class Core(NamedTuple):
         xp = backend.xp if backend.precision == "float64" else np
         if xp is not np:
             model, time, nodes, weights = (
-                model._map(backend.upload),
+                model.map(backend.upload),
                 *map(backend.upload, (time, nodes, weights)),
             )
             drift = None if drift is None else backend.upload(drift)
         power = 0.5 + 1j * nodes
-        exponent = model._log_moment(power, time)
+        exponent = model.log_moment(power, time)
         if drift is not None:
             exponent = exponent - 1j * (nodes * drift)
         terms = xp.exp(exponent) * (weights / np.pi / (power if self.digital else 0.25 + nodes * nodes))
@@ -58,7 +58,7 @@ class Core(NamedTuple):
         def factor(name: str) -> Array:
             if name in ("x", "xx"):
                 return power if name == "x" else power * power
-            return model._log_moment_slope(name, power, time)
+            return model.log_moment_slope(name, power, time)
 
         if self.derivatives:
             terms = xp.stack([terms, *(terms * factor(name) for name in self.derivatives)], axis=1)
@@ -67,7 +67,7 @@ class Core(NamedTuple):
         return terms if xp is backend.xp and xp is not np else backend.upload(terms)
 
     def by_rows(
-        self, batch: Batch, row_bytes: int, point_bytes: int, work: Callable[[Problems, Array, Array], Array]
+        self, batch: Points, row_bytes: int, point_bytes: int, work: Callable[[Laws, Array, Array], Array]
     ) -> Array:
         """Lay the points out in rows of one problem each, and gather the tables that `work` makes of tiles.
 
@@ -92,7 +92,7 @@ class Core(NamedTuple):
         return table
 
 
-def _rows(batch: Batch, widest: int) -> tuple[Array, Array]:
+def _rows(batch: Points, widest: int) -> tuple[Array, Array]:
     """Each row's problem (None if they are one to one), and its points, the last repeated to fill it."""
     problems, points = len(batch.problems), len(batch.problem)
     if problems == 1 and points <= widest:

@@ -4,18 +4,18 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._problem.batch import Batch, Values
+from .._problem.batch import Values
+from .._problem.problems import Problems
 
 
-def theta_with_curves(batch: Batch, values: Values) -> Array:
+def theta_with_curves(problems: Problems, problem: Array, slopes: Values) -> Array:
     """Turn the theta under mean parameters into today's: the PIDE is linear in each of them."""
-    problems, problem, slopes = batch.problems, batch.problem, values.derivatives
     terms = {
-        "rate": values.value - slopes["x"],
+        "rate": slopes["value"] - slopes["x"],
         "dividend_yield": slopes["x"],
         "sigma": (slopes["x"] - slopes["xx"]) / 2,
     }
-    if "sigma" not in problems.model._takes_curve:
+    if "sigma" not in problems.curves and "intensity" not in problems.curves:
         del terms["sigma"]
 
     def total(parameter: Array) -> Array:

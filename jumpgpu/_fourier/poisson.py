@@ -1,44 +1,48 @@
 """Sums over the number of jumps, for laws too near a lattice for any one sum over frequencies."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._inputs.fields import Parameter, parameter
-from .._inputs.models import Bates, BlackScholes, Heston, Merton
-from .._problem.batch import Batch, Problems
+from .._base.lone import compact
+from .._inputs.models import Law, NormalJumps
 from .core import EPSILON, ERROR, Core
+from .points import Laws, Points
 
 _MOST_TERMS = 1 << 18
 _MOST_PARTS = 1 << 9
 _LEAST_STD = 1e-100
 
 
-def has_series(problems: Problems) -> Array:
-    if not isinstance(problems.model, BlackScholes | Merton):
+def has_series(problems: Laws) -> Array:
+    law = problems.law
+    if law.variance or law.sigma is None or not isinstance(law.jumps, NormalJumps | None):
         return np.False_
-    return _half_width(_as_merton(problems).intensity * problems.expiry) < _MOST_TERMS / 2
+    return _half_width(_normal_jumps(problems).intensity * problems.expiry) < _MOST_TERMS / 2
 
 
-def poisson_series(batch: Batch, core: Core) -> Array:
+def poisson_series(batch: Points, core: Core) -> Array:
     """The core's table by Merton's series. It runs on the host: the Array API has no normal distribution."""
     from scipy.special import log_ndtr, ndtr
 
-    widest = 2 * int(_half_width(_as_merton(batch.problems).intensity * batch.problems.expiry).max())
+    widest = 2 * int(_half_width(_normal_jumps(batch.problems).intensity * batch.problems.expiry).max())
 
-    def work(problems: Problems, problem: Array, points: Array) -> Array:
-        model = _as_merton(problems)._map(lambda field: field[:, None, None])
+    def work(problems: Laws, problem: Array, points: Array) -> Array:
+        model, sigma = (
+            _normal_jumps(problems).map(lambda x: np.reshape(x, (-1, 1, 1))),
+            np.reshape(np.asarray(problems.law.sigma), (-1, 1, 1)),
+        )
         k, time = batch.log_moneyness[points][..., None], problems.expiry[:, None, None]
         jumps, chance = _poisson(model.intensity * time)
-        growth = model._exponent(1.0)
-        mean = k + jumps * model.jump_mean - time * growth
-        std = np.maximum(np.sqrt(model.sigma**2 * time + jumps * model.jump_std**2), _LEAST_STD)
+        growth = model.growth
+        mean = k + jumps * model.mean - time * growth
+        std = np.maximum(np.sqrt(sigma**2 * time + jumps * model.std**2), _LEAST_STD)
         score = mean / std
         density = np.exp(-0.5 * score**2) * (std > _LEAST_STD) / (np.sqrt(2 * np.pi) * std)
-        slip = EPSILON * (np.abs(k) + np.abs(jumps * model.jump_mean) + np.abs(time * growth))
+        slip = EPSILON * (np.abs(k) + np.abs(jumps * model.mean) + np.abs(time * growth))
         if core.digital:
             value, slope, bend = ndtr(score), density, -score * density / std
             # An atom within rounding of the strike may lie on either side.
@@ -47,7 +51,7 @@ def poisson_series(batch: Batch, core: Core) -> Array:
         else:
             slope = np.exp(mean + std**2 / 2 + log_ndtr(-score - std))
             value, bend = ndtr(score) + slope, slope - density
-        ageing = (jumps / time - model.intensity) * value - growth * slope + model.sigma**2 / 2 * bend
+        ageing = (jumps / time - model.intensity) * value - growth * slope + sigma**2 / 2 * bend
         named = {"x": slope, "xx": bend, "time": ageing}
         columns = (value, *(named[name] for name in core.derivatives), 0 * slip, slip + 8 * EPSILON)
         return np.stack([(chance * column).sum(axis=2) for column in columns], axis=2)
@@ -55,40 +59,45 @@ def poisson_series(batch: Batch, core: Core) -> Array:
     return core.by_rows(batch, 64 * widest, 128 * widest, work)
 
 
-class _GivenJumps(Heston):
+@dataclass
+class _GivenJumps(Law):
     """Bates's model once the number of jumps is known: Heston's, and an independent normal."""
 
-    variance: Parameter = parameter()
+    normal: Array = 0.0
 
-    def _diffusion_log_moment(self, power: Array, time: Array) -> Array:
-        return super()._diffusion_log_moment(power, time) + 0.5 * self.variance * power * (power - 1)
+    def log_moment(self, power: Array, time: Array) -> Array:
+        return super().log_moment(power, time) + 0.5 * self.normal * power * (power - 1)
+
+    def cumulant(self, power: Array, time: Array) -> Array:
+        return super().cumulant(power, time) + 0.5 * self.normal * power * (power - 1)
+
+    def log_envelope(self, u: Array, time: Array) -> Array:
+        return super().log_envelope(u, time) - 0.5 * self.normal * (u * u + 0.25)
 
 
-def has_mixture(problems: Problems) -> Array:
-    if not isinstance(model := problems.model, Bates):
+def has_mixture(problems: Laws) -> Array:
+    if not (problems.law.variance and isinstance(jumps := problems.law.jumps, NormalJumps)):
         return np.False_
-    return model._has_lattice_jumps() & (_half_width(model.intensity * problems.expiry) < _MOST_PARTS / 2)
+    return jumps.near_lattice() & (_half_width(jumps.intensity * problems.expiry) < _MOST_PARTS / 2)
 
 
 def poisson_mixture(
-    batch: Batch, core: Core, tol: Array, invert: Callable[[Batch, Core, Array], Array]
+    batch: Points, core: Core, tol: Array, invert: Callable[[Points, Core, Array], Array]
 ) -> Array:
     """The core's table under Bates's model, from one inversion for each likely number of jumps."""
-    problems, model = batch.problems, batch.problems.model
-    assert isinstance(model, Bates)
-    growth = model._jumps()._exponent(1.0)
+    problems, model = batch.problems, _normal_jumps(batch.problems)
+    growth = model.growth + 0 * problems.expiry
     counts, chances = _poisson((model.intensity * problems.expiry)[:, None])
     share = tol / (2 * counts.shape[1])
     table = np.zeros((len(batch.problem), core.columns))
     table[:, ERROR] = (chances * (chances < share[:, None] / 100)).sum(axis=1)[batch.problem]
-    diffusion = _GivenJumps(**{name: getattr(model, name) for name in Heston._ranges}, variance=0.0)
     for jumps, chance in zip(counts.T, chances.T, strict=True):
         if not len(members := np.flatnonzero(chance >= share / 100)):
             continue
-        variance = jumps * model.jump_std**2
-        shift = jumps * model.jump_mean + variance / 2 - problems.expiry * growth
-        given = replace(problems, model=diffusion._with(variance=variance))
-        part, points = Batch(given, batch.problem, batch.log_moneyness + shift[batch.problem]).take(members)
+        variance = jumps * model.std**2
+        shift = jumps * model.mean + variance / 2 - problems.expiry * growth
+        given = problems.changed(law=_GivenJumps(variance=problems.law.variance, normal=compact(variance)))
+        part, points = Points(given, batch.problem, batch.log_moneyness + shift[batch.problem]).take(members)
         found = invert(part, core, np.minimum(share[members] / chance[members], 1e-3))
         owner = batch.problem[points]
         if "time" in core.derivatives:
@@ -99,13 +108,9 @@ def poisson_mixture(
     return table
 
 
-def _as_merton(problems: Problems) -> Merton:
-    model = problems.model
-    if isinstance(model, Merton):
-        return model
-    assert isinstance(model, BlackScholes)
-    zero = 0 * model.sigma
-    return Merton(sigma=model.sigma, intensity=zero, jump_mean=zero, jump_std=zero)
+def _normal_jumps(problems: Laws) -> NormalJumps:
+    jumps, zero = problems.law.jumps, 0 * problems.expiry
+    return jumps if isinstance(jumps, NormalJumps) else NormalJumps(zero, zero, zero)
 
 
 def _half_width(expected: Array) -> Array:

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from jumpgpu_backends import Array, Backend
+from jumpgpu_backends import Array
 
 from .._base.lone import any_of, at, maximum, where
-from .._inputs.contracts import Digital
 from .._problem.batch import Batch, Values
-from .._problem.status import GRID_LIMIT, OK, PRECISION_LIMIT, all_ok
+from .._problem.problems import Problems
 from .core import EPSILON, ERROR, ROUNDING, Core
+from .curves import theta_with_curves
+from .points import Laws, Points
 from .poisson import has_mixture, has_series, poisson_mixture, poisson_series
 from .ranges import Ranges, choose_ranges
 from .tapered import tapered
@@ -19,28 +20,40 @@ _FEW_TERMS, _TERMS_PER_POINT, _MANY_TERMS = 2048, 128, 1 << 15
 _MOST_TERMS = 1 << 18
 
 
-def solve(batch: Batch, tol: float, derivatives: tuple[str, ...], backend: Backend) -> Values:
-    problems = batch.problems
-    wanted = tuple(dict.fromkeys(("x", *derivatives))) if "time" in derivatives else derivatives
-    core = Core(isinstance(problems.option, Digital), wanted, backend)
-    _, expiry, rate, dividend_yield = problems.compacted()
-    bond = np.exp(-rate * expiry)
-    forward = batch.log_moneyness + at((rate - dividend_yield) * expiry, batch.problem)
-    table = _invert(Batch(problems, batch.problem, forward), core, maximum(tol / maximum(bond, 1), EPSILON))
-    return _values(batch, forward, at(bond, batch.problem), table, core, tol)
+def solve(batch: Batch, tol: float, derivatives: tuple[str, ...]) -> Values:
+    problems, backend, shape = batch.problems, batch.backend, batch.log_moneyness.shape
+    ages = ("x", "xx") if problems.curves else ("x",)
+    core = Core(
+        bool(problems.terms.payoff.digital),
+        tuple(dict.fromkeys((*ages * ("time" in derivatives), *derivatives))),
+        backend,
+    )
+    _, expiry, rate, dividend_yield = problems.basics()
+    bond, problem = np.exp(-rate * expiry), batch.problem.repeat(shape[1])
+    forward = backend.download(batch.log_moneyness).ravel() + at((rate - dividend_yield) * expiry, problem)
+    points = Points(Laws(problems.law, problems.expiry), problem, forward)
+    table = _invert(points, core, maximum(tol / maximum(bond, 1), EPSILON))
+    values = _values(problems, problem, forward, at(bond, problem), table, core)
+    if problems.curves and "time" in derivatives:
+        # The price depends on a curve only through its mean to expiry; theta depends on today's value too.
+        values["time"] = theta_with_curves(problems, problem, values)
+    return {
+        name: backend.exact(values[name].reshape(shape))
+        for name in ("value", "error", "rounding", *derivatives)
+    }
 
 
-def _invert(batch: Batch, core: Core, tol: Array) -> Array:
+def _invert(batch: Points, core: Core, tol: Array) -> Array:
     """The core's table. From here on, a batch's log-moneyness is that of the forward."""
     forward = batch.log_moneyness
     within, ranges = choose_ranges(batch, core, tol)
-    table = _by_route(Batch(batch.problems, batch.problem, within), core, ranges, tol)
+    table = _by_route(Points(batch.problems, batch.problem, within), core, ranges, tol)
     if any_of(beyond := (forward < within) | (forward > within)):
         table[beyond] = _payoff_table(forward[beyond], core, at(ranges.error, batch.problem[beyond]))
     return table
 
 
-def _by_route(batch: Batch, core: Core, ranges: Ranges, tol: Array) -> Array:
+def _by_route(batch: Points, core: Core, ranges: Ranges, tol: Array) -> Array:
     terms = ranges.terms()
     if not any_of(~(terms <= _FEW_TERMS)):
         return trapezoid(batch, core, ranges, terms)
@@ -49,7 +62,7 @@ def _by_route(batch: Batch, core: Core, ranges: Ranges, tol: Array) -> Array:
     slow = ~(terms <= np.minimum(_FEW_TERMS + _TERMS_PER_POINT * np.bincount(batch.problem), _MANY_TERMS))
     by_series, by_mixture = slow & has_series(problems), slow & has_mixture(problems)
     # A taper would cut off the revivals of a lattice unseen, where the trapezoid rule bounds them.
-    by_taper = slow & ~by_series & ~problems.model._has_lattice_jumps()
+    by_taper = slow & ~by_series & ~problems.law.near_lattice()
     short = ranges.shortened(_MOST_TERMS, core.digital)
     terms = np.fmax(short.terms(), 1)
     table = np.empty((len(batch.problem), core.columns))
@@ -79,10 +92,11 @@ def _payoff_table(forward: Array, core: Core, error: Array) -> Array:
     return table
 
 
-def _values(batch: Batch, forward: Array, bond: Array, table: Array, core: Core, tol: float) -> Values:
+def _values(
+    problems: Problems, problem: Array, forward: Array, bond: Array, table: Array, core: Core
+) -> Values:
     """A call is the share less the core, and a put the bond less the core. A digital call is the core."""
-    problems, problem = batch.problems, batch.problem
-    is_call = at(problems.compacted()[0], problem)
+    is_call = at(problems.basics()[0], problem)
     share = 0.0 if core.digital else where(is_call, bond * np.exp(forward), 0)
     scale = where(is_call, bond, -bond) if core.digital else -bond
     value = where(is_call, share, bond) + scale * table[:, 0]
@@ -95,9 +109,4 @@ def _values(batch: Batch, forward: Array, bond: Array, table: Array, core: Core,
         derivatives["time"] = rate * value - carry * derivatives["x"] - derivatives["time"]
 
     rounding = bond * table[:, ROUNDING] + (4 * core.backend.epsilon) * np.abs(value)
-    error = bond * table[:, ERROR] + rounding
-    status = all_ok(len(value))
-    if not np.maximum.reduce(error) <= tol:
-        limit = np.where(rounding > np.minimum(tol, error / 8), PRECISION_LIMIT, GRID_LIMIT)
-        status = np.where(error <= tol, OK, limit).astype(np.int8)
-    return Values(value, error, status, derivatives)
+    return {"value": value, "error": bond * table[:, ERROR] + rounding, "rounding": rounding} | derivatives

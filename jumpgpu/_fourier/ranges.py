@@ -8,8 +8,8 @@ import numpy as np
 from jumpgpu_backends import Array
 
 from .._base.lone import at, column, compact, maximum, minimum
-from .._problem.batch import Batch
 from .core import Core, as_columns
+from .points import Points
 
 _ALIAS_SHARE, _CUT_SHARE = 1 / 200, 1 / 20
 """The parts of the tolerance spent on each tail of the law, and on the tail of the integral."""
@@ -57,7 +57,7 @@ class Ranges(NamedTuple):
         return self._replace(cut=cut, error=self.error + np.where(cut < self.cut, tail, 0))
 
 
-def choose_ranges(batch: Batch, core: Core, tol: Array) -> tuple[Array, Ranges]:
+def choose_ranges(batch: Points, core: Core, tol: Array) -> tuple[Array, Ranges]:
     """The log forward moneyness, moved in to where the option has some time value, and the ranges for it.
 
     Chernoff's bound, e^(p k) E[e^(p X)], holds for a put at any p <= 0 and for a call at any p >= 1. It says
@@ -67,7 +67,7 @@ def choose_ranges(batch: Batch, core: Core, tol: Array) -> tuple[Array, Ranges]:
     alias = _ALIAS_SHARE * tol
     if core.derivatives:
         alias = alias * 0.1 * minimum(compact(batch.problems.expiry), 1)
-    bounds = model._cumulant(_POWERS.ravel(), time) - column(np.log(alias))
+    bounds = model.cumulant(_POWERS.ravel(), time) - column(np.log(alias))
     bounds = bounds.reshape(*bounds.shape[:-1], *_POWERS.shape)
     above, below = _on_best_rung(bounds * _PER_POWER)
     above, below = at(above, batch.problem), at(below, batch.problem)
@@ -75,7 +75,7 @@ def choose_ranges(batch: Batch, core: Core, tol: Array) -> tuple[Array, Ranges]:
     ends = batch.extremes(forward)
     period = maximum(*_on_best_rung((bounds + _POWERS * np.array(ends).T[..., None]) * _PER_GAP))
 
-    envelope = np.exp(np.fmin(model._log_envelope(_FREQUENCIES, time), 0.0) + column(0.5 * ends[1]))
+    envelope = np.exp(np.fmin(model.log_envelope(_FREQUENCIES, time), 0.0) + column(0.5 * ends[1]))
     order = len(core.derivatives) if _SECOND_ORDER.isdisjoint(core.derivatives) else 2
     too_large = envelope @ _tail_weights(core.digital, order) > column(_CUT_SHARE * tol)
     cut = _CUTS[np.add.reduce(too_large, axis=-1)]

@@ -11,8 +11,8 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._problem.batch import Batch, Problems
 from .core import EPSILON, ERROR, ROUNDING, Core
+from .points import Laws, Points
 
 _HIGHEST = 2.0**40
 """The frequency at which the taper ends for a point at the very peak of the law, y = 0."""
@@ -23,11 +23,11 @@ _MARGIN = 4.0
 """At the peak the integral converges like a small power, so its tail is several times the last octave."""
 
 
-def tapered(batch: Batch, core: Core, cut: Array, tol: Array) -> Array:
+def tapered(batch: Points, core: Core, cut: Array, tol: Array) -> Array:
     """The core's table, refined at the points that need it."""
     problems = batch.problems
     far = np.minimum(cut, _HIGHEST)
-    drift = problems.model._log_moment(0.5 + 1j * far, problems.expiry).imag / far
+    drift = problems.law.log_moment(0.5 + 1j * far, problems.expiry).imag / far
     drift = np.where(np.isfinite(drift), drift, 0)
     radians = 7 * max(-math.log(tol.min()), 8) + 10 * bool(core.derivatives)
 
@@ -35,7 +35,7 @@ def tapered(batch: Batch, core: Core, cut: Array, tol: Array) -> Array:
     points = np.arange(len(batch.problem))
     for level in range(_LEVELS):
         members, problem = np.unique(batch.problem[points], return_inverse=True)
-        part = Batch(problems.take(members), problem, batch.log_moneyness[points])
+        part = Points(problems.take(members), problem, batch.log_moneyness[points])
         found = _level(part, core, drift[members], radians * 2**level)
         better = found[:, ERROR] < table[points, ERROR] if level else slice(None)
         table[points[better]] = found[better]
@@ -47,7 +47,7 @@ def tapered(batch: Batch, core: Core, cut: Array, tol: Array) -> Array:
     return table
 
 
-def _level(batch: Batch, core: Core, drift: Array, radians: float) -> Array:
+def _level(batch: Points, core: Core, drift: Array, radians: float) -> Array:
     """The sum with the taper at `radians` of oscillation."""
     backend, xp = core.backend, core.backend.xp
     offset = batch.log_moneyness + drift[batch.problem]
@@ -58,7 +58,7 @@ def _level(batch: Batch, core: Core, drift: Array, radians: float) -> Array:
     weights[0] /= 2
     u, signs = backend.upload(nodes), backend.upload(1.0 - 2 * (np.arange(len(s)) % 2))
 
-    def work(problems: Problems, problem: Array, points: Array) -> Array:
+    def work(problems: Laws, problem: Array, points: Array) -> Array:
         k, y = batch.log_moneyness[points], offset[points]
         terms = core.terms(problems, nodes[None], weights, drift[problem][:, None])
         price = terms[:, 0, :]

@@ -11,15 +11,15 @@ import numpy as np
 from jumpgpu_backends import Array
 
 from .._base.lone import at, column
-from .._problem.batch import Batch, Problems
 from .core import EPSILON, ERROR, ROUNDING, Core
+from .points import Laws, Points
 from .ranges import Ranges
 
 _WASTE = 4096
 """How many needless terms cost as much as one more bucket."""
 
 
-def trapezoid(batch: Batch, core: Core, ranges: Ranges, terms: Array) -> Array:
+def trapezoid(batch: Points, core: Core, ranges: Ranges, terms: Array) -> Array:
     """The core's table, from at least `terms` terms for each problem."""
     if terms.size == 1:
         return _bucket(batch, core, ranges, int(terms.item()))
@@ -35,14 +35,14 @@ def trapezoid(batch: Batch, core: Core, ranges: Ranges, terms: Array) -> Array:
     return table
 
 
-def _bucket(batch: Batch, core: Core, ranges: Ranges, terms: int) -> Array:
+def _bucket(batch: Points, core: Core, ranges: Ranges, terms: int) -> Array:
     backend, xp = core.backend, core.backend.xp
     channels = 1 + len(core.derivatives)
     babies = math.isqrt(terms * channels) + 1
     giants = -(-terms // babies)
     index = np.arange(0.5, babies * giants)[None]
 
-    def work(problems: Problems, problem: Array, points: Array) -> Array:
+    def work(problems: Laws, problem: Array, points: Array) -> Array:
         k, step = batch.log_moneyness[points], column(at(ranges.step, problem))
         series = core.terms(problems, step * index, step)
         base, root = np.exp(k * (1j * step)), np.exp(0.5 * k)

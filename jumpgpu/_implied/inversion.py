@@ -11,6 +11,7 @@ from .._base.checks import as_type_of, check_tolerance, is_foreign
 from .._inputs.contracts import Option
 from .._inputs.fields import foreign_input
 from .._inputs.market import Market
+from .._inputs.units import warn_of_units
 from .._pricing.api import DEFAULT_TOL
 from .european import european_vol
 from .quotes import Quotes
@@ -33,6 +34,7 @@ def implied_vol(
     through `jumpgpu.price` with this `tol` and `device`, and reprice to within `tol * strike`.
     """
     quotes, shape = Quotes.flatten(option, market, prices)
+    warn_of_units(option, market)
     check_tolerance(tol)
     vol, codes = invert(quotes, tol, resolve_device(device))
     like = prices if is_foreign(prices) else foreign_input(option, market)

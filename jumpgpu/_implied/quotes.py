@@ -2,29 +2,26 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
 import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._base.checks import InputError, brief, broadcast_shape, to_floats
-from .._inputs.contracts import American, European, is_call
-from .._inputs.curve import Curve
-from .._inputs.fields import Fields, arrays_of, with_fields
-from .._inputs.market import Market
+from .._base.arrays import Floats
+from .._base.checks import InputError, brief, to_floats
+from .._inputs.contracts import American, European, is_call, terms_of
+from .._inputs.curve import accrued
+from .._inputs.dividends import SAME_DATE
+from .._inputs.fields import Record, batch_shape, map_fields, on_host
+from .._inputs.market import Market, payouts_of, with_spot
 
-_Record = TypeVar("_Record", bound=Fields)
 _EXERCISE_TIMES = 64
 
 
-def _select(record: _Record, change: Callable[[Array], Array]) -> _Record:
+def _select(record: Record, change: Callable[[Array], Array]) -> Record:
     """A copy with `change` applied to each field that is not a scalar."""
-    fields = {name: change(values) for name, values in arrays_of(record).items() if values.ndim}
-    if "kind" in fields:
-        fields["_is_call"] = fields["kind"]
-        fields["kind"] = np.where(fields["kind"], "call", "put")
-    return with_fields(record, **fields, _like=None)
+    return on_host(map_fields(record, lambda values: change(values) if values.ndim else values))
 
 
 @dataclass(frozen=True)
@@ -44,7 +41,7 @@ class Quotes:
         if not isinstance(market, Market):
             raise InputError(f"market must be a jumpgpu.Market(...), got {brief(market)}", "market")
         prices = to_floats("prices", prices)
-        shape = broadcast_shape({"prices": prices} | arrays_of(option) | arrays_of(market))
+        shape = batch_shape(option, market, prices=prices)
 
         def flat(values: Array) -> Array:
             return np.broadcast_to(values, shape).reshape(-1)
@@ -67,40 +64,52 @@ class Quotes:
     @property
     def closed_form(self) -> bool:
         """Whether Black's formula is exact under Black-Scholes."""
-        return isinstance(self.option, European) and not self.market._paid
+        payouts = payouts_of(self.market)
+        drops = payouts and payouts.cash.any() and (not payouts.escrowed or payouts.proportional.any())
+        return terms_of(self.option).is_path_free and not drops
 
-    def present_values(self, time: Array = None) -> tuple[Array, Array]:
-        """What the share and the strike are worth today, if delivered at `time` (by default at expiry)."""
-        share, discount = present_values(self.market, self.option.expiry if time is None else time)
+    def present_values(self) -> tuple[Array, Array]:
+        """What the share and the strike are worth today, if delivered at expiry."""
+        share, discount = present_values(self.market, self.option.expiry)
         return self.each(share), self.each(self.option.strike * discount)
 
     def price_limits(self) -> tuple[Array, Array]:
         """The Black-Scholes prices at zero and at infinite volatility."""
-        expiry, calls = self.option.expiry, is_call(self.option)
-        times = [expiry]
-        if isinstance(self.option, American):
-            times = [expiry * fraction for fraction in np.linspace(0, 1, _EXERCISE_TIMES + 1)]
-            dates = [time for date, _ in self.market._paid for time in (np.nextafter(date, 0), date)]
-            times += [np.minimum(date, expiry) for date in dates]
-        low, high = np.zeros(len(self)), np.zeros(len(self))
-        for time in times:
-            share, bond = self.present_values(time)
-            low = np.maximum(low, np.where(calls, share - bond, bond - share))
-            if self.market._paid:
-                # A wild enough spot is either too large to notice a dividend, or too small to pay it.
-                share, _ = present_values(with_fields(self.market, dividends=()), time)
-            high = np.maximum(high, np.where(calls, share, bond))
-        return low, np.where(expiry > 0, high, low)
+        expiry, calls, payouts = self.each(self.option.expiry), is_call(self.option), payouts_of(self.market)
+        times = expiry[None]
+        if terms_of(self.option).is_american:
+            times = expiry * np.linspace(0, 1, _EXERCISE_TIMES + 1)[:, None]
+            if payouts:
+                dates = payouts.until(expiry)[0].T
+                times = np.concatenate([times, dates, np.maximum(dates - 2 * SAME_DATE, 0)])
+        share, discount = present_values(self.market, times, expiry)
+        bond = self.option.strike * discount
+        low = np.where(calls, share - bond, bond - share).max(axis=0, initial=0)
+        if payouts:
+            # A wild enough spot is either too large to notice a cash dividend, or too small to pay it.
+            share = present_values(self.market, times, expiry, pays_cash=False)[0]
+        return low, np.where(expiry > 0, np.where(calls, share, bond).max(axis=0), low)
 
 
-def present_values(market: Market, time: Array) -> tuple[Array, Array]:
-    """What a share and a unit of money are worth today, if delivered at `time`."""
-    spot = market.spot
-    for date, amount in market._paid:
-        carry = _discount(market.rate, date) / _discount(market.dividend_yield, date)
-        spot = np.maximum(spot - (date <= time) * amount * carry, 1e-12 * market.spot)
-    return spot * _discount(market.dividend_yield, time), _discount(market.rate, time)
-
-
-def _discount(rate: Array | Curve, time: Array) -> Array:
-    return np.exp(-(rate._integral(time) if isinstance(rate, Curve) else rate * time))
+def present_values(
+    market: Market, time: Floats | float, expiry: Floats | None = None, pays_cash: bool = True
+) -> tuple[Floats, Floats]:
+    """What a share and a unit of money are worth today, if delivered at `time`, on the way to an `expiry`."""
+    market, payouts = with_spot(market), payouts_of(market)
+    bond, shares = (np.exp(-accrued(rate, time)) for rate in (market.rate, market.dividend_yield))
+    if not payouts:
+        return market.spot * shares, bond
+    dates, cash, proportions = (
+        np.moveaxis(x, -1, 0) for x in payouts.until(np.asarray(time if expiry is None else expiry))
+    )
+    worth = [amount * np.exp(-accrued(market.rate, date)) for date, amount in zip(dates, cash, strict=True)]
+    held: Any = sum(worth) * payouts.escrowed
+    spot = market.spot - held
+    for date, amount, proportion in zip(dates, worth, proportions, strict=True):
+        due = date <= time + SAME_DATE
+        drop = proportion * held if payouts.escrowed else amount
+        spot = spot - due * (
+            spot * proportion + pays_cash * drop * np.exp(accrued(market.dividend_yield, date))
+        )
+        held = held - due * amount if payouts.escrowed else held
+    return np.maximum(spot, 1e-12 * market.spot) * shares + held, bond

@@ -1,61 +1,78 @@
-"""The options that can be priced."""
+"""The options that can be priced. Each describes itself as `Terms`."""
 
 from collections.abc import Callable
 from dataclasses import field
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jumpgpu_backends import Array
 
-from .._base.checks import InputError, Range, brief, check_size, require, to_times, to_words
+from .._base.arrays import Mask
+from .._base.checks import InputError, brief, check_flag, require, to_times, to_words
 from .fields import Fields, Parameter, parameter
+from .terms import DIGITAL, VANILLA, Payoff, Terms, When
+
+Kind: TypeAlias = Literal["call", "put", "Call", "Put", "CALL", "PUT", "c", "p", "C", "P"] | ArrayLike
 
 
 class Option(Fields):
-    """A call or a put. `kind` is "call", "put", or an array of them."""
+    """A contract. `kind` is "call" or "put" (or "C" or "P", in any letter case), or an array of them."""
 
-    kind: Any = field(kw_only=False)
+    kind: Kind = field(kw_only=False)
     strike: Parameter = parameter(above=0)
 
-    _is_call: ClassVar[Array]
-    _amounts: ClassVar[tuple[str, ...]] = ()
-    """The terms that are in money, like the strike."""
+    _is_call: ClassVar[Mask]
+    _other_terms: ClassVar[Terms | None] = None
 
     def __post_init__(self) -> None:
         if isinstance(self.kind, str) and self.kind in ("call", "put"):
             self.__dict__["_is_call"] = np.bool_(self.kind == "call")
         else:
-            check_size("kind", self.kind)
-            kind = to_words("kind", self.kind)
-            calls = kind == "call"
-            require(calls | (kind == "put"), "kind", kind, "'call' or 'put'")
-            kind.flags.writeable = False
-            self.__dict__.update(kind=kind, _is_call=calls)
+            if isinstance(axes := getattr(self.kind, "dims", None), tuple):
+                self.__dict__["_axes"] = {"kind": axes}
+            self.__dict__.update(_kinds(_read_kind(self.kind)))
         super().__post_init__()
 
-    @property
-    def _american(self) -> bool:
-        return False
-
-    @property
-    def _dates(self) -> tuple[float, ...]:
-        """When it may be exercised or its barrier is watched, if that is on dates."""
-        return getattr(self, "dates", None) or ()
-
-    def _payoff(self, spot: Array) -> Array:
-        """What early exercise pays, in money."""
-        return np.maximum(np.where(self._is_call, 1, -1) * (spot - self.strike), 0)
+    def _terms(self) -> Terms:
+        raise InputError(
+            f"option must be a contract such as jumpgpu.American(...), got {brief(self)}", "option"
+        )
 
     def _arrays(self) -> dict[str, Array]:
         return {"kind": self._is_call} | super()._arrays()
 
     def _map(self, change: Callable[[Array], Array]) -> Self:
-        mapped = super()._map(change)
-        return mapped._with(_is_call=mapped.kind, kind=np.where(mapped.kind, "call", "put"))
+        mapped: Any = super()._map(change)
+        return mapped._with(**_kinds(mapped.kind))
 
 
-def is_call(option: Option) -> Array:
+def _read_kind(kind: object) -> Mask:
+    words = given = to_words("kind", kind)
+    if not ((words == "call") | (words == "put")).all():
+        words = np.strings.lower(words)
+    calls = (words == "call") | (words == "c")
+    require(calls | (words == "put") | (words == "p"), "kind", given, "'call' or 'put'")
+    return calls
+
+
+def _kinds(calls: Mask) -> dict[str, Any]:
+    words = np.where(calls, "call", "put")
+    words.flags.writeable = False
+    return {"kind": words if words.ndim else str(words), "_is_call": calls}
+
+
+def terms_of(option: Option) -> Terms:
+    return option._other_terms or option._terms()
+
+
+def with_terms(option: Option, terms: Terms) -> Option:
+    """A copy that is priced on other terms, which may have an expiry of any shape."""
+    return option._with(_other_terms=terms, expiry=terms.expiry)
+
+
+def is_call(option: Option) -> Mask:
     return option._is_call
 
 
@@ -64,15 +81,17 @@ class European(Option):
 
     expiry: Parameter = parameter(at_least=0)
 
+    def _terms(self) -> Terms:
+        return Terms(VANILLA, self._is_call, self.strike, self.expiry)
+
 
 class American(Option):
     """May be exercised at any time from now to `expiry`, in years."""
 
     expiry: Parameter = parameter(at_least=0)
 
-    @property
-    def _american(self) -> bool:
-        return True
+    def _terms(self) -> Terms:
+        return Terms(VANILLA, self._is_call, self.strike, self.expiry, When.ALWAYS)
 
 
 class Bermudan(Option):
@@ -84,14 +103,20 @@ class Bermudan(Option):
         self.__dict__["dates"] = to_times("dates", self.dates)
 
     @property
-    def expiry(self) -> float:
+    def expiry(self) -> Parameter:
         return np.float64(self.dates[-1])
+
+    def _terms(self) -> Terms:
+        return Terms(VANILLA, self._is_call, self.strike, self.expiry, When.ON_DATES, dates=self.dates)
 
 
 class Digital(Option):
     """Pays 1 at `expiry` if the spot is above the strike (a call) or below it (a put)."""
 
     expiry: Parameter = parameter(at_least=0)
+
+    def _terms(self) -> Terms:
+        return Terms(DIGITAL, self._is_call, self.strike, self.expiry)
 
 
 class Barrier(Option):
@@ -108,12 +133,7 @@ class Barrier(Option):
     rebate: Parameter = parameter(at_least=0, default=0.0)
     dates: Any = None
 
-    _amounts: ClassVar[tuple[str, ...]] = ("lower", "upper", "rebate")
-
-    def _convert(self, name: str, value: Any, allowed: Range) -> Any:
-        return (
-            None if value is None and name in ("lower", "upper") else super()._convert(name, value, allowed)
-        )
+    _optional: ClassVar[tuple[str, ...]] = ("lower", "upper")
 
     def _validate(self) -> None:
         if not isinstance(self.knock, str) or self.knock not in ("out", "in"):
@@ -125,9 +145,16 @@ class Barrier(Option):
         if self.dates is not None:
             self.__dict__["dates"] = to_times("dates", self.dates)
 
-    def _is_hit(self, spot: Array) -> Array:
-        lower, upper = 0 if self.lower is None else self.lower, np.inf if self.upper is None else self.upper
-        return (spot <= lower) | (spot >= upper)
+    def _terms(self) -> Terms:
+        return Terms(
+            *(VANILLA, self._is_call, self.strike, self.expiry),
+            watch=When.ALWAYS if self.dates is None else When.ON_DATES,
+            lower=self.lower,
+            upper=self.upper,
+            rebate=self.rebate,
+            knocks_in=self.knock == "in",
+            dates=self.dates,
+        )
 
 
 class Custom(Option):
@@ -136,8 +163,8 @@ class Custom(Option):
     The function takes NumPy arrays that broadcast. The strike sets the scale of the tolerance.
     """
 
-    kind: Any = field(default="put", init=False, repr=False)
-    payoff: Callable[[Array, Array], Array]
+    kind: Kind = field(default="put", init=False, repr=False)
+    payoff: Callable[[Any, Any], Any]
     expiry: Parameter = parameter(at_least=0)
     early_exercise: bool = False
 
@@ -146,23 +173,8 @@ class Custom(Option):
             raise InputError(
                 f"payoff must be a function of (spot, strike), got {brief(self.payoff)}", "payoff"
             )
-        if not isinstance(self.early_exercise, bool | np.bool_):
-            message = f"early_exercise must be True or False, got {brief(self.early_exercise)}"
-            raise InputError(message, "early_exercise")
+        check_flag("early_exercise", self.early_exercise)
 
-    @property
-    def _american(self) -> bool:
-        return bool(self.early_exercise)
-
-    def _payoff(self, spot: Array) -> Array:
-        return self.strike * self._paid(np.log(spot / self.strike), self.strike)
-
-    def _paid(self, log_moneyness: Array, strike: Array) -> Array:
-        """The payoff in units of the strike."""
-        spot = strike * np.exp(log_moneyness)
-        try:
-            paid = np.asarray(self.payoff(spot, strike)).astype(float, casting="same_kind", copy=False)
-            return np.broadcast_to(paid, spot.shape) / strike
-        except (TypeError, ValueError) as error:
-            message = f"payoff must take arrays (spot, strike) and return numbers in their shape: {error}"
-            raise InputError(message, "payoff") from error
+    def _terms(self) -> Terms:
+        exercise = When.ALWAYS if self.early_exercise else When.NEVER
+        return Terms(Payoff(function=self.payoff), self._is_call, self.strike, self.expiry, exercise)

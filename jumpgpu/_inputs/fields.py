@@ -3,31 +3,22 @@
 import dataclasses
 from collections.abc import Callable
 from dataclasses import MISSING, dataclass
-from functools import cached_property
+from functools import wraps
 from typing import Any, ClassVar, Self, TypeAlias, TypeVar, dataclass_transform
 
 import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._base.checks import Range, broadcast_shape, is_foreign, to_numbers
+from .._base.checks import InputError, Range, broadcast_shape, is_foreign, to_numbers
 from .curve import Curve
+from .dividends import Dividends
 
 Parameter: TypeAlias = Any
 """A number, or an array, list or table column of numbers."""
 
 _NUMPY = (np.ndarray, np.generic)
-_DERIVED: set[str] = set()
-T = TypeVar("T")
 Record = TypeVar("Record", bound="Fields")
-
-
-class derived(cached_property[T]):
-    """A cached property that a changed copy of its record works out anew."""
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        super().__set_name__(owner, name)
-        _DERIVED.add(name)
 
 
 def parameter(
@@ -42,6 +33,16 @@ def parameter(
     return dataclasses.field(default=default, metadata={"range": Range(above, at_least, below, at_most)})
 
 
+def _with_hints(init: Callable[..., None], owner: str, other_names: dict[str, str]) -> Callable[..., None]:
+    @wraps(init)
+    def checked(*args: Any, **fields: Any) -> None:
+        for name in other_names.keys() & fields.keys():
+            raise TypeError(f"{owner} has no {name}; that is called {other_names[name]} here")
+        init(*args, **fields)
+
+    return checked
+
+
 @dataclass_transform(
     kw_only_default=True, frozen_default=True, field_specifiers=(parameter, dataclasses.field)
 )
@@ -53,53 +54,60 @@ class Fields:
     _like: ClassVar[Array] = None
     """One of the inputs, if any was not NumPy or plain numbers: results come back in its type."""
 
+    _axes: ClassVar[dict[str, tuple[str, ...]]] = {}
+    """The names of the axes of each field that was given as an xarray."""
+    _optional: ClassVar[tuple[str, ...]] = ()
+    """The numeric fields that may be None."""
+    _other_names: ClassVar[dict[str, str]] = {}
+    """What other libraries call the fields."""
+
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         dataclass(frozen=True, kw_only=True, eq=False, repr=False)(cls)
         fields = dataclasses.fields(cls)  # type: ignore[arg-type]
         cls._ranges = {field.name: field.metadata["range"] for field in fields if "range" in field.metadata}
+        if other_names := {k: v for k, v in cls._other_names.items() if k not in cls._ranges}:
+            cls.__init__ = _with_hints(cls.__init__, cls.__name__, other_names)  # type: ignore[method-assign]
 
     def __post_init__(self) -> None:
         fields = self.__dict__
         for name, allowed in self._ranges.items():
-            value = fields[name]
+            value = getattr(self, name)
             if type(value) is float and allowed.holds(value):
                 fields[name] = np.float64(value)
-                continue
-            if is_foreign(value):
-                fields["_like"] = value
-            fields[name] = self._convert(name, value, allowed)
-        if list(map(type, fields.values())).count(np.ndarray) > 1:
-            broadcast_shape(self._arrays())
+            elif isinstance(value, Curve) and name in self._takes_curve:
+                to_numbers(name, value.values, allowed)
+            elif value is not None or name not in self._optional:
+                if is_foreign(value):
+                    fields["_like"] = value
+                if isinstance(axes := getattr(value, "dims", None), tuple):
+                    fields["_axes"] = self._axes | {name: axes}
+                fields[name] = to_numbers(name, value, allowed)
+        if sum(type(value) in (np.ndarray, Curve, Dividends) for value in fields.values()) > 1:
+            batch_shape(self)
         self._validate()
-
-    def _convert(self, name: str, value: Any, allowed: Range) -> Any:
-        if isinstance(value, Curve) and name in self._takes_curve:
-            to_numbers(name, value.values, allowed)
-            return value
-        return to_numbers(name, value, allowed)
 
     def _validate(self) -> None:
         """Check the conditions that tie fields together."""
 
     def _arrays(self) -> dict[str, Array]:
-        """The fields that broadcast."""
-        return {name: value for name in self._ranges if isinstance(value := self.__dict__[name], _NUMPY)}
+        return {name: value for name in self._ranges if isinstance(value := self.__dict__.get(name), _NUMPY)}
 
-    def _curves(self) -> dict[str, Curve]:
-        return {name: curve for name in self._takes_curve if isinstance(curve := self.__dict__[name], Curve)}
+    def _tables(self) -> dict[str, Curve | Dividends]:
+        """The fields that run through time."""
+        return {name: x for name, x in self.__dict__.items() if type(x) is Curve or type(x) is Dividends}
 
     def _with(self, **fields: Any) -> Self:
-        """A copy with some fields replaced, unchecked."""
         copy = object.__new__(type(self))
         copy.__dict__.update(self.__dict__, **fields)
-        for name in _DERIVED:
-            copy.__dict__.pop(name, None)
         return copy
 
     def _map(self, change: Callable[[Array], Array]) -> Self:
-        """A copy with `change` applied to every field that broadcasts, unchecked."""
-        return self._with(**{name: change(value) for name, value in self._arrays().items()})
+        fields = {name: change(value) for name, value in self._arrays().items()}
+        for name, table in self._tables().items():
+            if (rows := table._rows()).ndim:
+                fields[name] = table._take(change(rows))
+        return self._with(**fields)
 
     def _given(self) -> dict[str, Any]:
         fields = dataclasses.fields(self)  # type: ignore[arg-type]
@@ -144,11 +152,52 @@ def arrays_of(record: Fields) -> dict[str, Array]:
     return record._arrays()
 
 
+def map_fields(record: Record, change: Callable[[Array], Array]) -> Record:
+    """A copy with `change` applied along the batch's axes to every field that has them, unchecked."""
+    return record._map(change)
+
+
+def batch_fields(record: Fields) -> dict[str, Array]:
+    """`arrays_of`, and for a curve or dividends an array in the shape of its batch."""
+    return record._arrays() | {name: table._rows() for name, table in record._tables().items()}
+
+
+def batch_shape(*records: Fields, **arrays: Array) -> tuple[int, ...]:
+    """The shape that the records and any other arrays broadcast to."""
+    axes: dict[str, tuple[str, ...]] = {}
+    for record in records:
+        axes |= record._axes
+        for name, values in batch_fields(record).items():
+            arrays[f"{type(record).__name__}'s {name}" if name in arrays else name] = values
+    longest = max(axes.values(), key=len, default=())
+    if any(names and names != longest[-len(names) :] for names in axes.values()):
+        listed = ", ".join(f"{name} {names}" for name, names in axes.items())
+        raise InputError(
+            "xarray inputs broadcast by position, so their last dimensions must have the same names, "
+            f"got {listed}; pass them through xarray.broadcast first"
+        )
+    return broadcast_shape(arrays)
+
+
 def with_fields(record: Record, **fields: Any) -> Record:
     """A copy with some fields replaced, unchecked."""
     return record._with(**fields)
 
 
+def on_host(record: Record) -> Record:
+    """A copy that has forgotten what kind of arrays it was given."""
+    return record._with(_like=None, _axes={})
+
+
 def foreign_input(*records: Fields) -> Array:
     """The first input that is an array of another library than NumPy, or None."""
     return next((record._like for record in records if record._like is not None), None)
+
+
+def invalid_elements(record: Fields) -> Any:
+    """A mask of the elements that break the first broken condition among those that tie its fields together."""
+    try:
+        record._validate()
+    except InputError as error:
+        return error.invalid
+    return False

@@ -23,14 +23,23 @@ def flag_of(field: str) -> str:
 
 def fields_of(record: type[Fields]) -> dict[str, Any]:
     """Each field's default, or `dataclasses.MISSING`."""
-    return {field.name: field.default for field in dataclasses.fields(record) if field.init}  # type: ignore[arg-type]
+    fields = dataclasses.fields(record)  # type: ignore[arg-type]
+    defaults = {field.name: field.default for field in fields if field.init}
+    if record is Market:  # A table always gives a spot.
+        del defaults["forward"]
+        defaults["spot"] = dataclasses.MISSING
+    return defaults
 
 
 def _exported(base: type[Fields]) -> list[Any]:
     import jumpgpu
 
     classes = (vars(jumpgpu).get(name) for name in jumpgpu.__all__)
-    return [cls for cls in classes if isinstance(cls, type) and issubclass(cls, base) and ranges_of(cls)]
+    return [
+        cls
+        for cls in classes
+        if isinstance(cls, type) and issubclass(cls, base) and cls is not base and ranges_of(cls)
+    ]
 
 
 @cache

@@ -1,195 +1,243 @@
-"""Every problem as a put of strike 1.
+"""Every problem as a put, and the strikes that share a mesh.
 
-A call is a put on 1 / S with S as numeraire: c(x) = exp(x) p(-x), with the rate and the yield swapped.
-That keeps the solution bounded, and puts the exercise region at the low end.
+A call is a put on 1 / S with S as numeraire, and with the rate and the yield swapped. That keeps the solution
+bounded, and puts the exercise region at the low end. The coordinate is m = side * log(S / reference), where the side
+is 1 for a put and -1 for a call, and each pays max(1 - exp(m - kink), 0).
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from jumpgpu_backends import Array
+from .._base.arrays import Floats, Ints, Mask
+from .._base.distinct import distinct_rows
+from .._base.lone import any_of, at, column, compact, maximum, pick, scalar, where
+from .._inputs.models import FiniteJumps, Law, NormalJumps
+from .._inputs.terms import VANILLA, When
+from .._problem.bounds import unit_of
+from .._problem.problems import MARKET_FIELDS, Problems
+from .timeline import Timeline
 
-from .._base.lone import any_of, column, compact, pick, where
-from .._inputs.contracts import American, Barrier, Custom, Digital
-from .._inputs.models import Bates, BlackScholes, JumpDiffusion, Merton, Model
-from .._problem.batch import MARKET_FIELDS, Batch, Problems, Values
-from .far_field import Line, cash
-from .schedule import Schedule
+_SPOT_DIGITS = 9
 
 
 @dataclass
 class Puts:
-    """Numbers with an element a problem, as in `_lone`. `problems` holds the originals, calls and all."""
+    """One problem of each group that shares a mesh. Numbers are scalars if there is one group, as in `lone`."""
 
     problems: Problems
-    lowest: Array
-    """The lowest and highest log-moneyness at which the put is read."""
-    highest: Array
-    tol: Array
-    """The least error allowed at any of those points."""
-    lowest_state: Array
-    """The least value of the second state variable at them; the model holds the greatest."""
+    timeline: Timeline
+    reference: Floats
+    """The log of the price from which m is counted."""
+    lowest: Floats
+    """The least and the greatest m at which the group is read."""
+    highest: Floats
+    last_kink: Floats
+    """The greatest m of its strikes. The least is minus this."""
+    tol: Floats
+    """The least error allowed at any of its points."""
+    lowest_state: Floats | None
+    """The least variance today at them; the model holds the greatest."""
     smooth: bool
     """Whether derivatives are wanted too."""
 
     def __post_init__(self) -> None:
-        problems = self.problems
-        self.is_call, self.expiry, *rates = problems.compacted()
-        self.rate, self.dividend_yield = where(self.is_call, *rates[::-1]), where(self.is_call, *rates)
-        self.model: Model = problems.model._as_columns if len(problems) == 1 else problems.model
-        self.american = problems.option._american
-        self.vanilla_american = isinstance(problems.option, American)
-        self.american_custom = self.american and not self.vanilla_american
-        self.walled = isinstance(problems.option, Barrier) and problems.option.dates is None
-        """Whether a barrier is watched continuously."""
-
-    @classmethod
-    def read_at(cls, mirrored: Batch, tol: float, smooth: bool) -> Self:
-        lowest, highest = mirrored.extremes(mirrored.log_moneyness)
-        state = None if mirrored.state is None else np.minimum.reduceat(mirrored.state, mirrored.starts)
-        least = tol * np.exp(where(compact(mirrored.problems.is_call), lowest, 0))
-        return cls(mirrored.problems, lowest, highest, least, state, smooth)
+        problems, terms = self.problems, self.problems.terms
+        self.terms, self.law = terms, problems.law
+        self.is_call, self.expiry, *rates = problems.basics()
+        self.side = 1.0 - 2.0 * self.is_call
+        self.rate, self.dividend_yield = self.swapped(*rates)
+        self.american = terms.is_american
+        self.shaped_floor = self.american and terms.payoff != VANILLA
+        """Whether the exercise value is other than a line in the spot."""
+        self.continuous_barrier = terms.watch is When.ALWAYS
+        self.still_mesh = self.continuous_barrier or self.shaped_floor
+        """Whether the contract needs a mesh that does not follow the drift."""
+        self.may_jump = not terms.is_plain
+        """Whether what the contract pays may jump with the spot."""
+        self.pure_jumps = not self.law.is_jump_diffusion
+        """Whether the model has no diffusion to count on."""
+        self.has_rate_curve = not problems.curves.keys().isdisjoint(MARKET_FIELDS)
 
     def __len__(self) -> int:
         return len(self.problems)
 
-    def take(self, index: Array) -> Self:
-        lowest, highest, tol = (compact(pick(x, index)) for x in (self.lowest, self.highest, self.tol))
-        state = None if self.lowest_state is None else self.lowest_state[index]
-        return type(self)(self.problems.take(index), lowest, highest, tol, state, self.smooth)
+    def take(self, index: Ints, problems: Problems | None = None) -> Self:
+        """Some groups, or copies of them with other `problems`."""
+        numbers = (self.reference, self.lowest, self.highest, self.last_kink, self.tol)
+        state = None if self.lowest_state is None else compact(pick(self.lowest_state, index))
+        problems = self.problems.take(index) if problems is None else problems
+        reference, lowest, highest, last_kink, tol = (compact(pick(values, index)) for values in numbers)
+        timeline = self.timeline.take(index).trimmed()
+        return type(self)(problems, timeline, reference, lowest, highest, last_kink, tol, state, self.smooth)
+
+    def swapped(self, rate: Floats, dividend_yield: Floats) -> tuple[Floats, Floats]:
+        """Anything about the two, for the put. The groups are the last axis."""
+        return where(self.is_call, dividend_yield, rate), where(self.is_call, rate, dividend_yield)
+
+    def place(self, level: Floats) -> Floats:
+        """The m of a price."""
+        return self.side * (np.log(level) - self.reference)
 
     @cached_property
-    def schedule(self) -> Schedule:
-        return Schedule(self.problems)
-
-    @property
-    def pinned(self) -> bool:
-        """Whether the contract needs a mesh that stands still."""
-        return self.walled or self.american_custom
-
-    @property
-    def may_jump(self) -> bool:
-        """Whether what the contract pays may jump with the spot."""
-        return isinstance(self.problems.option, Barrier | Custom | Digital)
-
-    @property
-    def pure_jumps(self) -> bool:
-        """Whether the model has no diffusion to count on."""
-        return self.jump_diffusion is None and not self.problems.model._state
-
-    @cached_property
-    def comb(self) -> Array:
-        """Whether jumps of nearly one size leave the density at expiry a row of peaks."""
-        model = self.model
-        if not (isinstance(model, Merton | Bates) and any_of(lattice := model._has_lattice_jumps())):
-            return np.False_
-        return lattice & (model._log_envelope(2 * np.pi / model.jump_mean, self.expiry) > np.log(self.tol))
-
-    @cached_property
-    def may_have_two_boundaries(self) -> Array:
-        """A negative rate makes waiting pay again deep in the money."""
-        problems = self.problems
-        if not self.vanilla_american:
-            return np.bool_(self.american)
-        if not problems.curves:
-            return self.rate < 0
+    def rate_ranges(self) -> tuple[Floats, Floats]:
+        """The least and the greatest of the put's rate, and those of its yield."""
+        if not self.has_rate_curve:
+            return (self.rate,) * 2, (self.dividend_yield,) * 2  # type: ignore[return-value]
         rate, dividend_yield = (
-            min(problems.curves[name].values) + problems.shifts[name]
-            if name in problems.curves
-            else problems.get(name)
-            for name in MARKET_FIELDS
+            np.array([*map(compact, self.problems.extremes(name))]) for name in MARKET_FIELDS
         )
-        return np.where(problems.is_call, dividend_yield, rate) < 0
+        return self.swapped(rate, dividend_yield)
 
     @cached_property
-    def barriers(self) -> tuple[Array, Array]:
-        """The lower and the upper barrier as a log-moneyness, or infinite."""
-        terms, is_call = self.problems.terms, self.problems.is_call
-        lower, upper = np.log(terms.get("lower", 0.0)), np.log(terms.get("upper", np.inf))
-        return np.where(is_call, -upper, lower), np.where(is_call, -lower, upper)
+    def exercised_freely(self) -> Mask:
+        """Whether exercise may pay between dates. It earns the put's rate, and forgoes its yield."""
+        (_, earned), (forgone, _) = self.rate_ranges
+        return ((earned > 0) | (earned > forgone) | self.may_jump) & self.american
 
     @cached_property
-    def rebate(self) -> Line:
-        """What is paid when a barrier is hit."""
-        option = self.problems.option
-        knocks_out = isinstance(option, Barrier) and option.knock == "out"
-        return cash(self.problems.terms["rebate"] * knocks_out, self.problems.is_call)
+    def two_boundaries(self) -> Mask:
+        """A negative rate makes waiting pay again deep in the money."""
+        return self.exercised_freely & ((self.rate_ranges[0][0] < 0) | self.pays_above)
 
     @cached_property
-    def jump_diffusion(self) -> JumpDiffusion | None:
-        """The put's own model, if it is a diffusion with finitely many jumps."""
-        model, is_call = self.model, self.is_call
-        if isinstance(model, BlackScholes):
-            return without_jumps(model.sigma)
-        if isinstance(model, JumpDiffusion):
-            return model._dual(is_call) if any_of(is_call) else model
-        return None
-
-    def cumulant(self, power: Array) -> Array:
-        """log E[(S_T / F_T)^power] under the put's model, for (problems, powers)."""
-        power = where(column(self.is_call), 1 - power, power) if any_of(self.is_call) else power
-        return self.problems.model._as_columns._cumulant(power, column(self.expiry))
+    def pays_above(self) -> Mask:
+        """Whether the value may be other than zero above the mesh, or must be held to zero there."""
+        terms = self.terms
+        anywhere = bool(terms.payoff.function or terms.payoff.cash or (self.american and self.may_jump))
+        found = compact(terms.rebate > 0) | anywhere if terms.rebate is not None else scalar(anywhere)
+        if self.escrow is None or terms.exercise is When.NEVER:
+            return found
+        # A call's strike may then be worth less than the cash that comes with the share.
+        return found | (self.is_call & (2 * compact(self.escrow.max(axis=1)) > np.exp(-self.last_kink)))
 
     @cached_property
-    def variance(self) -> Array:
-        """About that of the log spot at expiry: what a normal law with the same mean of sqrt(S_T) has."""
-        return abs(8 * self.model._cumulant(np.float64(0.5), self.expiry))
+    def escrow(self) -> Floats | None:
+        """(groups, slots): what the cash of each date and those after it is worth today, over the reference."""
+        if not (self.problems.dividends and self.problems.dividends.escrowed):
+            return None
+        return np.cumsum(self.timeline.cash / self._growth_to_slots, axis=1) / column(np.exp(self.reference))
+
+    @cached_property
+    def _growth_to_slots(self) -> Floats:
+        return np.exp(self.problems.integral("rate", self.timeline.times.T).T)
+
+    def held(self, before: bool) -> Floats | float:
+        """(groups, slots): the cash in escrow just before each date or just after, over the reference."""
+        if self.escrow is None:
+            return 0.0
+        held = self.escrow * self._growth_to_slots
+        return held if before else held - self.timeline.cash / column(np.exp(self.reference))
+
+    @cached_property
+    def drops(self) -> Floats:
+        """(groups, slots): the cash by which the modelled spot falls, over the reference."""
+        if self.escrow is None:
+            return self.timeline.cash / column(np.exp(self.reference))
+        return (1 - self.timeline.kept) * self.held(before=True)
+
+    @cached_property
+    def barriers(self) -> tuple[Floats, Floats]:
+        """The m of the lower and of the upper barrier once no cash is in escrow, or infinity."""
+        lower, upper = (self.place(compact(level)) for level in self.terms.barriers())
+        return self.swapped(lower, upper)
+
+    @cached_property
+    def lattice_peaks(self) -> Mask:
+        """Whether jumps of nearly one size leave the density at expiry a row of peaks."""
+        jumps = self.law.jumps
+        if not (isinstance(jumps, NormalJumps) and any_of(lattice := jumps.near_lattice())):
+            return scalar(False)
+        return lattice & (self.law.log_envelope(2 * np.pi / jumps.mean, self.expiry) > np.log(self.tol))
+
+    @cached_property
+    def law_as_columns(self) -> Law:
+        return self.law if len(self) == 1 else self.law.columns()
+
+    @cached_property
+    def intensity(self) -> Floats:
+        """The put's jumps a year, under a jump diffusion."""
+        jumps = self.law.jumps
+        return (
+            jumps.intensity + self.is_call * jumps.growth
+            if isinstance(jumps, FiniteJumps)
+            else 0 * self.expiry
+        )
 
     @property
-    def mean_drift(self) -> Array:
-        """Of the log spot, by that law."""
+    def jump_growth(self) -> Floats:
+        """What the put's jumps add to the growth of exp(m), under a jump diffusion."""
+        return self.side * self.law.jumps.growth if self.law.jumps else 0 * self.expiry
+
+    def cumulant(self, power: Floats) -> Floats:
+        """log E[(S_T / F_T)^power] under the put's model, for (groups, powers)."""
+        power = where(column(self.is_call), 1 - power, power) if any_of(self.is_call) else power
+        return self.law_as_columns.cumulant(power, column(self.expiry))
+
+    @cached_property
+    def variance(self) -> Floats:
+        """About that of the log spot at expiry: what a normal law with the same mean of sqrt(S_T) has."""
+        return abs(8 * self.law.cumulant(scalar(0.5), self.expiry))
+
+    @property
+    def mean_drift(self) -> Floats:
+        """Of m, by that law."""
         return self.rate - self.dividend_yield - self.variance / (2 * self.expiry)
 
     @cached_property
-    def moment_room(self) -> tuple[Array, Array]:
-        """How far below 0 and above 1 the power may go in `cumulant`."""
-        low, high = self.model._moment_limits(self.expiry)
-        return where(self.is_call, high - 1, -low), where(self.is_call, -low, high - 1)
-
-    def accrued(self, remaining: Array) -> tuple[Array, Array]:
-        """The integrals of the rate and of the yield over the last `remaining` years, for (times, problems)."""
-        if not self.problems.curves:
-            return self.rate * remaining, self.dividend_yield * remaining
-        interest, dividends = (self.accrual(name, remaining) for name in MARKET_FIELDS)
-        is_call = self.problems.is_call
-        return np.where(is_call, dividends, interest), np.where(is_call, interest, dividends)
-
-    def accrual(self, name: str, remaining: Array) -> Array:
-        integral = self.problems.integral
-        return integral(name, self.expiry) - integral(name, self.expiry - remaining)
+    def paid(self) -> tuple[Floats, Floats]:
+        """A bound on the cash that leaves the spot, at any time and over the reference; and the log of what stays."""
+        if not self.problems.dividends:
+            return scalar(0), scalar(0)
+        kept = compact(np.log(self.timeline.kept).sum(axis=1))
+        growth = np.exp(abs(self.rate - self.dividend_yield) * self.expiry - kept)
+        return compact(self.drops.sum(axis=1)) * growth, kept
 
 
-_NO_JUMPS = Merton(sigma=0.0, intensity=0.0, jump_mean=0.0, jump_std=1.0)
+class Strikes(NamedTuple):
+    """The problems that the groups are made of."""
+
+    problems: Problems
+    group: Ints
+    kink: Floats
+
+    def each(self, values: Any) -> Any:
+        """From numbers for each group, on the last axis, to those for each of these."""
+        if type(values) is not np.ndarray or values.shape[-1] in (1, len(self.group)):
+            return values
+        return values[..., self.group]
+
+    def rebate(self) -> Floats:
+        terms = self.problems.terms
+        return 0 * self.kink if terms.rebate is None else compact(terms.rebate / unit_of(terms))
 
 
-def without_jumps(sigma: Array) -> Merton:
-    """A batch of plain diffusions, as the jump diffusions that the steppers take."""
-    zero = 0 * sigma
-    return _NO_JUMPS._with(sigma=sigma, intensity=zero, jump_mean=zero, jump_std=zero + 1)
-
-
-def as_puts(batch: Batch, tol: float, smooth: bool) -> tuple[Puts, Batch]:
-    """The puts of a batch, and the batch with its calls' points mirrored."""
-    is_call = batch.problems.is_call
-    if any_of(is_call):
-        x = batch.log_moneyness
-        batch = replace(batch, log_moneyness=np.where(is_call[batch.problem], -x, x))
-    return Puts.read_at(batch, tol, smooth), batch
-
-
-def restore_calls(mirrored: Batch, values: Values) -> Values:
-    """Turn the values of the puts into those of the original options, in place."""
-    if not any_of(mirrored.problems.is_call):
-        return values
-    is_call, derivatives = mirrored.problems.is_call[mirrored.problem], values.derivatives
-    if "xx" in derivatives:
-        derivatives["xx"] += is_call * (values.value - 2 * derivatives["x"])
-    if "x" in derivatives:
-        derivatives["x"] = np.where(is_call, values.value - derivatives["x"], derivatives["x"])
-    spot = np.exp(is_call * -mirrored.log_moneyness)
-    for array in (values.value, values.error, *derivatives.values()):
-        array *= spot
-    return values
+def share_meshes(
+    problems: Problems, low: Floats, high: Floats, lowest_state: Floats | None, tol: float, smooth: bool
+) -> tuple[Puts, Strikes]:
+    """Group the problems that differ only in the strike, and are read between the same log-moneynesses of spots."""
+    count, log_strike = len(problems), np.log(problems.terms.strike)
+    group, reference, reach = np.arange(count), log_strike, np.zeros(count)
+    leaders = problems
+    # A floor of any shape but a line, and the second dimension, are tabulated for each strike.
+    shares = not (
+        problems.terms.payoff.function or (problems.terms.is_american and problems.terms.payoff != VANILLA)
+    )
+    if count > 1 and shares and lowest_state is None and (problems.family[1:] == problems.family[:-1]).any():
+        first, group = distinct_rows(
+            [problems.family, *np.round([low + log_strike, high + log_strike], _SPOT_DIGITS) + 0.0]
+        )
+        order = group.argsort(kind="stable")
+        starts = group.searchsorted(np.arange(len(first)), sorter=order)
+        least, most = (how.reduceat(log_strike[order], starts) for how in (np.minimum, np.maximum))
+        reference, reach = (least + most) / 2, (most - least) / 2
+        low, high = (x[first] + log_strike[first] - reference for x in (low, high))
+        leaders = problems.take(first)
+    is_call, (reference, reach, low, high) = leaders.basics()[0], map(compact, (reference, reach, low, high))
+    lowest, highest = where(is_call, -high, low), where(is_call, -low, high)
+    allowed = tol * np.exp(is_call * maximum(lowest - reach, -700.0))
+    state = None if lowest_state is None else compact(lowest_state)
+    puts = Puts(leaders, Timeline.of(leaders, tol), reference, lowest, highest, reach, allowed, state, smooth)
+    return puts, Strikes(problems, group, at(puts.side, group) * compact(log_strike - at(reference, group)))

@@ -1,38 +1,51 @@
 """The entry point: validate, plan, solve, gather."""
 
+import math
 from collections.abc import Callable, Iterable
 from functools import partial, wraps
 from typing import Any, ParamSpec, cast
 
 import numpy as np
 
-from jumpgpu_backends import Backend, Work
+from jumpgpu_backends import Array, Backend, Work
 
+from .._base.arrays import Ints
 from .._base.checks import InputError, brief, check_tolerance
 from .._base.threads import run_chunks, thread_count
-from .._inputs.contracts import Digital, Option
+from .._inputs.contracts import Option
 from .._inputs.fields import foreign_input
-from .._inputs.market import Market
+from .._inputs.market import Market, with_spot
 from .._inputs.models import Model
+from .._inputs.units import warn_of_units
 from .._problem.batch import Batch, Values
-from .._problem.bounds import at_expiry, hold_within_bounds
-from .._problem.method import Method, Request
-from .._problem.status import NOT_FINITE
+from .._problem.bounds import at_expiry, within_bounds
+from .._problem.method import (
+    Method,
+    Request,
+    check_supported,
+    estimates_error,
+    price_by,
+    shares_state,
+    work_of,
+)
+from .._problem.status import status_of
 from .automatic import Automatic
 from .cluster import price_on_cluster
 from .devices import kernels_for, run_on_device
+from .gathering import Gathering
 from .greeks import in_money, needs, resolve
-from .planning import plan
-from .result import Gathering, Result, warn_of_misses
+from .planning import Plan, plan
+from .result import Result, warn_of_misses
 
 DEFAULT_TOL = 1e-5
 _AUTOMATIC = Automatic()
 Arguments = ParamSpec("Arguments")
 
 
-def _warns_of_misses(quiet: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+def _with_warnings(quiet: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     @wraps(quiet)
     def warning(*args: Arguments.args, **settings: Arguments.kwargs) -> Result:
+        warn_of_units(*args, *settings.values())
         result = quiet(*args, **settings)
         warn_of_misses(result._codes, cast(float, settings.get("tol", DEFAULT_TOL)))
         return result
@@ -40,7 +53,7 @@ def _warns_of_misses(quiet: Callable[Arguments, Result]) -> Callable[Arguments, 
     return warning
 
 
-@_warns_of_misses
+@_with_warnings
 def price(
     option: Option,
     model: Model,
@@ -75,62 +88,86 @@ def price(
     method = _AUTOMATIC if method is None else method
     check_inputs(option, model, market)
     check_settings(method, tol, compiled)
-    method._check(option, model, market)
+    check_supported(method, option, model, market)
     names = resolve(greeks, model)
     precision, workers = _precision(dtype), thread_count(threads)
 
-    job = plan(option, model, market, method._shared_state(option, model, market))
-    like, gathered = foreign_input(option, model, market), Gathering(len(job.problem), names, precision)
+    like, market = foreign_input(option, model, market), with_spot(market)
+    job = plan(option, model, market, shares_state(method, option, market))
     if client is not None:
         settings: dict[str, Any] = {"tol": tol, "greeks": names, "method": method, "device": device}
         # Dask runs a task on each of a worker's threads, so a task that used them all would crowd the rest.
         task = partial(price_quietly, **settings, compiled=compiled, dtype=precision, threads=threads or 1)
-        devices = price_on_cluster(client, task, job, (option, model, market), gathered, progress)
-        return gathered.result(job.shape, like, devices)
-    derivatives, bumps = needs(names, model)
-    node_steps, kernels_help = method._work(job.problems, tol)
-    work = Work(node_steps * (1 + len(bumps)), kernels_for(model) if kernels_help else None)
-    columns, codes = gathered.columns, gathered.codes
+        gathered = Gathering(job.table, names, precision, like, None)
+        return gathered.result(
+            price_on_cluster(client, task, job, (option, model, market), gathered, progress)
+        )
+    request = Request(float(tol), *needs(names, model))
+    node_steps, kernels_help = work_of(method, job.problems, tol)
+    work = Work(
+        node_steps * (1 + len(request.bumps)), kernels_for(job.problems.law) if kernels_help else None
+    )
 
-    def price_chunk(request: Request, chunk: slice) -> None:
-        # Overflow in one element must not stop the others; it is reported in that element's status.
-        with request.backend.activate(), np.errstate(all="ignore"):
-            batch, elements = job.batch(chunk)
-            values = _solve(batch, method, request)
-            unit = 1.0 if isinstance(option, Digital) else job.strike[elements]
-            columns["price"][elements], columns["error"][elements] = unit * values.value, unit * values.error
-            values.status[~np.isfinite(columns["price"][elements])] = NOT_FINITE
-            codes[elements] = values.status
-            for name in names:
-                columns[name][elements] = unit * in_money(name, values.derivatives, batch, job.spot[elements])
+    def price_all(backend: Backend) -> Result:
+        def price_chunk(rows: Ints) -> int:
+            # Overflow in one element must not stop the others; it is reported in that element's status.
+            with backend.activate(), np.errstate(all="ignore"):
+                gathered.put(rows, *_price_rows(job, rows, backend, method, request, names), backend)
+            return len(rows) * job.table.size[1]
 
-    def price_all(backend: Backend) -> str:
-        if len(codes):
-            request, count = (
-                Request(float(tol), derivatives, backend, bumps),
+        with backend.activate():
+            gathered, count = (
+                Gathering(job.table, names, precision, like, backend),
                 workers if backend.threaded else 1,
             )
-            run_chunks(
-                partial(price_chunk, request), job.chunks(backend.chunk_problems, count), count, progress
-            )
-        return backend.name
+            if len(job.problems):
+                run_chunks(
+                    price_chunk,
+                    job.chunks(backend.chunk_problems, count),
+                    count,
+                    progress * math.prod(job.table.shape),
+                )
+            return gathered.result(backend.name)
 
-    return gathered.result(job.shape, like, run_on_device(price_all, device, compiled, precision, work, like))
+    return run_on_device(price_all, device, compiled, precision, work, like)
 
 
 def price_quietly(option: Option, model: Model, market: Market, **settings: Any) -> Result:
-    """`price` without its warning, for a part of a larger job."""
+    """`price` without its warnings, for a part of a larger job."""
     return cast(Any, price).__wrapped__(option, model, market, **settings)
 
 
+def _price_rows(
+    job: Plan, rows: Ints, backend: Backend, method: Method, request: Request, greeks: tuple[str, ...]
+) -> tuple[Values, Array]:
+    """The price, its error and the Greeks in money, and the status codes."""
+    batch, spot, strike = job.batch(rows, backend)
+    values, unit = _solve(batch, method, request), strike if batch.problems.terms.in_strikes else 1.0
+    layers = values["value"], values["error"], values["rounding"]
+    price, error, codes = backend.fused(_in_money, *layers, unit, request.tol, estimates_error(method))
+    return {"price": price, "error": error} | {
+        name: unit * in_money(name, values, batch, spot) for name in greeks
+    }, codes
+
+
+def _in_money(
+    xp: Any, value: Array, error: Array, rounding: Array, unit: Array, tol: float, estimated: bool
+) -> tuple[Array, Array, Array]:
+    price = unit * value
+    return price, unit * error, status_of(xp, price, error, rounding, tol, estimated)
+
+
 def _solve(batch: Batch, method: Method, request: Request) -> Values:
-    if np.count_nonzero(batch.problems.expiry) == len(batch.problems):
-        return hold_within_bounds(batch, method._price(batch, request))
-    values = at_expiry(batch, request.derivatives + request.bumps)
-    if len(live := np.flatnonzero(batch.problems.expiry)):
-        part, points = batch.take(live)
-        values.put(points, _solve(part, method, request))
-    return values
+    expiry = batch.problems.expiry
+    if (live := np.count_nonzero(expiry)) == len(expiry):
+        values = price_by(method, batch, request)
+        return (
+            values | {"value": within_bounds(batch, values["value"])} if estimates_error(method) else values
+        )
+    if not live:
+        return at_expiry(batch, request.derivatives + request.bumps)
+    parts = (batch.take(np.flatnonzero(chosen)) for chosen in (expiry > 0, expiry == 0))
+    return batch.gather((rows, _solve(part, method, request)) for part, rows in parts)
 
 
 def check_inputs(option: object, model: object, market: object) -> None:

@@ -2,54 +2,62 @@
 
 import numpy as np
 
-from jumpgpu_backends import Array
-
-from .._base.lone import any_of, where
-from .._inputs.contracts import American, Option
-from .._inputs.market import Market
-from .._inputs.models import Model
-from .._problem.batch import MARKET_FIELDS, SAME_DATE, Batch, Problems, Values
-from .._problem.method import Method, Request
-from ..methods import Fourier
-from ..methods._pide import PIDE, as_european
+from .._base.arrays import Mask
+from .._base.lone import any_of, compact, scalar, where
+from .._inputs.contracts import Option, terms_of
+from .._inputs.market import Market, payouts_of
+from .._inputs.terms import DIGITAL, VANILLA, Terms, When
+from .._problem.batch import Batch, Values
+from .._problem.escrow import drops_by_cash
+from .._problem.method import Method, Request, check_supported, price_by, work_of
+from .._problem.problems import MARKET_FIELDS, Problems
+from ..methods import PIDE, Fourier
 
 _FOURIER, _PIDE = Fourier(), PIDE()
 
 
-def _is_in_effect_european(problems: Problems) -> Array:
-    """Whether no cash dividend falls before expiry, and early exercise, if allowed, never pays."""
-    is_call, expiry, rate, dividend_yield = problems.compacted()
-    undisturbed = expiry + SAME_DATE < (problems.dividends[0][0] if problems.dividends else np.inf)
-    if isinstance(problems.option, Fourier._contracts):
-        return undisturbed
-    if not isinstance(problems.option, American) or problems.curves.keys() & MARKET_FIELDS:
-        return np.False_
+def _suits_fourier(terms: Terms) -> bool:
+    return terms.is_path_free and terms.payoff in (VANILLA, DIGITAL)
+
+
+def _is_in_effect_european(problems: Problems) -> Mask:
+    """Whether no cash leaves the spot before expiry, and early exercise, if allowed, never pays."""
+    terms, is_call = problems.terms, compact(problems.terms.is_call)
+    if _suits_fourier(terms):
+        return ~compact(drops_by_cash(problems))
+    if not terms.is_plain:
+        return scalar(False)
     # Exercising a put earns the rate on the strike and forgoes the yield on the spot; a call, the reverse.
-    earned, forgone = where(is_call, dividend_yield, rate), where(is_call, rate, dividend_yield)
-    return undisturbed & (earned <= 0) & (earned <= forgone)
+    (least_rate, most_rate), (least_yield, most_yield) = (
+        map(compact, problems.extremes(x)) for x in MARKET_FIELDS
+    )
+    earned, forgone = where(is_call, most_yield, most_rate), where(is_call, least_rate, least_yield)
+    held = (earned <= 0) & (earned <= forgone)
+    if not problems.dividends:
+        return held
+    _, cash, proportional = problems.dividends.until(problems.expiry)
+    return held & ~compact(np.any(cash + proportional > 0, axis=1))
 
 
 class Automatic(Method):
-    _takes_dividends = True
-    _takes_curves = True
+    def _check(self, option: Option, model: object, market: Market) -> None:
+        check_supported(_PIDE, option, model, market)  # type: ignore[arg-type]
 
-    def _shared_state(self, option: Option, model: Model, market: Market) -> str | None:
-        return None if isinstance(option, Fourier._contracts) and not market._paid else model._state
+    def _shares_state(self, option: Option, market: Market) -> bool:
+        return bool(payouts_of(market)) or not _suits_fourier(terms_of(option))
 
     def _work(self, problems: Problems, tol: float) -> tuple[float, bool]:
-        by_fourier = isinstance(problems.option, Fourier._contracts) and not problems.dividends
-        return (_FOURIER if by_fourier else _PIDE)._work(problems, tol)
+        return work_of(
+            _FOURIER if _suits_fourier(problems.terms) and not problems.dividends else _PIDE, problems, tol
+        )
 
     def _price(self, batch: Batch, request: Request) -> Values:
-        if isinstance(batch.problems.option, Fourier._contracts) and not batch.problems.dividends:
-            return _FOURIER._price(batch, request)
-        european = _is_in_effect_european(batch.problems) if batch.state is None else np.False_
-        if not any_of(european):
-            return _PIDE._price(batch, request)
+        if batch.state is None and _suits_fourier(batch.problems.terms) and not batch.problems.dividends:
+            return price_by(_FOURIER, batch, request)
+        if not any_of(european := _is_in_effect_european(batch.problems)):
+            return price_by(_PIDE, batch, request)
         if not any_of(~european):
-            return _FOURIER._price(as_european(batch) if batch.problems.option._american else batch, request)
-        values = Values.empty(len(batch.problem), request.derivatives + request.bumps)
-        for chosen in (european, ~european):
-            part, points = batch.take(np.flatnonzero(chosen))
-            values.put(points, self._price(part, request))
-        return values
+            problems = batch.problems.changed(terms=batch.problems.terms.changed(exercise=When.NEVER))
+            return price_by(_FOURIER, batch.changed(problems=problems).without_shared_state(), request)
+        parts = (batch.take(np.flatnonzero(chosen)) for chosen in (european, ~european))
+        return batch.gather((rows, self._price(part, request)) for part, rows in parts)

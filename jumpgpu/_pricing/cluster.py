@@ -3,25 +3,22 @@
 import itertools
 import math
 from collections.abc import Callable, Iterator
-from typing import Any, TypeVar
+from typing import Any
 
-import numpy as np
-
-from jumpgpu_backends import Array
-
+from .._base.arrays import Ints
 from .._base.checks import InputError, brief
 from .._base.progress import progress_bar
 from .._inputs.contracts import Option
-from .._inputs.fields import Fields
+from .._inputs.fields import Record, map_fields, on_host
 from .._inputs.market import Market
 from .._inputs.models import Model
-from .planning import Plan
-from .result import Gathering, Result, host_columns
+from .gathering import Gathering
+from .planning import Plan, Table
+from .result import Result, host_columns, status_codes
 
 _TASKS_PER_SLOT = 4
 _TASK_ELEMENTS = 1 << 16
 
-Record = TypeVar("Record", bound=Fields)
 Inputs = tuple[Option, Model, Market]
 Task = Callable[[Option, Model, Market], Result]
 
@@ -33,28 +30,25 @@ def price_on_cluster(
     if not hasattr(client, "nthreads"):
         raise InputError(f"client must be a dask.distributed.Client, got {brief(client)}", "client")
     devices = set()
-    with progress_bar(progress) as advance:
-        for elements, part in _run(client, task, job, inputs):
-            for name, values in host_columns(part).items():
-                gathered.columns[name][elements] = values
-            gathered.codes[elements] = part._codes
+    with progress_bar(progress, prices=math.prod(job.table.shape)) as advance:
+        for rows, part in _run(client, task, job, inputs):
+            gathered.put(rows, host_columns(part), status_codes(part), None)
             devices.add(part.device)
-            advance(len(elements) / len(job.problem))
+            advance(len(rows) * job.table.size[1])
     return ", ".join(sorted(devices)) or "cpu"
 
 
-def _run(client: Any, task: Task, job: Plan, inputs: Inputs) -> Iterator[tuple[Array, Result]]:
-    """Each task's elements and result. Inputs travel in the task, so Dask can redo a lost worker's."""
+def _run(client: Any, task: Task, job: Plan, inputs: Inputs) -> Iterator[tuple[Ints, Result]]:
+    """Each task's rows and result. Inputs travel in the task, so Dask can redo a lost worker's."""
     from distributed import as_completed
 
     slots = max(1, sum(client.nthreads().values()))
     waiting, running, finished = _tasks(job, slots * _TASKS_PER_SLOT), {}, as_completed(loop=client.loop)
 
     def submit(count: int) -> None:
-        for elements in itertools.islice(waiting, count):
-            part = [_take(record, job.shape, elements) for record in inputs]
-            future = client.submit(task, *part, pure=False)
-            running[future] = elements
+        for rows in itertools.islice(waiting, count):
+            future = client.submit(task, *(_take(record, job.table, rows) for record in inputs), pure=False)
+            running[future] = rows
             finished.add(future)
 
     try:
@@ -67,21 +61,21 @@ def _run(client: Any, task: Task, job: Plan, inputs: Inputs) -> Iterator[tuple[A
             client.cancel(list(running))
 
 
-def _tasks(job: Plan, least: int) -> Iterator[Array]:
-    """The elements of even runs of whole problems."""
-    count, problems = len(job.problem), len(job.starts) - 1
-    tasks = min(problems, max(least, math.ceil(count / _TASK_ELEMENTS)))
-    for start, stop in itertools.pairwise(job.starts[np.arange(tasks + 1) * problems // max(tasks, 1)]):
-        yield np.arange(start, stop) if job.order is None else job.order[start:stop]
+def _tasks(job: Plan, least: int) -> Iterator[Ints]:
+    """The rows of even runs of whole families, which for a market are runs of underlyings."""
+    if len(job.problems):
+        for start, stop in itertools.pairwise(
+            job.cuts(max(least, math.prod(job.table.shape) // _TASK_ELEMENTS))
+        ):
+            yield job.order[start:stop]
 
 
-def _take(record: Record, shape: tuple[int, ...], elements: Array) -> Record:
-    def pick(values: Array) -> Array:
-        picked = np.broadcast_to(values, shape).flat[elements]
-        return picked[0] if (picked == picked[0]).all() else picked
+def _take(record: Record, table: Table, rows: Ints) -> Record:
+    """With fields that broadcast to those rows, and are no larger than they need be."""
 
-    fields = {name: pick(values) for name, values in record._arrays().items()}
-    if "kind" in fields:
-        # Only the flags are read from here on, and they are a sixteenth of the words' size.
-        fields["_is_call"], fields["kind"] = fields["kind"], None
-    return record._with(**fields, _like=None)
+    def pick(values: Any) -> Any:
+        own, place = table.split(values)
+        own = own if place is None else own[place[rows]]
+        return own[:1] if (own == own[:1]).all() else own
+
+    return on_host(map_fields(record, pick))

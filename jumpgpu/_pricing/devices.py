@@ -11,7 +11,7 @@ from jumpgpu_backends.choice import note_uncached, resolve_device
 from jumpgpu_backends.errors import NotCompiledError, in_brief
 
 from .._base.checks import InputError
-from .._inputs.models import BlackScholes, Kou, Merton, Model, has_stochastic_variance
+from .._inputs.models import Law
 
 T = TypeVar("T")
 
@@ -28,10 +28,10 @@ def followed_by(calls: int, times_the_work: float) -> Iterator[None]:
         _to_come.reset(token)
 
 
-def kernels_for(model: Model) -> Kernels:
-    if has_stochastic_variance(model):
+def kernels_for(law: Law) -> Kernels:
+    if law.variance:
         return Kernels.SPLIT
-    return Kernels.FUSED if isinstance(model, BlackScholes | Merton | Kou) else Kernels.FACTORED
+    return Kernels.FUSED if law.is_jump_diffusion else Kernels.FACTORED
 
 
 def run_on_device(

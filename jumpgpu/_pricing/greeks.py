@@ -7,28 +7,21 @@ import numpy as np
 from jumpgpu_backends import Array
 
 from .._base.checks import InputError
-from .._inputs.models import CGMY, NIG, Model
-from .._problem.batch import Batch
+from .._inputs.fields import ranges_of
+from .._inputs.models import Model, state_field, vega_powers
+from .._problem.batch import Batch, Values
 
 _FROM_THE_SOLUTION = ("x", "xx", "time", "state")
 
 
 def _recipes(model: type[Model]) -> dict[str, tuple[str, ...]]:
     """Each Greek of a model, with the derivatives that it is made from."""
-    parameters = {f"d_{name}": ("state" if name == model._state else name,) for name in model._ranges}
-    recipes = {"delta": ("x",), "gamma": ("x", "xx"), "theta": ("time",), "vega": _vega_parts(model)}
-    recipes |= {"rho": ("rate",), "dividend_rho": ("dividend_yield",)} | parameters
+    fields, state = ranges_of(model), state_field(model)
+    vega = ("state",) if state else (*vega_powers(model),) or ("sigma",) * ("sigma" in fields)
+    recipes = {"delta": ("x",), "gamma": ("x", "xx"), "theta": ("time",), "vega": vega}
+    recipes |= {"rho": ("rate",), "dividend_rho": ("dividend_yield",)}
+    recipes |= {f"d_{name}": ("state" if name == state else name,) for name in fields}
     return {name: parts for name, parts in recipes.items() if parts}
-
-
-def _vega_parts(model: type[Model]) -> tuple[str, ...]:
-    if model._state:
-        return ("state",)
-    if issubclass(model, CGMY):
-        return ("C", "sigma")
-    if issubclass(model, NIG):
-        return ("delta",)
-    return ("sigma",) if "sigma" in model._ranges else ()
 
 
 def resolve(greeks: Iterable[str] | str, model: Model | type[Model]) -> tuple[str, ...]:
@@ -57,28 +50,33 @@ def needs(names: tuple[str, ...], model: Model) -> tuple[tuple[str, ...], tuple[
     return solved, tuple(part for part in parts if part not in solved)
 
 
-def in_money(name: str, derivatives: dict[str, Array], batch: Batch, spot: Array) -> Array:
+def in_money(name: str, values: Values, batch: Batch, spot: Array) -> Array:
     """A Greek of the price over the strike."""
     if name == "delta":
-        return derivatives["x"] / spot
+        return values["x"] / spot
     if name == "gamma":
-        return (derivatives["xx"] - derivatives["x"]) / spot**2
+        return (values["xx"] - values["x"]) / spot**2
     if name == "vega":
-        return _vega(derivatives, batch)
+        return _vega(values, batch)
     (part,) = _recipes(type(batch.problems.model))[name]
-    return derivatives[part]
+    return values[part]
 
 
-def _vega(derivatives: dict[str, Array], batch: Batch) -> Array:
-    model, problem = batch.problems.model, batch.problem
-    if model._state:
-        variance = batch.problems.get(model._state)[problem] if batch.state is None else batch.state
-        return 2 * np.sqrt(variance) * derivatives["state"]
-    if not isinstance(model, CGMY | NIG):
-        return derivatives["sigma"]
+def _vega(values: Values, batch: Batch) -> Array:
+    problems, law = batch.problems, batch.problems.law
+    if law.variance:
+        state = (
+            batch.by_row(law.variance.start)
+            if batch.state is None
+            else batch.backend.exact(batch.state[:, None])
+        )
+        return 2 * batch.backend.xp.sqrt(state) * values["state"]
+    if not (powers := vega_powers(problems.model)):
+        return values["sigma"]
     # With no volatility among the parameters, speed up the clock: the variance a year grows in proportion.
-    small = np.full(len(batch.problems), 1e-3)
-    volatility = np.sqrt(-2 * model.characteristic_exponent(small).real) / small
-    powers = {"C": 2, "sigma": 1, "delta": 2}
-    parts = (powers[k] * batch.problems.get(k)[problem] * derivatives[k] for k in _vega_parts(type(model)))
-    return sum(parts) / np.where(volatility > 0, volatility, 1)[problem]
+    volatility = np.sqrt(-2 * law.exponent(1e-3j).real) / 1e-3
+    weights = {
+        name: power * problems.get(name) / np.where(volatility > 0, volatility, 1)
+        for name, power in powers.items()
+    }
+    return sum(batch.by_row(weight) * values[name] for name, weight in weights.items())

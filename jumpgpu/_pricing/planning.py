@@ -2,123 +2,211 @@
 
 import math
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from jumpgpu_backends import Array
+from jumpgpu_backends import Array, Backend
 
-from .._base.checks import broadcast_shape
+from .._base.arrays import Floats, Ints
 from .._base.distinct import distinct_rows
-from .._inputs.contracts import Custom, Option
-from .._inputs.market import Market
-from .._inputs.models import Model
-from .._problem.batch import MARKET_FIELDS, Batch, Problems
-
-Numbers = dict[str, Array]
+from .._inputs.contracts import Option, terms_of
+from .._inputs.curve import Curve, Pieces
+from .._inputs.fields import arrays_of, batch_shape, with_fields
+from .._inputs.market import Market, is_future, payouts_of
+from .._inputs.models import Model, state_field
+from .._problem.batch import Batch
+from .._problem.problems import MARKET_FIELDS, Problems
 
 _CHUNK_POINTS = 1 << 18
 _MOST_POINTS = 1 << 19
 """A problem with more is solved again for each so many, which bounds memory and costs little beside reading them."""
+_STRIKES_A_FAMILY = 8
+"""Strikes that share a mesh are cheap, so a chunk may hold this many times the usual number of problems."""
+
+Shape = tuple[int, ...]
 
 
-def _flat(values: Array, shape: tuple[int, ...]) -> Array:
-    if values.shape == shape:
-        return values.ravel()
-    full = np.empty(shape, values.dtype)
-    full[...] = values
-    return full.ravel()
+class Table(NamedTuple):
+    """The prices of a call as rows. Along a row only the spot and the strike change, and the problem does not."""
+
+    shape: Shape
+    row_shape: Shape
+    """`shape`, with 1 for the axes that run along a row."""
+
+    @property
+    def size(self) -> tuple[int, int]:
+        """The rows, and their width."""
+        along = (length for length, kept in zip(self.shape, self.row_shape, strict=True) if kept != length)
+        return math.prod(self.row_shape), math.prod(along)
+
+    @property
+    def axes(self) -> list[int]:
+        return sorted(range(len(self.shape)), key=lambda axis: self.row_shape[axis] != self.shape[axis])
+
+    def each_row(self, values: Any) -> Any:
+        """An element for each row, of numbers that do not change along one."""
+        if values.shape == self.row_shape:
+            return values.ravel()
+        full = np.empty(self.row_shape, values.dtype)
+        full[...] = values
+        return full.ravel()
+
+    def split(self, values: Any) -> tuple[Any, Ints | None]:
+        """The distinct rows of any field, one or `width` wide, and each row's place among them if they are several."""
+        if values.size == 1 or (self.size[0] == 1 and values.shape == self.shape):
+            return values.reshape(1, -1), None
+        own = (1,) * (len(self.shape) - values.ndim) + values.shape
+        own_rows = tuple(map(min, own, self.row_shape))
+        if own != own_rows:
+            lengths = zip(own, self.shape, self.row_shape, strict=True)
+            values = np.broadcast_to(
+                values, [mine if kept == length else length for mine, length, kept in lengths]
+            )
+        count = math.prod(own_rows)
+        rows = (
+            values.reshape(values.shape if own != own_rows else own).transpose(self.axes).reshape(count, -1)
+        )
+        return rows, self.each_row(np.arange(count).reshape(own_rows)) if count > 1 else None
+
+    def shaped(self, xp: Any, values: Array) -> Array:
+        """A (rows, width) array in the shape of the call."""
+        if (axes := self.axes) == sorted(axes):
+            return xp.reshape(values, self.shape)
+        permuted = xp.reshape(values, tuple(self.shape[axis] for axis in axes))
+        return xp.reshape(
+            xp.reshape(xp.permute_dims(permuted, tuple(np.argsort(axes).tolist())), (-1,)), self.shape
+        )
 
 
 class Plan(NamedTuple):
-    """The elements of a call, flattened, with the problem that each belongs to."""
-
-    shape: tuple[int, ...]
+    table: Table
     problems: Problems
-    problem: Array
-    spot: Array
-    strike: Array
-    state: Array
-    order: Array
-    """The elements sorted by problem, or None if they stand so already."""
-    starts: Array
-    """Where each problem's elements start in that order, and last their count."""
+    problem: Ints
+    """Each row's."""
+    state: Floats | None
+    order: Ints
+    """The rows, sorted by problem."""
+    spot: tuple[Floats, Ints | None]
+    """As `Table.split` gives it."""
+    strike: tuple[Floats, Ints | None]
 
-    def chunks(self, most_problems: int, workers: int) -> list[slice]:
-        """Runs of the sorted elements, with even numbers of problems, in a number that shares out evenly."""
-        count, total = len(self.problems), len(self.problem)
-        if count == 1 and total <= _MOST_POINTS:
-            return [slice(0, total)]
-        pieces = max(math.ceil(count / most_problems), math.ceil(total / _CHUNK_POINTS))
+    def cuts(self, pieces: int) -> list[int]:
+        """Places in `order` that part it into about so many even runs of whole families."""
+        family, count = self.problems.family, len(self.problems)
+        firsts = np.unique(family.searchsorted(family[:: math.ceil(count / pieces)]))
+        return [*self.problem.searchsorted(firsts, sorter=self.order).tolist(), len(self.order)]
+
+    def chunks(self, most_problems: int, workers: int) -> list[Ints]:
+        """Runs of the sorted rows, in a number that shares out evenly."""
+        (rows, width), count = self.table.size, len(self.problems)
+        if count == 1 and rows * width <= _MOST_POINTS:
+            return [self.order]
+        families = max(int(self.problems.family[-1]) + 1, count / _STRIKES_A_FAMILY)
+        pieces = math.ceil(max(families / most_problems, rows * width / _CHUNK_POINTS))
         if count >= 16 * workers or pieces > 1:
             pieces = math.ceil(pieces / workers) * workers
-        cuts = [*self.starts[: count : math.ceil(count / pieces)].tolist(), total]
+        most = _MOST_POINTS // width
         return [
-            slice(start, min(start + _MOST_POINTS, stop))
-            for first, stop in pairwise(cuts)
-            for start in range(first, stop, _MOST_POINTS)
+            self.order[start : min(start + most, stop)]
+            for first, stop in pairwise(self.cuts(pieces))
+            for start in range(first, stop, most)
         ]
 
-    def batch(self, chunk: slice) -> tuple[Batch, Array]:
-        """The batch of a chunk, and the index of its elements."""
-        elements = chunk if self.order is None else self.order[chunk]
-        problem = self.problem[elements]
+    def batch(self, rows: Ints, backend: Backend) -> tuple[Batch, Array, Array]:
+        """The batch of a chunk, and its spots and strikes on the device."""
+        problem = self.problem[rows]
         first, stop = int(problem[0]), int(problem[-1]) + 1
-        return Batch(
-            self.problems if stop - first == len(self.problems) else self.problems.take(slice(first, stop)),
-            problem - first if first else problem,
-            np.log(self.spot[elements] / self.strike[elements]),
-            None if self.state is None else self.state[elements],
-        ), elements
+        spot, strike = (
+            backend.exact(each if row is None else each[row[rows]]) for each, row in (self.spot, self.strike)
+        )
+        x = backend.fused(_log_ratio, spot, strike)
+        if x.shape != (size := (len(rows), self.table.size[1])):
+            x = backend.xp.broadcast_to(x, size)
+        problems = (
+            self.problems if stop - first == len(self.problems) else self.problems.take(slice(first, stop))
+        )
+        return (
+            Batch(problems, problem - first, x, backend, None if self.state is None else self.state[rows]),
+            spot,
+            strike,
+        )
 
 
-def plan(option: Option, model: Model, market: Market, shared_state: str | None) -> Plan:
-    """Group the elements into problems that differ in more than spot, strike and the shared state."""
-    contract, parameters, quotes = option._arrays(), model._arrays(), market._arrays()
-    shape = broadcast_shape(contract | quotes | {f"model's {k}": x for k, x in parameters.items() if x.ndim})
-    strike, spot = contract.pop("strike"), quotes.pop("spot")
-    contract.setdefault("expiry", option.expiry)  # type: ignore[attr-defined]
-    if option._amounts or market._paid or isinstance(option, Custom):
-        contract["strike"] = strike
-    curves = model._curves() | market._curves()
-    for name in curves:
-        (quotes if name in MARKET_FIELDS else parameters)[name] = np.float64(0)
-    state = parameters.pop(shared_state) if shared_state else None
-    count, groups = math.prod(shape), (contract, quotes, parameters)
-    if count and {values.size for group in groups for values in group.values()} == {1}:
-        contract, quotes, parameters = [
-            {k: np.asarray(v).ravel() for k, v in group.items()} for group in groups
-        ]
-        problem, order, starts = np.zeros(count, np.intp), None, np.array([0, count])
-    else:
-        (contract, quotes, parameters), problem = _distinct(groups, shape)
-        order = None if (problem[1:] >= problem[:-1]).all() else problem.argsort(kind="stable")
-        starts = problem.searchsorted(np.arange(len(contract["kind"]) + 1), sorter=order)
-    if shared_state:
-        state = _flat(state, shape)
-        parameters[shared_state] = np.maximum.reduceat(state if order is None else state[order], starts[:-1])
-    is_call, expiry = contract.pop("kind"), contract.pop("expiry")
-    for name in contract.keys() & option._amounts:
-        contract[name] = contract[name] / contract["strike"]
-    rates = quotes["rate"], quotes["dividend_yield"]
-    problems = Problems(
-        option, model._with(**parameters), is_call, expiry, *rates, contract, market._paid, curves
+def _log_ratio(xp: Any, spot: Array, strike: Array) -> Array:
+    return xp.log(spot / strike)
+
+
+def plan(option: Option, model: Model, market: Market, shares_state: bool) -> Plan:
+    """Group the prices into problems that differ in more than the spot, a strike that scales, and a shared state."""
+    shape, terms, dividends = batch_shape(option, market, model), terms_of(option), payouts_of(market)
+    curves = {name: Pieces.of(x) for name, x in (vars(model) | vars(market)).items() if type(x) is Curve}
+    fields = arrays_of(model) | {"rate": market.rate, "dividend_yield": market.dividend_yield}
+    fields |= dict.fromkeys(curves, np.float64(0))
+    rate, dividend_yield = map(fields.pop, MARKET_FIELDS)
+    state = fields[name] if (name := shares_state and state_field(model)) else None
+    scales = terms.scales and not (dividends and dividends.cash.any())
+    template = Problems(
+        terms.changed(strike=np.float64(1)),
+        with_fields(model, **fields | ({name: np.float64(0)} if name else {})),
+        rate,
+        dividend_yield,
+        np.zeros((), np.intp),
+        curves,
+        dividends,
+        is_future(market),
     )
-    for name in curves:
-        problems = problems.shifted(name, np.zeros(len(problems)))
-    return Plan(shape, problems, problem, _flat(spot, shape), _flat(strike, shape), state, order, starts)
+    varying: list[Any] = []
+    lone = template.map(
+        lambda values: varying.append(values) if values.size != 1 else np.asarray(values).ravel()
+    )
+    strikes = [] if scales or terms.strike.size == 1 else [terms.strike]
+    table = _table(shape, varying + strikes + ([] if state is None else [state]))
+
+    problem: Ints
+    if not math.prod(shape):
+        problems, problem = (
+            template.map(lambda values: np.zeros(0, values.dtype)),
+            np.zeros(table.size[0], np.intp),
+        )
+    elif varying or strikes:
+        first, family, problem = _distinct(table, varying, strikes)
+        problems = template.map(lambda x: x.repeat(len(first)) if x.size == 1 else table.each_row(x)[first])
+        problems.family, strike = family, table.each_row(terms.strike if strikes else np.float64(0))[first]
+    else:
+        problems, problem = lone, np.zeros(table.size[0], np.intp)
+    if not scales and len(problems):
+        problems.terms.strike = strike if strikes else terms.strike.repeat(len(problems))
+    order = problem.argsort(kind="stable")
+    if state is not None and len(problems):
+        state = table.each_row(state)
+        greatest = np.maximum.reduceat(
+            state[order], problem.searchsorted(np.arange(len(problems)), sorter=order)
+        )
+        problems.model = with_fields(problems.model, **{str(name): greatest})
+    spot, strike = (
+        table.split(values if len(problems) else np.float64(1)) for values in (market.spot, terms.strike)
+    )
+    return Plan(table, problems.with_means(), problem, state, order, spot, strike)
 
 
-def _distinct(groups: tuple[Numbers, ...], shape: tuple[int, ...]) -> tuple[list[Numbers], Array]:
-    """The numbers of each distinct problem, and the problem of each element of `shape`."""
-    varying = [values for group in groups for values in group.values() if values.size != 1]
-    key_shape = np.broadcast_shapes(*(values.shape for values in varying))
-    first = problem = np.zeros(0, np.intp)
-    if math.prod(shape):
-        first, label = distinct_rows([_flat(values, key_shape) for values in varying])
-        problem = _flat(label.reshape(key_shape), shape)
+def _table(shape: Shape, varying: list[Any]) -> Table:
+    """A row runs along the last axes on which no problem changes, as far as a chunk can hold."""
+    changes = (
+        np.broadcast_shapes((1,) * len(shape), *(values.shape for values in varying)) if varying else None
+    )
+    row_shape, width = list(shape), 1
+    for axis in reversed(range(len(shape))):
+        if (changes is None or changes[axis] == 1) and 0 < width * shape[axis] <= _MOST_POINTS:
+            row_shape[axis], width = 1, width * shape[axis]
+    return Table(shape, tuple(row_shape))
 
-    def each_problem(values: Array) -> Array:
-        return values.repeat(len(first)) if values.size == 1 else _flat(values, key_shape)[first]
 
-    return [{name: each_problem(values) for name, values in group.items()} for group in groups], problem
+def _distinct(table: Table, varying: list[Any], strikes: list[Floats]) -> tuple[Ints, Ints, Ints]:
+    """A row of each problem, in the order of their families; each problem's family; and each row's problem."""
+    own = Table(table.shape, np.broadcast_shapes(*(values.shape for values in varying)))
+    label = distinct_rows([*map(own.each_row, varying)])[1] if varying else np.zeros(1, np.intp)
+    family = table.each_row(label.reshape(own.row_shape))
+    first, problem = distinct_rows([family, *map(table.each_row, strikes)])
+    order = family[first].argsort(kind="stable")
+    return first[order], family[first[order]], order.argsort()[problem]

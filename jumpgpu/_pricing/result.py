@@ -9,7 +9,7 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._base.checks import as_type_of, to_host
+from .._base.checks import to_host
 from .._problem.status import NOT_ESTIMATED, OK, STATUSES, Status
 
 if TYPE_CHECKING:
@@ -82,21 +82,6 @@ def host_columns(result: Result) -> dict[str, Array]:
 def status_codes(result: Result) -> Array:
     """Each price's place in `Status`, on the host."""
     return result._codes
-
-
-class Gathering:
-    """The flat host arrays that the parts of a call fill in, and that then become its `Result`."""
-
-    def __init__(self, count: int, greeks: tuple[str, ...], precision: str) -> None:
-        self.columns = {name: np.empty(count, precision) for name in ("price", "error", *greeks)}
-        self.codes = np.empty(count, np.int8)
-
-    def result(self, shape: tuple[int, ...], like: Array, device: str) -> Result:
-        named = {name: as_type_of(like, values.reshape(shape)) for name, values in self.columns.items()}
-        ok = as_type_of(like, (self.codes == OK).reshape(shape))
-        return Result(
-            named.pop("price"), named.pop("error"), ok, named, device, self.codes.reshape(shape)[()]
-        )
 
 
 def warn_of_misses(codes: Array, tol: float) -> None:

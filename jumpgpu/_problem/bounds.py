@@ -1,13 +1,20 @@
 """What is known of a price without a model: the payoff at expiry, and the no-arbitrage bounds."""
 
+from typing import Any
+
 import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._base.lone import at, maximum, where
-from .._inputs.contracts import American, Barrier, Custom, Digital, European
+from .._inputs.terms import Terms, When
 from .batch import Batch, Values
-from .status import NOT_ESTIMATED
+
+_CUSTOM_STEP = 1e-4
+
+
+def unit_of(terms: Terms) -> Any:
+    """The money that a value of 1 stands for, in a problem whose strike has not been scaled away."""
+    return terms.strike if terms.in_strikes else 1.0
 
 
 def payoff(batch: Batch) -> tuple[Array, Array, Array]:
@@ -15,61 +22,67 @@ def payoff(batch: Batch) -> tuple[Array, Array, Array]:
 
     Exactly at the strike, the slope and a digital's payoff are the mean of the two sides.
     """
-    problems, x = batch.problems, batch.log_moneyness
-    option, terms = problems.option, {name: values[batch.problem] for name, values in problems.terms.items()}
-    if isinstance(option, Custom):
-        step = 1e-4
-        below, paid, above = (option._paid(x + shift, terms["strike"]) for shift in (-step, 0, step))
-        return paid, (above - below) / (2 * step), (above - 2 * paid + below) / step**2
-    sign = np.where(problems.is_call, 1.0, -1.0)[batch.problem]
-    in_the_money = np.heaviside(sign * x, 0.5)
-    if isinstance(option, Digital):
-        return in_the_money, 0 * x, 0 * x
-    paid, slope = np.maximum(sign * np.expm1(x), 0), sign * in_the_money * np.exp(x)
-    if isinstance(option, Barrier):
-        hit = (x <= np.log(terms.get("lower", 0))) | (x >= np.log(terms.get("upper", np.inf)))
-        alive = (hit & (option.dates is None)) == (option.knock == "in")
-        paid, slope = np.where(alive, paid, terms["rebate"]), slope * alive
+    terms, backend, x = batch.problems.terms, batch.backend, batch.log_moneyness
+    if terms.payoff.function:
+        strike, on_host = terms.strike[batch.problem, None], backend.download(x)
+        below, paid, above = (
+            backend.exact(terms.payoff.evaluate(strike * np.exp(on_host + shift), strike) / strike)
+            for shift in (-_CUSTOM_STEP, 0, _CUSTOM_STEP)
+        )
+        return paid, (above - below) / (2 * _CUSTOM_STEP), (above - 2 * paid + below) / _CUSTOM_STEP**2
+    paid, slope = backend.fused(_paid, x, batch.by_row(2.0 * terms.is_call - 1), *terms.payoff[:3])
+    if terms.rebate is not None:
+        lower, upper = (batch.by_row(np.log(level / terms.strike)) for level in terms.barriers())
+        hit = (x <= lower) | (x >= upper) if terms.watch is When.ALWAYS else x != x
+        alive, xp = hit if terms.knocks_in else ~hit, backend.xp
+        paid, slope = (
+            xp.where(alive, paid, batch.by_row(terms.rebate / unit_of(terms))),
+            xp.where(alive, slope, 0.0),
+        )
     return paid, slope, slope
 
 
+def _paid(xp: Any, x: Array, sign: Array, vanilla: float, digital: float, cash: float) -> tuple[Array, Array]:
+    gain = sign * xp.expm1(x)
+    in_the_money = (xp.astype(gain > 0, xp.float64) + xp.astype(gain >= 0, xp.float64)) / 2
+    return in_the_money * (vanilla * gain + digital) + cash + 0.0, in_the_money * vanilla * sign * xp.exp(x)
+
+
 def at_expiry(batch: Batch, derivatives: tuple[str, ...]) -> Values:
-    values = Values.empty(len(batch.problem), derivatives)
     known = dict(zip(("value", "x", "xx"), payoff(batch), strict=True))
-    values.value[:], values.error[:] = known["value"], 0
-    for name, derivative in values.derivatives.items():
-        derivative[:] = known.get(name, 0)
-    return values
+    zero = batch.backend.xp.zeros_like(batch.log_moneyness)
+    return {name: known.get(name, zero) for name in ("value", "error", "rounding", *derivatives)}
 
 
-def hold_within_bounds(batch: Batch, values: Values) -> Values:
-    """Move values that a small error has put outside the bounds onto them, which can only bring them closer.
-
-    A caller who fixes the grid is studying the scheme, and gets its values as they are.
-    """
-    if values.status[0] != NOT_ESTIMATED:
-        low, high = _bounds(batch)
-        np.copyto(
-            values.value, np.minimum(np.maximum(values.value, low), high), where=np.isfinite(values.value)
+def within_bounds(batch: Batch, value: Array) -> Array:
+    """Move values that a small error has put outside the bounds onto them, which can only bring them closer."""
+    problems, fused = batch.problems, batch.backend.fused
+    terms, (is_call, expiry, rate, dividend_yield) = problems.terms, problems.basics()
+    bond = batch.by_row(np.exp(-rate * expiry))
+    if terms.is_path_free and not terms.in_strikes:
+        return fused(_between, value, 0.0, bond * (terms.payoff.digital + terms.payoff.cash))
+    if terms.is_plain and terms.exercise is not When.ON_DATES and not (problems.dividends or problems.curves):
+        shares = batch.by_row(np.exp(-dividend_yield * expiry))
+        return fused(
+            _plain, value, batch.log_moneyness, batch.by_row(is_call), bond, shares, terms.is_american
         )
-    return values
+    if terms.is_american and not terms.knocks_in:
+        return fused(_between, value, payoff(batch)[0], np.inf)
+    return value if terms.payoff.function else fused(_between, value, 0.0, np.inf)
 
 
-def _bounds(batch: Batch) -> tuple[Array, Array]:
-    problems, problem = batch.problems, batch.problem
-    option, (is_call, expiry, rate, dividend_yield) = problems.option, problems.compacted()
-    bond = at(np.exp(-rate * expiry), problem)
-    if isinstance(option, Digital):
-        return 0.0, bond
-    if problems.dividends or problems.curves or not isinstance(option, European | American):
-        if option._american:
-            return payoff(batch)[0], np.inf
-        return -np.inf if isinstance(option, Custom) else 0.0, np.inf
-    is_call, spot = at(is_call, problem), np.exp(batch.log_moneyness)
-    share = spot * at(np.exp(-dividend_yield * expiry), problem)
-    high = where(is_call, share, bond)
-    low = high - np.minimum(share, bond)
-    if not option._american:
-        return low, high
-    received = where(is_call, spot, 1.0)
-    return np.maximum(low, received - np.minimum(spot, 1.0)), maximum(high, received)
+def _between(xp: Any, value: Array, low: Array, high: Array) -> Array:
+    return xp.where(xp.isfinite(value), xp.minimum(xp.maximum(value, low), high), value)
+
+
+def _plain(
+    xp: Any, value: Array, x: Array, is_call: Array, bond: Array, shares: Array, american: bool
+) -> Array:
+    spot = xp.exp(x)
+    share = spot * shares
+    high = xp.where(is_call, share, bond)
+    low = high - xp.minimum(share, bond)
+    if american:
+        received = xp.where(is_call, spot, 1.0)
+        low, high = xp.maximum(low, received - xp.minimum(spot, 1.0)), xp.maximum(high, received)
+    return _between(xp, value, low, high)

@@ -1,46 +1,62 @@
-"""Derivatives in the rates and the model's parameters, by pricing bumped copies in one batch."""
+"""Derivatives in the rates and the model's parameters, from copies of each problem with one field moved."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from jumpgpu_backends import Array
+from .._base.arrays import Floats, Ints, Mask
+from .._inputs.fields import invalid_elements, ranges_of
+from .batch import Batch, Values
+from .problems import MARKET_FIELDS, Problems
 
-from .._base.checks import InputError
-from .batch import MARKET_FIELDS, Batch, Problems, Values
-
-_RELATIVE_BUMP = 4e-3
 _LEAST_SCALE = 0.02
+_CENTRAL_BUMP = 4e-3
 
 
-def solve_with_bumps(batch: Batch, bumps: tuple[str, ...], solve: Callable[[Batch, Array], Values]) -> Values:
-    """Values with a derivative for each field in `bumps`. `solve` gets the copies, and the original of each."""
-    count, points, copies = len(batch.problems), len(batch.problem), 1 + 2 * len(bumps)
+def bumped(problems: Problems, changes: list[tuple[str, Floats]]) -> tuple[Problems, Ints]:
+    """The problems, followed by a copy of them all for each change, and the original of each."""
+    count = len(problems)
+    original = np.tile(np.arange(count), 1 + len(changes))
+    copies = problems.take(original)
+    for place, (name, change) in enumerate(changes, 1):
+        whole = np.zeros(len(original))
+        whole[place * count : (place + 1) * count] = change
+        copies = copies.shifted(name, whole)
+    return copies, original
+
+
+def one_sided_step(problems: Problems, name: str, relative: float) -> Floats:
+    """A change of about this relative size: upward, unless that would leave the field's range."""
+    if name in MARKET_FIELDS:
+        return relative / np.maximum(problems.expiry, 1)
+    step = relative * np.maximum(np.abs(problems.get(name)), _LEAST_SCALE)
+    return np.where(_is_valid(problems, name, step), step, -step)
+
+
+def central_differences(batch: Batch, bumps: tuple[str, ...], solve: Callable[[Batch], Values]) -> Values:
+    """Values with a derivative for each field in `bumps`, from one `solve` of all the copies."""
     if not bumps:
-        return solve(batch, np.arange(count))
-    original = np.tile(np.arange(count), copies)
-    problems, spans = batch.problems.take(original), {}
-    for k, name in enumerate(bumps):
-        change = np.zeros((copies, count))
-        change[1 + 2 * k], change[2 + 2 * k] = down, up = _steps(batch.problems, name)
-        problems, spans[name] = problems.shifted(name, change.ravel()), (up - down)[batch.problem]
-    problem = (batch.problem + count * np.arange(copies)[:, None]).ravel()
+        return solve(batch)
+    xp, rows, copies = batch.backend.xp, len(batch), 1 + 2 * len(bumps)
+    steps = {name: _both_sides(batch.problems, name) for name in bumps}
+    problems, _ = bumped(batch.problems, [(name, step) for name in bumps for step in steps[name]])
+    problem = (batch.problem + len(batch.problems) * np.arange(copies)[:, None]).ravel()
     state = None if batch.state is None else np.tile(batch.state, copies)
-    found = solve(Batch(problems, problem, np.tile(batch.log_moneyness, copies), state), original)
+    found = solve(Batch(problems, problem, xp.tile(batch.log_moneyness, (copies, 1)), batch.backend, state))
 
-    value = found.value.reshape(copies, points)
-    derivatives = {name: slope[:points] for name, slope in found.derivatives.items()}
-    for k, (name, span) in enumerate(spans.items()):
-        derivatives[name] = (value[2 + 2 * k] - value[1 + 2 * k]) / span
-    return Values(value[0], found.error[:points], found.status[:points], derivatives)
+    values = {name: layer[:rows, :] for name, layer in found.items()}
+    moved = xp.reshape(found["value"][rows:, :], (len(bumps), 2, rows, -1))
+    for place, (name, (down, up)) in enumerate(steps.items()):
+        values[name] = (moved[place, 1, ...] - moved[place, 0, ...]) / batch.by_row(up - down)
+    return values
 
 
-def _steps(problems: Problems, name: str) -> tuple[Array, Array]:
+def _both_sides(problems: Problems, name: str) -> tuple[Floats, Floats]:
     """The changes down and up: equal where both are valid, and one-sided at the end of a parameter's range."""
     if name in MARKET_FIELDS:
         step = 1e-3 / np.maximum(problems.expiry, 1)
         return -step, step
-    step = _RELATIVE_BUMP * np.maximum(np.abs(problems.get(name)), _LEAST_SCALE)
+    step = _CENTRAL_BUMP * np.maximum(np.abs(problems.get(name)), _LEAST_SCALE)
     # Prices may blow up at the end of a range, so the bump shrinks when that is near.
     for _ in range(2):
         roomy = _is_valid(problems, name, -20 * step) & _is_valid(problems, name, 20 * step)
@@ -50,14 +66,8 @@ def _steps(problems: Problems, name: str) -> tuple[Array, Array]:
     return -step * _is_valid(problems, name, -step), step * _is_valid(problems, name, step)
 
 
-def _is_valid(problems: Problems, name: str, change: Array) -> Array:
-    model, curve = problems.model, problems.curves.get(name)
-    valid = model._ranges[name].holds((min(curve.values) if curve else problems.get(name)) + change)
-    for _ in range(len(model._ranges)):
-        try:
-            problems.shifted(name, change * valid).model._validate()
-        except InputError as error:
-            valid = valid & ~error.invalid
-        else:
-            break
+def _is_valid(problems: Problems, name: str, change: Floats) -> Mask:
+    valid = ranges_of(problems.model)[name].holds(problems.extremes(name)[0] + change)
+    while np.any(invalid := valid & invalid_elements(problems.shifted(name, change * valid).model)):
+        valid = valid & ~invalid
     return valid

@@ -1,6 +1,7 @@
 """Whether a price keeps the promise of its tolerance."""
 
 from enum import StrEnum
+from typing import Any
 
 import numpy as np
 
@@ -25,10 +26,6 @@ OK, GRID_LIMIT, PRECISION_LIMIT, NOT_FINITE, NOT_ESTIMATED = range(len(Status))
 STATUSES = np.array(list(Status), dtype=object)
 
 
-def all_ok(count: int) -> Array:
-    return np.zeros(count, np.int8)
-
-
 _MESSAGES = {
     Status.OK: "within the tolerance",
     Status.GRID_LIMIT: "the finest grid allowed did not reach tol; see result.error, or loosen tol",
@@ -36,3 +33,14 @@ _MESSAGES = {
     Status.NOT_FINITE: "overflow, or an iteration failed; check that rates and volatilities are decimals",
     Status.NOT_ESTIMATED: "the grid was fixed by the caller, so no error estimate was made",
 }
+
+
+def status_of(xp: Any, value: Array, error: Array, rounding: Array, tol: float, estimated: bool) -> Array:
+    """Each value's place in `Status`."""
+    if estimated:
+        # Rounding is to blame where it alone would use much of the tolerance, and is not dwarfed by the rest.
+        limit = GRID_LIMIT + xp.astype((rounding > 0.4 * tol) & (rounding > error / 8), xp.int64)
+        code = xp.where(error <= tol, OK, limit)
+    else:
+        code = NOT_ESTIMATED * xp.astype(error != error, xp.int64)  # At expiry there is none.
+    return xp.where(xp.isfinite(value), code, NOT_FINITE)

@@ -4,10 +4,10 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._inputs.contracts import American, Bermudan, Option
-from .._inputs.curve import Curve
-from .._inputs.market import Market
-from .._problem.batch import SAME_DATE
+from .._inputs.curve import Curve, Pieces
+from .._inputs.dividends import SAME_DATE
+from .._inputs.market import Market, payouts_of
+from .._inputs.terms import Terms
 from .later import ex_dividend, falls_on
 
 _RUNGS = np.linspace(0, 1, 2000) ** 2
@@ -21,29 +21,31 @@ def ladder(is_call: Array) -> Array:
     return np.where(is_call, _DEEPEST_CALL, _DEEPEST_PUT) ** _RUNGS
 
 
-def with_exercise(option: Option, market: Market, times: Array, held: Array) -> tuple[Array, Array]:
+def with_exercise(terms: Terms, market: Market, times: Array, held: Array) -> tuple[Array, Array]:
     """The values with the exercise of that date, and the premium: what holding on gains, in strikes."""
     time = times[..., None]
-    paid = np.maximum(option._payoff(market.spot), option._payoff(ex_dividend(option, market, time)))
-    allowed = option._american | falls_on(time, option._dates)
+    paid = np.maximum(terms.paid_at(market.spot), terms.paid_at(ex_dividend(terms, market, time)))
+    allowed = terms.is_american | falls_on(time, terms.dates[0])
     values = np.maximum(held, np.where(allowed, paid, -np.inf), dtype=held.dtype)
     rounding = 32 * np.finfo(held.dtype).eps
-    return values, np.where(allowed, (held - paid) / option.strike - rounding, np.inf)
+    return values, np.where(allowed, (held - paid) / terms.strike - rounding, np.inf)
 
 
 def exercise_region(
-    option: American | Bermudan, market: Market, times: Array, premium: Array, tol: float
+    terms: Terms, market: Market, times: Array, premium: Array, tol: float
 ) -> tuple[Array, Array]:
     """Its end nearest to the strike, and its farthest if the ladder, which is the market's spot, goes past."""
     time = times[..., None]
     exercised, distance = _on_a_date(np.minimum(premium, 1), tol)
-    if isinstance(option, American):
+    if terms.is_american:
         # On its date a dividend is all the reason for a call to be exercised.
-        on_date = option._is_call & falls_on(time, [date for date, _ in market._paid])
-        freely_exercised, free_distance = _at_any_time(option, market, time, premium)
+        on_date = terms.is_call & (
+            falls_on(time, payouts.times[payouts.row]) if (payouts := payouts_of(market)) else False
+        )
+        freely_exercised, free_distance = _at_any_time(terms, market, time, premium)
         exercised = np.where(on_date, exercised, freely_exercised)
         distance = np.where(on_date, distance, free_distance)
-    exercised = exercised | (time >= option.expiry - SAME_DATE)
+    exercised = exercised | (time >= terms.expiry - SAME_DATE)
     spots, found = np.broadcast_to(market.spot, exercised.shape), exercised.any(axis=-1)
     near = _first_edge(exercised, distance, spots)
     far = _first_edge(exercised[..., ::-1], distance[..., ::-1], spots[..., ::-1])
@@ -55,19 +57,19 @@ def _on_a_date(premium: Array, tol: float) -> tuple[Array, Array]:
     return (premium < 0) & (premium < -tol).any(axis=-1, keepdims=True), premium
 
 
-def _at_any_time(option: Option, market: Market, time: Array, premium: Array) -> tuple[Array, Array]:
+def _at_any_time(terms: Terms, market: Market, time: Array, premium: Array) -> tuple[Array, Array]:
     """The same where the premium only touches zero, as a parabola does.
 
     Deep in the money it vanishes whether or not exercise gains anything, so there must be an incentive too:
     more interest earned than dividends forgone.
     """
-    carry = _at(market.rate, time) * option.strike - _at(market.dividend_yield, time) * market.spot
-    has_incentive = np.where(option._is_call, carry < 0, carry > 0)
+    carry = _at(market.rate, time) * terms.strike - _at(market.dividend_yield, time) * market.spot
+    has_incentive = np.where(terms.is_call, carry < 0, carry > 0)
     return (premium <= _ROUNDING) & has_incentive, np.sqrt(np.abs(premium))
 
 
 def _at(rate: Array | Curve, time: Array) -> Array:
-    return rate._at(time) if isinstance(rate, Curve) else rate
+    return Pieces.of(rate).at(time) if isinstance(rate, Curve) else rate
 
 
 def _first_edge(exercised: Array, distance: Array, spots: Array) -> Array:

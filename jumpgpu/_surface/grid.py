@@ -8,18 +8,20 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._base.checks import InputError, Range, as_type_of, brief, broadcast_shape, require, to_host, to_numbers
-from .._inputs.contracts import American, Bermudan, Option
-from .._inputs.fields import foreign_input
-from .._inputs.market import Market
+from .._base.checks import InputError, Range, as_type_of, brief, require, to_host, to_numbers
+from .._inputs.contracts import Option, terms_of
+from .._inputs.dividends import SAME_DATE
+from .._inputs.fields import Record, batch_shape, foreign_input, map_fields, with_fields
+from .._inputs.market import Market, payouts_of, with_spot
 from .._inputs.models import Model
+from .._inputs.terms import Terms, When
+from .._inputs.units import warn_of_units
 from .._pricing.api import DEFAULT_TOL, check_inputs, price_quietly
 from .._pricing.result import warn_of_misses
-from .._problem.batch import SAME_DATE
 from .._problem.method import Method
 from .._problem.status import OK
 from . import boundary
-from .later import Record, falls_on, held_values, is_dated
+from .later import falls_on, held_values, is_dated
 
 _DEFAULT_SPOTS, _DEFAULT_TIMES = np.linspace(0.5, 1.5, 101), 1 - np.linspace(1, 0, 25) ** 2
 
@@ -72,41 +74,41 @@ def surface(
             near expiry, and each dividend's date; for a Bermudan, now and its dates.
     """
     check_inputs(option, model, market)
+    warn_of_units(option, model, market)
     like = foreign_input(option, model, market)
     pricer = partial(
         price_quietly, tol=tol, method=method, device=device, compiled=compiled, dtype=dtype, threads=threads
     )
-    market = market._with(spot=np.float64(1))  # Today's spot plays no part.
-    broadcast_shape(
-        option._arrays() | market._arrays() | {f"model's {k}": x for k, x in model._arrays().items()}
-    )
-    times = _times(option, model, market, times)
-    strike = option.strike[..., None]
+    market = with_fields(with_spot(market), spot=np.float64(1))  # Today's spot plays no part.
+    batch_shape(option, market, model)
+    terms = terms_of(option)
+    times = _times(terms, model, market, times)
+    strike = terms.strike[..., None]
     spots = strike * _DEFAULT_SPOTS if spots is None else _listed("spots", spots, Range(above=0))
     # The boundary is read from a ladder of further spots, which shares the solves of those shown.
     shown, rungs = np.s_[..., : spots.shape[-1]], np.s_[..., spots.shape[-1] :]
-    has_boundary = isinstance(option, American | Bermudan)
+    has_boundary = terms.is_plain and terms.exercise is not When.NEVER
     priced_spots = (
-        _joined(spots, strike * boundary.ladder(option._is_call[..., None])) if has_boundary else spots
+        _joined(spots, strike * boundary.ladder(terms.is_call[..., None])) if has_boundary else spots
     )
     option, model = _on_grid(option), _on_grid(model)
-    market = _on_grid(market)._with(spot=priced_spots[..., None, :])
+    terms, market = terms_of(option), with_fields(_on_grid(market), spot=priced_spots[..., None, :])
 
     values, codes = held_values(option, model, market, times, pricer)
     warn_of_misses(codes[shown], tol)
     near, far = np.full((2, *values.shape[:-1]), np.nan)
-    if has_boundary or option._american:
-        values, premium = boundary.with_exercise(option, market, times, values)
-    if isinstance(option, American | Bermudan):
-        ladder = market._with(spot=market.spot[rungs])
-        near, far = boundary.exercise_region(option, ladder, times, premium[rungs], tol)
+    if terms.exercise is not When.NEVER:
+        values, premium = boundary.with_exercise(terms, market, times, values)
+    if has_boundary:
+        ladder = with_fields(market, spot=market.spot[rungs])
+        near, far = boundary.exercise_region(terms, ladder, times, premium[rungs], tol)
     times, spots = (np.broadcast_to(x, (*values.shape[:-2], x.shape[-1])).copy() for x in (times, spots))
     arrays = times, spots, values[shown].copy(), codes[shown] == OK, near, far
     return Surface(*(as_type_of(like, array) for array in arrays))
 
 
-def _times(option: Any, model: Model, market: Market, given: Any) -> Array:
-    expiry = np.asarray(option.expiry)[..., None]
+def _times(terms: Terms, model: Model, market: Market, given: Any) -> Array:
+    expiry = np.asarray(terms.expiry)[..., None]
     if not expiry.size:
         raise InputError("expiry must hold at least one time for a surface, got none", "expiry")
     first = expiry.min()
@@ -114,17 +116,18 @@ def _times(option: Any, model: Model, market: Market, given: Any) -> Array:
         times = _listed("times", given, Range(at_least=0))
         require(times <= first + SAME_DATE, "times", times, f"at most the expiry, {first:g}")
         return times
-    if isinstance(option, Bermudan):
-        return np.array([0, *option.dates])
-    if not is_dated(option, model, market):
+    if terms.exercise is When.ON_DATES:
+        return np.array([0, *terms.dates[0]])
+    if not is_dated(terms, model, market):
         return expiry * _DEFAULT_TIMES
-    times, ex_dates = first * _DEFAULT_TIMES, [date for date, _ in market._paid if date <= first]
+    times, payouts = first * _DEFAULT_TIMES, payouts_of(market)
+    ex_dates = payouts.times[payouts.times <= first] if payouts else np.zeros(0)
     return np.union1d(times[~falls_on(times, ex_dates)], ex_dates)
 
 
 def _on_grid(record: Record) -> Record:
     """With two more axes, for the times and the spots."""
-    return record._map(lambda values: values[..., None, None])
+    return map_fields(record, lambda values: values[..., None, None])
 
 
 def _listed(field: str, values: Any, allowed: Range) -> Array:

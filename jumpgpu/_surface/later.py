@@ -1,84 +1,102 @@
 """What an option is worth at later times, by pricing its inputs as they will stand then."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from jumpgpu_backends import Array
-
+from .._base.arrays import Floats, Ints, Mask
 from .._base.checks import to_host
-from .._inputs.contracts import Barrier, Bermudan, European, Option
-from .._inputs.fields import Fields
-from .._inputs.market import Market
+from .._inputs.contracts import Option, terms_of, with_terms
+from .._inputs.curve import Curve, aged
+from .._inputs.dividends import SAME_DATE, as_dividends
+from .._inputs.fields import Record, with_fields
+from .._inputs.market import Market, payouts_of
 from .._inputs.models import Model
-from .._pricing.result import Result
-from .._problem.batch import SAME_DATE
+from .._inputs.terms import Terms, When
+from .._pricing.result import Result, status_codes
 from .._problem.status import OK
 
-Record = TypeVar("Record", bound=Fields)
 Pricer = Callable[[Option, Model, Market], Result]
 
 _RUINED = 1e-8
 """The spot, in strikes, that stands for zero."""
 
 
-def is_dated(option: Option, model: Model, market: Market) -> bool:
-    return bool(market._paid or option._dates or market._curves() or model._curves())
+def is_dated(terms: Terms, model: Model, market: Market) -> bool:
+    curves = any(isinstance(field, Curve) for field in (vars(model) | vars(market)).values())
+    return bool(curves or terms.dates.size or payouts_of(market))
 
 
-def falls_on(times: Array, dates: Any) -> Array:
-    return (np.abs(np.subtract.outer(times, dates)) <= SAME_DATE).any(axis=-1)
+def falls_on(times: Any, dates: Floats) -> Mask:
+    """`dates` has a last axis more than broadcasts with `times`."""
+    return np.any(np.abs(np.asarray(times)[..., None] - dates) <= SAME_DATE, axis=-1)
 
 
 def held_values(
-    option: Any, model: Model, market: Market, times: Array, pricer: Pricer
-) -> tuple[Array, Array]:
+    option: Option, model: Model, market: Market, times: Floats, pricer: Pricer
+) -> tuple[Floats, Ints]:
     """Prices and status codes, with no exercise on a date that has come."""
-    if not is_dated(option, model, market):
+    terms = terms_of(option)
+    if not is_dated(terms, model, market):
         # All times are then one batch of shorter expiries.
-        result = pricer(option._with(expiry=np.maximum(option.expiry - times[..., None], 0)), model, market)
-        return to_host(result.price), result._codes
+        later = terms.changed(expiry=np.maximum(terms.expiry - times[..., None], 0))
+        return _prices_and_codes(pricer(with_terms(option, later), model, market))
     prices, codes = zip(
         *(_held_at(option, model, market, float(time), pricer) for time in times), strict=True
     )
     return np.concatenate(prices, axis=-2), np.concatenate(codes, axis=-2)
 
 
-def _held_at(option: Any, model: Model, market: Market, time: float, pricer: Pricer) -> tuple[Array, Array]:
-    watched = isinstance(option, Barrier) and falls_on(time, option._dates)
-    option, model, market = _later(option, model, market, time)
-    result = pricer(option, model, market)
+def _prices_and_codes(result: Result) -> tuple[Floats, Ints]:
+    return to_host(result.price), status_codes(result)
+
+
+def _held_at(
+    option: Option, model: Model, market: Market, time: float, pricer: Pricer
+) -> tuple[Floats, Ints]:
+    terms = terms_of(option)
+    watched = terms.watch is When.ON_DATES and falls_on(time, terms.dates[0])
+    expiry, dates = (
+        np.where(terms.expiry > time + SAME_DATE, terms.expiry - time, 0),
+        terms.dates[terms.dates > time + SAME_DATE],
+    )
+    later = terms.changed(expiry=expiry, dates=dates[None] - time)
+    dividends = as_dividends(market.dividends)
+    dividends = replace(
+        dividends, times=np.where(dividends.times > time + SAME_DATE, dividends.times - time, 0)
+    )
+    model, market = (
+        _aged(model, time),
+        with_fields(_aged(market, time), spot=ex_dividend(terms, market, time), dividends=dividends),
+    )
+
+    prices, codes = _prices_and_codes(pricer(with_terms(option, later), model, market))
     if not watched:
-        return to_host(result.price), result._codes
-    hit = option._is_hit(market.spot)
-    if option.knock == "out":
-        return np.where(hit, option.rebate, to_host(result.price)), np.where(hit, OK, result._codes)
-    alive = pricer(European(option.kind, strike=option.strike, expiry=option.expiry), model, market)
-    prices = np.where(hit, to_host(alive.price), to_host(result.price))
-    return prices, np.where(hit, alive._codes, result._codes)
-
-
-def _later(option: Any, model: Model, market: Market, time: float) -> tuple[Option, Model, Market]:
-    """The same inputs as they will stand just after `time`, when the spot has dropped by any dividend."""
-    dates = tuple(date - time for date in option._dates if date > time + SAME_DATE)
-    if isinstance(option, Bermudan):
-        option = option._with(dates=dates) if dates else European(option.kind, strike=option.strike, expiry=0)
-    else:
-        option = option._with(expiry=np.where(option.expiry > time + SAME_DATE, option.expiry - time, 0))
-        if option._dates:
-            # No dates would mean a barrier that is always watched, so one after the expiry stands for none.
-            option = option._with(dates=dates or (float(np.max(option.expiry)) + 1,))
-    spot = ex_dividend(option, market, time)
-    dividends = tuple((date - time, amount) for date, amount in market._paid if date > time + SAME_DATE)
-    return option, _aged(model, time), _aged(market, time)._with(spot=spot, dividends=dividends)
+        return prices, codes
+    hit = terms.is_hit(market.spot)
+    knocked: Any = terms.rebate, OK
+    if terms.knocks_in:
+        knocked = _prices_and_codes(pricer(with_terms(option, later.without_barriers()), model, market))
+    return np.where(hit, knocked[0], prices), np.where(hit, knocked[1], codes)
 
 
 def _aged(record: Record, time: float) -> Record:
-    return record._with(**{name: curve._later(time) for name, curve in record._curves().items()})
+    return with_fields(
+        record, **{name: aged(x, time) for name, x in vars(record).items() if isinstance(x, Curve)}
+    )
 
 
-def ex_dividend(option: Option, market: Market, time: Array) -> Array:
+def ex_dividend(terms: Terms, market: Market, time: Any) -> Floats:
     """The spot, less any dividend that is paid at `time`."""
-    drop = sum(amount * falls_on(time, [date]) for date, amount in market._paid)
-    return np.where(drop, np.maximum(market.spot - drop, _RUINED * option.strike), market.spot)
+    if not (payouts := payouts_of(market)):
+        return market.spot
+    paid = np.abs(np.asarray(time)[..., None] - payouts.times[payouts.row]) <= SAME_DATE
+    kept, cash = (
+        np.prod(1 - payouts.proportional[payouts.row] * paid, axis=-1),
+        np.sum(payouts.cash[payouts.row] * paid, axis=-1),
+    )
+    return np.where(
+        paid.any(axis=-1), np.maximum(market.spot * kept - cash, _RUINED * terms.strike), market.spot
+    )

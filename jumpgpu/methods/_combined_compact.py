@@ -9,7 +9,7 @@ from jumpgpu_backends import Array, Backend
 from .._base.checks import InputError, check_count
 from .._base.threads import checkpoint
 from .._inputs.models import Merton
-from .._problem.batch import Problems
+from .._problem.problems import Problems
 from ._fixed_grid import MAX_DENSE_STEPS, Solution, matvec
 from ._log_grid import LogGrid
 
@@ -64,20 +64,20 @@ class CombinedCompact(LogGrid):
 
         The state is the inner nodes, then the asymptote's share and bond, so that nothing depends on time.
         """
-        h, count, terms = self._spacing, self.space_steps + 1, self._terms(problems)
+        h, count, equation = self._spacing, self.space_steps + 1, self._equation(problems)
         first, second = _compact_derivatives(count)
         index = np.arange(count)
         boole = np.r_[7, np.resize([32, 12, 32, 14], count - 2), 7] * 2 * h / 45
-        operator = boole * terms.density[:, count - 1 + index - index[:, None]]
-        operator += terms.diffusion[:, None] / h**2 * second + terms.drift[:, None] / h * first
-        operator[:, index, index] -= terms.decay
+        operator = boole * equation.density[:, count - 1 + index - index[:, None]]
+        operator += equation.diffusion[:, None] / h**2 * second + equation.drift[:, None] / h * first
+        operator[:, index, index] -= equation.decay
 
         to_nodes, generator = np.zeros_like(operator), np.zeros_like(operator)
         to_nodes[:, index[1:-1], index[:-2]] = 1
-        to_nodes[:, [0, -1], -2:] = terms.ends
+        to_nodes[:, [0, -1], -2:] = equation.ends
         generator[:, :-2, :-2] = operator[:, 1:-1, 1:-1]
-        generator[:, :-2, -2:] = (operator[:, :, [0, -1]] @ terms.ends + terms.far_jumps)[:, 1:-1]
-        generator[:, [-2, -1], [-2, -1]] = -terms.far_rates
+        generator[:, :-2, -2:] = (operator[:, :, [0, -1]] @ equation.ends + equation.far_jumps)[:, 1:-1]
+        generator[:, [-2, -1], [-2, -1]] = -equation.far_rates
         return generator, to_nodes
 
     def _kink_correction(self) -> Array:

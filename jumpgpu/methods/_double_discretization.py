@@ -1,6 +1,6 @@
 """The explicit scheme whose grid covers every spot, so that no far field is assumed."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,14 +9,17 @@ from jumpgpu_backends import Array, Backend
 
 from .._base.checks import InputError, Range, check_count
 from .._base.threads import checkpoint
-from .._inputs.models import JumpDiffusion, Merton
-from .._problem.batch import Batch, Problems, Values
-from .._problem.bumps import solve_with_bumps
+from .._inputs.fields import with_fields
+from .._inputs.models import Merton
+from .._problem.batch import Batch, Values
+from .._problem.bumps import central_differences
 from .._problem.method import MAX_TIME_STEPS, Request
+from .._problem.problems import Problems
 from ._fixed_grid import (
     MAX_DENSE_STEPS,
     FixedGrid,
     Solution,
+    as_columns,
     check_covers,
     check_number,
     check_resolves_jumps,
@@ -71,42 +74,40 @@ class DoubleDiscretization(FixedGrid):
         return self.space_steps * self._step_counts(problems).sum(), False
 
     def _price(self, batch: Batch, request: Request) -> Values:
-        def solve(copies: Batch, _: Array) -> Values:
+        def solve(copies: Batch) -> Values:
             # A bump must not change the number of steps, or a Greek would measure that change.
             counts = self._step_counts(copies.problems).reshape(-1, len(batch.problems))
             counts[1:] = counts.max(axis=0)
-            problems = replace(copies.problems, terms={"time_steps": counts.ravel()})
-            return self._solve(replace(copies, problems=problems), request)
+            return self._solve(
+                copies.changed(problems=copies.problems.changed(steps=counts.ravel())), request.derivatives
+            )
 
-        return solve_with_bumps(batch, request.bumps, solve)
+        return central_differences(batch, request.bumps, solve)
 
-    def _solve(self, batch: Batch, request: Request) -> Values:
+    def _solve(self, batch: Batch, derivatives: tuple[str, ...]) -> Values:
         """Solve for calls c in the moving frame. A put is then v(x) = exp(x) c(-x)."""
-        calls = _as_calls(batch.problems)
-        drift, mirrored = _frame_drift(calls), ~batch.problems.is_call[batch.problem]
-        sign = np.where(mirrored, -1, 1)
-        log_x = sign * batch.log_moneyness + (drift * calls.expiry)[batch.problem]
-        wanted = ("x", "xx", "time") if request.derivatives else ()
-        values = super()._solve(Batch(calls, batch.problem, log_x), request._replace(derivatives=wanted))
+        calls, xp, x = _as_calls(batch.problems), batch.backend.xp, batch.log_moneyness
+        drift, mirrored = batch.by_row(_frame_drift(calls)), batch.by_row(1.0 - calls.terms.is_call)
+        sign = 1 - 2 * mirrored
+        moved = batch.changed(problems=calls, log_moneyness=sign * x + drift * batch.by_row(calls.expiry))
+        found = super()._solve(moved, ("x", "xx", "time") if derivatives else ())
 
         # The spline can dip below zero between nodes that do not.
-        call, scale = np.maximum(values.value, 0), np.exp(mirrored * batch.log_moneyness)
-        found = values.derivatives
-        if wanted:
-            found = {
-                "x": sign * found["x"] + mirrored * call,
-                "xx": found["xx"] + mirrored * (call - 2 * found["x"]),
-                "time": found["time"] - drift[batch.problem] * found["x"],
-            }
-        derivatives = {name: scale * found[name] for name in request.derivatives}
-        return replace(values, value=scale * call, derivatives=derivatives)
+        found["value"] = call = xp.maximum(found["value"], 0.0)
+        if derivatives:
+            found["time"] = found["time"] - drift * found["x"]
+            found["xx"] = found["xx"] + mirrored * (call - 2 * found["x"])
+            found["x"] = sign * found["x"] + mirrored * call
+        return {
+            name: xp.exp(mirrored * x) * found[name] for name in ("value", "error", "rounding", *derivatives)
+        }
 
-    def _check_batch(self, batch: Batch) -> None:
-        check_covers("split", self.split, np.exp(batch.log_moneyness) / self._outer_steps)
-        check_resolves_jumps(batch.problems.model, self.space_steps, self.split / self.space_steps)
-        fewest = self._fewest_steps(batch.problems)
+    def _check_batch(self, problems: Problems, x: Array) -> None:
+        check_covers("split", self.split, np.exp(x) / self._outer_steps)
+        check_resolves_jumps(problems.law, self.space_steps, self.split / self.space_steps)
+        fewest = self._fewest_steps(problems)
         if fewest.max() > (self.time_steps or MAX_TIME_STEPS):
-            limit = 1 / self._stiffness(batch.problems)[fewest.argmax()]
+            limit = 1 / self._stiffness(problems)[fewest.argmax()]
             given = f"got {self.time_steps}" if self.time_steps else "which is too many; lower space_steps"
             raise InputError(
                 f"time_steps must be at least {fewest.max():.0f}, {given}: "
@@ -129,7 +130,7 @@ class DoubleDiscretization(FixedGrid):
 
     def _generator(self, problems: Problems) -> Array:
         """U_t as a matrix. U is zero at the first node, and is held at the last, where it is linear."""
-        model: Any = problems.model._columns()
+        model = as_columns(problems.model)
         nodes = self._nodes()
         inner, gaps, index = nodes[1:-1], np.diff(nodes), np.arange(1, len(nodes) - 1)
         # Beyond A the rule is in A / X, so each step of that is weighted by the slope of X.
@@ -139,7 +140,7 @@ class DoubleDiscretization(FixedGrid):
         ]
 
         generator = np.zeros((len(problems), len(nodes), len(nodes)))
-        density = model._columns().levy_density(np.log(nodes[1:] / inner[:, None]))
+        density = as_columns(model).levy_density(np.log(nodes[1:] / inner[:, None]))
         generator[:, 1:-1, 1:] = density * (trapezoid / nodes[1:])
         diffusion = (model.sigma * inner) ** 2 / (gaps[:-1] + gaps[1:])
         for neighbour, gap in ((index - 1, gaps[:-1]), (index + 1, gaps[1:])):
@@ -149,7 +150,7 @@ class DoubleDiscretization(FixedGrid):
 
     def _march(self, problems: Problems, backend: Backend) -> Solution:
         model: Any = problems.model
-        counts = problems.terms["time_steps"][:, None]
+        counts = vars(problems)["steps"][:, None]
         generator = backend.upload(self._generator(problems))
         step, last = backend.upload(problems.expiry[:, None] / counts), backend.upload(counts.astype(int))
         u = backend.upload(np.tile(np.maximum(self._nodes() - 1, 0), (len(problems), 1)))
@@ -163,16 +164,20 @@ class DoubleDiscretization(FixedGrid):
 
 def _as_calls(problems: Problems) -> Problems:
     """With each put's model replaced by its dual, and its rate and yield exchanged."""
-    assert isinstance(problems.model, JumpDiffusion)
-    is_put = ~problems.is_call
-    return replace(
-        problems,
-        model=problems.model._dual(is_put),
+    model: Any = problems.model
+    is_put, variance = ~problems.terms.is_call, model.jump_std**2
+    intensity = model.intensity * np.exp(is_put * (model.jump_mean + variance / 2))
+    return problems.changed(
+        model=with_fields(
+            model,
+            intensity=intensity,
+            jump_mean=np.where(is_put, -model.jump_mean - variance, model.jump_mean),
+        ),
         rate=np.where(is_put, problems.dividend_yield, problems.rate),
         dividend_yield=np.where(is_put, problems.rate, problems.dividend_yield),
     )
 
 
 def _frame_drift(problems: Problems) -> Array:
-    model: Any = problems.model
-    return problems.rate - problems.dividend_yield - model._jump_growth(1.0)
+    jumps: Any = problems.law.jumps
+    return problems.rate - problems.dividend_yield - jumps.growth

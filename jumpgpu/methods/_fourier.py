@@ -3,12 +3,14 @@
 import math
 from dataclasses import dataclass
 
+from .._base.checks import InputError, brief
 from .._fourier import solve
-from .._fourier.curves import theta_with_curves
 from .._inputs.contracts import Digital, European
-from .._problem.batch import Batch, Problems, Values
+from .._problem.batch import Batch, Values
+from .._problem.bumps import central_differences
+from .._problem.escrow import at_modelled_spot, drops_by_cash
 from .._problem.method import Method, Request
-from .._problem.status import OK
+from .._problem.problems import Problems
 
 _NODE_STEPS_PER_DIGIT = 2000
 """A problem takes some 40 terms for each digit, and a term costs about 50 node-steps."""
@@ -23,24 +25,24 @@ class Fourier(Method):
     """
 
     _contracts = (European, Digital)
+    _takes_dividends = True
     _takes_curves = True
 
     def _work(self, problems: Problems, tol: float) -> tuple[float, bool]:
         return len(problems) * _NODE_STEPS_PER_DIGIT * -math.log10(tol), False
 
     def _price(self, batch: Batch, request: Request) -> Values:
-        if not request.bumps:
-            return self._solve(batch, request)
-        # Each bumped copy has a quadrature of its own, so their errors must be far below the differences.
-        tighter = request._replace(tol=min(request.tol, max(1e-9, 100 * request.backend.epsilon)))
-        values = super()._price(batch, tighter)
-        values.status[values.error <= request.tol] = OK
-        return values
+        if batch.problems.dividends and drops_by_cash(batch.problems).any():
+            allowed = "proportional or escrowed for Fourier, or else after the expiry"
+            cash = batch.problems.dividends.cash.max(axis=0).tolist()
+            raise InputError(
+                f"dividends must be {allowed}, got cash of {brief(cash)}; PIDE prices them", "dividends"
+            )
+        return at_modelled_spot(batch, request, self._solve, less_proportions=True)
 
     def _solve(self, batch: Batch, request: Request) -> Values:
-        # The price depends on a curve only through its mean to expiry; theta depends on today's value too.
-        if not (batch.problems.curves and "time" in request.derivatives):
-            return solve(batch, request.tol, request.derivatives, request.backend)
-        values = solve(batch, request.tol, tuple({*request.derivatives, "x", "xx"}), request.backend)
-        values.derivatives["time"] = theta_with_curves(batch, values)
-        return values
+        # Each bumped copy has a quadrature of its own, so their errors must be far below the differences.
+        tol = min(request.tol, max(1e-9, 100 * batch.backend.epsilon)) if request.bumps else request.tol
+        return central_differences(
+            batch, request.bumps, lambda copies: solve(copies, tol, request.derivatives)
+        )

@@ -8,12 +8,13 @@ import numpy as np
 from jumpgpu_backends import Array
 
 from .._base.checks import Range, check_count
-from .._problem.batch import Batch, Problems
+from .._inputs.models import law_of
 from .._problem.method import MAX_TIME_STEPS
-from ._fixed_grid import FixedGrid, check_covers, check_number, check_resolves_jumps
+from .._problem.problems import Problems
+from ._fixed_grid import FixedGrid, as_columns, check_covers, check_number, check_resolves_jumps
 
 
-class Terms(NamedTuple):
+class Equation(NamedTuple):
     """u_t = diffusion u_xx + drift u_x - decay u + jumps, with a row for each problem."""
 
     diffusion: Array
@@ -48,27 +49,29 @@ class LogGrid(FixedGrid):
     def _work(self, problems: Problems, tol: float) -> tuple[float, bool]:
         return len(problems) * self.space_steps * self.time_steps, False
 
-    def _check_batch(self, batch: Batch) -> None:
-        check_covers("half_width", self.half_width, np.abs(batch.log_moneyness))
-        check_resolves_jumps(batch.problems.model, self.space_steps, self._spacing)
+    def _check_batch(self, problems: Problems, x: Array) -> None:
+        check_covers("half_width", self.half_width, np.abs(x))
+        check_resolves_jumps(problems.law, self.space_steps, self._spacing)
 
     def _payoff(self, problems: Problems) -> Array:
-        return np.maximum(np.where(problems.is_call, 1, -1)[:, None] * np.expm1(self._nodes()), 0)
+        return np.maximum(np.where(problems.terms.is_call, 1, -1)[:, None] * np.expm1(self._nodes()), 0)
 
-    def _terms(self, problems: Problems) -> Terms:
-        model: Any = problems.model._columns()
-        x, rate, is_call = self._nodes(), problems.rate[:, None], problems.is_call[:, None]
+    def _equation(self, problems: Problems) -> Equation:
+        model = as_columns(problems.model)
+        x, rate, is_call = self._nodes(), problems.rate[:, None], problems.terms.is_call[:, None]
         growth = model.characteristic_exponent(np.array(-1j)).real
         # Kou's density breaks at zero, where the mean of its two limits keeps the rule's order.
         sizes = self._spacing * np.arange(-self.space_steps, self.space_steps + 1)
         density = (model.levy_density(sizes - 1e-300) + model.levy_density(sizes + 1e-300)) / 2
 
+        jumps: Any = law_of(model).jumps
+
         def beyond(power: float) -> Array:
-            below, above = model._jump_tails(x - x[0], power)[0], model._jump_tails(x[-1] - x, power)[1]
+            below, above = jumps.tails(x - x[0], power)[0], jumps.tails(x[-1] - x, power)[1]
             return np.where(is_call, above, -below)
 
         held = np.where(is_call, [0.0, 1.0], [-1.0, 0.0])
-        return Terms(
+        return Equation(
             diffusion=model.sigma**2 / 2,
             drift=rate - problems.dividend_yield[:, None] - growth,
             decay=rate + model.intensity,

@@ -1,25 +1,22 @@
 """The finite-difference solver as a method."""
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass
 from typing import Literal
 
-import numpy as np
-
-from .._base.checks import check_choice, check_count
-from .._inputs.contracts import Barrier, European, Option
-from .._inputs.market import Market
-from .._inputs.models import Model
-from .._pide import refinement
-from .._pide.setup import Options
-from .._pide.strike_bands import solve_by_bands
-from .._pide.tiles import Wanted
-from .._problem.batch import Batch, Problems, Values
+from .. import _pide
+from .._base.checks import InputError, check_choice, check_count
+from .._inputs.contracts import Option, terms_of
+from .._inputs.market import Market, payouts_of
+from .._inputs.models import Model, has_stochastic_variance
+from .._inputs.terms import VANILLA, When
+from .._problem.batch import Batch, Values
+from .._problem.escrow import at_modelled_spot
 from .._problem.method import MAX_SPACE_STEPS, MAX_TIME_STEPS, Method, Request
-from .._problem.status import PRECISION_LIMIT
+from .._problem.problems import Problems
 
 _MOST_MATMUL_STEPS = 8192
 _MOST_2D_CELLS = 1 << 22
-_EUROPEAN = European("put", strike=1.0, expiry=1.0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,46 +55,55 @@ class PIDE(Method):
 
     def _check(self, option: Option, model: Model, market: Market) -> None:
         super()._check(option, model, market)
-        if model._state and self.space_steps:
+        if has_stochastic_variance(model) and self.space_steps:
             check_count("space_steps", self.space_steps, 8, _MOST_2D_CELLS // (self.variance_steps or 64))
+        terms = terms_of(option)
+        if getattr(market.dividends, "escrowed", False) and payouts_of(market):
+            corridor = terms.watch is When.ALWAYS and terms.lower is not None and terms.upper is not None
+            if corridor or (terms.is_american and terms.payoff != VANILLA):
+                case = (
+                    "two barriers that are watched continuously"
+                    if corridor
+                    else "early exercise of this payoff"
+                )
+                raise InputError(f"escrowed must be False for {case}, got True", "escrowed")
 
-    def _shared_state(self, option: Option, model: Model, market: Market) -> str | None:
-        return model._state
+    def _shares_state(self, option: Option, market: Market) -> bool:
+        return True
+
+    def _estimates(self) -> bool:
+        return not _pide.Options(**vars(self)).fixed
 
     def _work(self, problems: Problems, tol: float) -> tuple[float, bool]:
-        nodes = self.space_steps or 400 * (1e-5 / tol) ** 0.5
-        steps = self.time_steps or 40 * (1e-5 / tol) ** (1 / 3)
-        steps += 8 * len(problems.option._dates)
-        return len(problems) * nodes * steps * (100 if problems.model._state else 1), True
+        nodes = self.space_steps or (150 if problems.law.is_jump_diffusion else 400) * (1e-5 / tol) ** 0.5
+        steps = self.time_steps or 60 * (1e-5 / tol) ** (1 / 3)
+        dates = problems.terms.dates.size + (
+            problems.dividends.times.shape[1] / 2 if problems.dividends else 0
+        )
+        return len(problems) * nodes * (steps * math.sqrt(1 + dates) + 8 * dates) * (
+            200 if problems.law.variance else 1
+        ), True
 
     def _price(self, batch: Batch, request: Request) -> Values:
-        option = batch.problems.option
-        if isinstance(option, Barrier) and option.knock == "in":
-            return self._knock_in(batch, request)
-        if Options(**vars(self)).fixed or not batch.problems.dividends:
-            return self._solve(batch, request)
-        return solve_by_bands(
-            batch, request.tol, lambda part, tol: self._solve(part, request._replace(tol=tol))
+        problems = batch.problems
+        if not problems.terms.knocks_in:
+            return at_modelled_spot(batch, request, self._solve)
+        # The option with no barrier, less a knock-out that pays what the knock-in would miss.
+        plain = batch.changed(problems=problems.changed(terms=problems.terms.without_barriers()))
+        whole, missed = (
+            at_modelled_spot(part, request._replace(tol=request.tol / 2), self._solve)
+            for part in (plain, batch)
         )
-
-    def _knock_in(self, batch: Batch, request: Request) -> Values:
-        """The European option, less a knock-out that pays what the knock-in would miss."""
-        request = request._replace(tol=request.tol / 2)
-        vanilla, missed = self._solve(as_european(batch), request), self._solve(batch, request)
-        derivatives = {name: slope - missed.derivatives[name] for name, slope in vanilla.derivatives.items()}
-        status = np.maximum(vanilla.status, missed.status)
-        return Values(vanilla.value - missed.value, vanilla.error + missed.error, status, derivatives)
+        return {
+            name: x + missed[name] if name in ("error", "rounding") else x - missed[name]
+            for name, x in whole.items()
+        }
 
     def _solve(self, batch: Batch, request: Request) -> Values:
         # Below this, a finer grid would add more rounding error than it takes away.
-        tol = max(request.tol, 100 * request.backend.epsilon)
-        wanted = Wanted(tol, request.derivatives, request.bumps)
-        values = refinement.solve(batch, wanted, request.backend, Options(**vars(self)))
+        tol = max(request.tol, 100 * batch.backend.epsilon)
+        values = _pide.solve(batch, request._replace(tol=tol), _pide.Options(**vars(self)))
         if tol > request.tol:
-            values.status[values.error > request.tol] = PRECISION_LIMIT
-        return values
-
-
-def as_european(batch: Batch) -> Batch:
-    """The same problems, with no right of early exercise and no barrier."""
-    return replace(batch, problems=replace(batch.problems, option=_EUROPEAN))
+            values["rounding"] = values["error"]
+        kept = ("value", "error", "rounding", "exercised", *request.derivatives, *request.bumps)
+        return {name: values[name] for name in kept if name in values}

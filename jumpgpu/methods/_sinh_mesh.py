@@ -7,6 +7,7 @@ import numpy as np
 from jumpgpu_backends import Array
 
 from .._inputs.models import LevyModel
+from ._fixed_grid import as_columns
 
 
 class SinhMesh(NamedTuple):
@@ -49,7 +50,7 @@ def jump_weights(model: LevyModel, spots: Array, rule: str) -> Array:
 
     The mesh's own cells are the rule's intervals. The two beside the node are left to `singular_variance`.
     """
-    density = model._columns()._columns().levy_density
+    density = as_columns(as_columns(model)).levy_density
     start = spots[1:-1, None]
 
     def per_spot(end: Array) -> Array:
@@ -78,6 +79,6 @@ def singular_variance(model: LevyModel, spots: Array) -> Array:
     for neighbour in (spots[:-2], spots[2:]):
         reach = (neighbour / spots[1:-1] - 1)[:, None]
         jump = reach * share
-        density = model._columns()._columns().levy_density(np.log1p(jump))
+        density = as_columns(as_columns(model)).levy_density(np.log1p(jump))
         variance += (np.abs(reach) * jump**2 / (1 + jump) * density) @ weights
     return np.pad(variance, [(0, 0), (1, 1)])

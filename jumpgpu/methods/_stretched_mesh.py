@@ -12,9 +12,9 @@ from .._base.checks import InputError, Range, check_choice, check_count
 from .._base.threads import checkpoint
 from .._inputs.contracts import American, European
 from .._inputs.models import CGMY, BlackScholes, Kou, Merton, VarianceGamma
-from .._pide.exercise import Tridiagonal, implicit_solver
-from .._problem.batch import Batch, Problems
+from .._pide.steppers.exercise import Tridiagonal, implicit_solver
 from .._problem.method import MAX_TIME_STEPS
+from .._problem.problems import Problems
 from ._fixed_grid import (
     MAX_DENSE_STEPS,
     FixedGrid,
@@ -88,9 +88,9 @@ class StretchedMesh(FixedGrid):
     def _work(self, problems: Problems, tol: float) -> tuple[float, bool]:
         return len(problems) * self.space_steps**2 * self.time_steps / 16, False
 
-    def _check_batch(self, batch: Batch) -> None:
-        check_covers("extent", self.extent, np.exp(batch.log_moneyness))
-        check_resolves_jumps(batch.problems.model, self.space_steps, np.diff(self._nodes()).min())
+    def _check_batch(self, problems: Problems, x: Array) -> None:
+        check_covers("extent", self.extent, np.exp(x))
+        check_resolves_jumps(problems.law, self.space_steps, np.diff(self._nodes()).min())
 
     def _check_stable(self, intensity: Array, step: Array) -> None:
         if (excess := np.max((1 - 2 * self.jump_theta) * intensity * step)) > 1:
@@ -129,9 +129,9 @@ class StretchedMesh(FixedGrid):
         implicit = Tridiagonal(*map(backend.upload, theta * differential + jump_theta * linear))
         explicit = Tridiagonal(*map(backend.upload, (1 - theta) * differential + (1 - jump_theta) * linear))
         integral = partial(matvec, backend.upload(weights))
-        sign = np.where(problems.is_call, 1, -1)[:, None]
+        sign = np.where(problems.terms.is_call, 1, -1)[:, None]
         payoff = backend.upload(np.maximum(sign * (self._nodes() - 1), 0))
-        contact = Contact.INTERVAL if isinstance(problems.option, American) else Contact.NONE
+        contact = Contact.INTERVAL if problems.terms.is_american else Contact.NONE
         solver = implicit_solver(self.early_exercise, backend, contact)
 
         def advance(u: Array, dt: Array, slope: Array) -> Array:

@@ -8,9 +8,9 @@ from jumpgpu_backends import Array, Backend
 
 from .._base.checks import InputError, check_count
 from .._base.threads import checkpoint
-from .._inputs.models import JumpDiffusion, Kou, Merton
-from .._problem.batch import Batch, Problems
+from .._inputs.models import Kou, Merton
 from .._problem.method import MAX_SPACE_STEPS
+from .._problem.problems import Problems
 from ._fixed_grid import Solution, matvec
 from ._log_grid import LogGrid
 
@@ -41,10 +41,8 @@ class ThreeLevel(LogGrid):
     def _bytes_each(self) -> int:
         return 256 * self.space_steps
 
-    def _check_batch(self, batch: Batch) -> None:
-        problems = batch.problems
-        assert isinstance(problems.model, JumpDiffusion)
-        speed = 2 * (problems.rate + 2 * problems.model.intensity)
+    def _check_batch(self, problems: Problems, x: Array) -> None:
+        speed = 2 * (problems.rate + 2 * problems.get("intensity"))
         worst = np.argmax(speed * problems.expiry)
         if (bound := speed[worst] * problems.expiry[worst]) >= self.time_steps:
             raise InputError(
@@ -52,20 +50,22 @@ class ThreeLevel(LogGrid):
                 f"is stable for steps below 1 / (2 (rate + 2 intensity)) = {1 / speed[worst]:.4g}",
                 "time_steps",
             )
-        super()._check_batch(batch)
+        super()._check_batch(problems, x)
 
     def _march(self, problems: Problems, backend: Backend) -> Solution:
-        xp, h, terms = backend.xp, self._spacing, self._terms(problems)
+        xp, h, equation = backend.xp, self._spacing, self._equation(problems)
         step = problems.expiry[:, None] / self.time_steps
-        diffusion, drift = step * terms.diffusion / h**2, step * terms.drift / (2 * h)
-        below, above, decay = map(backend.upload, (diffusion - drift, diffusion + drift, step * terms.decay))
+        diffusion, drift = step * equation.diffusion / h**2, step * equation.drift / (2 * h)
+        below, above, decay = map(
+            backend.upload, (diffusion - drift, diffusion + drift, step * equation.decay)
+        )
         matrix = (-below, 1 + below + above, -above)
         product = backend.toeplitz(
-            backend.upload(step * h * terms.density), backend.product_method(self.space_steps + 1)
+            backend.upload(step * h * equation.density), backend.product_method(self.space_steps + 1)
         )
         trapezoid = backend.upload(np.r_[0.5, np.ones(self.space_steps - 1), 0.5])
-        far_jumps = backend.upload(step[:, :, None] * terms.far_jumps)
-        far_decay, ends = backend.upload(step * terms.far_rates), backend.upload(terms.ends)
+        far_jumps = backend.upload(step[:, :, None] * equation.far_jumps)
+        far_decay, ends = backend.upload(step * equation.far_rates), backend.upload(equation.ends)
 
         def asymptote(level: int) -> Array:
             return xp.exp(-level * far_decay)

@@ -3,9 +3,9 @@ import warnings
 
 import numpy as np
 import pytest
+from jumpgpu._pide.tiles import Solver
 
 import jumpgpu as jg
-from jumpgpu._pide.tiles import Solver
 from typical import BLACK_SCHOLES, CGMY, MARKET, MERTON, PUTS, STRIKES, black_scholes, miss, name_of
 
 

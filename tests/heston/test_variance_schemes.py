@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+from jumpgpu._pide.variance.stepper import VarianceStepper
 
 import jumpgpu as jg
 from heston.cases import BATES, JUMPS, MARKET, PIDE, STRIKES, VARIANCE, assert_within, heston
-from jumpgpu._pide.variance.stepper import VarianceStepper
 
 
 def on_grid(option, model, space, time, variance, price=jg.price, greeks=(), **choices):

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
+from jumpgpu._pide.jumps import finite_jumps
 
 import jumpgpu as jg
 from contracts.cases import assert_within
 from independent.propagator import reference
-from jumpgpu._pide.jumps import finite_jumps
 
 DIGITALS = {
     "between nodes, beside a singular density": (

@@ -5,11 +5,11 @@ from dataclasses import replace
 import array_api_strict
 import numpy as np
 import pytest
+from jumpgpu._pide.imex import ImexStepper
+from jumpgpu._pide.implicit import ImplicitStepper
 
 import jumpgpu as jg
 from jumpgpu._pide import refinement, tiles
-from jumpgpu._pide.imex import ImexStepper
-from jumpgpu._pide.implicit import ImplicitStepper
 from jumpgpu_backends import Backend
 from typical import CGMY, KOU, MARKET, MERTON, PUTS, STRIKES, black_scholes, miss, name_of
 

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,9 @@ import numpy as np
 from ..interpolation import Points, Readings
 from ..split import SplitState, SplitSteps, Splitting
 from ..steps import (
-    Advance,
     Array,
     Column,
     Contact,
-    Coupling,
     FactoredSteps,
     Matrices,
     ProductMethod,
@@ -22,25 +21,25 @@ from ..steps import (
     State,
     Steps,
 )
-from . import factored_kernel, factoring_kernel, interpolation_kernel, step_kernel, tridiagonal_kernel
-from .coupling import PRODUCT, SOURCES
-from .lanes import LANES, RUN_BYTES
+from . import factored_kernel, factoring_kernel, interpolation_kernel, march_kernel, tridiagonal_kernel
+from .coupling import SOURCES, kernel_coupling, no_coupling
+from .lanes import LANES
 from .library import NumpyBackend
 from .split_stepper import KernelSplitStepper, suits_kernel
 from .transform import twiddles
 
 _ALIGNMENT = 64
 _LEAST_FFT = 16
-_WORTH_A_BAND = 10_000
+_WIDEST_DIRECT_BAND = 600
+"""Beyond this, the kernel's direct product loses more to an FFT than the rest of it gains."""
 _WRITABLE: Any = ("C", "W")
 
 
 class CompiledBackend(NumpyBackend):
     compiled = True
 
-    def coupling_method(self, nodes: int) -> ProductMethod:
-        # Inside the fused kernel the direct product needs no matrix, and saves a return to Python each step.
-        return "matmul" if nodes <= 200 else "fft"
+    def coupling_method(self, nodes: int, band: int) -> ProductMethod:
+        return "matmul" if min(nodes, band) <= _WIDEST_DIRECT_BAND else "fft"
 
     def solve_tridiagonal(
         self, lower: Array, diagonal: Array, upper: Array, rhs: Array, floor: Array | None = None
@@ -60,51 +59,59 @@ class CompiledBackend(NumpyBackend):
             )
         return solution
 
-    def stepper(self, steps: Steps) -> Advance:
-        coupling, (batch, nodes) = steps.coupling, steps.shape.shape
-        transform = (
-            self._transform(coupling.sources.shape[2]) if coupling and coupling.method == "fft" else None
+    def march(self, steps: Steps, state: State, rows: range) -> State:
+        members, coupling, dates, absent = steps.members, steps.coupling, steps.dates, self._absent
+        if coupling and coupling.method == "fft":
+            return super().march(steps, state, rows)
+        (u, old), (count, nodes) = self._own(state), state[0].shape
+        coarse = coupling.sources.shape[2] if coupling else 0
+        march_kernel.march(
+            *(u, old, *map(np.ascontiguousarray, members[:3])),
+            absent.table if steps.table is None else steps.table,
+            absent.cells if steps.cells is None else steps.cells,
+            absent.variance if steps.variance is None else np.ascontiguousarray(steps.variance),
+            kernel_coupling(coupling) if coupling else absent.coupling,
+            (*map(np.ascontiguousarray, dates[:3]),) if dates else absent.dates,
+            steps.rows,
+            (rows.start, rows.stop, int(members.contact), int(bool(dates and dates.rounded))),
+            self._scratch(count, march_kernel.SLOTS, max(nodes, len(Column))),
+            self._scratch(count, int(SOURCES) + 4, 2 * coarse + 8),
         )
-        lanes = 1 if transform else batch
-        weights, sources = np.empty((batch, 0), self.dtype), np.empty((0, batch, 0), self.dtype)
-        stride, band = nodes - 1, (0, 0)
-        if coupling:
-            weights = np.concatenate([np.zeros((batch, 3), self.dtype), coupling.weights], axis=1)
-            sources, stride = np.ascontiguousarray(coupling.sources), coupling.stride
-            band = self._band(coupling, batch)
-        table, shape = np.ascontiguousarray(steps.table), np.ascontiguousarray(steps.shape)
-        mesh = self._scratch(lanes, step_kernel.SLOTS, nodes)
-        coarse = self._scratch(
-            lanes, int(SOURCES) + len(sources), weights.shape[1] + len(table) + len(Column)
+        return u, old
+
+    @cached_property
+    def _absent(self) -> Any:
+        """Empty arrays for what a march may lack, so that one compiled kernel serves them all."""
+        reals = [np.empty((0,) * axes, self.dtype) for axes in range(5)]
+        return SimpleNamespace(
+            table=reals[3],
+            cells=reals[1],
+            variance=reals[3],
+            coupling=no_coupling(self.dtype),
+            dates=(reals[4], reals[3], np.empty((0, 0), np.intp)),
         )
-        coarse[PRODUCT] = 0
-
-        def advance(state: State, rows: range) -> State:
-            u, old = self._own(state)
-            settings = (rows.start, rows.stop, stride, int(steps.contact), *band)
-            step_kernel.advance(
-                u, old, table, shape, weights, sources, settings, self.epsilon, mesh, coarse, transform
-            )
-            return u, old
-
-        return advance
 
     def factor(self, matrices: Matrices, steps: FactoredSteps) -> Array:
-        parts = 4 if steps.closed or steps.contact is Contact.LOW_END else 2
-        factors = np.empty((*matrices.operators.shape[1:], parts, steps.shape.shape[1]), self.dtype)
-        inputs = map(np.ascontiguousarray, (matrices.weights, matrices.operators, steps.shape))
+        _, _, shape, contact = steps.members
+        parts = 4 if steps.closed or contact is Contact.LOW_END else 2
+        factors = np.empty((*matrices.operators.shape[1:], parts, shape.shape[1]), self.dtype)
+        inputs = map(np.ascontiguousarray, (matrices.weights, matrices.operators, shape))
         factoring_kernel.factor(
             *inputs, twiddles(factoring_kernel.RUN * matrices.period, "float64"), steps.closed, factors
         )
         return factors
 
     def factored_stepper(self, steps: FactoredSteps) -> Callable[[Array], StagedAdvance]:
-        data = [np.ascontiguousarray(x) for x in (steps.table, steps.sources.swapaxes(0, 1), steps.shape)]
-        multipliers, roots = np.zeros(steps.shape.shape, self.dtype), self._roots(steps.shape.shape[1])
+        group, edges, shape, contact = steps.members
+        data = [
+            np.ascontiguousarray(x) for x in (group, edges, steps.table, steps.sources.swapaxes(0, 1), shape)
+        ]
+        multipliers = np.zeros((len(group), shape.shape[1]), self.dtype)
+        roots = twiddles(max(_LEAST_FFT, 1 << (shape.shape[1] - 1).bit_length()), self.precision)
 
         def advance(factors: Array, state: State, start: int, stages: list[int]) -> State:
             u, old = self._own(state)
-            settings = (start, int(steps.contact), int(steps.closed))
+            settings = (start, int(contact), int(steps.closed))
             factored_kernel.advance(
                 u, old, *data, factors, np.array(stages, np.intp), multipliers, roots, *settings
             )
@@ -113,9 +120,8 @@ class CompiledBackend(NumpyBackend):
         return lambda factors: partial(advance, np.ascontiguousarray(factors))
 
     def split_stepper(self, steps: SplitSteps) -> Callable[[Splitting, SplitState, range], SplitState]:
-        band = self._band(steps.coupling, steps.lines * len(steps.shape)) if steps.coupling else (0, 0)
-        if suits_kernel(steps, band):
-            return KernelSplitStepper(steps, band, self._aligned).advance
+        if suits_kernel(steps):
+            return KernelSplitStepper(steps, self._aligned).advance
         return super().split_stepper(steps)
 
     def interpolate(self, values: Array, on_floor: Array | None, points: Points) -> Array:
@@ -123,16 +129,6 @@ class CompiledBackend(NumpyBackend):
         flags = np.empty((0, 0), bool) if on_floor is None else on_floor
         interpolation_kernel.interpolate(*map(np.ascontiguousarray, (values, flags, *points)), readings)
         return readings
-
-    def _roots(self, nodes: int) -> Array:
-        """The twiddle factors for a `convolution`."""
-        return twiddles(max(_LEAST_FFT, 1 << (nodes - 1).bit_length()), self.precision)
-
-    def _transform(self, nodes: int) -> tuple[Array, Array, Array]:
-        """Scratch for `convolution`: room for the spectrum and for the work, and the twiddle factors."""
-        roots = self._roots(nodes)
-        length = roots[0].size // 2 * RUN_BYTES // roots.itemsize
-        return self._aligned(2, 2 * length), self._aligned(2, length), roots
 
     def _own(self, state: State) -> State:
         """The two arrays, as a kernel may write to them."""
@@ -142,16 +138,6 @@ class CompiledBackend(NumpyBackend):
         if not (old.flags.carray and old.dtype == self.dtype) or np.may_share_memory(u, old):
             old = np.array(old, self.dtype, order="C")
         return u, old
-
-    def _band(self, coupling: Coupling, lines: int) -> tuple[int, int]:
-        """The offsets between which the weights of any member are above rounding, if that is worth finding."""
-        reach = coupling.weights.shape[1] // 2
-        if reach**2 * lines < _WORTH_A_BAND:
-            return -reach, reach
-        size = np.abs(coupling.weights)
-        negligible = size <= 100 * self.epsilon * size.max(axis=1, keepdims=True)
-        kept = np.flatnonzero(~negligible.all(axis=0))
-        return (int(kept[0]) - reach, int(kept[-1]) - reach) if len(kept) else (0, 0)
 
     def _scratch(self, batch: int, slots: int, nodes: int) -> Array:
         """Scalar for a batch too small to fill the lanes."""

@@ -1,76 +1,85 @@
 """A `Coupling` inside a kernel, in the slots of a scratch array on its coarse nodes."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..steps import Array
+from ..steps import Array, Coupling
 from .compiling import helper, summing_helper
 from .lanes import load, splat, store
-from .scratch import PUSH, PUSH_OLD, SOURCE_WEIGHTS
 
-WEIGHTS, AVERAGE, PRODUCT, ROW, MEANS, OLD_MEANS, SOURCES = np.arange(7)
+WEIGHTS, AVERAGE, PRODUCT, MEANS, OLD_MEANS, SOURCES = np.arange(6)
 
-
-@helper
-def close_cell(coarse: Array, slot: int, cell: int, sums: tuple[Any, Any, Any], share: Any) -> Any:
-    """Store a coarse node's mean from (the cell below's part, the cell's total, the sum of its running totals).
-
-    That last sum weights each node by its distance from the next coarse node, which gets the part returned.
-    """
-    from_below, total, weighted = sums
-    store(coarse, slot, cell, (from_below + weighted * share) * share)
-    return total - weighted * share
+KernelTransfer: TypeAlias = tuple[Array, Array, Array, Array, Array]
+KernelCoupling: TypeAlias = tuple[Array, Array, tuple[int, int], KernelTransfer]
+"""The weights with three zeros in front, the sources, the band and the transfer."""
 
 
-@helper
-def average(mesh: Array, coarse: Array, u: int, slot: int, stride: int) -> None:
-    zero, share, cells = splat(mesh, 0), splat(mesh, 1 / stride), (mesh.shape[1] - 1) // stride
-    from_below = zero
-    for cell in range(cells):
-        total, weighted = zero, zero
-        for node in range(cell * stride, (cell + 1) * stride):
-            total = total + load(mesh, u, node)
-            weighted = weighted + total
-        from_below = close_cell(coarse, slot, cell, (from_below, total, weighted), share)
-    store(coarse, slot, cells, (from_below + load(mesh, u, cells * stride)) * share)
+def kernel_coupling(coupling: Coupling) -> KernelCoupling:
+    groups, count = coupling.weights.shape
+    weights = np.zeros((groups, 3 + count), coupling.weights.dtype)
+    weights[:, 3:] = coupling.weights
+    return weights, np.ascontiguousarray(coupling.sources), coupling.band, (*coupling.transfer,)
 
 
-@helper
-def combine_means(coarse: Array, means: int, old_means: int, cells: int) -> None:
-    push, push_old = load(coarse, ROW, PUSH), load(coarse, ROW, PUSH_OLD)
-    for cell in range(cells + 1):
-        store(
-            coarse, AVERAGE, cell, push * load(coarse, means, cell) + push_old * load(coarse, old_means, cell)
-        )
+def no_coupling(dtype: Any) -> KernelCoupling:
+    index, table = np.empty(0, np.intp), np.empty((0, 0), dtype)
+    return table, np.empty((0, 0, 0), dtype), (0, 0), (index, index, table, index, table)
 
 
 @summing_helper
-def _multiply_one(weights: Array, values: Array, product: Array, cells: int, band: tuple[int, int]) -> None:
+def _dot(weights: Array, values: Array, count: int) -> Any:
     """With one member the lanes are idle, so the compiler may use them for each sum."""
-    for row in range(cells + 1):
-        start, stop = max(0, row + band[0]), min(cells, row + band[1]) + 1
-        own, near, total = weights[cells - row + start :], values[start:], values.dtype.type(0)
-        for column in range(stop - start):
-            total += own[column] * near[column]
-        product[row] = total
+    total = values.dtype.type(0)
+    for term in range(count):
+        total += weights[term] * values[term]
+    return total
 
 
 @helper
-def multiply_directly(coarse: Array, cells: int, band: tuple[int, int]) -> None:
+def average(mesh: Array, u: int, coarse: Array, slot: int, transfer: KernelTransfer) -> None:
+    first, count, weights, _, _ = transfer
+    for cell in range(len(first)):
+        start, terms = first[cell], count[cell]
+        if mesh.ndim == 2:
+            coarse[slot, cell] = _dot(weights[cell], mesh[u, start:], terms)
+            continue
+        even, odd = (
+            splat(mesh, 0),
+            splat(mesh, weights[cell, terms - 1] * (terms & 1)) * load(mesh, u, start + terms - 1),
+        )
+        for term in range(0, terms - 1, 2):
+            even = even + splat(mesh, weights[cell, term]) * load(mesh, u, start + term)
+            odd = odd + splat(mesh, weights[cell, term + 1]) * load(mesh, u, start + term + 1)
+        store(coarse, slot, cell, even + odd)
+
+
+@helper
+def multiply(coarse: Array, count: int, band: tuple[int, int]) -> None:
+    """From AVERAGE into PRODUCT."""
+    last = count - 1
     if coarse.ndim == 2:
-        _multiply_one(coarse[WEIGHTS, 3:], coarse[AVERAGE], coarse[PRODUCT], cells, band)
+        for row in range(count):
+            start, stop = max(0, row + band[0]), min(last, row + band[1]) + 1
+            coarse[PRODUCT, row] = _dot(
+                coarse[WEIGHTS, 3 + last - row + start :], coarse[AVERAGE, start:], stop - start
+            )
         return
     zero = splat(coarse, 0)
     # Four rows at a time, for four independent chains of additions. The slots have room to spill over.
-    for row in range(0, cells + 1, 4):
+    for row in range(0, count, 4):
         a, b, c, d = zero, zero, zero, zero
-        for column in range(max(0, row + band[0]), min(cells, row + 3 + band[1]) + 1):
-            value, offset = load(coarse, AVERAGE, column), cells + column - row
-            a = a + load(coarse, WEIGHTS, offset + 3) * value
-            b = b + load(coarse, WEIGHTS, offset + 2) * value
-            c = c + load(coarse, WEIGHTS, offset + 1) * value
-            d = d + load(coarse, WEIGHTS, offset) * value
+        start, stop = max(0, row + band[0]), min(last, row + 3 + band[1]) + 1
+        offset = min(last + start - row, 2 * last)
+        fourth, third, second = (
+            load(coarse, WEIGHTS, offset),
+            load(coarse, WEIGHTS, offset + 1),
+            load(coarse, WEIGHTS, offset + 2),
+        )
+        for column in range(start, stop):
+            value, first = load(coarse, AVERAGE, column), load(coarse, WEIGHTS, last + column - row + 3)
+            a, b, c, d = a + first * value, b + second * value, c + third * value, d + fourth * value
+            fourth, third, second = third, second, first
         store(coarse, PRODUCT, row, a)
         store(coarse, PRODUCT, row + 1, b)
         store(coarse, PRODUCT, row + 2, c)
@@ -78,13 +87,16 @@ def multiply_directly(coarse: Array, cells: int, band: tuple[int, int]) -> None:
 
 
 @helper
-def add_sources(coarse: Array, cells: int, sources: int) -> None:
-    for source in range(sources):
-        weight = load(coarse, ROW, SOURCE_WEIGHTS + source)
-        for row in range(cells + 1):
-            store(
-                coarse,
-                PRODUCT,
-                row,
-                load(coarse, PRODUCT, row) + weight * load(coarse, SOURCES + source, row),
-            )
+def add_source(coarse: Array, count: int, source: int, weight: Any) -> None:
+    for row in range(count):
+        store(coarse, PRODUCT, row, load(coarse, PRODUCT, row) + weight * load(coarse, SOURCES + source, row))
+
+
+@helper
+def spread(coarse: Array, node: int, transfer: KernelTransfer) -> Any:
+    """PRODUCT at a node."""
+    cell, weights = transfer[3][node], transfer[4]
+    total = splat(coarse, weights[node, 0]) * load(coarse, PRODUCT, cell)
+    for term in range(1, 4):
+        total = total + splat(coarse, weights[node, term]) * load(coarse, PRODUCT, cell + term)
+    return total

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from ..steps import SPLITTING_SWEEPS, Array, Contact
+from ..steps import SPLITTING_SWEEPS, Array, Contact, FactoredColumn
 from .compiling import helper, kernel
 from .convolution import multiply, prepare
 from .lanes import run_length
-from .scratch import CARRY, CARRY_OLD, FIRST, FLOOR, FLOOR_SLOPE, LAST, LOWER, SOURCE_WEIGHTS, UPPER
+from .scratch import BELOW, FIRST, FLOOR, FLOOR_SLOPE, LAST
 
 LOW_END, INTERVAL = int(Contact.LOW_END), int(Contact.INTERVAL)
+CARRY, CARRY_OLD, PUSH_FAR, PUSH_FIRST, PUSH_LAST = map(int, FactoredColumn)
 UP, DOWN, WHOLE = range(3)
 
 
@@ -38,27 +39,31 @@ def _invert(rhs: Array, new: Array, closed: int, spectra: Array, work: Array, ro
 
 
 @helper
-def _right_hand_side(u: Array, old: Array, row: Array, sources: Array, closed: int, rhs: Array) -> None:
+def _right_hand_side(
+    u: Array, old: Array, row: Array, edges: Array, sources: Array, closed: int, rhs: Array
+) -> None:
     """Also moves `u` to `old`, and sets the ends of `u`."""
     carry, carry_old, count = row[CARRY], row[CARRY_OLD], sources.shape[1]
     for node in range(count):
         rhs[node] = carry * u[node + 1] + carry_old * old[node + 1]
     _copy(u, old, len(u))
     for source in range(len(sources)):
-        weight = row[SOURCE_WEIGHTS + source]
+        weight = row[PUSH_FAR] * edges[BELOW + source]
         for node in range(count):
             rhs[node] += weight * sources[source, node]
-    u[0] = row[FIRST]
-    rhs[0] -= row[LOWER] * row[FIRST]
+    u[0] = edges[FIRST]
+    rhs[0] += row[PUSH_FIRST] * edges[FIRST]
     if closed:
-        u[-1] = row[LAST]
-        rhs[count - 1] -= row[UPPER] * row[LAST]
+        u[-1] = edges[LAST]
+        rhs[count - 1] += row[PUSH_LAST] * edges[LAST]
 
 
 @kernel
 def advance(
     values: Array,
     previous: Array,
+    groups: Array,
+    all_edges: Array,
     table: Array,
     sources: Array,
     shapes: Array,
@@ -70,23 +75,27 @@ def advance(
     contact: int,
     closed: int,
 ) -> None:
-    """In place, for a row from `start` on for each of `stages`. `sources` has the batch first."""
+    """In place, for a row from `start` on for each of `stages`. `sources` has the groups first."""
     count, length = shapes.shape[1], roots.shape[1] * run_length(roots) // 2
     spectra, work = np.empty((3, 2, 2 * length), values.dtype), np.empty((2, length), values.dtype)
     lines, product = np.empty((3, count), values.dtype), work[0]
     rhs, shifted, free = lines[0], lines[1], lines[2]
     for member in range(len(values)):
-        u, old, shape, multiplier = values[member], previous[member], shapes[member], multipliers[member]
+        group = groups[member]
+        u, old, shape, multiplier = values[member], previous[member], shapes[group], multipliers[member]
         new = u[1 : count + 1]
         for step in range(len(stages)):
-            own, row = factors[stages[step], member], table[:, start + step, member]
+            own, row = factors[stages[step], group], table[:, start + step, group]
+            edges = all_edges[:, start + step + 1, member]
             if not step or stages[step] != stages[step - 1]:
                 prepare(own[0], own[0, :0], spectra[UP], work, roots)
                 prepare(own[1, :0], own[1], spectra[DOWN], work, roots)
                 if closed:
                     prepare(own[2], own[3], spectra[WHOLE], work, roots)
-            level, slope = row[FLOOR], row[FLOOR_SLOPE]
-            _right_hand_side(u, old, row, sources[member], closed, product if contact == LOW_END else rhs)
+            level, slope = edges[FLOOR], edges[FLOOR_SLOPE]
+            _right_hand_side(
+                u, old, row, edges, sources[group], closed, product if contact == LOW_END else rhs
+            )
             if contact == LOW_END:
                 multiply(count, spectra[UP], work, roots)
                 for node in range(count):

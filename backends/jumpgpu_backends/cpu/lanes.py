@@ -72,6 +72,13 @@ def run_length(typing: Any, rows: Any) -> Any:
 
 
 @intrinsic
+def lane_count(typing: Any, scratch: Any) -> Any:
+    """How many lanes `load` fills, as a constant."""
+    width = _lanes_of(scratch).width
+    return types.intp(scratch), lambda context, *_: context.get_constant(types.intp, width)
+
+
+@intrinsic
 def store(typing: Any, scratch: Any, slot: Any, node: Any, value: Any) -> Any:
     """Undoes `load` or `load_run`."""
 
@@ -109,12 +116,12 @@ def maximum(typing: Any, value: Any, floor: Any) -> Any:
 
 
 @intrinsic
-def any_greater(typing: Any, left: Any, right: Any) -> Any:
+def where_positive(typing: Any, test: Any, chosen: Any, other: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        bits = builder.bitcast(builder.fcmp_ordered(">", *arguments), ir.IntType(left.width))
-        return builder.icmp_unsigned("!=", bits, ir.Constant(bits.type, 0))
+        zero = ir.Constant(context.get_value_type(test), None)
+        return builder.select(builder.fcmp_ordered(">", arguments[0], zero), *arguments[1:])
 
-    return types.boolean(left, right), generate
+    return chosen(test, chosen, other), generate
 
 
 def _define(operation: Callable[..., Any], instruction: str) -> None:

@@ -24,8 +24,21 @@ class NumpyBackend(Backend):
     def upload(self, host: Any) -> Array:
         return np.asarray(host) if self.precision == "float64" else super().upload(host)
 
+    def holds(self, array: Array) -> bool:
+        return False
+
+    def exact(self, host: Any) -> Array:
+        return host
+
+    def cast(self, array: Array) -> Array:
+        return array.astype(self.dtype, copy=False)
+
     def download(self, array: Array) -> Array:
         return array
+
+    def put_rows(self, target: Array, index: Array, rows: Array) -> Array:
+        target[index] = rows
+        return target
 
     # The systems of a batch are laid end to end, uncoupled, so that one LAPACK call serves them all.
     def _pivots(self, lower: Array, diagonal: Array, upper: Array) -> Array:

@@ -2,11 +2,28 @@
 and copies them back. Slots are NumPy integers: as Python ints, each would have its own copy of a helper compiled.
 """
 
-from ..steps import Array, Column
+from ..steps import Array, Edge
 from .compiling import helper
+from .lanes import lane_count
 
-LOWER, DIAGONAL, UPPER, CARRY, CARRY_OLD, PUSH, PUSH_OLD, FIRST, LAST, FLOOR, FLOOR_SLOPE = map(int, Column)
-SOURCE_WEIGHTS = len(Column)
+FIRST, LAST, FLOOR, FLOOR_SLOPE, BELOW, BELOW_SLOPE, ABOVE, ABOVE_SLOPE = map(int, Edge)
+
+
+@helper
+def pick(source: Array, rows: Array, scratch: Array, slot: int) -> None:
+    """Copy one row into each lane."""
+    lanes = scratch[slot].reshape(scratch.shape[1], -1)
+    for node in range(source.shape[1]):
+        for lane in range(lane_count(scratch)):
+            lanes[node, lane] = source[rows[lane], node]
+
+
+@helper
+def pick_columns(source: Array, columns: Array, scratch: Array, slot: int) -> None:
+    lanes = scratch[slot].reshape(scratch.shape[1], -1)
+    for node in range(source.shape[0]):
+        for lane in range(lane_count(scratch)):
+            lanes[node, lane] = source[node, columns[lane]]
 
 
 @helper

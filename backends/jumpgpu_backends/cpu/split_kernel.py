@@ -8,20 +8,9 @@ import numpy as np
 
 from ..steps import Array
 from .compiling import helper, kernel
-from .coupling import (
-    MEANS,
-    OLD_MEANS,
-    PRODUCT,
-    ROW,
-    SOURCES,
-    WEIGHTS,
-    add_sources,
-    average,
-    combine_means,
-    multiply_directly,
-)
+from .coupling import AVERAGE, SOURCES, WEIGHTS, KernelCoupling, add_source, average, multiply, spread
 from .lanes import LANES, load, maximum, splat, store
-from .scratch import PUSH, PUSH_OLD, SOURCE_WEIGHTS, gather, scatter
+from .scratch import gather, scatter
 
 U, OLD, CARRIED, RHS, EXPLICIT, ACROSS, WORK, PIVOT = np.arange(8)
 PLANES = 8
@@ -96,29 +85,21 @@ def _along(planes: Planes, operators: Array, source: int) -> None:
 
 @helper
 def _add_long_range(
-    planes: Planes, coarse: Array, u: int, old: int, decay: float, stride: int, band: tuple[int, int]
+    planes: Planes, coarse: Array, coupling: KernelCoupling, row: Array, weight: float, decay: float
 ) -> None:
-    """To EXPLICIT, with the step's weights in the slot ROW of `coarse`."""
+    """To EXPLICIT, from WORK."""
     mesh, blocks, nodes = planes
-    cells, share = (nodes - 1) // stride, splat(mesh, 1 / stride)
-    loss, loss_old = (
-        splat(mesh, decay) * load(coarse, ROW, PUSH),
-        splat(mesh, decay) * load(coarse, ROW, PUSH_OLD),
-    )
+    _, sources, band, transfer = coupling
+    scale, loss, count = splat(mesh, weight), splat(mesh, weight * decay), sources.shape[2]
     for block in range(blocks):
-        now, before, total = u * blocks + block, old * blocks + block, EXPLICIT * blocks + block
-        average(mesh, coarse, now, MEANS, stride)
-        average(mesh, coarse, before, OLD_MEANS, stride)
-        combine_means(coarse, MEANS, OLD_MEANS, cells)
-        multiply_directly(coarse, cells, band)
-        add_sources(coarse, cells, coarse.shape[0] - SOURCES)
-        for cell in range(cells):
-            term = load(coarse, PRODUCT, cell)
-            rise = (load(coarse, PRODUCT, cell + 1) - term) * share
-            for node in range(cell * stride, (cell + 1) * stride):
-                lost = loss * load(mesh, now, node) + loss_old * load(mesh, before, node)
-                store(mesh, total, node, load(mesh, total, node) + (term - lost))
-                term = term + rise
+        u, total = WORK * blocks + block, EXPLICIT * blocks + block
+        average(mesh, u, coarse, AVERAGE, transfer)
+        multiply(coarse, count, band)
+        for source in range(len(sources)):
+            add_source(coarse, count, source, splat(mesh, row[4 + source]))
+        for node in range(nodes):
+            term = scale * spread(coarse, node, transfer) - loss * load(mesh, u, node)
+            store(mesh, total, node, load(mesh, total, node) + term)
 
 
 @helper
@@ -200,17 +181,17 @@ def advance(
     table: Array,
     steps: Array,
     floors: Array,
-    coupling: tuple[Array, Array, Array],
-    settings: tuple[int, int, int],
+    coupling: KernelCoupling,
+    rates: Array,
     scratch: tuple[Array, Array, Array],
 ) -> None:
     """Take `state`, (batch, 3, lines, nodes), through the steps in place.
 
     `matrices` is (batch, 4, lines, lines), `table` (batch, steps, columns) and `steps` (steps, length and
-    lead). `coupling` has the weights, the sources, and each member's implicit weight and decay.
+    lead). `rates` has each member's implicit weight and decay.
     """
-    (mesh, operators, coarse), (weights, sources, rates) = scratch, coupling
-    blocks, stride, band = mesh.shape[0] // PLANES, settings[0], (settings[1], settings[2])
+    (mesh, operators, coarse), (weights, sources, _, _) = scratch, coupling
+    blocks = mesh.shape[0] // PLANES
     planes = (mesh, blocks, state.shape[3])
     for member in range(len(state)):
         floor, weight, decay = floors[member], rates[member, 0], rates[member, 1]
@@ -219,8 +200,8 @@ def advance(
                 gather(state[member, plane], block * LANES, mesh, plane * blocks + block)
             for matrix in range(4):
                 gather(matrices[member, matrix], block * LANES, operators, matrix * blocks + block)
-        gather(weights[member : member + 1], 0, coarse, WEIGHTS)
         for source in range(len(sources)):
+            gather(weights[member : member + 1], 0, coarse, WEIGHTS)
             gather(sources[source, member : member + 1], 0, coarse, SOURCES + source)
         _factor(planes, operators)
         _along(planes, operators, U)
@@ -231,10 +212,8 @@ def advance(
             row, length, lead = table[member, step], steps[step, 0], steps[step, 1]
             _mixed(planes, operators, u)
             if len(sources):
-                coarse[ROW, PUSH], coarse[ROW, PUSH_OLD] = weight * (1 + lead), -weight * lead
-                for source in range(len(sources)):
-                    coarse[ROW, SOURCE_WEIGHTS + source] = weight * row[4 + source]
-                _add_long_range(planes, coarse, u, old, decay, stride, band)
+                _combine(planes, WORK, (u, old), (1 + lead, -lead))
+                _add_long_range(planes, coarse, coupling, row, weight, decay)
             if len(floor):
                 _along_last(planes, operators, row, floor, length, u, old)
             else:

@@ -2,18 +2,14 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
-from ..factored import stage_by_stage
 from ..split import SplitState, SplitSteps, Splitting
-from ..steps import Advance, Array, FactoredSteps, StagedAdvance, Steps
+from ..steps import Array
 from . import fusion
-from .factored_stepper import FactoredStepper
 from .kernels import MAX_THREADS, Launcher, Layout, strided
 from .library import CupyBackend
 from .split_stepper import KernelSplitStepper
-from .stepper import Stepper
 
 
 class KernelBackend(CupyBackend):
@@ -72,14 +68,8 @@ class KernelBackend(CupyBackend):
         """In one launch: to an even length, unscaled, and overwriting `spectrum`."""
         return self.fft.irfft(spectrum, n=2 * (spectrum.shape[-1] - 1), norm="forward", overwrite_x=True)
 
-    def stepper(self, steps: Steps) -> Advance:
-        return Stepper(self, steps)
-
-    def factored_stepper(self, steps: FactoredSteps) -> Callable[[Array], StagedAdvance]:
-        return partial(stage_by_stage, FactoredStepper(self, steps).prepare)
-
     def split_stepper(self, steps: SplitSteps) -> Callable[[Splitting, SplitState, range], SplitState]:
-        return KernelSplitStepper(self, steps).advance
+        return super().split_stepper(steps) if steps.coupling else KernelSplitStepper(self, steps).advance
 
     def _lines(self, array: Array, shape: tuple[int, ...]) -> Array:
         """`array`, broadcast to `shape`, on three axes. Up to three, that never takes a copy."""

@@ -13,6 +13,7 @@ from ..steps import Array, ProductMethod
 class CupyBackend(Backend):
     chunk_problems = 8192
     tile_cost = 1 / 4
+    runs_apart = 64
     matmul_limit = 256
 
     def __init__(self, index: int, precision: str = "float64") -> None:
@@ -30,6 +31,13 @@ class CupyBackend(Backend):
 
     def download(self, array: Array) -> Array:
         return self.cupy.asnumpy(array)
+
+    def holds(self, array: Array) -> bool:
+        return isinstance(array, self.cupy.ndarray) and array.device.id == self.device.id
+
+    def put_rows(self, target: Array, index: Array, rows: Array) -> Array:
+        target[index] = rows
+        return target
 
     def tile_bytes(self) -> int:
         """A quarter of what can be had, which leaves room for temporaries and cuFFT's work areas."""

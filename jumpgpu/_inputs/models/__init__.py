@@ -1,15 +1,15 @@
-"""A file a model: its parameters, characteristic exponent and jump measure."""
+"""A file a model: its parameters, and the `Law` that they make."""
 
-from .base import Model, has_stochastic_variance
-from .bates import Bates
+from .base import Model, has_stochastic_variance, law_of, state_field, vega_powers
 from .black_scholes import BlackScholes
 from .cgmy import CGMY
-from .heston import Heston
-from .jump_diffusion import JumpDiffusion
+from .heston import Bates, Heston
 from .kou import Kou
+from .law import FiniteJumps, Jumps, Law
 from .levy import LevyModel
-from .merton import Merton
+from .merton import Merton, NormalJumps
 from .nig import NIG
+from .variance import VarianceProcess
 from .variance_gamma import VarianceGamma
 
 __all__ = [
@@ -17,12 +17,19 @@ __all__ = [
     "NIG",
     "Bates",
     "BlackScholes",
+    "FiniteJumps",
     "Heston",
-    "JumpDiffusion",
+    "Jumps",
     "Kou",
+    "Law",
     "LevyModel",
     "Merton",
     "Model",
+    "NormalJumps",
     "VarianceGamma",
+    "VarianceProcess",
     "has_stochastic_variance",
+    "law_of",
+    "state_field",
+    "vega_powers",
 ]

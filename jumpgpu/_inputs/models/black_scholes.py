@@ -1,10 +1,7 @@
 """Black and Scholes's model."""
 
-import numpy as np
-
-from jumpgpu_backends import Array
-
 from ..fields import Parameter, parameter
+from .law import Law
 from .levy import BuiltInLevyModel
 
 
@@ -15,11 +12,5 @@ class BlackScholes(BuiltInLevyModel):
 
     _takes_curve = ("sigma",)
 
-    def levy_density(self, size: Array) -> Array:
-        return 0 * self.sigma * size
-
-    def _exponent(self, power: Array) -> Array:
-        return 0.5 * (self.sigma * power) ** 2
-
-    def _moment_limits(self, time: Array) -> tuple[Array, Array]:
-        return -np.inf, np.inf
+    def _law(self) -> Law:
+        return Law(self.sigma)

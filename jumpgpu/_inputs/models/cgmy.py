@@ -1,16 +1,19 @@
 """The tempered stable model of Carr, Geman, Madan and Yor."""
 
 import math
+from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
 from jumpgpu_backends import Array
 
-from ..._base.checks import to_host
+from ..._base.arrays import Floats, expm1, log1p, namespace
 from ..._base.lone import any_of
-from ..fields import Parameter, derived, parameter
-from .base import NEARLY_ZERO, expm1, log1p, namespace
-from .levy import BuiltInLevyModel, LevyModel
+from ..fields import Parameter, parameter
+from .law import NEARLY_ZERO, Jumps, Law
+from .levy import BuiltInLevyModel
+from .user_jumps import envelope_with_revivals
 
 _log_gamma = np.frompyfunc(math.lgamma, 1, 1)
 
@@ -28,42 +31,49 @@ class CGMY(BuiltInLevyModel):
     Y: Parameter = parameter(below=2)
     sigma: Parameter = parameter(at_least=0, default=0.0)
 
-    def levy_density(self, size: Array) -> Array:
-        return self.C * np.exp(
-            np.minimum(self.G * size, -self.M * size) - (1 + self.Y) * np.log(np.abs(size))
+    _vega: ClassVar[dict[str, int]] = {"C": 2, "sigma": 1}
+
+    def _law(self) -> Law:
+        return Law(self.sigma, TemperedStableJumps(self.C, self.G, self.M, self.Y))
+
+
+@dataclass
+class TemperedStableJumps(Jumps):
+    """Each side's exponent is C Gamma(-Y) rate^Y ((1 + w)^Y - 1), with w = power / G or -power / M.
+
+    Gamma has poles at Y = 0 and 1. The nearer is cancelled by hand, which at 1 means dropping a drift.
+    """
+
+    C: Floats
+    G: Floats
+    M: Floats
+    Y: Floats
+
+    def __post_init__(self) -> None:
+        self._pole, log_gamma = np.float64(self.Y > 0.5), np.float64(_log_gamma(2 - self.Y))
+        self._past_half, self._gap = any_of(self._pole), self.Y - self._pole + NEARLY_ZERO
+        self._down, self._up = (
+            self.C * np.exp(log_gamma + self.Y * np.log(rate)) / (self.Y - 1 + self._pole)
+            for rate in (self.G, self.M)
+        )
+        super().__post_init__()
+
+    def exponent(self, power: Array) -> Array:
+        return self._side(self._down, power / self.G) + self._side(self._up, power / -self.M)
+
+    def _side(self, scale: Array, w: Array) -> Array:
+        rise = expm1(self._gap * log1p(w)) * (scale / self._gap)
+        return rise + self._pole * w * (rise - scale) if self._past_half else rise
+
+    def density(self, size: Array) -> Array:
+        xp = namespace(size)
+        return self.C * xp.exp(
+            xp.minimum(self.G * size, -self.M * size) - (1 + self.Y) * xp.log(xp.abs(size))
         )
 
-    def _exponent(self, power: Array) -> Array:
-        """Each side is C Gamma(-Y) rate^Y ((1 + w)^Y - 1), with w = power / G or -power / M.
-
-        Gamma has poles at Y = 0 and 1. The nearer is cancelled by hand, which at 1 means dropping a drift.
-        """
-        pole, past_half, gap, scales = self._constants
-        total = (0.5 * self.sigma**2) * power * power
-        for scale, w in zip(scales, (power / self.G, power / -self.M), strict=True):
-            rise = expm1(gap * log1p(w)) * (scale / gap)
-            total = total + (rise + pole * w * (rise - scale) if past_half else rise)
-        return total
-
-    @derived
-    def _constants(self) -> tuple[Array, bool, Array, list[Array]]:
-        """The nearer pole, whether that is 1 anywhere, how far Y is from it, and the factor of each side."""
-        xp, log_gamma = namespace(self.Y), np.float64(_log_gamma(2 - to_host(self.Y)))
-        pole = np.float64(to_host(self.Y) > 0.5)
-        past_half = any_of(pole)
-        if xp is not np:
-            pole, log_gamma = (
-                xp.asarray(x, dtype=self.Y.dtype, device=self.Y.device) for x in (pole, log_gamma)
-            )
-        scales = [
-            self.C * xp.exp(log_gamma + self.Y * xp.log(rate)) / (self.Y - 1 + pole)
-            for rate in (self.G, self.M)
-        ]
-        return pole, past_half, self.Y - pole + NEARLY_ZERO, scales
-
-    def _log_envelope(self, u: Array, time: Array) -> Array:
-        # Below Y = -1 the jumps gather about one size, and the decay is not steady.
-        return (LevyModel if np.any(self.Y < -1) else BuiltInLevyModel)._log_envelope(self, u, time)
-
-    def _moment_limits(self, time: Array) -> tuple[Array, Array]:
+    def moment_limits(self) -> tuple[Floats, Floats]:
         return -self.G, self.M
+
+    def log_envelope(self, u: Floats) -> Floats:
+        # Below Y = -1 the jumps gather about one size, and the decay is not steady.
+        return envelope_with_revivals(self, u) if any_of(self.Y < -1) else super().log_envelope(u)

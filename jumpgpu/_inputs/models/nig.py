@@ -1,12 +1,17 @@
 """Barndorff-Nielsen's normal inverse Gaussian model."""
 
+from dataclasses import dataclass
+from importlib import import_module
+from typing import ClassVar
+
 import numpy as np
 
 from jumpgpu_backends import Array
 
-from ..._base.checks import require
+from ..._base.arrays import Floats, namespace
+from ..._base.checks import as_type_of, require, to_host
 from ..fields import Parameter, parameter
-from .base import namespace
+from .law import Jumps, Law
 from .levy import BuiltInLevyModel
 
 
@@ -20,23 +25,41 @@ class NIG(BuiltInLevyModel):
     beta: Parameter = parameter()
     delta: Parameter = parameter(at_least=0)
 
-    def levy_density(self, size: Array) -> Array:
-        from scipy.special import k1e
-
-        distance = np.abs(size)
-        tilt = np.exp(self.beta * size - self.alpha * distance)
-        return self.delta * self.alpha / np.pi * tilt * k1e(self.alpha * distance) / distance
+    _vega: ClassVar[dict[str, int]] = {"delta": 2}
 
     def _validate(self) -> None:
         require(self.beta > -self.alpha, "beta", self.beta, "above -alpha")
         require(self.beta + 1 < self.alpha, "beta", self.beta, "below alpha - 1, or the forward is infinite")
         super()._validate()
 
-    def _exponent(self, power: Array) -> Array:
+    def _law(self) -> Law:
+        return Law(jumps=InverseGaussianJumps(self.alpha, self.beta, self.delta))
+
+
+@dataclass
+class InverseGaussianJumps(Jumps):
+    alpha: Floats
+    beta: Floats
+    delta: Floats
+
+    def exponent(self, power: Array) -> Array:
         # delta times the difference of the two roots, written so that a large alpha cancels nothing.
         xp, up, down = namespace(power), self.alpha - self.beta, self.alpha + self.beta
         roots = xp.sqrt(up * down) + xp.sqrt((up - power) * (down + power))
         return self.delta * power * (2 * self.beta + power) / roots
 
-    def _moment_limits(self, time: Array) -> tuple[Array, Array]:
+    def density(self, size: Array) -> Array:
+        distance = abs(size)
+        tilt = namespace(size).exp(self.beta * size - self.alpha * distance)
+        return self.delta * self.alpha / np.pi * tilt * _scaled_bessel(self.alpha * distance) / distance
+
+    def moment_limits(self) -> tuple[Floats, Floats]:
         return -self.alpha - self.beta, self.alpha - self.beta
+
+
+def _scaled_bessel(x: Array) -> Array:
+    """exp(x) K_1(x), which the Array API lacks."""
+    xp = namespace(x)
+    if xp.__name__.endswith("cupy"):
+        return import_module("cupyx.scipy.special").k1e(x)
+    return as_type_of(None if xp is np else x, import_module("scipy.special").k1e(to_host(x)))

@@ -53,7 +53,7 @@ class Assembly:
         """What stands for each field that nothing gave."""
         self.strike_scale = 1
         """The file's strikes over the true ones."""
-        self.premium_unit = np.ones(len(kept))
+        self.premium_unit: Array = np.ones(len(kept))
         """What a price of 1 in the file is in cash, for each quote."""
         self._given = {name: value for name, value in given.items() if value is not None}
         self._has_yield = "dividend_yield" in self._given or bool(given["dividends"])

@@ -1,0 +1,190 @@
+"""The march as a Numba kernel, with members of the batch across the SIMD lanes."""
+
+from typing import Any
+
+import numpy as np
+
+from ..steps import Array, Column, Contact, Row
+from .compiling import helper, kernel
+from .coupling import (
+    AVERAGE,
+    MEANS,
+    OLD_MEANS,
+    SOURCES,
+    WEIGHTS,
+    KernelCoupling,
+    KernelTransfer,
+    add_source,
+    average,
+    multiply,
+    spread,
+)
+from .date_kernel import EDGES, FLOORS, OLD, READ_EDGES, REBATE, SHAPE, WORK, U, cross
+from .lanes import lane_count, load, maximum, splat, store
+from .scratch import ABOVE, ABOVE_SLOPE, BELOW, FIRST, FLOOR, FLOOR_SLOPE, LAST, pick, pick_columns, scatter
+
+CARRY, CARRY_OLD, PUSH_FAR, PUSH, PUSH_OLD, DIAGONAL, DIFFUSION, SKEW, DRIFT, UPWIND = map(int, Column)
+NO_CONTACT, INTERVAL, NEW_MATRIX, DATE = map(int, (Contact.NONE, Contact.INTERVAL, Row.NEW_MATRIX, Row.DATE))
+ROW, VARIANCE, INVERSE, FROM_ABOVE, FROM_BELOW, RHS = FLOORS + 1 + np.arange(6)
+SLOTS = int(RHS) + 1
+
+
+@helper
+def _neighbours(mesh: Array, cells: Array, node: int, varies: bool) -> tuple[Any, Any]:
+    """As `marching.neighbours`."""
+    left, right = cells[node - 1], cells[node]
+    diffusion, drift = load(mesh, ROW, DIFFUSION), load(mesh, ROW, SKEW)
+    if varies:
+        diffusion, drift = diffusion * load(mesh, VARIANCE, node), drift * load(mesh, VARIANCE, node)
+    drift = drift + load(mesh, ROW, DRIFT)
+    down, up = drift * splat(mesh, -left), drift * splat(mesh, right)
+    twice = maximum(
+        diffusion + diffusion + load(mesh, ROW, UPWIND) * splat(mesh, (left + right) * 0.5), maximum(up, down)
+    )
+    scale = 1 / (left * right * (left + right))
+    return (twice - up) * splat(mesh, right * scale), (twice - down) * splat(mesh, left * scale)
+
+
+@helper
+def _factor(mesh: Array, cells: Array, varies: bool) -> None:
+    """For elimination from the top, after which the sweeps need no division."""
+    one, diagonal, inverse, lower = splat(mesh, 1), load(mesh, ROW, DIAGONAL), splat(mesh, 0), splat(mesh, 0)
+    for node in range(len(cells) - 1, 0, -1):
+        below, above = _neighbours(mesh, cells, node, varies)
+        inverse, lower = one / ((diagonal + below + above) - (above * lower) * inverse), below
+        store(mesh, INVERSE, node, inverse)
+        store(mesh, FROM_ABOVE, node, above * inverse)
+        store(mesh, FROM_BELOW, node, below * inverse)
+
+
+@helper
+def _couple(mesh: Array, coarse: Array, means: int, old_means: int, coupling: KernelCoupling) -> None:
+    _, sources, band, _ = coupling
+    push, push_old, count = load(mesh, ROW, PUSH), load(mesh, ROW, PUSH_OLD), sources.shape[2]
+    for cell in range(count):
+        store(
+            coarse, AVERAGE, cell, push * load(coarse, means, cell) + push_old * load(coarse, old_means, cell)
+        )
+    multiply(coarse, count, band)
+    for source in range(len(sources)):
+        add_source(coarse, count, source, load(mesh, ROW, PUSH_FAR) * load(mesh, EDGES, BELOW + source))
+
+
+@helper
+def _eliminate(
+    mesh: Array, coarse: Array, u: int, old: int, last: int, transfer: KernelTransfer, contact: int
+) -> None:
+    """Downward into the slot `old`, forming the right-hand side on the way."""
+    carry, carry_old, offset = load(mesh, ROW, CARRY), load(mesh, ROW, CARRY_OLD), load(mesh, EDGES, LAST)
+    coupled = len(transfer[3]) > 0
+    for node in range(last - 1, 0, -1):
+        rhs = carry * load(mesh, u, node) + carry_old * load(mesh, old, node)
+        if coupled:
+            rhs = rhs + spread(coarse, node, transfer)
+        if contact == INTERVAL:
+            store(mesh, RHS, node, rhs)
+        offset = load(mesh, FROM_ABOVE, node) * offset + load(mesh, INVERSE, node) * rhs
+        store(mesh, old, node, offset)
+
+
+@helper
+def _substitute(mesh: Array, new: int, last: int, contact: int) -> None:
+    """Upward in place."""
+    value, level, slope = load(mesh, EDGES, FIRST), load(mesh, EDGES, FLOOR), load(mesh, EDGES, FLOOR_SLOPE)
+    store(mesh, new, 0, value)
+    for node in range(1, last):
+        value = load(mesh, FROM_BELOW, node) * value + load(mesh, new, node)
+        if contact != NO_CONTACT:
+            value = maximum(value, level + slope * load(mesh, SHAPE, node))
+        store(mesh, new, node, value)
+    store(mesh, new, last, load(mesh, EDGES, LAST))
+
+
+@helper
+def _sweep_down(mesh: Array, target: int, cells: Array, varies: bool) -> None:
+    """The mirror image, which finds a second boundary. The greater of the two sweeps is the solution."""
+    one, diagonal, gain, offset = (
+        splat(mesh, 1),
+        load(mesh, ROW, DIAGONAL),
+        splat(mesh, 0),
+        load(mesh, EDGES, FIRST),
+    )
+    for node in range(1, len(cells)):
+        below, above = _neighbours(mesh, cells, node, varies)
+        inverse = one / ((diagonal + below + above) - below * gain)
+        gain, offset = above * inverse, (below * offset + load(mesh, RHS, node)) * inverse
+        store(mesh, WORK, node, gain)
+        store(mesh, RHS, node, offset)
+    value, level, slope = load(mesh, EDGES, LAST), load(mesh, EDGES, FLOOR), load(mesh, EDGES, FLOOR_SLOPE)
+    for node in range(len(cells) - 1, 0, -1):
+        value = maximum(
+            load(mesh, WORK, node) * value + load(mesh, RHS, node), level + slope * load(mesh, SHAPE, node)
+        )
+        store(mesh, target, node, maximum(load(mesh, target, node), value))
+
+
+@kernel
+def march(
+    values: Array,
+    previous: Array,
+    group: Array,
+    edges: Array,
+    shape: Array,
+    table: Array,
+    cells: Array,
+    variance: Array,
+    coupling: KernelCoupling,
+    dates: tuple[Array, Array, Array],
+    rows: Array,
+    settings: tuple[int, int, int, int],
+    mesh: Array,
+    coarse: Array,
+) -> None:
+    """In place, for the rows from `start` to `stop`. Empty arrays stand for what is absent."""
+    (start, stop, contact, rounded), (weights, sources, _, transfer) = settings, coupling
+    (count, nodes), lanes, varies = values.shape, lane_count(mesh), len(variance) > 0
+    members, groups = np.empty(lanes, np.intp), np.empty(lanes, np.intp)
+    store(mesh, READ_EDGES, ABOVE, splat(mesh, 0))
+    store(mesh, READ_EDGES, ABOVE_SLOPE, splat(mesh, 0))
+    for first in range(0, count, lanes):
+        new_groups = first == 0
+        for lane in range(lanes):
+            members[lane] = min(first + lane, count - 1)
+            new_groups |= groups[lane] != group[members[lane]]
+            groups[lane] = group[members[lane]]
+        u, old, means, old_means, date, fresh = U, OLD, MEANS, OLD_MEANS, 0, True
+        pick(values, members, mesh, u)
+        pick(previous, members, mesh, old)
+        if new_groups:
+            pick(shape, groups, mesh, SHAPE)
+            for source in range(len(sources)):
+                pick(sources[source], groups, coarse, SOURCES + source)
+            if len(sources):
+                pick(weights, groups, coarse, WEIGHTS)
+        for row in range(start, stop):
+            pick_columns(edges[:, row + 1], members, mesh, EDGES)
+            if rows[row] == DATE:
+                pick_columns(edges[:, row], members, mesh, READ_EDGES)
+                pick_columns(dates[1][:, date], members, mesh, REBATE)
+                cross(mesh, u, groups, dates[0], dates[2], date, rounded)
+                for node in range(nodes):
+                    store(mesh, old, node, load(mesh, u, node))
+                date, fresh = date + 1, True
+                continue
+            pick_columns(table[:, row], groups, mesh, ROW)
+            if fresh and varies:
+                pick(variance[date], groups, mesh, VARIANCE)
+            if fresh or rows[row] == NEW_MATRIX:
+                _factor(mesh, cells, varies)
+            if len(sources):
+                if fresh:
+                    average(mesh, old, coarse, old_means, transfer)
+                average(mesh, u, coarse, means, transfer)
+                _couple(mesh, coarse, means, old_means, coupling)
+            _eliminate(mesh, coarse, u, old, nodes - 1, transfer, contact)
+            _substitute(mesh, old, nodes - 1, contact)
+            if contact == INTERVAL:
+                _sweep_down(mesh, old, cells, varies)
+            u, old, means, old_means, fresh = old, u, old_means, means, False
+        scatter(mesh, u, values, first)
+        scatter(mesh, old, previous, first)

@@ -1,0 +1,39 @@
+"""The types of host arrays, and formulas that work on any device."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jumpgpu_backends import Array
+
+Floats: TypeAlias = NDArray[np.floating[Any]]
+Ints: TypeAlias = NDArray[np.integer[Any]]
+Mask: TypeAlias = NDArray[np.bool_]
+
+_HOST_TYPES = (np.ndarray, np.generic, float, complex, int)
+
+
+def namespace(array: Array) -> Any:
+    """The Array API namespace of an array or a plain number."""
+    if isinstance(array, _HOST_TYPES):
+        return np
+    import array_api_compat
+
+    return array_api_compat.array_namespace(array)
+
+
+def log1p(w: Array) -> Array:
+    """NumPy's and CuPy's own lose their accuracy for small complex numbers."""
+    if isinstance(w, np.ndarray | np.generic) and w.dtype.kind == "f":
+        return np.log1p(w)
+    rounded = 1.0 + w
+    return namespace(w).log(rounded) + (w - (rounded - 1.0)) / rounded
+
+
+def expm1(z: Array) -> Array:
+    """CuPy's own is exp(z) - 1 for complex numbers, which loses every digit near zero."""
+    xp = namespace(z)
+    if xp is np or not xp.isdtype(z.dtype, "complex floating"):
+        return xp.expm1(z)
+    return xp.where(xp.abs(z) < 1, 2 * xp.exp(z / 2) * xp.sinh(z / 2), xp.exp(z) - 1)

@@ -1,0 +1,95 @@
+"""What the dates do to a solution, going back in time across them."""
+
+from typing import Any
+
+import numpy as np
+
+from jumpgpu_backends import Array, Backend, Dates, Lift
+
+from ..._inputs.terms import When
+from ..grid.accruals import Accruals
+from ..grid.mesh import Mesh, position_of
+from ..puts import Puts, Strikes
+from .far_field import barriers_before, rebate_line
+from .payoff import step_up
+
+
+class DateTables:
+    """The numbers of each (slot, group), on the device, from which any level's `Dates` are made."""
+
+    def __init__(
+        self, puts: Puts, strikes: Strikes, mesh: Mesh, after: Accruals, before: Accruals, backend: Backend
+    ) -> None:
+        terms, timeline, unit = puts.terms, puts.timeline, mesh.unit
+        self._backend, self._unit, self._rounded = backend, unit, terms.is_plain
+        drops, kept, pays, listed = (
+            puts.drops.T.copy(),
+            timeline.kept.T.copy(),
+            timeline.pays.T,
+            timeline.listed.T,
+        )
+        drops[0], kept[0] = 0, 1  # The payoff has taken a dividend on the expiry.
+        numbers = [before.offset, after.offset, drops, kept]
+        numbers[1][0] = before.offset[0]
+
+        watched = listed.copy() if terms.watch is When.ON_DATES else np.zeros(listed.shape, bool)
+        watched[0] |= puts.continuous_barrier & pays[0]
+        self.on_expiry = bool(watched[0].any())
+        """Whether the expiry needs a row of its own."""
+        if watched.any():
+            # The cut comes after the drop, since a jump that is interpolated leaves an error of first order.
+            for level, beyond in zip(barriers_before(puts), (-np.inf, np.inf), strict=True):
+                position = position_of(
+                    np, level + before.offset, mesh.centre, mesh.scale, unit.first, unit.pitch
+                )
+                numbers.append(np.where(watched, position, beyond))
+        self._numbers = backend.exact(np.array(numbers)[..., None])
+        self._shapes = [backend.exact(np.reshape(x, (-1, 1))) for x in (puts.side, mesh.centre, mesh.scale)]
+
+        # A call is exercised before the drop, and a put after it, which an American put's floor has seen to.
+        lift = np.where(
+            puts.is_call | puts.may_jump, Lift.AS_WRITTEN, Lift.NONE if puts.american else Lift.AS_READ
+        )
+        exercised = listed if terms.exercise is When.ON_DATES else (pays | watched) & puts.american
+        self._lift = backend.exact(lift * exercised)
+        level, slope = rebate_line(puts, strikes)
+        rebate = np.broadcast_arrays(level, slope * np.exp(-strikes.each(before.offset)), strikes.group)[:2]
+        self._rebate = backend.upload(np.array(rebate))
+
+    def on_level(self, y: Array, skip: int, slots: range) -> Dates:
+        backend, unit, span = self._backend, self._unit.every(skip), slice(slots.start, slots.stop)
+        numbers = backend.xp.unstack(self._numbers[:, span, ...])
+        geometry = (*self._shapes, unit.first, unit.pitch, float(skip))
+        nodes = backend.tabulate(_on_nodes, (len(slots), *y.shape), y, *geometry, *numbers)
+        return Dates(nodes, self._rebate[:, span, :], self._lift[span, :], self._rounded)
+
+
+def _on_nodes(
+    xp: Any,
+    y: Array,
+    side: Array,
+    centre: Array,
+    scale: Array,
+    first: float,
+    pitch: float,
+    skip: float,
+    before: Array,
+    after: Array,
+    drop: Array,
+    kept: Array,
+    *barriers: Array,
+) -> tuple[Array, ...]:
+    node, spot = position_of(xp, y, centre, scale, first, pitch), spot_at(xp, y)
+    left = xp.maximum(kept - drop * xp.exp(xp.minimum(side * (before - y), 700.0)), 1e-15)
+    read = y + (side * xp.log(left) + (after - before))
+    alive = 1.0
+    if barriers:
+        alive = step_up(xp, node - barriers[0] / skip) + step_up(xp, barriers[1] / skip - node) - 1
+    # A call is counted in shares, which have just lost value.
+    unit = xp.where(side < 0, left, 1.0)
+    return position_of(xp, read, centre, scale, first, pitch) - node, spot_at(xp, read), unit, alive, spot
+
+
+def spot_at(xp: Any, y: Array) -> Array:
+    """exp(y), held short of overflow in any precision. So far out a put is worth nothing."""
+    return xp.exp(xp.minimum(y, 80.0))

@@ -1,0 +1,41 @@
+"""The errors that three nested grids share, and so cannot show. Each is bounded on the host."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._base.arrays import Floats
+from ..._base.lone import compact, maximum, minimum, where
+from .. import tuning
+from ..puts import Puts
+from ..sizing.first_guess import between_steps, longest_step, steps_for_front
+from ..sizing.placement import Placement
+from ..steppers.base import Stepper
+from ..timeline import straddling_error
+
+
+class KnownErrors(NamedTuple):
+    factor: Floats
+    """On what the grids show."""
+    added: Floats
+    rounding: Floats
+
+
+def known_errors(puts: Puts, placed: Placement, stepper: type[Stepper], epsilon: float) -> KnownErrors:
+    """For each group, on the grid that it is given."""
+    width, spacing, _, steps = placed.grids
+    too_few = steps_for_front(puts, width, spacing, stepper) / steps
+    factor = minimum(1 + too_few**2, tuning.MOST_DOUBT_OF_FRONT) * stepper.error_factor(puts, spacing, steps)
+
+    shares = 2 * tuning.END_SHARE + (tuning.JUMP_GRID_SHARE + tuning.JUMP_TAIL_SHARE) * bool(placed.jumps)
+    added = (
+        where(placed.covered, shares * puts.tol, np.inf)
+        + placed.aliasing * placed.pitch**2
+        + between_steps(puts, steps)
+    )
+    if puts.has_rate_curve and puts.american:
+        added = added + straddling_error(compact(puts.timeline.straddled), longest_step(puts, steps))
+
+    operations = steps * compact(puts.timeline.shares().sum(axis=1)) + tuning.ROUNDINGS_IN_SET_UP
+    operations = operations + stepper.cancellation * (width / spacing) ** 2
+    return KnownErrors(factor, added, epsilon * np.exp(maximum(-puts.rate * puts.expiry, 0)) * operations)

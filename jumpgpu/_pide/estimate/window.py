@@ -1,0 +1,145 @@
+"""The nodes around the points, which are all that need be extrapolated, and what the solution is at each point."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jumpgpu_backends import Array, Edge, Points, Readings, Table
+
+from ..._base.lone import greatest
+from ..grid.mesh import position_of
+from ..sizing.tiles import SKIPS
+from ..steppers.base import Readers, Setup
+from .extrapolation import MARGIN, estimate_error, extrapolate, shifts
+
+Fields = dict[str, Array]
+"""Today's (readers, nodes) grid functions on the device, by the names in `Values`."""
+
+
+class Solution(NamedTuple):
+    setup: Setup
+    """That of the finest level."""
+    readers: Readers
+    levels: list[Fields]
+
+
+class Window:
+    """`position` counts cells of the finest level, and `reader` is each row's grid function."""
+
+    def __init__(self, solution: Solution, position: Array, reader: Array) -> None:
+        self._solution, setup = solution, solution.setup
+        self._backend, self._nested = setup.backend, len(solution.levels) > 1
+        self._start, self._stop = self._range() if self._nested else (0, setup.mesh.cells)
+        self._margin = SKIPS[0] * MARGIN * self._nested
+        self._shape, xp = position.shape, self._backend.xp
+        row, cell, self.fraction, self._coarse_cell = self._backend.fused(
+            _locate,
+            position,
+            reader,
+            float(self._start),
+            float(self._stop),
+            (self._stop - self._start) // SKIPS[0],
+        )
+        self._points = Points(*(xp.reshape(x, (-1,)) for x in (row, cell, self._backend.cast(self.fraction))))
+        self._nodes = np.arange(self._start - self._margin, self._stop + self._margin + 1)
+        self._indices = [
+            self._backend.exact(
+                np.minimum(np.maximum(self._nodes[::skip] // skip, 0), setup.mesh.cells // skip)
+            )
+            for skip in SKIPS[-len(solution.levels) :]
+        ]
+        self._values = self._cut("value")
+        self._exercised: Array
+        self._either: Array
+        self._exercised, self._either = (
+            self._on_floor() if setup.puts.american and not setup.puts.shaped_floor else (None, None)
+        )
+
+    def _range(self) -> tuple[int, int]:
+        puts, mesh, claim = self._solution.setup.puts, self._solution.setup.mesh, self._solution.setup.claim
+        ends = np.array([puts.lowest, puts.highest]) + claim.offset_today
+        low, high = np.fmax(
+            np.fmin(
+                position_of(np, ends, mesh.centre, mesh.scale, mesh.unit.first, mesh.unit.pitch), mesh.cells
+            ),
+            0,
+        )
+        first, last = math.floor(-greatest(-low) / SKIPS[0]) - 1, math.ceil(greatest(high) / SKIPS[0]) + 1
+        return max(SKIPS[0] * first, 0), min(SKIPS[0] * last, mesh.cells)
+
+    def _cut(self, name: str) -> list[Array]:
+        """Each level of a field, continued past the ends of the mesh by its end values."""
+        take, pairs = self._backend.xp.take, zip(self._solution.levels, self._indices, strict=True)
+        return [take(level[name], index, axis=1) for level, index in pairs if name in level]
+
+    def _on_floor(self) -> tuple[Array, Array]:
+        """The finest level's exercised nodes, and those of the middle one where either is."""
+        setup, backend, strike = self._solution.setup, self._backend, self._solution.readers.strike
+        claim, xp = setup.claim, backend.xp
+        shape = claim.each(xp.take(claim.members(len(setup.skips) - 1).shape, self._indices[-1], axis=1), 0)
+        level, slope = (claim.edges[int(part), -1, :, None] for part in (Edge.FLOOR, Edge.FLOOR_SLOPE))
+        if len(strike) != shape.shape[0] or self._solution.readers.state is not None:
+            shape, level, slope = (xp.take(x, backend.exact(strike), axis=0) for x in (shape, level, slope))
+        exercised, limit = backend.fused(
+            _exercised, self._values[-1], level, slope, shape, 16 * backend.epsilon
+        )
+        return exercised, (exercised[:, ::2] | (self._values[1] <= limit[:, ::2])) if self._nested else None
+
+    def _own(self, values: Array) -> Array:
+        return values[:, self._margin : values.shape[1] - self._margin]
+
+    def best(self, name: str) -> Array:
+        """A field on the window's own nodes, extrapolated if there are levels to do it with."""
+        *coarser, fine = self._values if name == "value" else self._cut(name)
+        if not coarser:
+            return fine
+        return extrapolate(coarser[-1], fine, self._either, self._solution.setup.mesh.order, self._backend)[
+            :, :-1
+        ]
+
+    def read(self, field: Array) -> Readings:
+        xp, exercised = self._backend.xp, None if self._exercised is None else self._own(self._exercised)
+        readings = self._backend.interpolate(self._backend.cast(field), exercised, self._points)
+        readings = xp.reshape(xp.astype(readings, xp.float64, copy=False), (-1, *self._shape))
+        return Readings(*(readings[part, ...] for part in range(len(Readings._fields))))
+
+    def errors(self) -> tuple[Array, Array]:
+        """`estimate_error`, at the points."""
+        mesh = self._solution.setup.mesh
+        inside = self._backend.exact(1.0 * ((self._nodes >= 0) & (self._nodes <= mesh.cells))[None])
+        error, kinks = estimate_error(self._values, self._exercised, inside, self._solution.setup)
+        return self._in_coarse_cell(error), None if kinks is None else self._in_coarse_cell(kinks)
+
+    def _in_coarse_cell(self, values: Array) -> Array:
+        return Table(self._backend.xp.reshape(values, (-1,)))[self._coarse_cell]
+
+    def doubts(self, best: Array) -> tuple[Array, Array]:
+        """How far extrapolation moved the slope and the curvature, with what a cubic cannot follow in the latter."""
+        xp, change = self._backend.xp, self.read(best - self._own(self._values[-1]))
+        bends = best[:, 2:] - 2 * best[:, 1:-1] + best[:, :-2]
+        unresolved = self.read(xp.concat([bends[:, :1], bends, bends[:, -1:]], axis=1)).second
+        slope, curvature = xp.abs(change.slope), xp.abs(change.curvature) + xp.abs(unresolved) / 4
+        if self._exercised is None:
+            return slope, curvature
+        # Gamma jumps at the boundary, so beside it no grid would satisfy.
+        near = shifts(self._exercised[:, 8:-9:4], 7)
+        beside = self._in_coarse_cell(near[0] | near[3] | near[6])
+        return xp.where(beside, 0.0, slope), xp.where(beside, 0.0, curvature)
+
+
+def _locate(
+    xp: Any, position: Array, reader: Array, start: float, stop: float, coarse_cells: int
+) -> tuple[Array, ...]:
+    position = xp.minimum(xp.where(position > start, position, start), stop) - start
+    floor = xp.minimum(xp.floor(position), stop - start - 1)
+    cell = xp.astype(floor, xp.int64)
+    return reader + 0 * cell, cell, position - floor, reader * coarse_cells + cell // 4
+
+
+def _exercised(
+    xp: Any, value: Array, level: Array, slope: Array, shape: Array, slack: float
+) -> tuple[Array, Array]:
+    floor = level + slope * shape
+    limit = xp.where(floor > slack, floor + slack, -xp.inf)
+    return value <= limit, limit

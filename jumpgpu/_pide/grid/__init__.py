@@ -1,0 +1,1 @@
+"""Where the nodes and the time steps lie."""

@@ -1,0 +1,1 @@
+"""Chooses each grid, on the host, from a few numbers a problem."""

@@ -1,0 +1,159 @@
+"""Places each group's mesh on the axis, within the limits."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._base.arrays import Floats, Mask
+from ..._base.lone import any_of, compact, fmax, fmin, maximum, minimum, where
+from ..._base.per_problem import PerProblem
+from .. import tuning
+from ..claim.corners import anchor, widest_spacing
+from ..grid.mesh import UNIFORM
+from ..puts import Puts
+from ..steppers.base import Stepper
+from .chernoff import Tails
+from .domain import Domain, barrier_shift, safe_domain, with_dividends
+from .first_guess import Grids, kink_width
+from .frame import Frame, choose_frame, resolve_barrier_layer
+from .jump_grid import JumpNeeds, jump_needs
+
+MAX_CELLS = 1 << 17
+MAX_STEPS = 1 << 12
+_FIRST_TRY = (4096, 256)
+"""The most cells and steps to begin with: the points may lie far from whatever made the guess so fine."""
+_FARTHEST = 75.0
+"""Short of where `spot_at` stops."""
+
+
+@dataclass
+class Placement(PerProblem):
+    """A mesh of y = centre + scale * sinh(z) must cover z from -`down` to `up`, in steps of at most `pitch`."""
+
+    grids: Grids
+    frame: Frame
+    centre: Floats
+    scale: Floats
+    down: Floats
+    up: Floats
+    pitch: Floats
+    on_lower: Mask
+    on_upper: Mask
+    anchor: Floats
+    """The point that should be a node, if the mesh is uniform and does not end on a barrier."""
+    jumps: JumpNeeds | None
+    aliasing: Floats
+    """Times the square of the pitch, the error of sampling what a large dividend has squeezed between nodes."""
+    covered: Mask
+    """Whether the mesh is as long as the tolerance asks."""
+    at_limit: Mask
+    """Whether the grid is the finest that will be tried."""
+
+
+def place(puts: Puts, grids: Grids, stepper: type[Stepper], steps_before: Floats | None) -> Placement:
+    # The tails decay over the width of the kink, unless that is an atom or a singular peak.
+    tails = Tails(puts, maximum(grids.width, np.sqrt(puts.variance) / 10))
+    grids = resolve_barrier_layer(puts, grids, stepper)
+    frame = choose_frame(puts, grids, stepper)
+    shift = frame.drift * puts.expiry
+    domain = safe_domain(tails, shift)
+    shift = shift + barrier_shift(puts)
+    margin = minimum(maximum(grids.width / 2, 8 * grids.spacing), tuning.WIDEST_KINK)
+    low, high = fmin(domain.low, puts.last_kink - margin), fmax(domain.high, margin - puts.last_kink)
+    # With little randomness an end may fall on the farthest point, which would then read the far field.
+    pad, lowest, highest = tuning.END_PADDING * (high - low), puts.lowest + shift, puts.highest + shift
+    low, high = minimum(low, maximum(low, lowest) - pad), maximum(high, minimum(high, highest) + pad)
+    # So far below the strike the spot counts for nothing, unless it is there that the put is read.
+    covered = (high < _FARTHEST) | (highest < _FARTHEST / 2)
+    low, high = maximum(low, -4 * _FARTHEST), minimum(high, _FARTHEST)
+    on_lower = on_upper = low > high
+    if puts.continuous_barrier:
+        low, high, on_lower, on_upper = _between_barriers(puts, low, high, margin)
+
+    spacing, uniform = minimum(grids.spacing, widest_spacing(puts, low, high)), np.True_
+    centre, scale = low, (high - low) / UNIFORM
+    pitch = spacing / scale
+    if stepper.stretches and not puts.shaped_floor:
+        uniform = (on_lower & on_upper) | (frame.upwind != 0) | puts.lattice_peaks
+        first, last = (
+            minimum(maximum(y, low), high) for y in _busy_range(puts, grids, frame, lowest, highest)
+        )
+        middle = where(on_lower, low, where(on_upper, high, (first + last) / 2))
+        reach = maximum(last - middle, middle - first)
+        core = maximum(spacing / grids.pitch, reach)
+        centre, scale = where(uniform, centre, middle), where(uniform, scale, core)
+        pitch = where(
+            uniform, pitch, minimum(grids.pitch, spacing / np.hypot(core, tuning.RANGE_WEIGHT * reach))
+        )
+    down, up = (
+        np.arcsinh((centre - low) / scale),
+        where(uniform, UNIFORM, np.arcsinh((high - centre) / scale)),
+    )
+    aliasing = _aliasing(puts, domain, centre, scale)
+    wanted = (down + up) / fmin(pitch, np.sqrt(tuning.ALIASING_SHARE * puts.tol / aliasing))
+    cells, steps, at_limit = _within_limits(puts, wanted, grids.steps, stepper, steps_before)
+    coarser = (down + up) / (cells * pitch)
+    grids = Grids(grids.width, spacing * coarser, grids.pitch * coarser, steps)
+    jumps = jump_needs(puts, grids.width, grids.spacing, stepper)
+    ends = on_lower, on_upper, anchor(puts, low, high)
+    return Placement(
+        grids, frame, centre, scale, down, up, pitch * coarser, *ends, jumps, aliasing, covered, at_limit
+    )
+
+
+def _busy_range(
+    puts: Puts, grids: Grids, frame: Frame, lowest: Floats, highest: Floats
+) -> tuple[Floats, Floats]:
+    """Where the spots are today, and where the drift and the dividends take them."""
+    travel = (puts.mean_drift - frame.drift) * puts.expiry
+    travel = maximum(minimum(travel, np.inf), -tuning.FOLLOWED_VARIANCE)
+    if puts.problems.dividends:
+        fall = where(puts.is_call, puts.highest, -puts.lowest)
+        travel = travel - puts.side * (with_dividends(puts, fall, 0 * fall) - fall)
+    # The core is some widths wide as it is.
+    slack = tuning.CORE_WIDTHS * grids.width / 2
+    return lowest + minimum(travel + slack, 0), highest + maximum(travel - slack, 0)
+
+
+def _aliasing(puts: Puts, domain: Domain, centre: Floats, scale: Floats) -> Floats:
+    """A cash dividend D squeezes all the spots up to K into those from D to D + K, with a kink at each end.
+
+    The values just before it are samples of that. Three nested meshes may miss a kink alike: by the change in slope,
+    times a twelfth of the squared cell, times the density of the spot there.
+    """
+    cash, _ = puts.paid
+    if not any_of(cash):
+        return 0 * puts.expiry
+    timeline, strike = puts.timeline, np.exp(-puts.last_kink)
+    density = 0.4 / kink_width(puts, compact(timeline.nearest(timeline.cash > 0)))
+    total, ratio = 0.0, cash / strike
+    for level, change in ((cash, ratio), (cash + strike, (1 + ratio) * minimum(ratio, 1) ** 2)):
+        fall = -np.log(level)
+        chance = where(puts.is_call, domain.top.chance(fall), domain.bottom.chance(fall))
+        total = total + change * chance * (scale**2 + (-puts.side * fall - centre) ** 2)
+    return where(cash > 0, total * density / 12, 0)
+
+
+def _within_limits(
+    puts: Puts, cells: Floats, steps: Floats, stepper: type[Stepper], before: Floats | None
+) -> tuple[Floats, Floats, Mask]:
+    """The cells and steps that may be tried, and whether they are the finest that ever will be."""
+    most_cells, most_steps = _FIRST_TRY if before is None else (np.inf, MAX_STEPS)
+    cells = stepper.fit_cells(minimum(fmax(cells, tuning.LEAST_CELLS), most_cells))
+    least_steps = minimum(stepper.least_steps(puts), MAX_STEPS)
+    steps = maximum(fmin(steps, most_steps), least_steps)
+    excess = maximum(cells * steps * (compact(puts.timeline.shares().sum(axis=1)) / stepper.work_limit), 1)
+    # A retry with fewer steps than the try before it could pass by chance.
+    fewer = maximum(steps / np.sqrt(excess), least_steps if before is None else before)
+    allowed = maximum(cells * steps / (fewer * excess), minimum(cells, tuning.LEAST_CELLS))
+    return minimum(allowed, MAX_CELLS), fewer, (excess > 1) | (cells > MAX_CELLS)
+
+
+def _between_barriers(
+    puts: Puts, low: Floats, high: Floats, margin: Floats
+) -> tuple[Floats, Floats, Mask, Mask]:
+    """End the mesh on each barrier that it would reach."""
+    lower, upper = puts.barriers
+    low, high = minimum(low, upper - 4 * margin), maximum(high, lower + 4 * margin)
+    on_lower, on_upper = lower > low - margin, upper < high + margin
+    return where(on_lower, lower, low), where(on_upper, upper, high), on_lower, on_upper

@@ -1,0 +1,1 @@
+"""The loops: over time, over tiles, and over retries."""

@@ -1,0 +1,55 @@
+"""The time loop."""
+
+from jumpgpu_backends import Array
+
+from ..._base.threads import checkpoint
+from ..estimate.window import Fields
+from ..steppers.base import Readers, Stepper
+
+_SHARE_BETWEEN_CHECKPOINTS = 1 / 4
+"""The part of a stepper's work limit that may pass before Ctrl-C is noticed."""
+_MOST_NODES_ON_DATES = 1 << 18
+"""Bounds the memory that the dates of one run take."""
+
+
+def march(stepper: Stepper, level: int, readers: Readers, derivatives: tuple[str, ...]) -> Fields:
+    """The "value" and, if asked for, its derivatives in the "state" and in the "time" to expiry at a fixed node."""
+    setup = stepper.setup
+    claim, xp, rows = setup.claim, setup.backend.xp, setup.times.levels[level]
+    stop = rows.stop - ("time" in derivatives)
+
+    u = xp.asarray(stepper.start(level, claim.payoff(level)), copy=True)
+    old, nodes = xp.asarray(u, copy=True), u.shape[-1]
+    run = int(stepper.work_limit * _SHARE_BETWEEN_CHECKPOINTS * setup.backend.runs_apart) // (
+        u.shape[0] * nodes
+    )
+    if (segments := setup.puts.timeline.times.shape[1] - 1) > 1:
+        most_dates = _MOST_NODES_ON_DATES * setup.backend.runs_apart // (len(setup.puts) * nodes)
+        run = min(run, max(most_dates, 1) * len(rows) // segments)
+    for start in range(rows.start + (not claim.on_expiry), stop, max(run, 1)):
+        checkpoint()
+        u, old = stepper.advance(level, (u, old), range(start, min(start + max(run, 1), stop)))
+
+    fields = {}
+    if "time" in derivatives:
+        older = xp.asarray(old, copy=True)
+        u, old = stepper.advance(level, (u, old), range(stop, stop + 1))
+        fields["time"] = stepper.read(_last_rate_of_change(stepper, stop, u, old, older), readers)
+    if "state" in derivatives:
+        fields["state"] = stepper.read_state_slope(u, readers)
+    return {"value": stepper.read(u, readers)} | fields
+
+
+def _last_rate_of_change(stepper: Stepper, row: int, new: Array, u: Array, old: Array) -> Array:
+    """As BDF2 sees it, at the mean interest rate."""
+    setup, backend = stepper.setup, stepper.setup.backend
+    size, carry_old = (len(setup.times.kind), len(setup.puts)), float(setup.times.carry_old[row, 0])
+    weight, discount, discount_old = (
+        backend.xp.reshape(
+            setup.claim.each(backend.cast(backend.xp.broadcast_to(x, size)[row, :]), 0),
+            (-1, *[1] * (u.ndim - 1)),
+        )
+        for x in setup.coefficients()[:3]
+    )
+    u = discount * u
+    return ((new - u) + carry_old * (u - discount_old * old)) / weight

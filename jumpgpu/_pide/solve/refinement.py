@@ -1,0 +1,154 @@
+"""Tolerance control: solve on three nested grids, and again on finer ones where the estimate is too large."""
+
+from typing import Any
+
+import numpy as np
+
+from jumpgpu_backends import Array
+
+from ..._base.arrays import Floats
+from ..._base.lone import at, compact, maximum, minimum, pick, where
+from ..._problem.batch import Batch, Values, put_rows
+from ..._problem.method import Request
+from .. import tuning
+from ..estimate.readout import ROUGHNESS, SMOOTH_ERROR
+from ..puts import Puts, Strikes, share_meshes
+from ..sizing.first_guess import Grids, first_grids
+from ..sizing.placement import Placement, place
+from ..sizing.tiles import Tile, form_tiles
+from ..steppers.base import Options
+from .routes import routes
+from .tile import Solver
+
+_MOST_ROUNDS = 8
+_MOST_ROUNDS_FOR_GREEKS = 2
+
+
+def solve(batch: Batch, request: Request, options: Options) -> Values:
+    def by_route(stepper: Any, index: Any) -> tuple[Any, Values]:
+        part, rows = batch.take(index)
+        return rows, _refine(Solver(stepper, request, batch.backend, options), part)
+
+    return batch.gather(by_route(*route) for route in routes(batch.problems, options))
+
+
+def _refine(solver: Solver, batch: Batch) -> Values:
+    backend, xp, tol = batch.backend, batch.backend.xp, solver.request.tol
+    rows, (low, high) = np.arange(len(batch)), batch.row_extremes(batch.log_moneyness)
+    values: Values = {}
+    finer = None
+    for attempt in range(_MOST_ROUNDS):
+        state = None if batch.state is None else batch.reduce(np.minimum, batch.state)
+        ranges = batch.reduce(np.minimum, low), batch.reduce(np.maximum, high)
+        puts, strikes = share_meshes(batch.problems, *ranges, state, tol, bool(solver.request.derivatives))
+        grids, steps_before = (
+            _grids_of_groups(finer, strikes) if finer else (first_grids(puts, solver.stepper), None)
+        )
+        placed = place(puts, grids, solver.stepper, steps_before)
+        overhead = solver.stepper.work_limit * backend.tile_cost
+        tiles = form_tiles(puts, placed, np.bincount(strikes.group), overhead, solver.options)
+        placed = _as_given(puts, placed, tiles)
+        found = solver.solve(batch, puts, strikes, placed, tiles)
+        if solver.options.fixed:
+            return found
+
+        smooth, roughness = found.pop(SMOOTH_ERROR), found.pop(ROUGHNESS, None)
+        polish = roughness if attempt < _MOST_ROUNDS_FOR_GREEKS else None
+        bounds = (backend.exact(x[:, None]) for x in (low, high)) if attempt else (None, None)
+        read = batch.log_moneyness, *bounds
+        miss = backend.fused(_miss, found["error"], found["rounding"], polish, tol, *read)
+        if attempt:
+            before = {name: xp.take(layer, backend.upload(rows), axis=0) for name, layer in values.items()}
+            better = backend.fused(_is_better, found["error"], before["error"], tol, *read)
+            values = put_rows(
+                values, rows, {k: xp.where(better, found[k], x) for k, x in before.items()}, backend
+            )
+        else:
+            values = found
+        worst = backend.download(xp.max(miss, axis=1))
+        if not (again := (worst > 1) & ~at(strikes.each(placed.at_limit), batch.problem)).any():
+            break
+
+        # Only the points that failed are read again, which allows a mesh that is crowded about them.
+        suspect = tuning.SUSPECT if batch.log_moneyness.shape[1] > 1 else 1.0
+        parts = backend.fused(_failures, miss, smooth, found["error"], batch.log_moneyness, suspect)
+        smooth_miss, low, high = backend.download(xp.max(xp.stack(parts), axis=2))[:, again]
+        batch, index = batch.select(np.flatnonzero(again))
+        rows, low, group = rows[again], -low, strikes.group[index]
+        misses = (batch.reduce(np.maximum, x) for x in (worst[again], smooth_miss))
+        finer = _refined(
+            grids.take(group),
+            placed.grids.take(group),
+            compact(pick(placed.frame.order, group)),
+            *map(compact, misses),
+        )
+    return values
+
+
+def _miss(xp: Any, error: Array, rounding: Array, roughness: Array, tol: float, *read: Array) -> Array:
+    """error / tol at each point, or 0 where no finer grid can help or the point was not asked for."""
+    miss = error / tol if roughness is None else xp.maximum(error / tol, xp.minimum(roughness, 4.0))
+    return xp.where(_within(rounding <= 0.4 * tol, *read) & xp.isfinite(miss), miss, 0.0)
+
+
+def _within(chosen: Array, x: Array, low: Array, high: Array) -> Array:
+    return chosen if low is None else chosen & (x >= low) & (x <= high)
+
+
+def _is_better(xp: Any, error: Array, before: Array, tol: float, *read: Array) -> Array:
+    """Take a retry's value, except where it failed and the try before did not, or by far less."""
+    return _within((error <= tol) | (~(before <= tol) & (error <= tuning.FAR_WORSE * before)), *read)
+
+
+def _failures(
+    xp: Any, miss: Array, smooth: Array, error: Array, x: Array, suspect: float
+) -> tuple[Array, ...]:
+    """Where one point of a row missed, those that only just passed are suspect, and cost little more."""
+    failed = miss > suspect
+    return (
+        xp.where(failed, miss * smooth / error, 0.0),
+        xp.where(failed, -x, -xp.inf),
+        xp.where(failed, x, -xp.inf),
+    )
+
+
+def _as_given(puts: Puts, placed: Placement, tiles: list[Tile]) -> Placement:
+    """With the pitch and the steps that each group has in its tile."""
+    if len(puts) == 1:
+        return placed
+    pitch, steps, shares = np.empty(len(puts)), np.empty(len(puts)), puts.timeline.shares()
+    for index, unit, counts in tiles:
+        pitch[index], steps[index] = unit.pitch, (counts / shares[index, : len(counts)]).min(axis=1)
+    width, spacing, outer, _ = placed.grids
+    finer = pitch / placed.pitch
+    return placed.changed(pitch=pitch, grids=Grids(width, spacing * finer, outer * finer, steps))
+
+
+def _refined(
+    asked: Grids, given: Grids, order: Floats, miss: Floats, smooth_miss: Floats
+) -> tuple[Grids, Floats]:
+    """Grids that should bring each problem's worst miss within the tolerance, and the steps that it had."""
+    in_space, in_time = (
+        minimum(maximum(tuning.OVERSHOOT * worst ** (1 / maximum(order, 1.3)), least), tuning.MOST_REFINEMENT)
+        for worst, least in ((miss, tuning.LEAST_REFINEMENT), (smooth_miss, tuning.OVERSHOOT))
+    )
+    # Where the limits kept the spacing coarser than was asked, the time steps are not to blame.
+    held_back = given.spacing > 2 * asked.spacing
+    spacing = where(
+        held_back, maximum(given.spacing / in_space**1.5, asked.spacing), given.spacing / in_space
+    )
+    pitch = where(held_back, given.pitch * spacing / given.spacing, given.pitch / in_time)
+    return Grids(
+        given.width, spacing, pitch, given.steps * where(held_back, 1, in_time ** (order / 2))
+    ), given.steps
+
+
+def _grids_of_groups(finer: tuple[Grids, Floats], strikes: Strikes) -> tuple[Grids, Floats]:
+    """The finest that any strike of each group asks for."""
+    (width, spacing, pitch, steps), before = finer
+    if strikes.group[-1] == len(strikes.group) - 1:
+        return finer
+    table = np.full((strikes.group.max() + 1, 5), np.inf)
+    np.minimum.at(table, strikes.group, np.array([width, spacing, pitch, -steps, -before]).T)
+    width, spacing, pitch, steps, before = map(compact, np.abs(table.T))
+    return Grids(width, spacing, pitch, steps), before

@@ -1,0 +1,43 @@
+"""Which stepper solves which problems."""
+
+import numpy as np
+
+from ..._base.arrays import Ints
+from ..._base.checks import InputError
+from ..._base.lone import any_of
+from ..._inputs.models import FiniteJumps
+from ..._problem.problems import Problems
+from .. import tuning
+from ..steppers.base import Options, Stepper
+from ..steppers.imex import ImexStepper
+from ..steppers.implicit import ImplicitStepper
+
+
+def routes(problems: Problems, options: Options) -> list[tuple[type[Stepper], Ints]]:
+    """Each stepper with the index of its problems."""
+    law, name, every = problems.law, type(problems.model).__name__, np.arange(len(problems))
+    if law.variance:
+        from ..steppers.variance import choose_stepper
+
+        return [(choose_stepper(options), every)]
+    if options.variance_steps:
+        raise InputError(f"variance_steps is for Heston and Bates, got it with {name}", "variance_steps")
+    default = options.scheme in (None, "bdf2") and options.early_exercise in (None, "direct")
+    if not law.is_jump_diffusion:
+        if not default or options.jump_integral == "matmul":
+            raise InputError(
+                f"{name} is solved by implicit 'bdf2' with 'direct' exercise and the 'fft' integral; "
+                "other choices of scheme, early_exercise and jump_integral are for BlackScholes, Merton and Kou",
+                "method",
+            )
+        return [(ImplicitStepper, every)]
+    if not default:
+        from ..steppers.schemes import choose_stepper as choose_scheme
+
+        return [(choose_scheme(options), every)]
+    if options.scheme or options.jump_integral or not isinstance(law.jumps, FiniteJumps):
+        return [(ImexStepper, every)]
+    is_call, expiry, *_ = problems.basics()
+    many = (law.jumps.intensity + is_call * law.jumps.growth) * expiry > tuning.MOST_EXPLICIT_JUMPS
+    ways = ((ImexStepper, ~many), (ImplicitStepper, many))
+    return [(stepper, np.flatnonzero(chosen)) for stepper, chosen in ways if any_of(chosen)]

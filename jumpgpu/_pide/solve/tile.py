@@ -1,0 +1,163 @@
+"""Solves the groups on the grids placed for them, a tile at a time."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jumpgpu_backends import Backend
+
+from ..._base.arrays import Floats, Ints
+from ..._base.distinct import distinct_rows
+from ..._base.lone import at, compact, pick
+from ..._problem.batch import Batch, Values
+from ..._problem.bumps import bumped, one_sided_step
+from ..._problem.method import Request
+from .. import tuning
+from ..claim.claim import Claim
+from ..estimate.known_errors import KnownErrors, known_errors
+from ..estimate.readout import read_out
+from ..estimate.window import Fields, Solution
+from ..grid.mesh import Mesh
+from ..grid.time_grid import time_grid
+from ..puts import Puts, Strikes
+from ..sizing.placement import Placement
+from ..sizing.tiles import SKIPS, Tile, mesh_of
+from ..steppers.base import Options, Readers, Setup, Stepper
+from .march import march
+
+_NUMBERS_PER_STEP = 24
+_STEPS = {0.5: (1, (1, 4, 16)), 1: (1, (1, 2, 4)), 2: (0.4, (5, 7, 10))}
+"""By the order in time over that in space, how the steps grow so that both errors fall alike on each level."""
+
+
+class Solver(NamedTuple):
+    stepper: type[Stepper]
+    request: Request
+    backend: Backend
+    options: Options
+
+    def solve(
+        self, batch: Batch, puts: Puts, strikes: Strikes, placed: Placement, tiles: list[Tile]
+    ) -> Values:
+        known = None if self.options.fixed else known_errors(puts, placed, self.stepper, self.backend.epsilon)
+        if len(strikes.group) == 1:
+            return self._solve_tile(batch, puts, strikes, placed, tiles[0], tiles[0].groups, known)
+        return batch.gather(
+            part for tile in tiles for part in self._parts(batch, puts, strikes, placed, tile, known)
+        )
+
+    def _parts(
+        self,
+        batch: Batch,
+        puts: Puts,
+        strikes: Strikes,
+        placed: Placement,
+        tile: Tile,
+        known: KnownErrors | None,
+    ) -> Iterator[tuple[Ints, Values]]:
+        """As many strikes at a time as fit in memory."""
+        in_tile = np.zeros(len(puts), bool)
+        in_tile[tile.groups] = True
+        members = np.flatnonzero(in_tile[strikes.group])
+        members = members[strikes.group[members].argsort(kind="stable")]
+
+        def solve(span: slice) -> tuple[Ints, Values]:
+            index, group = np.unique(strikes.group[members[span]], return_inverse=True)
+            part, rows = batch.take(members[span])
+            own = Strikes(part.problems, group, compact(strikes.kink[members[span]]))
+            return rows, self._solve_tile(part, puts.take(index), own, placed, tile, index, known)
+
+        numbers = tile.unit.cells * self.stepper.work_arrays + tile.steps.sum() * _NUMBERS_PER_STEP
+        if self.options.jump_integral == "matmul":
+            numbers += mesh_of(tile, tile.groups, placed, 1).jump_grid[0] ** 2 if placed.jumps else 0  # type: ignore[index]
+        return self.backend.map_tiles(len(members), int(8 * numbers) * (1 + len(self.request.bumps)), solve)
+
+    def _solve_tile(
+        self,
+        batch: Batch,
+        puts: Puts,
+        strikes: Strikes,
+        placed: Placement,
+        tile: Tile,
+        index: Ints,
+        known: Any,
+    ) -> Values:
+        """`index` has the place of each of `puts` in `placed` and `known`."""
+        readers, reader = _readers(batch)
+        known = known and KnownErrors(*(at(values, index) for values in known))
+        bump = tuning.BUMP[self.backend.precision]
+        steps = {name: one_sided_step(puts.problems, name, bump) for name in self.request.bumps}
+        copies = (puts, strikes, readers)
+        if steps:
+            copies, index = _with_copies(*copies, steps), np.tile(index, 1 + len(steps))
+        mesh = mesh_of(tile, index, placed, 1 if self.options.fixed else SKIPS[0])
+        setup, levels = self._solve_levels(*copies, mesh, tile.steps)
+        if steps:
+            bumps = [
+                self.backend.upload(step[strikes.group[readers.strike], None]) for step in steps.values()
+            ]
+            levels = [_differences(fields, dict(zip(steps, bumps, strict=True))) for fields in levels]
+        return read_out(Solution(setup, readers, levels), batch, strikes, reader, known, steps)
+
+    def _solve_levels(
+        self, puts: Puts, strikes: Strikes, readers: Readers, mesh: Mesh, steps: Floats
+    ) -> tuple[Setup, list[Fields]]:
+        """On a fixed grid, or on three nested ones, which a stepper may set up together."""
+        if self.options.fixed:
+            set_ups: Any = [(mesh, (1,), (tuple(max(2, round(count)) for count in steps.tolist()),))]
+        else:
+            share, multiples = _STEPS[self.stepper.time_order / mesh.order]
+            fewest = [max(2, math.ceil(share * count / SKIPS[0] - 1e-9)) for count in steps.tolist()]
+            counts = tuple(tuple(count * multiple for count in fewest) for multiple in multiples)
+            set_ups = [(mesh, SKIPS, counts)]
+            if not self.stepper.shares_levels:
+                set_ups = [
+                    (mesh.every(skip), (1,), (count,)) for skip, count in zip(SKIPS, counts, strict=True)
+                ]
+        levels: list[Fields] = []
+        for finest, skips, counts in set_ups:
+            times = time_grid(counts)
+            claim = Claim(puts, strikes, finest, skips, times, self.backend)
+            stepper = self.stepper(Setup(puts, finest, skips, times, claim, self.backend, self.options))
+            for level in range(len(skips)):
+                # The coarsest of three serves the estimate alone.
+                wanted = self.request.derivatives if levels or self.options.fixed else ()
+                levels.append(march(stepper, level, readers, wanted))
+        return stepper.setup, levels
+
+
+def _readers(batch: Batch) -> tuple[Readers, Ints]:
+    """The grid functions that a batch reads, and each row's."""
+    if batch.state is None:
+        return Readers(np.arange(len(batch.problems))), batch.problem
+    first, reader = distinct_rows([batch.problem, batch.state])
+    return Readers(batch.problem[first], batch.state[first]), reader
+
+
+def _with_copies(
+    puts: Puts, strikes: Strikes, readers: Readers, steps: dict[str, Floats]
+) -> tuple[Puts, Strikes, Readers]:
+    """Each, followed by a copy for every bumped field.
+
+    On the same grid so small a bump leaves the exercised nodes as they are, so the difference is the derivative of
+    the discrete solution, and never straddles the boundary.
+    """
+    problems, original = bumped(puts.problems, [*steps.items()])
+    copy, count = np.arange(1 + len(steps))[:, None], len(strikes.group)
+    each = np.tile(np.arange(count), len(copy))
+    strikes = Strikes(
+        strikes.problems.take(each), (strikes.group + len(puts) * copy).ravel(), pick(strikes.kink, each)
+    )
+    state = None if readers.state is None else np.tile(readers.state, len(copy))
+    return puts.take(original, problems), strikes, Readers((readers.strike + count * copy).ravel(), state)
+
+
+def _differences(fields: Fields, bumps: Fields) -> Fields:
+    value = fields["value"]
+    count = value.shape[0] // (1 + len(bumps))
+    found = {name: field[:count, :] for name, field in fields.items()}
+    for copy, (name, bump) in enumerate(bumps.items(), 1):
+        found[name] = (value[copy * count : (copy + 1) * count, :] - found["value"]) / bump
+    return found

@@ -1,0 +1,1 @@
+"""The time schemes. These know of the contract only what the claim tabulates."""

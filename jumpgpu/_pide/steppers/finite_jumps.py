@@ -1,0 +1,113 @@
+"""Finitely many jumps as weights on a uniform grid. They come from the exponent, so any law serves, however narrow."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from jumpgpu_backends import Array, Backend, Coupling, Transfer
+from jumpgpu_backends.portable import fft_length
+
+from ..._base.arrays import Floats
+from ..._base.lone import any_of, column
+from ..claim.dates import spot_at
+from ..puts import Puts
+from .base import Setup
+from .transfer import transfer
+
+FILTER_REACH = 5
+"""The cells by which `jump_rates` may spread a jump."""
+_BEYOND_END = ((23 / 24, -121 / 115, 11162 / 39675), (1 / 2, -7 / 15, 26 / 225), (1 / 24, -1 / 5, 2 / 75))
+"""The mass, mean and variance of what lies below the mesh, of the three splines about its first node."""
+
+
+def jump_rates(
+    puts: Puts, spacing: Floats, band: tuple[int, int], reach: int, splines: int, backend: Backend
+) -> Array:
+    """(groups, 2 reach + 1): the put's jumps a year by each number of cells, and zero outside the `band`.
+
+    The law is averaged against a cubic B-spline, and then sharpened to undo the blur of so many `splines`.
+    """
+    xp, exact, period = backend.xp, backend.exact, fft_length(band[1] - band[0] + 2)
+    angles, filtered, index, inside = _rule(period, band, reach, splines)
+    jumps: Any = puts.law_as_columns.jumps
+    jumps, power = jumps if xp is np else jumps.map(exact), exact(angles) / exact(column(spacing))
+    if any_of(puts.is_call):
+        power = exact(column(1.0 * puts.is_call)) + exact(column(puts.side)) * power
+    spectrum = (jumps.exponent(power) + jumps.intensity) * exact(filtered)
+    half = period // 2
+    rates = backend.fft.irfft(
+        spectrum[:, : half + 1] + xp.conj(xp.flip(spectrum[:, half:], axis=1)), n=period
+    )
+    rates = xp.take(rates, exact(index), axis=1) * exact(inside)
+    # What the band leaves out is shared among the rest.
+    return backend.fused(
+        _scaled_to, rates, xp.sum(rates, axis=1, keepdims=True), exact(column(puts.intensity))
+    )
+
+
+def _scaled_to(xp: Any, rates: Array, total: Array, intensity: Array) -> Array:
+    return rates * (intensity / xp.where(total > 0, total, 1.0))
+
+
+@lru_cache(maxsize=256)
+def _rule(period: int, band: tuple[int, int], reach: int, splines: int) -> tuple[Any, ...]:
+    """The powers, out to the spline's first zero, the filter there, and where each offset lies in the period."""
+    turns, offsets = np.arange(period + 1) / period, np.arange(-reach, reach + 1)
+    # The first terms of (x / sin(x))^(4 splines), in powers of sin(x)^2.
+    series = np.polynomial.polynomial.polypow([1, 1 / 6, 3 / 40, 5 / 112], 4 * splines)[:4]
+    filtered = np.sinc(turns) ** 4 * np.polynomial.polynomial.polyval(np.sin(np.pi * turns) ** 2, series)
+    return (
+        -2j * np.pi * turns[None],
+        filtered,
+        offsets % period,
+        1.0 * ((offsets >= band[0]) & (offsets <= band[1])),
+    )
+
+
+def couplings(setup: Setup) -> list[Coupling | None]:
+    """For each level: the jump integral on the jump grid, with sources for the lines beyond the mesh."""
+    puts, mesh, backend, xp = setup.puts, setup.mesh, setup.backend, setup.backend.xp
+    if not mesh.jump_grid:
+        return [None] * len(setup.skips)
+    cells, (shortest, longest) = mesh.jump_grid
+    nodes, spacing = cells + 3, mesh.length / cells
+    reach = max(nodes, -shortest, longest)
+    rates = jump_rates(puts, spacing, (shortest, longest), reach, 3, backend)
+    sources = xp.flip(_beyond(rates, nodes, spacing, mesh.low, backend), axis=2)
+    if setup.claim.has_above:
+        sources = xp.concat([sources, _beyond(xp.flip(rates, axis=1), nodes, -spacing, mesh.high, backend)])
+    weights = backend.cast(rates[:, reach - nodes + 1 : reach + nodes])
+    band = max(shortest, 1 - nodes), min(longest, nodes - 1)
+    method = setup.options.jump_integral or backend.coupling_method(nodes, band[1] - band[0])
+    transfers = (
+        Transfer(*map(backend.upload, transfer(mesh.unit.every(skip), cells))) for skip in setup.skips
+    )
+    return [Coupling(each, weights, band, sources, method) for each in transfers]
+
+
+def _beyond(rates: Array, nodes: int, spacing: Floats, end: Floats, backend: Backend) -> Array:
+    """What 1 and exp(y) below the mesh give to each node, from the last to the first: (2, groups, nodes)."""
+    xp, exact, reach = backend.xp, backend.exact, rates.shape[1] // 2
+    offsets, step, below = exact(np.arange(-reach, 0.0)), exact(column(spacing)), rates[:, :reach]
+    tilted = backend.fused(_tilted, below, offsets, step)
+    sums = (xp.cumulative_sum(part, axis=1)[:, reach - nodes :] for part in (below, tilted))
+    near = (rates[:, reach - nodes + k : reach + k] for k in (1, 2, 3))
+    operands = (offsets[reach - nodes :], step, exact(column(spot_at(np, end))), *sums, *near)
+    return backend.tabulate(_sources, (rates.shape[0], nodes), *operands)
+
+
+def _tilted(xp: Any, rates: Array, offsets: Array, spacing: Array) -> Array:
+    return rates * xp.exp(xp.minimum(offsets * spacing, 600.0))
+
+
+def _sources(
+    xp: Any, offsets: Array, spacing: Array, spot: Array, level: Array, slope: Array, *near: Array
+) -> tuple[Array, Array]:
+    slope = slope * xp.exp(xp.minimum(spacing * (spacing / 6 - 2 - offsets), 600.0))
+    for rates, (mass, mean, variance) in zip(near, _BEYOND_END, strict=True):
+        level, slope = (
+            level + mass * rates,
+            slope + (mass * xp.exp(spacing * (mean + spacing * (variance / 2)))) * rates,
+        )
+    return level, slope * spot

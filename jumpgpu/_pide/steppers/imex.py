@@ -1,0 +1,105 @@
+"""IMEX-BDF2 for jump diffusions: the diffusion implicit, the jump integral extrapolated."""
+
+from typing import Any
+
+import numpy as np
+
+from jumpgpu_backends import Array, State, Steps
+
+from ..._base.arrays import Floats
+from ..._base.lone import compact, maximum, where
+from .. import tuning
+from ..puts import Puts
+from .base import Setup, Stepper
+from .finite_jumps import couplings
+
+
+def drift_swing(puts: Puts, least_volatility: Floats) -> Floats:
+    """How far curves take the drift that the mesh is left with from its mean."""
+    swing: Any = 0.0
+    for name in puts.problems.curves:
+        (least, most), mean = map(compact, puts.problems.extremes(name)), compact(puts.problems.get(name))
+        change = maximum(most - mean, mean - least)
+        if name == "sigma":
+            swing = swing + (mean**2 - least_volatility**2) / 2
+        elif name == "intensity":
+            swing = swing + abs(puts.jump_growth) * change / where(mean > 0, mean, 1)
+        elif puts.still_mesh:
+            swing = swing + change
+    return swing
+
+
+class ImexStepper(Stepper):
+    work_limit = 1 << 26
+    work_arrays = 10
+    stretches = True
+    shares_levels = True
+
+    @classmethod
+    def adjust_guess(cls, puts: Puts, spacing: Floats, steps: Floats) -> tuple[Floats, Floats]:
+        return spacing, steps * np.sqrt(1 + tuning.STEPS_PER_JUMP * puts.intensity * puts.expiry)
+
+    @classmethod
+    def convection(cls, puts: Puts, spacing: Floats) -> tuple[Floats, Floats]:
+        sigma: Any = puts.law.sigma
+        drift, least = (
+            puts.rate - puts.dividend_yield - sigma**2 / 2 - puts.jump_growth,
+            cls.least_volatility(puts),
+        )
+        return drift, least**2 / (4 * spacing) - drift_swing(puts, least)
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        puts, mesh, times, exact = setup.puts, setup.mesh, setup.times, setup.backend.exact
+        numbers = (
+            times.ratio,
+            times.carry_old,
+            puts.rate,
+            puts.intensity,
+            puts.jump_growth,
+            abs(mesh.upwind),
+            mesh.length,
+        )
+        self.coefficients, size = setup.coefficients(), (len(times.kind), len(puts))
+        self.table = setup.backend.tabulate(_columns, size, *self.coefficients, *map(exact, numbers))
+        self.couplings, self._kinds = couplings(setup), setup.row_kinds()
+
+    def advance(self, level: int, state: State, rows: range) -> State:
+        claim, backend = self.setup.claim, self.setup.backend
+        operator = self.table, backend.upload(claim.nodes.cells[level]), self.couplings[level]
+        return backend.march(
+            Steps(claim.members(level), self._kinds, claim.dates(level, rows), *operator), state, rows
+        )
+
+
+def _columns(
+    xp: Any,
+    weight: Array,
+    discount: Array,
+    discount_old: Array,
+    growth: Array,
+    variance: Array,
+    jumping: Array,
+    ratio: Array,
+    carry_old: Array,
+    rate: Array,
+    intensity: Array,
+    jump_growth: Array,
+    upwind: Array,
+    length: Array,
+) -> tuple[Array, ...]:
+    """Those of `Steps.table`, for a mesh from 0 to 1."""
+    push, per_length = weight * jumping, weight / length
+    diffusion = per_length * (0.5 * variance)
+    return (
+        (1 - carry_old) * discount,
+        carry_old * discount_old,
+        push,
+        push * ((1 + ratio) * discount),
+        push * (-ratio * discount_old),
+        1 + weight * (rate + jumping * intensity),
+        diffusion / length,
+        -diffusion,
+        per_length * (growth - jumping * jump_growth),
+        per_length * upwind,
+    )

@@ -1,0 +1,125 @@
+"""The dates on which something happens, as padded arrays with a row for each problem."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from .._base.arrays import Floats, Ints, Mask
+from .._base.per_problem import PerProblem
+from .._inputs.dividends import SAME_DATE
+from .._inputs.terms import When
+from .._problem.problems import MARKET_FIELDS, Problems
+from . import tuning
+
+
+@dataclass
+class Timeline(PerProblem):
+    """Slot 0 is the expiry, slots 1 to `count` the dates before it, latest first, and the rest are today.
+
+    The time steps stop on each, so segment j runs from slot j back to slot j + 1.
+    """
+
+    count: Ints
+    times: Floats
+    """(problems, slots), from now."""
+    cash: Floats
+    kept: Floats
+    """What a proportional dividend leaves of the spot."""
+    listed: Mask
+    """Whether it is one of the contract's own dates."""
+    straddled: Floats
+    """Over the steps of the rates that are not stopped on, the sum of their size over their time from now."""
+
+    @classmethod
+    def of(cls, problems: Problems, tol: float) -> Self:
+        terms, expiry, count = problems.terms, problems.expiry[:, None], len(problems)
+        entries: list[tuple[Floats | float, ...]] = [(terms.dates, 0.0, 0.0, 1.0)] * bool(terms.dates.size)
+        if problems.dividends:
+            times, cash, proportional = problems.dividends.until(problems.expiry)
+            entries.append(
+                (np.where(cash + proportional > 0, times, np.inf), cash, np.log1p(-proportional), 0.0)
+            )
+        straddled = np.zeros(count)
+        for name, curve in problems.curves.items():
+            times = curve.starts[1:]
+            if name in MARKET_FIELDS:
+                times, rest = _rate_steps(problems, name, tol)
+                straddled += rest
+            entries.append((times, 0.0, 0.0, 0.0))
+        if not entries:
+            zeros = np.zeros((count, 2))
+            return cls(
+                np.zeros(count, np.intp), expiry * (1.0, 0.0), zeros, zeros + 1.0, zeros > 0, straddled
+            )
+        parts = [
+            np.array(np.broadcast_arrays(*entry, expiry)[:4]) for entry in [(expiry, 0.0, 0.0, 0.0), *entries]
+        ]
+        dates, (times, cash, log_kept, listed) = _merged(np.concatenate(parts, axis=2), expiry)
+        return cls(dates, times, cash, np.exp(log_kept), listed > 0, straddled)
+
+    def trimmed(self) -> Self:
+        """Without the padding that no problem needs."""
+        slots = int(self.count.max()) + 2
+        return self.map(lambda values: values[:, :slots] if values.ndim == 2 else values)
+
+    @property
+    def has_dates(self) -> bool:
+        return self.times.shape[1] > 2
+
+    @property
+    def pays(self) -> Mask:
+        return (self.cash > 0) | (self.kept < 1)
+
+    def shares(self) -> Floats:
+        """(problems, segments): the steps that each needs, over those of a problem with no dates."""
+        if not self.has_dates:
+            return self.kept[:, 1:]
+        # Each date may leave a kink, so a short segment needs far more than its proportion of the steps.
+        lengths = (self.times[:, :-1] - self.times[:, 1:]) / self.times[:, :1]
+        return np.maximum(lengths**tuning.SEGMENT_POWER, tuning.LEAST_SEGMENT_SHARE) * (lengths > 0)
+
+    def nearest(self, chosen: Mask) -> Floats:
+        """The time to the first of the chosen slots, or else to the expiry."""
+        return np.where(chosen, self.times, self.times[:, :1]).min(axis=1)
+
+
+def _merged(entries: Floats, expiry: Floats) -> tuple[Ints, Floats]:
+    """Sort (time and amounts, problems, entries), latest first, and add up the amounts of each date."""
+    live = entries[0] <= expiry + SAME_DATE
+    entries[0] = np.minimum(entries[0], expiry)
+    entries *= live
+    entries = np.take_along_axis(entries, np.argsort(-entries[:1], axis=2, kind="stable"), axis=2)
+    new = np.diff(entries[0], axis=1, prepend=np.inf) < -2 * SAME_DATE
+    new &= entries[0] > 0
+    slot = np.cumsum(new, axis=1) - 1
+    entries[0] *= new
+    problems, slots = len(slot), int(slot[:, -1].max()) + 2
+    place = (slot + slots * np.arange(problems)[:, None]).ravel()
+    sums = [np.bincount(place, part.ravel(), problems * slots) for part in entries]
+    return slot[:, -1], np.reshape(sums, (-1, problems, slots))
+
+
+def _rate_steps(problems: Problems, name: str, tol: float) -> tuple[Floats, Floats]:
+    """The times of those steps of a rate that no time step may straddle, or infinity, and `straddled` for the rest.
+
+    The value of a path-free contract sees only the rate's integral, but the layer beside a boundary responds at once.
+    """
+    terms, curve, expiry = problems.terms, problems.curves[name], problems.expiry[:, None]
+    if When.ALWAYS not in (terms.exercise, terms.watch):
+        return np.zeros(0), np.zeros(len(problems))
+    # A change of sign, however small, makes its time the best for exercise.
+    sizes = np.abs(np.diff(curve.values)) + (curve.values[:, 1:] * curve.values[:, :-1] < 0)
+    largest = np.argsort(sizes, axis=1)[:, -tuning.MOST_RATE_STEPS :]
+    times, sizes = curve.starts[1:][largest][curve.row], np.take_along_axis(sizes, largest, axis=1)[curve.row]
+    step = expiry / tuning.TYPICAL_STEPS
+    harm = sizes / np.maximum(times, step) * (times < expiry)
+    stops = straddling_error(harm, step) > tuning.STRADDLE_SHARE * tol
+    if terms.watch is When.ALWAYS:
+        stops = sizes > tuning.LEAST_RATE_STEP_AT_BARRIER
+    return np.where(stops, times, np.inf), (harm * ~stops).sum(axis=1)
+
+
+def straddling_error(straddled: Floats, step: Floats) -> Floats:
+    """Within the step the discount factor is off by up to a quarter of size * step, for the paths exercised then."""
+    return straddled * step * step / 8
