@@ -56,14 +56,9 @@ class TestEachGrid:
         model = Spec("CGMY", C=1, G=5, M=5, Y=1.5)
         check(28.82978199, option, model, MARKET.but(rate=0.1), slack=8e-7, grids=[grid])
 
-    def test_a_knock_in_on_dates(self, grid):
-        option = Spec("Barrier", **PUT, lower=85, knock="in", dates=np.arange(1, 13) / 12)
-        check(2.015386986, option, VG, slack=1e-7, grids=[grid])
-
-    def test_an_american_with_dividends(self, grid):
-        model = Spec("Kou", sigma=0.1, intensity=3, p_up=0.3, eta_up=40, eta_down=12)
-        market = MARKET.but(dividends=[(0.25, 2), (0.75, 2)])
-        check(7.2569637, Spec("American", **PUT), model, market, slack=2e-5, grids=[grid])
+    def test_an_american(self, grid):
+        option = Spec("American", **PUT)
+        check(by_quantlib(quantlib.american, option), option, slack=1e-6, grids=[grid])
 
     def test_a_call_is_exercised_before_a_proportional_dividend(self, grid):
         def value(z):
@@ -81,9 +76,20 @@ class TestEachGrid:
         )
 
 
+def test_a_knock_in_on_dates():
+    option = Spec("Barrier", **PUT, lower=85, knock="in", dates=np.arange(1, 13) / 12)
+    check(2.015386986, option, VG, slack=1e-7)
+
+
 def test_a_dividend_near_the_spot():
     option, market = Spec("European", **PUT | {"strike": 2}), MARKET.but(dividends=[(0.95, 99)])
     check(0.9389109, option, BLACK.but(sigma=0.3), market, slack=1e-7)
+
+
+def test_an_american_with_dividends():
+    model = Spec("Kou", sigma=0.1, intensity=3, p_up=0.3, eta_up=40, eta_down=12)
+    market = MARKET.but(dividends=[(0.25, 2), (0.75, 2)])
+    check(7.2569637, Spec("American", **PUT), model, market, slack=2e-5)
 
 
 def test_a_huge_variance():

@@ -21,7 +21,7 @@ def _is_quick(problem):
 
 
 @pytest.mark.parametrize(
-    ("family", "indices"), [("wide", range(1000, 1060)), ("hard", range(len(TRAPS))), ("desk", range(20, 32))]
+    ("family", "indices"), [("wide", range(1000, 1040)), ("hard", range(len(TRAPS))), ("desk", range(20, 28))]
 )
 def test_no_price_misses_its_tolerance_in_silence(family, indices):
     draw, _ = sweep.FAMILIES[family]

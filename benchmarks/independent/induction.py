@@ -97,7 +97,7 @@ def _cross_date(terms, nodes, layers, spans, start, date):
     return layers
 
 
-def graded(terms, start, end, steps, level, fewest=2):
+def graded(terms, start, end, steps, level, fewest=2, power=2):
     """Steps that start short, about `steps` to the expiry. Each level halves them."""
     count = max(int(np.ceil(steps * ((end - start) / terms.expiry) ** 0.5)), fewest) << level
-    return (end - start) * np.diff(np.linspace(0, 1, count + 1) ** 2)
+    return (end - start) * np.diff(np.linspace(0, 1, count + 1) ** power)

@@ -36,8 +36,9 @@ class Mesh:
             count = len(graded(self.terms, start, end, 8, self.level))
             return np.repeat((end - start) * shares / shares.sum() / count, count)
         expected_jumps = at(self.terms.model.get("intensity", 0), start) * (end - start)
-        steps = 10 if self.rows > 1 else 16
-        return graded(self.terms, start, end, steps, self.level, max(3, int(1.5 * expected_jumps)))
+        # Beside a barrier, the error of splitting the two directions falls slowly.
+        steps, power = (16, 2) if self.rows == 1 else (24 if self.terms.continuous else 12, 1.6)
+        return graded(self.terms, start, end, steps, self.level, max(3, int(1.5 * expected_jumps)), power)
 
     def stepper(self, start, end, dead):
         model, nodes, (rate, growth) = self.terms.model, self.nodes, self.terms.rates(start, end)
@@ -157,4 +158,4 @@ def _variances(model, expiry, level):
     deviation = model.xi * np.sqrt(faded / model.kappa) / 2
     top = max(max(now, later) + 5.5 * deviation, 1.05 * np.sqrt(model.theta))
     centres = [(0, max(now, later) / 2, 0.5), (now, deviation + abs(later - now), 1)]
-    return stretched([0, now, top], centres, 11, level) ** 2
+    return stretched([0, now, top], centres, 10, level) ** 2

@@ -63,12 +63,13 @@ def positive_part(values):
 def differences(nodes):
     """Weights on a node's left neighbour, itself and its right one, for the first and second derivatives.
 
-    At the ends the value is taken as linear.
+    The first has no weight on the node itself, which would be unstable where the drift leads and the cells
+    grow. At the ends the value is taken as linear.
     """
     cells = np.diff(nodes)
     left, right = cells[:-1], cells[1:]
     first, second = np.zeros((2, 3, len(nodes)))
-    first[::2, 1:-1] = -right / left / (left + right), left / right / (left + right)
+    first[::2, 1:-1] = -1 / (left + right), 1 / (left + right)
     second[::2, 1:-1] = 2 / left / (left + right), 2 / right / (left + right)
     first[2, 0], first[0, -1] = 1 / cells[0], -1 / cells[-1]
     first[1], second[1] = -first.sum(0), -second.sum(0)

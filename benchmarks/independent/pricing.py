@@ -10,7 +10,7 @@ from .lattice import Lattice
 from .mesh import Mesh
 from .terms import Terms
 
-VERSION = 1
+VERSION = 2
 """Raise it when a change in this package moves a price or an error, to void the cached ones."""
 _LARGEST_GRID = 1 << 20
 
