@@ -159,7 +159,7 @@ def scalar_cells(cells: pl.Series) -> pl.Series:
 
 def trimmed_texts(cells: pl.Series) -> pl.Series:
     """Null where a cell is empty or holds a mark that says so."""
-    texts = scalar_cells(cells).cast(pl.String).str.strip_chars()
+    texts = scalar_cells(cells).cast(pl.String).str.normalize("NFKC").str.strip_chars()
     return texts.set(
         texts.is_in(["", "-", "--", "\u2013", "\u2014", "N/A", "n/a", "nan"]).fill_null(False), None
     )

@@ -11,12 +11,16 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from jumpgpu_backends import Array
+
+from .._base.checks import InputError
 from .._io import schema
 from .._io.columns import named_columns
-from .._io.rows import Rows, note, trimmed
+from .._io.rows import Rows, note, trimmed, unique_names
 from .._io.tables import open_table
 from . import header
 from .given import Conventions
+from .instruments import REMARK
 from .reading import BookReader, sampled
 
 BATCH_CELLS = 14_000_000
@@ -48,8 +52,24 @@ def open_book(source: str, given: Conventions, **options: Any) -> Iterator[FileB
         parts = itertools.chain(iter([(rows, share)]), table.batches)
         del rows  # Or the first block would stay in memory to the end.
         yield FileBook(
-            reader, table.names, _gathered((_without_remarks(part, reader), x) for part, x in parts)
+            reader,
+            table.names,
+            _gathered(
+                (_without_remarks(part, reader.instruments.remarks(part.cells)), x) for part, x in parts
+            ),
         )
+
+
+def tidied(names: list[str], rows: Rows) -> tuple[list[str], Rows]:
+    """A small table of text, with any row of units taken into its header, and without totals and comments."""
+    names, rows = _with_units(names, rows)
+    is_remark = rows.cells.select(pl.coalesce(pl.all()).str.contains(REMARK).fill_null(False)).to_series()
+    rows = _without_remarks(rows, is_remark.to_numpy())
+    if rows.too_long.any():
+        raise InputError(f"line {rows.lines[rows.too_long][0]} has more cells than the header")
+    return names, Rows(
+        rows.cells.rename(dict(zip(rows.cells.columns, unique_names(names), strict=True))), rows.lines
+    )
 
 
 def _with_units(names: list[str], rows: Rows) -> tuple[list[str], Rows]:
@@ -65,8 +85,8 @@ def _with_units(names: list[str], rows: Rows) -> tuple[list[str], Rows]:
     return names, rows.without(np.arange(len(rows.lines)) == 0)
 
 
-def _without_remarks(rows: Rows, reader: BookReader) -> Rows:
-    if len(lines := rows.lines[mask := reader.instruments.remarks(rows.cells)]):
+def _without_remarks(rows: Rows, mask: Array) -> Rows:
+    if len(lines := rows.lines[mask]):
         more = f", as were {len(lines) - 1} more" if len(lines) > 1 else ""
         note(f"line {lines[0]} was skipped as a total, cash, a comment or a header{more}")
     return rows.without(mask) if len(lines) else rows

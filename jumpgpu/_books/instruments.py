@@ -45,7 +45,7 @@ _DESCRIBED = [
     )
 ]
 _TICKER = r"(?i)^/?[A-Z][A-Z0-9]{0,5}(?:[./ -][A-Z]{1,2})?$"
-_REMARK = r"(?i)^\s*(?:(?:grand |sub-?)?totals?\b|sum\b|#(?:\s|#|$)|```)"
+REMARK = r"(?i)^\s*(?:(?:grand |sub-?)?totals?\b|sum\b|#(?:\s|#|$)|```)"
 _TOTAL = r"(?i)(?:^|\s)(?:sub-?)?totals?:?$|^totals? for\b"
 _CASH_LABEL = r"(?i)^cash\b.|^cash$"
 _SAME_EXPIRY = 4 / 365
@@ -160,11 +160,11 @@ class InstrumentReader:
         # A fund may be called Total Market, but then it has a ticker.
         name = pl.coalesce(*names, pl.lit(""))
         has_ticker = (
-            name.str.contains(_TICKER) & ~name.str.contains(_REMARK) & pl.lit("symbol" in self._columns)
+            name.str.contains(_TICKER) & ~name.str.contains(REMARK) & pl.lit("symbol" in self._columns)
         )
         is_remark = pl.any_horizontal(
-            pl.coalesce(pl.all()).str.contains(_REMARK) & ~has_ticker,
-            name.str.contains(_REMARK) | name.str.contains(_CASH_LABEL),
+            pl.coalesce(pl.all()).str.contains(REMARK) & ~has_ticker,
+            name.str.contains(REMARK) | name.str.contains(_CASH_LABEL),
             pl.all().str.contains(_TOTAL),
             *(pl.col(term) == term for term in terms),
         )

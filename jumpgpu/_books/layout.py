@@ -154,7 +154,7 @@ class Layout:
 
     def _find_side(self) -> None:
         def in_words(text: str) -> bool:
-            return text.isascii() and len(text) > 2 and sign_of(text) is not None
+            return len(text) > 2 and text[0].isalpha() and sign_of(text) is not None
 
         self._take_best("side", self._release("quantity", in_words) + self._suggested("side"), sign_of)
         likely = [column for column in self.free_columns() if re.search("pos|side|dir", self._names[column])]

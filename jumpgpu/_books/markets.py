@@ -32,8 +32,8 @@ _OWN_NAMES = {
 
 
 def header_score(cells: list[str]) -> float:
-    own = [name for names in _OWN_NAMES.values() for name in names]
-    return header.header_score(cells) + sum(schema.simplified(cell) in own for cell in cells)
+    own = [name for names in _OWN_NAMES.values() for name in names if name]
+    return header.header_score(cells) + sum(schema.simplified(cell) in own for cell in set(cells))
 
 
 def read_markets(
@@ -52,8 +52,6 @@ def read_markets(
     rows, underlyings = rows.without(underlyings.is_null().to_numpy()), underlyings.drop_nulls()
     if repeated := [name for name, count in Counter(underlyings).items() if count > 1]:
         raise InputError(f"each underlying must have one row, but {listing(repeated)} has several", "market")
-    if rows.too_long is not None and rows.too_long.any():
-        raise InputError(f"line {rows.lines[rows.too_long][0]} has more cells than the header", "market")
     fields = [
         name
         for name in layout.sources

@@ -303,7 +303,8 @@ class BookReader:
                 self._assume(book, "quantity", Column.of(1.0), "1")
             columns["quantity"] = with_sides(columns["quantity"], rows.cells[self.sources["side"][0].column])
         if self._layout.by_symbol:
-            self._assume(book, "multiplier", Column.of(SHARES_A_CONTRACT), "100", held.named)
+            listed = ~book.of_style(Share, Future) & ~held.on_a_future
+            self._assume(book, "multiplier", Column.of(SHARES_A_CONTRACT), "100", listed)
         elif held.contracts and not self.has("multiplier"):
             self._notes["multiplier"] = (
                 "listed options are usually on 100 shares; if these are, give --multiplier 100"

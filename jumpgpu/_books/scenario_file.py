@@ -1,5 +1,6 @@
 """A table of scenarios, with a shock for each underlying."""
 
+import re
 from functools import cache
 
 import numpy as np
@@ -51,9 +52,7 @@ def read_scenarios(rows: Rows, numbers: NumberReader) -> Scenarios:
     cells = rows.cells
     if cells.is_empty():
         raise InputError("there are no scenarios", "scenarios")
-    if rows.too_long is not None and rows.too_long.any():
-        raise InputError(f"line {rows.lines[rows.too_long][0]} has more cells than the header", "scenarios")
-    keys = {schema.simplified(column): column for column in reversed(cells.columns)}
+    keys = {header.name_and_unit(column)[0]: column for column in reversed(cells.columns)}
     underlying = next((keys[name] for name in _UNDERLYINGS if name in keys), None)
     shocks = {column: shock for column in cells.columns if (shock := _shock_of(column))}
     label = next((keys[name] for name in (*_LABELS, "index", "") if name in keys), None)
@@ -72,7 +71,11 @@ def read_scenarios(rows: Rows, numbers: NumberReader) -> Scenarios:
     labels, scenario = _labels(rows, label, one_a_row=underlying is None)
     if is_wide:
         return _from_returns(
-            rows, [column for column in cells.columns if column != label], numbers, labels, scenario
+            rows,
+            [x.name for x in cells if x.name != label and trimmed_texts(x).str.contains(r"\d").any()],
+            numbers,
+            labels,
+            scenario,
         )
     texts = (
         trimmed_texts(cells[underlying]) if underlying else pl.Series([None] * len(cells), dtype=pl.String)
@@ -89,6 +92,8 @@ def read_scenarios(rows: Rows, numbers: NumberReader) -> Scenarios:
         sizes[scenario, name] = _checked(rows, column, values, field, how)
         # A row with no underlying serves those that have no shock of their own.
         sizes = np.where(np.isnan(sizes), sizes[:, -1:], sizes)
+        if field == "spot" and len(gaps := np.flatnonzero(np.isnan(sizes[1:, :-1]).any(axis=0))):
+            note(f"some scenarios do not move the spot of {listing(names[place] for place in gaps)}")
         made.append(Shock(field, how, np.nan_to_num(sizes, nan=unshocked(how))))
     return Scenarios(labels.to_frame(), made, names, covers_all=texts.has_nulls())
 
@@ -104,14 +109,16 @@ def _labels(rows: Rows, column: str | None, one_a_row: bool) -> tuple[pl.Series,
         raise InputError(
             f"line {rows.lines[texts.is_null().arg_max()]}: the scenario has no name", "scenarios"
         )
-    first = texts.is_first_distinct()
+    first = (keys := texts.str.to_lowercase()).is_first_distinct()
     labels = (texts if given.dtype == pl.String else given).filter(first).alias("scenario")
-    return labels, places_in(texts, texts.filter(first).to_list()).astype(np.int64) + 1
+    return labels, places_in(keys, keys.filter(first).to_list()).astype(np.int64) + 1
 
 
 def _from_returns(
     rows: Rows, columns: list[str], numbers: NumberReader, labels: pl.Series, scenario: Array
 ) -> Scenarios:
+    if not columns:
+        raise InputError(f"the scenarios must have {WANTED}", "scenarios")
     _check_once(rows, scenario, (len(labels) + 1) * (len(columns) + 1))
     sizes = np.ones((len(labels) + 1, len(columns) + 1))
     for place, (column, returns) in enumerate(zip(columns, _numbers(rows, columns, numbers), strict=True)):
@@ -123,7 +130,12 @@ def _from_returns(
     gaps = [column for column in columns if trimmed_texts(rows.cells[column]).has_nulls()]
     empty = f"; empty cells, as under {listing(gaps, 3)}, are 0" if gaps else ""
     note(f"the scenarios were read as simple returns of the spots of {listing(columns, 3)}{empty}")
-    return Scenarios(labels.to_frame(), [Shock("spot", "scale", sizes)], columns, covers_all=False)
+    return Scenarios(
+        labels.to_frame(),
+        [Shock("spot", "scale", sizes)],
+        [re.sub(r" *[(\[].*", "", x) for x in columns],
+        covers_all=False,
+    )
 
 
 def _check_once(rows: Rows, keys: Array, count: int) -> None:

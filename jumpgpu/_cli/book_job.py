@@ -22,7 +22,7 @@ from .scheduler import dask_client
 
 if TYPE_CHECKING:
     from .._books.files import FileBook
-    from .._io.rows import HeaderTest, Rows, Table
+    from .._io.rows import HeaderTest, Rows
 
 BookPath = Annotated[
     str | None,
@@ -119,12 +119,14 @@ def open_job(
 @contextlib.contextmanager
 def side_table(
     path: str, is_header: "HeaderTest", wanted: str, options: BookFlags
-) -> Iterator[tuple["Table", "Rows"]]:
-    """A small table beside the book. An error in the block names its file."""
+) -> Iterator[tuple[list[str], "Rows", str | None]]:
+    """The header, rows and delimiter of a small table beside the book. An error in the block names its file."""
+    from .._books.files import tidied
     from .._io.tables import read_table
 
     try:
-        yield read_table(path, is_header, wanted=wanted, encoding=options.encoding)
+        table, rows = read_table(path, is_header, wanted=wanted, encoding=options.encoding)
+        yield *tidied(table.names, rows), table.delimiter
     except InputError as error:
         raise InputError(
             str(error) if str(error).startswith(path) else f"{path}: {error}", error.field
@@ -159,8 +161,12 @@ def _open_input(
         columns=options.column,
     )
     if options.market is not None:
-        with side_table(options.market, markets.header_score, markets.WANTED, options) as (table, rows):
-            market = markets.read_markets(table.names, rows, given, table.delimiter, options.market)
+        with side_table(options.market, markets.header_score, markets.WANTED, options) as (
+            names,
+            rows,
+            delimiter,
+        ):
+            market = markets.read_markets(names, rows, given, delimiter, options.market)
         given = replace(given, defaults=given.defaults | {"market": market})
     if source is None:
         return contextlib.nullcontext(grid_book(given))

@@ -52,10 +52,11 @@ def ladder(
     scale, listed = scale or ([] if shift or scenarios else _USUAL_SCALE), None
     if scenarios:
         with side_table(scenarios, scenario_file.header_score, scenario_file.WANTED, options) as (
-            source,
+            _,
             cells,
+            delimiter,
         ):
-            listed = scenario_file.read_scenarios(cells, NumberReader(options.decimal, source.delimiter))
+            listed = scenario_file.read_scenarios(cells, NumberReader(options.decimal, delimiter))
     shocks = make_scenarios(_sizes("scale", scale), _sizes("shift", shift or []), listed)
     with open_job(book, fields, options, [scenarios]) as job:
         reader, outcomes = job.book.reader, Outcomes("rows")

@@ -120,6 +120,7 @@ def test_python_is_told_the_same_in_its_own_words():
         ("Long Qty,Short Qty", ["5,", ",3", "5,-2", ",", "x,1"], [5, -3, 3, np.nan, np.nan]),
         ("Term,Qty", ["Short,3", "Long,1"], [3, 1]),
         ("Side", ["Sell", "Buy"], [-1, 1]),
+        ("Quantity", ["-1.0", "2.0"], [-1, 2]),
     ],
 )
 def test_short_positions(cli, saved, header, rows, quantities):
@@ -154,7 +155,7 @@ def test_positions_by_symbol(cli, name, values, totals):
     "symbol",
     [
         *("ZORB270618C00050000", "-ZORB270618C50", "ZORB 18JUN27 50 C", "ZORB 06/18/2027 50.00 C"),
-        *("ZORB18Jun27C50.00", "ZORB Jun 18 '27 $50 Call"),
+        *("ZORB18Jun27C50.00", "ZORB\u00a0\u00a0270618C00050000", "ZORB Jun 18 '27 $50 Call"),
     ],
 )
 def test_symbols_as_brokers_write_them(cli, saved, symbol):

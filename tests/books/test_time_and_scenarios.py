@@ -8,7 +8,7 @@ import pytest
 import jumpgpu as jg
 from closed_form import black_scholes
 
-pytestmark = pytest.mark.filterwarnings("ignore:(?!the scenarios have no):jumpgpu._io.rows.ReadingNote")
+pytestmark = pytest.mark.filterwarnings("ignore:(?!the scenarios have no|line):jumpgpu._io.rows.ReadingNote")
 
 TERMS = {"model": "bs", "sigma": 0.2, "spot": 100}
 BOOK = ("underlying,kind,strike,expiry,quantity", "AAA,put,100,1,2", "BBB,call,90,1,-1", "AAA,stock,,,3")
@@ -102,6 +102,7 @@ def test_a_history_of_returns_gives_the_value_at_risk(cli, saved, tmp_path):
     ("lines", "code", "message"),
     [
         (["date,AAA", "1,0.01"], 0, "no shock for BBB"),
+        (["date,AAA,BBB,note", ",%,%,", "1,2,-3,calm", "Total,2,-3,"], 0, "line 4 was skipped"),
         (["date,AAA,BBB", "1,101.5,99"], 2, "s.csv: column AAA must hold returns"),
         (["scenario,underlying,spot", "a,AAA,0.9"], 2, "must name a shock"),
         (["scenario,spot_scale,vol_shfit", "a,0.9,0.1"], 2, "got vol_shfit"),
