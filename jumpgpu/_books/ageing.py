@@ -9,9 +9,8 @@ import numpy as np
 from jumpgpu_backends import Array
 
 from .._inputs.contracts import American
-from .._io.schedules import CURVES, PIECEWISE, Schedule
+from .._io.schedules import CURVES, PIECEWISE, SCHEDULES, Schedule
 from .book import NUMBER, Book, Column, Share
-from .shocks import as_steps
 
 _NOW = 1e-12
 """Stands for dates that have passed, so that exercise or a barrier is still decided at the scenario's spot."""
@@ -38,8 +37,8 @@ def aged(book: Book, years: Array) -> Aged:
     left = columns["expiry"].numbers - years
     left = np.where((years > 0) & (left < _ROUNDING), 0, left)
     columns["expiry"] = replace(columns["expiry"], numbers=left)
-    for field in columns.keys() & {*CURVES, *PIECEWISE, "dates", "dividends"}:
-        columns[field] = columns[field].with_objects(partial(_later, field), years)
+    for field in columns.keys() & {*CURVES, *PIECEWISE, *SCHEDULES}:
+        columns[field] = columns[field].in_steps(field).with_objects(partial(_later, field), years)
     if "vols" in columns:
         columns["times"] = columns["times"].with_objects(_later_times, years)
     exercise = np.where(fallen < spot, _exercise_value(book), -np.inf)
@@ -66,16 +65,16 @@ def _ex_dividend(spot: Array, dividends: Column, until: Array) -> Array:
 
 def _exercise_value(book: Book) -> Array:
     columns = book.columns
-    if not (is_american := book.of_style(American)).any():
+    is_american = book.of_style(American)
+    if not is_american.any():
         return -np.inf
     is_call = columns["kind"].among("call")
     return np.where(is_american & is_call, columns["spot"].numbers - columns["strike"].numbers, -np.inf)
 
 
-def _later(field: str, value: Any, years: float) -> Any:
-    schedule = value if field in ("dates", "dividends") else as_steps(field, value)
-    if not years or not isinstance(schedule, Schedule):
-        return value
+def _later(field: str, schedule: Any, years: float) -> Any:
+    if not years or not isinstance(schedule, Schedule) or not (schedule.steps or field in SCHEDULES):
+        return schedule
     times = [time - years if time - years > _ROUNDING else 0.0 for time in schedule.times]
     if field == "dates":
         passed = any(old > 0 and not new for old, new in zip(schedule.times, times, strict=True))

@@ -12,7 +12,7 @@ from jumpgpu_backends import Array
 from .._base.checks import InputError
 from .._base.distinct import distinct_rows
 from .._io.keywords import as_called
-from .._io.schedules import Schedule
+from .._io.schedules import Schedule, as_steps
 
 NUMBER, EMPTY, FIRST_OBJECT = range(3)
 
@@ -99,6 +99,14 @@ class Column:
         codes[rows] = changed.codes[label]
         return Column(self.numbers, codes, changed.objects)
 
+    def in_steps(self, field: str) -> "Column":
+        return replace(self, objects=tuple(as_steps(field, value) for value in self.objects))
+
+    def compact(self) -> "Column":
+        """Without the objects that no row holds. Every row must hold one."""
+        used, codes = np.unique(self.codes, return_inverse=True)
+        return Column(self.numbers, codes + FIRST_OBJECT, tuple(map(self.object_of, used)))
+
     def last_times(self) -> Array:
         """The end of each row's list of dates, or NaN."""
         ends = [max(x.times, default=np.nan) if isinstance(x, Schedule) else np.nan for x in self.objects]
@@ -146,8 +154,7 @@ class Book:
 
     def level(self) -> Array:
         """Each row's spot or, if it is on a future, that future's price."""
-        spot = self.columns["spot"]
-        return (spot.filled(self.columns["forward"]) if "forward" in self.columns else spot).numbers
+        return self.columns["spot"].filled(self.columns["forward"]).numbers
 
     def take(self, rows: Array) -> "Book":
         columns = {field: column.take(rows) for field, column in self.columns.items()}

@@ -12,7 +12,9 @@ import polars as pl
 from jumpgpu_backends import Array
 
 from .._base.checks import InputError, brief
-from .._inputs.fields import Fields, arrays_of, given_fields
+from .._inputs.curve import Curve
+from .._inputs.dividends import Dividends, as_dividends
+from .._inputs.fields import Fields, arrays_of, batch_fields, given_fields
 from .._inputs.market import Market
 from .._inputs.models import Model
 from .._io import schema
@@ -62,7 +64,13 @@ def read_default(name: str, value: Any, cells: CellReader, per: float) -> Column
         value = ";".join(as_text(item, ":") or "" for item in items) + ";"
     if isinstance(value, str):
         return cells.read_flag(name, "" if value == ";" else value, per)
-    if np.ndim(value) or isinstance(value, Mapping):
+    if isinstance(value, Dividends):
+        return Column.of(_schedule_of(value))
+    if (
+        np.ndim(value)
+        or isinstance(value, Mapping)
+        or (isinstance(value, Curve) and np.ndim(value.values) > 1)
+    ):
         raise InputError(f"{name} must be one value for the whole book, or else a column of it", name)
     return Column.of(value)
 
@@ -125,7 +133,7 @@ def _values_of(what: str, record: Any, flagged: Iterable[str]) -> dict[str, Any]
         raise InputError(f"{what} must be {allowed}, got {brief(record)}", what)
     assert isinstance(record, Fields)
     arrays = arrays_of(record)
-    if any(values.size != 1 for values in arrays.values()):
+    if any(values.size != 1 for values in batch_fields(record).values()):
         raise InputError(f"{what} must have one value for each parameter; put the rest in columns", what)
     values = {name: arrays[name].item() if name in arrays else x for name, x in given_fields(record).items()}
     if what == "market":
@@ -136,5 +144,12 @@ def _values_of(what: str, record: Any, flagged: Iterable[str]) -> dict[str, Any]
     return values | ({"model": type(record)} if what == "model" else {})
 
 
-def _schedule_of(dividends: Any) -> Schedule:
-    return Schedule(tuple(time for time, _ in dividends), tuple(cash for _, cash in dividends))
+def _schedule_of(given: Any) -> Schedule:
+    dividends = as_dividends(given)
+    parts = np.broadcast_arrays(dividends.times, dividends.cash, dividends.proportional)
+    if parts[0].size != parts[0].shape[-1]:
+        raise InputError("dividends must be one schedule; give a market for each underlying", "dividends")
+    times, cash, shares = (tuple(part.ravel().tolist()) for part in parts)
+    if not times:
+        return Schedule(())
+    return Schedule(times, cash, proportions=shares if any(shares) else (), escrowed=dividends.escrowed)

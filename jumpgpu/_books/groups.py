@@ -1,7 +1,8 @@
 """Sorts a book's rows into groups that one call of `price` can take."""
 
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,15 +12,19 @@ from jumpgpu_backends import Array
 from .._base.checks import InputError
 from .._base.distinct import distinct_rows
 from .._inputs.contracts import Option
+from .._inputs.curve import Curve
+from .._inputs.dividends import Dividends
 from .._inputs.market import Market
 from .._inputs.models import Model
 from .._io import schema
 from .._io.schedules import Schedule
-from .book import EMPTY, FIRST_OBJECT, NUMBER, Book, Faults, Future, Share
+from .book import EMPTY, FIRST_OBJECT, NUMBER, Book, Column, Faults, Future, Share
 from .screening import screen_every_row, screen_linear, screen_terms
 
 _PIECE_ROWS = 1 << 17
 _PIECE_PROBLEMS = 1 << 11
+_PADDED_DATES = 64
+"""Longer schedules are priced apart, or every row would be as long."""
 
 Outcome = TypeVar("Outcome")
 
@@ -55,10 +60,10 @@ def attempt(
             if error.field in ("tol", "dtype", "threads", "compiled", "client", "device"):
                 raise
             field = error.field if error.field in book.columns else None
-            # A mask on a schedule is over its entries, and not over the rows.
-            broadcasts = field is None or book.columns[field].codes[rows[0]] < FIRST_OBJECT
-            by_row = np.shape(error.invalid) == rows.shape and broadcasts
-            invalid = error.invalid if by_row else np.ones(len(rows), bool)
+            # A mask on a schedule has its entries along the last axis.
+            is_schedule = field is not None and book.columns[field].codes[rows[0]] >= FIRST_OBJECT
+            by_row = np.ndim(error.invalid) == 1 + is_schedule and len(error.invalid) == len(rows)
+            invalid = error.invalid.reshape(len(rows), -1).any(axis=1) if by_row else np.ones(len(rows), bool)
             written = by_row or field in book.cells
             faults.add(rows[invalid], field, str(error).partition(", got ")[0] if written else str(error))
             rows = rows[~invalid]
@@ -76,7 +81,7 @@ def make(record: Any, book: Book, rows: Array) -> Any:
         elif (code := column.codes[rows[0]]) == NUMBER:
             arguments[field] = _one_if_same(column.numbers[rows])
         elif code != EMPTY:
-            arguments[field] = _argument(field, column.object_of(code))
+            arguments[field] = _argument(field, column.take(rows).compact())
     return record(**arguments)
 
 
@@ -84,24 +89,55 @@ def _one_if_same(values: Array) -> Any:
     return values[0].item() if (values == values[0]).all() else values
 
 
-def _argument(field: str, value: Any) -> Any:
+def _argument(field: str, column: Column) -> Any:
+    """Where the rows' schedules differ, each row gets its own."""
+    first, *others = column.objects
+    if others and field == "dividends":
+        times, cash, proportional = column.padded()[:, column.codes]
+        return Dividends(times=times, cash=cash, proportional=proportional, escrowed=first.escrowed)
+    if others:
+        values = np.array([each.values for each in column.objects])
+        return Curve(times=first.times, values=values[column.codes - FIRST_OBJECT])
     try:
-        return value.argument(field) if isinstance(value, Schedule) else value
+        return first.argument(field) if isinstance(first, Schedule) else first
     except InputError as error:
         raise InputError(str(error), field) from None
+
+
+def _likeness(field: str, value: Any) -> Hashable:
+    """Rows whose objects are alike in this can go in one call. What is not valid is like nothing else."""
+    if isinstance(value, Schedule) and value.steps:
+        return value.times if len(value.times) <= _PADDED_DATES else value
+    if field == "dividends" and isinstance(value, Schedule) and 0 < len(value.times) <= _PADDED_DATES:
+        is_valid = all(0 <= x < np.inf for x in value.values) and all(0 <= x < 1 for x in value.proportions)
+        # Without cash, one solve serves all strikes.
+        if is_valid and math.isfinite(sum(value.times)):
+            return value.escrowed, any(
+                x and time > 0 for time, x in zip(value.times, value.values, strict=True)
+            )
+    return value if isinstance(value, Schedule | str | bool | type) else id(value)
+
+
+def _likenesses(field: str, column: Column) -> Array:
+    """A number for each row, which is the same for those that are alike."""
+    seen: dict[Hashable, int] = {}
+    numbers = [seen.setdefault(_likeness(field, value), len(seen)) + FIRST_OBJECT for value in column.objects]
+    return np.array([NUMBER, EMPTY, *numbers], np.int32)[column.codes] if numbers else column.codes
 
 
 def groups(book: Book, faults: Faults, in_pieces: bool = True) -> Iterator[Group]:
     """Every row with an option is in one group, or has a fault. Pieces keep the rows of a problem together."""
     screen_every_row(book, faults)
+    book = replace(book, columns={field: column.in_steps(field) for field, column in book.columns.items()})
+    likenesses = {field: _likenesses(field, column) for field, column in book.columns.items()}
     styles, models = book.columns["style"], book.columns["model"]
     for rows in _split(
-        book, np.flatnonzero(~faults.found & ~book.of_style(Share, Future)), ["style", "model"]
+        likenesses, np.flatnonzero(~faults.found & ~book.of_style(Share, Future)), ["style", "model"]
     ):
         style, model = styles.object_of(styles.codes[rows[0]]), models.object_of(models.codes[rows[0]])
         screen_terms(book, rows, style, model, faults)
         fields = [name for cls in (style, Market, model) for name in schema.fields_of(cls) if name != "kind"]
-        for alike in _split(book, rows[~faults.found[rows]], fields):
+        for alike in _split(likenesses, rows[~faults.found[rows]], fields):
             for piece, problems in _pieces(book, alike, fields, in_pieces):
                 yield Group(book, piece, style, model, problems)
 
@@ -111,7 +147,8 @@ def linear_groups(book: Book, faults: Faults, style: type) -> list[Array]:
     if not len(rows := np.flatnonzero(~faults.found & book.of_style(style))):
         return []
     screen_linear(book, rows, style, faults)
-    return _split(book, rows[~faults.found[rows]], list(schema.fields_of(Market)) if style is Future else [])
+    codes = {field: book.columns[field].codes for field in schema.fields_of(Market) if style is Future}
+    return _split(codes, rows[~faults.found[rows]], list(codes))
 
 
 def _varying(columns: Iterable[Array]) -> list[Array]:
@@ -123,10 +160,10 @@ def _by_label(rows: Array, labels: Array) -> list[Array]:
     return np.split(rows[order], np.flatnonzero(np.diff(labels[order])) + 1)
 
 
-def _split(book: Book, rows: Array, fields: list[str]) -> list[Array]:
+def _split(keys: dict[str, Array], rows: Array, fields: list[str]) -> list[Array]:
     if not len(rows):
         return []
-    codes = _varying(book.columns[field].codes[rows] for field in fields)
+    codes = _varying(keys[field][rows] for field in fields)
     return _by_label(rows, distinct_rows(codes)[1]) if codes else [rows]
 
 
@@ -139,7 +176,7 @@ def _pieces(book: Book, rows: Array, fields: list[str], cut: bool) -> Iterator[t
     ]
     columns = _varying(book.columns[field].numbers[rows] for field in keys)
     columns += _varying(
-        book.columns[field].codes[rows] for field in ("kind", "dividends") if field in book.columns
+        book.columns[field].codes[rows] for field in (*fields, "kind") if field in book.columns
     )
     first, labels = distinct_rows(columns) if columns else ([0], np.zeros(len(rows), np.intp))
     del columns

@@ -26,7 +26,7 @@ from .sides import net_quantity, with_sides
 from .table_reader import TableReader
 
 _SAMPLED_ROWS = 1000
-_EMPTY = Column.of(None)
+_EMPTY, _ZERO = Column.of(None), Column.of(0.0)
 
 
 def sampled(count: int) -> Array:
@@ -70,6 +70,7 @@ class BookReader:
         self._assumed: dict[str, str] = {}
         self._notes: dict[str, str] = {}
         self._names: set[str] = set()
+        self._has_forwards = False
         header.note_near_misses(self._layout.free_columns(), {*self.sources, *supplied, *named})
         self._check_complete(in_file, sample.columns)
 
@@ -283,13 +284,35 @@ class BookReader:
         columns, is_share = book.columns, book.of_style(Share)
         if book.underlying is not None and (is_share & (columns["spot"].codes == EMPTY)).any():
             columns["spot"] = spots_shared(columns["spot"], book.underlying, is_share)
-        options = ~book.of_style(Share)
+        on_a_future = self._settle_forwards(book, held) & ~is_share
         if "rate" not in book.cells:
-            self._assume(book, "rate", Column.of(0.0), "0", options)
+            self._assume(book, "rate", _ZERO, "0", ~is_share)
         self._assume(
-            book, "dividend_yield", Column.of(0.0), "0", options & (columns["dividends"].codes == EMPTY)
+            book,
+            "dividend_yield",
+            _ZERO,
+            "0",
+            ~is_share & ~on_a_future & (columns["dividends"].codes == EMPTY),
         )
-        columns["dividend_yield"] = columns["dividend_yield"].filled(Column.of(0.0))
+        columns["dividend_yield"] = columns["dividend_yield"].filled(_ZERO).put(on_a_future, _EMPTY)
+        columns["dividends"] = columns["dividends"].put(on_a_future, _EMPTY)
+
+    def _settle_forwards(self, book: Book, held: Instruments) -> Array:
+        """Leave each row a spot or a futures price, and give a mask of the latter."""
+        spot, forward = book.columns["spot"], book.columns["forward"]
+        chosen = (spot.codes == EMPTY) & (forward.codes != EMPTY)
+        for each in (each for each in self._overrides if "forward" in each.columns):
+            place = each.rows_of(book.underlying, len(book))
+            has_spot = "spot" in each.columns and each.columns["spot"].codes[place] != EMPTY
+            chosen |= (each.columns["forward"].codes[place] != EMPTY) & ~np.asarray(has_spot)
+        if not chosen.any() and not self._has_forwards:
+            self._read.discard("forward")
+            self._used.discard("forward")
+        self._has_forwards |= chosen.any()
+        on_a_future = chosen | (held.on_a_future & (spot.codes != EMPTY))
+        book.columns["forward"] = forward.put(~chosen, _EMPTY).put(on_a_future & ~chosen, spot)
+        book.columns["spot"] = spot.put(on_a_future, _EMPTY)
+        return on_a_future
 
     def _complete_position(self, book: Book, rows: Rows, held: Instruments) -> None:
         columns = book.columns

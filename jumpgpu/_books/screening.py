@@ -49,6 +49,8 @@ def _screen_record(book: Book, rows: Array, record: type[Fields], faults: Faults
             faults.add(absent, "model", f"{record.__name__} must come from a model file or object")
         # Under a column of rates, an empty cell is an omission and not a rate of zero.
         _screen(book, rows, field, faults, needed=default is MISSING or field == "rate")
+    if record is Market:
+        _screen(book, rows[book.columns["forward"].codes[rows] == EMPTY], "spot", faults, needed=True)
 
 
 def screen_terms(book: Book, rows: Array, style: type[Option], model: type[Model], faults: Faults) -> None:

@@ -13,7 +13,6 @@ import polars as pl
 from jumpgpu_backends import Array
 
 from .._base.checks import InputError, Range, to_numbers
-from .._inputs.curve import Curve
 from .._inputs.fields import ranges_of
 from .._io import schema
 from .._io.dates import DAYS_A_YEAR
@@ -45,17 +44,6 @@ def unshocked(how: str) -> float:
     return 1.0 if how == "scale" else 0.0
 
 
-def as_steps(field: str, value: Any) -> Schedule | None:
-    """A curve's own steps, or None for what is no curve."""
-    if isinstance(value, Schedule) and value.steps:
-        return value
-    try:
-        curve = value.argument(field) if isinstance(value, Schedule) else value
-    except InputError:
-        return None
-    return Schedule(tuple(curve.times), tuple(curve.values), steps=True) if isinstance(curve, Curve) else None
-
-
 @dataclass(frozen=True)
 class Shock:
     field: str
@@ -78,8 +66,7 @@ class Shock:
         for field in columns.keys() & _MOVED.get(self.field, [self.field]):
             column = replace(columns[field], numbers=self._apply(columns[field].numbers, sizes))
             # Scaling or shifting a curve's forward rates does the same to its zero rates.
-            column = replace(column, objects=tuple(as_steps(field, x) or x for x in column.objects))
-            columns[field] = column.with_objects(partial(self._shocked_object, field), sizes)
+            columns[field] = column.in_steps(field).with_objects(partial(self._shocked_object, field), sizes)
         if self.field == "vol" and "v0" in columns:
             # Variance Gamma has a theta too, which is no variance.
             has_variance = columns["model"].holds(

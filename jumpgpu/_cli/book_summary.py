@@ -86,7 +86,9 @@ class BookSummary:
             # The table will come in parts anyway.
             needed |= {"underlying", "quantity", "value"}
         spare = [name for name in columns if roles[name] not in needed]
-        first = [name for role in _BY_USE for name in spare if roles[name] == role]
+        # A symbol shows its underlying.
+        by_use = _BY_USE["symbol" in contract :]
+        first = [name for role in by_use for name in spare if roles[name] == role]
         # Some of a model's parameters, or of the Greeks, without the rest would mislead.
         parameters = [name for name in spare if name not in self._results and _is_parameter(roles[name])]
         positions = [name for name in spare if roles[name].startswith("position_")]

@@ -28,7 +28,7 @@ _HELP = {
     "spot": "The underlying's price.",
     "rate": "Continuously compounded: 0.05, 5%, or zero rates by time, '0.5:4% 2:4.5%'. 0 if not given.",
     "dividend_yield": "Written as --rate is. 0 if not given.",
-    "dividends": "Cash dividends as time:amount, '0.25:1.5 2027-09-15:1.5'.",
+    "dividends": "As time:cash or time:percent of the spot, '0.25:1.5 2027-09-15:2%'.",
     "date": "The valuation date, for times given as dates (ACT/365 Fixed).",
     "quantity": "Contracts held, negative if short.",
     "multiplier": "Units in a contract. If not given, 1; or 100 for a symbol.",

@@ -56,6 +56,8 @@ class Fields:
 
     _axes: ClassVar[dict[str, tuple[str, ...]]] = {}
     """The names of the axes of each field that was given as an xarray."""
+    _indexes: ClassVar[tuple[Any, ...]] = ()
+    """Of the fields that were given as pandas Series."""
     _optional: ClassVar[tuple[str, ...]] = ()
     """The numeric fields that may be None."""
     _other_names: ClassVar[dict[str, str]] = {}
@@ -82,6 +84,8 @@ class Fields:
                     fields["_like"] = value
                 if isinstance(axes := getattr(value, "dims", None), tuple):
                     fields["_axes"] = self._axes | {name: axes}
+                if hasattr(value, "iloc") and value.ndim == 1:
+                    fields["_indexes"] = (*self._indexes, value.index)
                 fields[name] = to_numbers(name, value, allowed)
         if sum(type(value) in (np.ndarray, Curve, Dividends) for value in fields.values()) > 1:
             batch_shape(self)
@@ -150,6 +154,10 @@ def given_fields(record: Fields) -> dict[str, Any]:
 def arrays_of(record: Fields) -> dict[str, Array]:
     """The fields that broadcast. A contract's "kind" is true for a call."""
     return record._arrays()
+
+
+def indexes_of(record: Fields) -> tuple[Any, ...]:
+    return record._indexes
 
 
 def map_fields(record: Record, change: Callable[[Array], Array]) -> Record:

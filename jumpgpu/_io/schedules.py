@@ -1,5 +1,6 @@
 """Cells that hold times: an expiry, a list of dates, dividends, a curve."""
 
+import contextlib
 import datetime as dt
 import re
 from collections.abc import Iterable
@@ -9,6 +10,7 @@ from zoneinfo import ZoneInfo
 
 from .._base.checks import InputError
 from .._inputs.curve import Curve
+from .._inputs.dividends import Dividends
 from .dates import DAYS_A_YEAR, DateReader, years_between
 from .symbols import CLOSE, OPEN
 
@@ -19,7 +21,7 @@ PIECEWISE = ("sigma", "intensity")
 
 _TENOR = re.compile(r"(\d+(?:[.,]\d+)?)\s*(d|days?|w|weeks?|m|mo|months?|y|yrs?|years?)")
 _TENORS_A_YEAR = {"d": DAYS_A_YEAR, "w": DAYS_A_YEAR / 7, "m": 12, "y": 1}
-_DISCOUNT_MARK = re.compile(r"^df\b[\s:]*", re.IGNORECASE)
+_MARK = re.compile(r"^(df|escrowed)\b[\s:]*", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -81,11 +83,15 @@ class Schedule:
     """Whether they are a `Curve`'s own, and not zero rates."""
     proportions: tuple[float, ...] = ()
     """Of dividends: the share of the spot that each pays, beside its cash."""
+    escrowed: bool = False
 
     def argument(self, field: str) -> Any:
         """What the field's class takes. Dates and dividends up to today are left out."""
         if field == "dates":
             return [time for time in self.times if time > 0]
+        if field == "dividends" and (self.proportions or self.escrowed):
+            shares = self.proportions or 0
+            return Dividends(times=self.times, cash=self.values, proportional=shares, escrowed=self.escrowed)
         if field == "dividends":
             return [(time, amount) for time, amount in zip(self.times, self.values, strict=True) if time > 0]
         if self.steps or field in PIECEWISE:
@@ -94,6 +100,17 @@ class Schedule:
         # A curve often starts with a point for today, which says nothing.
         start = int(len(self.times) > 1 and self.times[0] == 0)
         return make(self.times[start:], self.values[start:])
+
+
+def as_steps(field: str, value: Any) -> Any:
+    """A curve as a schedule of its own steps. Anything else, or a curve that is not valid, stays as it is."""
+    if field not in CURVES + PIECEWISE or (isinstance(value, Schedule) and value.steps):
+        return value
+    try:
+        curve = value.argument(field) if isinstance(value, Schedule) else value
+    except InputError:
+        return value
+    return Schedule(curve.times, curve.values, steps=True) if isinstance(curve, Curve) else value
 
 
 def read_schedules(
@@ -109,25 +126,31 @@ def read_schedules(
             raise ValueError
         return time
 
+    def schedule_of(mark: str, listed: list[tuple[str, str]]) -> Schedule:
+        times = tuple(time_of(time) for time, _ in listed)
+        if mark and field not in {"df": CURVES, "escrowed": ("dividends",)}[mark]:
+            raise ValueError
+        if field == "dates":
+            return Schedule(times)
+        values = tuple(number_in_list(x, 1 if mark == "df" else per) for _, x in listed)
+        if field != "dividends":
+            return Schedule(times, values, discounts=bool(mark))
+        shares = tuple(x if text.endswith("%") else 0.0 for x, (_, text) in zip(values, listed, strict=True))
+        cash = tuple(x - share for x, share in zip(values, shares, strict=True))
+        return Schedule(times, cash, proportions=shares if any(shares) else (), escrowed=bool(mark))
+
     schedules = {}
     for text, listed in entries.items():
-        discounts = field in CURVES and bool(_DISCOUNT_MARK.match(text.strip()))
-        try:
-            values = (
-                ()
-                if field == "dates"
-                else tuple(number_in_list(x, 1 if discounts else per) for _, x in listed)
-            )
+        with contextlib.suppress(ValueError):
             if listed:
-                schedules[text] = Schedule(tuple(time_of(time) for time, _ in listed), values, discounts)
-        except ValueError:
-            continue
+                mark = _MARK.match(text.strip())
+                schedules[text] = schedule_of(mark[1].lower() if mark else "", listed)
     return schedules
 
 
 def entries_of(text: str, paired: bool) -> list[tuple[str, str]]:
     """The time and the value of each item in a list, as text. If not `paired`, items are times alone."""
-    text = re.sub(r"\s*:\s*", ":", _DISCOUNT_MARK.sub("", text.strip().strip("[]()")))
+    text = re.sub(r"\s*:\s*", ":", _MARK.sub("", text.strip().strip("[]()")))
     text = re.sub(r"\s+%", "%", text)
     if re.fullmatch(r"[1-9]\d*,\d+", text):
         return []  # One time with a decimal comma, or two times?

@@ -24,11 +24,7 @@ def flag_of(field: str) -> str:
 def fields_of(record: type[Fields]) -> dict[str, Any]:
     """Each field's default, or `dataclasses.MISSING`."""
     fields = dataclasses.fields(record)  # type: ignore[arg-type]
-    defaults = {field.name: field.default for field in fields if field.init}
-    if record is Market:  # A table always gives a spot.
-        del defaults["forward"]
-        defaults["spot"] = dataclasses.MISSING
-    return defaults
+    return {field.name: field.default for field in fields if field.init}
 
 
 def _exported(base: type[Fields]) -> list[Any]:

@@ -47,6 +47,7 @@ def _with_warnings(quiet: Callable[Arguments, Result]) -> Callable[Arguments, Re
     def warning(*args: Arguments.args, **settings: Arguments.kwargs) -> Result:
         warn_of_units(*args, *settings.values())
         result = quiet(*args, **settings)
+        vars(result)["_arguments"] = (*args, *map(settings.get, ("option", "model", "market")))
         warn_of_misses(result._codes, cast(float, settings.get("tol", DEFAULT_TOL)))
         return result
 

@@ -1,5 +1,6 @@
 """Prices, with an error estimate and a status for each."""
 
+import difflib
 import warnings
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,7 +10,8 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._base.checks import to_host
+from .._base.checks import InputError, to_host
+from .._inputs.fields import Fields, arrays_of, indexes_of
 from .._problem.status import NOT_ESTIMATED, OK, STATUSES, Status
 
 if TYPE_CHECKING:
@@ -43,20 +45,58 @@ class Result:
         greeks = self.__dict__.get("greeks", {})
         if name in greeks:
             return greeks[name]
+        if name.startswith("_"):
+            raise AttributeError(name)
+        known = ["price", "error", "ok", "status", "greeks", "device", "to_frame", *greeks]
+        if close := difflib.get_close_matches(name.lower(), known, 1, 0.85):
+            raise AttributeError(f"the result has no {name!r}; did you mean {close[0]!r}?")
         raise AttributeError(
-            f"the result has no {name!r}; a Greek must be asked for, as in greeks=({name!r},)"
+            f"the result has no {name!r}, but {', '.join(known)}; a Greek must be asked for, as in greeks=({name!r},)"
         )
 
-    def to_frame(self) -> "pandas.DataFrame":
-        """A pandas table with a row for each price, indexed by its position in the batch."""
+    def __getstate__(self) -> dict[str, Any]:
+        """A contract may hold a function, which cannot be pickled."""
+        return vars(self) | {"_given": self._given, "_arguments": ()}
+
+    @cached_property
+    def _given(self) -> tuple[dict[str, Array], list[Any]]:
+        """The inputs that broadcast, and the index of each that was a pandas Series."""
+        records = [each for each in self.__dict__.get("_arguments", ()) if isinstance(each, Fields)]
+        fields = {name: getattr(record, name) for record in records for name in arrays_of(record)}
+        return fields, [index for record in records for index in indexes_of(record)]
+
+    def to_frame(self, *, inputs: bool = False, index: Any = None) -> "pandas.DataFrame":
+        """A pandas table with a row for each price, indexed by its position in the batch.
+
+        Args:
+            inputs: Put the kind and the numeric inputs first and, if some were pandas Series, take their index.
+                A Greek that is named as a parameter then gets the suffix "_result".
+            index: Labels for the last axis of the batch, such as the index of the frame that was priced.
+        """
         try:
             import pandas
         except ImportError:
             raise ImportError("to_frame needs pandas: pip install 'jumpgpu[pandas]'") from None
-        shape = np.shape(self._codes)
+        shape, (fields, indexes) = np.shape(self._codes), self._given if inputs else ({}, [])
+        columns = {name: np.broadcast_to(to_host(values), shape).ravel() for name, values in fields.items()}
+        columns |= {
+            name + "_result" * (name in fields): np.ravel(x) for name, x in host_columns(self).items()
+        }
         status = pandas.Categorical.from_codes(np.ravel(self._codes), [status.value for status in Status])
-        columns = {name: np.ravel(values) for name, values in host_columns(self).items()}
-        index = pandas.MultiIndex.from_product([range(n) for n in shape]) if len(shape) > 1 else None
+        if index is None and (indexes := [each for each in indexes if len(each) == shape[-1]]):
+            if not all(indexes[0].equals(other) for other in indexes):
+                raise InputError(
+                    "the inputs had different indexes, and were taken by position; give index=", "index"
+                )
+            index = indexes[0]
+        if index is not None and len(index) != (shape or (1,))[-1]:
+            raise InputError(
+                f"index must be as long as the last axis of {shape}, got {len(index)} labels", "index"
+            )
+        if len(shape) > 1:
+            index = pandas.MultiIndex.from_product(
+                [*map(range, shape[:-1]), range(shape[-1]) if index is None else index]
+            )
         return pandas.DataFrame(columns | {"status": status}, index=index)
 
     def __repr__(self) -> str:

@@ -10,6 +10,7 @@ from scipy.stats import norm
 
 import jumpgpu as jg
 from closed_form import black_scholes
+from jumpgpu._books import valuation
 
 pytestmark = pytest.mark.filterwarnings("ignore::jumpgpu._io.rows.ReadingNote")
 
@@ -101,3 +102,42 @@ def test_dividends_may_be_dated(dividends):
     terms = {"style": "e", "kind": "call", "expiry": 1, "spot": 100, "model": "bs", "sigma": 0.05}
     priced = jg.price_book(pl.DataFrame({"strike": [50]}), dividends=dividends, date="2027-01-01", **terms)
     assert priced["price"][0] == pytest.approx(48, abs=1e-3)
+
+
+def test_names_with_their_own_dividends_and_curves_go_in_one_call(monkeypatch):
+    schedules = [[(0.3, 1.0)], [(0.1, 2.0), (0.6, 2.0)], jg.Dividends(times=0.5, cash=3, proportional=0.1)]
+    markets = {
+        f"N{i}": jg.Market(
+            spot=100 + i, rate=jg.Curve(times=[0.5, 1], values=[0, 0.02 * i]), dividends=dividends
+        )
+        for i, dividends in enumerate(schedules)
+    }
+    calls, price = [], valuation.price_quietly
+    monkeypatch.setattr(valuation, "price_quietly", lambda *x, **y: calls.append(x) or price(*x, **y))
+    book = pl.DataFrame({"underlying": ["N2", "N0", "N1", "N0"], "strike": [30, 30, 30, 40]})
+    priced = jg.price_book(book, style="e", kind="call", expiry=1, model="bs", sigma=0.1, market=markets)
+    assert len(calls) == 1
+    # So deep in the money, a call is the share less its dividends and the strike.
+    expected = [0.9 * 102 - 3 - 30 * np.exp(-0.02), 69, 99 - 2 * np.exp(-0.002) - 30 * np.exp(-0.01), 59]
+    np.testing.assert_allclose(priced["price"], expected, atol=5e-4)
+
+
+def test_a_bad_schedule_spoils_no_row_that_shares_its_call():
+    rows = [("6m:20% 1y:20%", "6m:10%"), ("6m:-1% 1y:20%", "6m:10%"), ("6m:20% 1y:20%", "6m:120%")]
+    book = pl.DataFrame([*rows, ("6m:30% 1y:30%", "escrowed 6m:10")], ["sigma", "dividends"], orient="row")
+    with pytest.warns(jg.ToleranceWarning, match="2 of 4"):
+        priced = jg.price_book(book, style="e", kind="call", strike=100, expiry=1, model="bs", spot=100)
+    first, last = (black_scholes("call", 100, 1, 90, sigma) for sigma in (0.2, 0.3))
+    np.testing.assert_allclose(priced["price"].to_numpy(), [first, np.nan, np.nan, last], atol=1e-3)
+
+
+def test_options_on_futures(cli, saved):
+    rows = ("FOP,C,100,,1", "OPT,C,,100,1", "OPT,C,100,999,1", "FUT,,,104,1")
+    words = "price --style e --strike 100 --expiry 1 --rate 5% --dividend-yield 1% --model bs --sigma 0.2"
+    run = cli(words, saved("class,kind,spot,forward,qty", *rows))
+    black, on_spot = (black_scholes("call", 100, 1, 100, 0.2, 0.05, carry) for carry in (0.05, 0.01))
+    np.testing.assert_allclose(run.numbers(), [black, black, on_spot, 104], atol=1e-3)
+    terms = {"style": "e", "kind": "call", "expiry": 1, "model": "bs", "sigma": 0.2, "scale": {"spot": 2}}
+    book = pl.DataFrame({"strike": [100], "spot": 1})
+    table = jg.scenario_ladder(book, market=jg.Market(forward=50, rate=0.05), **terms)
+    assert table["value"][0] == pytest.approx(black, abs=1e-3)
