@@ -136,8 +136,9 @@ def _copy(backend: Backend, batch: int) -> samples.Job:
 
 
 def _march(backend: Backend, batch: int) -> samples.Job:
-    method = backend.coupling_method((NODES - 1) // STRIDE + 1)
-    return samples.march(backend, samples.steps(backend, batch, NODES, ROWS, Contact.LOW_END, STRIDE, method))
+    coarse = (NODES - 1) // STRIDE + 1
+    method, rows = backend.coupling_method(coarse, coarse), "N".ljust(ROWS, "S")
+    return samples.march(backend, samples.steps(backend, batch, NODES, rows, Contact.LOW_END, STRIDE, method))
 
 
 def _factored_march(backend: Backend, batch: int) -> samples.Job:

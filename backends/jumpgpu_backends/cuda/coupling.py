@@ -14,14 +14,13 @@ class KernelCoupling:
     """For grid functions of `size` (batch, lines, nodes). With no coupling, the stride is 0."""
 
     def __init__(self, backend: "KernelBackend", coupling: Coupling | None, sources: int, *size: int) -> None:
-        self.backend, (batch, lines, nodes) = backend, size
+        self.backend, (batch, lines, _) = backend, size
         self.weights = self.sources = self.padded = self._sums = backend.empty(0, 0)
         self.by_fft = False
         self.stride = self.direct_nodes = 0
         if not coupling:
             return
-        self.stride = int(coupling.stride)
-        coarse = (nodes - 1) // self.stride + 1
+        coarse = coupling.sources.shape[2]
         self.sources = backend.contiguous(coupling.sources, sources, batch, coarse)
         self.weights = backend.contiguous(coupling.weights, batch, 2 * coarse - 1)
         if coupling.method == "matmul" and coarse <= MAX_SEGMENT:

@@ -47,9 +47,9 @@ def _jobs(backend: Backend) -> Iterator[tuple[str, samples.Job]]:
     yield "projected solve", samples.tridiagonal(backend, 2, 300, projected=True)
     yield "convolution", samples.toeplitz(backend, 2, 50, "fft")
     for name, steps in (
-        ("step", samples.steps(backend, 2, 65, 2, Contact.NONE, 1, "fft")),
-        ("projected step", samples.steps(backend, 2, 257, 3, Contact.LOW_END, 8, "matmul")),
-        ("two-sided step", samples.steps(backend, 2, 40, 2, Contact.INTERVAL)),
+        ("step", samples.steps(backend, 2, 65, "NS", Contact.NONE, 1, "fft")),
+        ("projected step", samples.steps(backend, 2, 257, "NDN", Contact.LOW_END, 8, "matmul")),
+        ("two-sided step", samples.steps(backend, 2, 40, "NS", Contact.INTERVAL)),
     ):
         yield name, samples.march(backend, steps)
     yield "projected factored step", samples.factored_march(backend, 2, 300, 2, Contact.LOW_END)
