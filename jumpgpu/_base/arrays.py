@@ -1,5 +1,6 @@
 """The types of host arrays, and formulas that work on any device."""
 
+from importlib import import_module
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -21,6 +22,15 @@ def namespace(array: Array) -> Any:
     import array_api_compat
 
     return array_api_compat.array_namespace(array)
+
+
+def special(name: str, x: Array) -> Array:
+    """A function of `scipy.special`, which the Array API lacks."""
+    xp = namespace(x)
+    if xp.__name__.endswith("cupy"):
+        return getattr(import_module("cupyx.scipy.special"), name)(x)
+    function = getattr(import_module("scipy.special"), name)
+    return function(x) if xp is np else xp.asarray(function(np.from_dlpack(x, device="cpu")), device=x.device)
 
 
 def log1p(w: Array) -> Array:

@@ -11,8 +11,10 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from .core import EPSILON, ERROR, ROUNDING, Core
-from .points import Laws, Points
+from .._base.arrays import Floats, Ints
+from .._base.lone import at, compact
+from .._problem.batch import Batch, Values, put_rows
+from .core import EPSILON, Core, in_tiles
 
 _HIGHEST = 2.0**40
 """The frequency at which the taper ends for a point at the very peak of the law, y = 0."""
@@ -23,61 +25,72 @@ _MARGIN = 4.0
 """At the peak the integral converges like a small power, so its tail is several times the last octave."""
 
 
-def tapered(batch: Points, core: Core, cut: Array, tol: Array) -> Array:
-    """The core's table, refined at the points that need it."""
-    problems = batch.problems
+def tapered(batch: Batch, core: Core, cut: Floats, tol: Floats) -> Values:
     far = np.minimum(cut, _HIGHEST)
-    drift = problems.law.log_moment(0.5 + 1j * far, problems.expiry).imag / far
-    drift = np.where(np.isfinite(drift), drift, 0)
+    drift = batch.problems.law.log_moment(0.5 + 1j * far, compact(batch.problems.expiry)).imag / far
     radians = 7 * max(-math.log(tol.min()), 8) + 10 * bool(core.derivatives)
-
-    table = np.empty((len(batch.problem), core.columns))
-    points = np.arange(len(batch.problem))
-    for level in range(_LEVELS):
-        members, problem = np.unique(batch.problem[points], return_inverse=True)
-        part = Points(problems.take(members), problem, batch.log_moneyness[points])
-        found = _level(part, core, drift[members], radians * 2**level)
-        better = found[:, ERROR] < table[points, ERROR] if level else slice(None)
-        table[points[better]] = found[better]
-        unmet = found[:, ERROR] > np.maximum(tol[members][problem] / 2, _MARGIN * found[:, ROUNDING])
-        # More nodes do not take the taper past the highest frequency.
-        at_peak = np.abs(part.log_moneyness + drift[members][problem]) * _HIGHEST < radians
-        if not len(points := points[unmet & ~(at_peak & (level >= 2))]):
-            break
-    return table
+    return _refined(batch, core, np.where(np.isfinite(drift), drift, 0), tol, radians, 0)
 
 
-def _level(batch: Points, core: Core, drift: Array, radians: float) -> Array:
-    """The sum with the taper at `radians` of oscillation."""
-    backend, xp = core.backend, core.backend.xp
-    offset = batch.log_moneyness + drift[batch.problem]
-    rate = np.fmax(np.abs(offset) / radians, _TAPER_END / _HIGHEST)
+def _refined(batch: Batch, core: Core, drift: Floats, tol: Floats, radians: float, level: int) -> Values:
+    """The sums at this level or, at the points that need it, at a finer one."""
+    backend, xp, k = batch.backend, batch.backend.xp, batch.log_moneyness
+    found = _sums(batch, core, drift, radians * 2**level)
+    unmet = found["error"] - found["rounding"] > xp.maximum(
+        _MARGIN * found["rounding"], batch.by_row(tol / 2)
+    )
+    if level >= 2:  # More nodes do not take the taper past the highest frequency.
+        unmet = unmet & (xp.abs(k + batch.by_row(drift)) * _HIGHEST >= radians)
+    places = xp.cumulative_sum(xp.astype(unmet, xp.int64), axis=1)
+    counts = backend.download(places[:, -1])
+    if level + 1 == _LEVELS or not counts.any():
+        return found
+
+    first_the_unmet = xp.argsort(xp.astype(~unmet, xp.int8), axis=1, stable=True)[:, : int(counts.max())]
+    part, rows = batch.changed(log_moneyness=xp.take_along_axis(k, first_the_unmet, axis=1)).take(
+        np.flatnonzero(counts)
+    )
+    finer, index = _refined(part, core, drift[rows], tol[rows], radians, level + 1), backend.exact(rows)
+    places = xp.maximum(xp.take(places, index, axis=0) - 1, 0)
+    new = {name: xp.take_along_axis(layer, places, axis=1) for name, layer in finer.items()}
+    old = {name: xp.take(layer, index, axis=0) for name, layer in found.items()}
+    better = xp.take(unmet, index, axis=0) & (new["error"] < old["error"])
+    return put_rows(found, rows, {name: xp.where(better, new[name], old[name]) for name in old}, backend)
+
+
+def _sums(batch: Batch, core: Core, drifts: Floats, radians: float) -> Values:
+    """With the taper at `radians` of oscillation."""
+    backend, xp, layers = batch.backend, batch.backend.xp, range(len(core.layers))
+
+    def fading_rate(y: Array) -> Array:
+        return xp.where(
+            xp.abs(y) > radians * _TAPER_END / _HIGHEST, xp.abs(y) / radians, _TAPER_END / _HIGHEST
+        )
+
+    slowest = float(xp.min(fading_rate(batch.log_moneyness + batch.by_row(drifts))))
     step = 2 * np.pi / (_TAPER_END * radians + 40)
-    s = step * np.arange(math.asinh(2 * _TAPER_END / rate.min()) / step + 1)
-    nodes, weights = np.sinh(s) / 2, step * np.cosh(s) / 2
-    weights[0] /= 2
-    u, signs = backend.upload(nodes), backend.upload(1.0 - 2 * (np.arange(len(s)) % 2))
+    s = step * np.arange(math.asinh(2 * _TAPER_END / slowest) / step + 1)
+    nodes, weights = backend.exact(np.sinh(s)[None] / 2), backend.exact(step * np.cosh(s) / np.where(s, 2, 4))
+    u, signs = backend.cast(nodes), backend.upload(1.0 - 2 * (np.arange(len(s)) % 2))
 
-    def work(problems: Laws, problem: Array, points: Array) -> Array:
-        k, y = batch.log_moneyness[points], offset[points]
-        terms = core.terms(problems, nodes[None], weights, drift[problem][:, None])
-        price = terms[:, 0, :]
-
-        progress = xp.minimum(backend.upload(rate[points])[..., None] * u, _TAPER_END)
-        wave = xp.exp(1j * (backend.upload(y / rate[points])[..., None] * progress))
+    def work(part: Batch, rows: Ints) -> Values:
+        k, drift = part.log_moneyness, part.by_row(at(drifts, rows))
+        y, terms = k + drift, core.terms(part, nodes, weights, drift)
+        rate, moduli = fading_rate(y), xp.abs(terms)
+        progress = xp.minimum(backend.cast(rate)[..., None] * u, _TAPER_END)
+        wave = xp.exp(1j * (backend.cast(y / rate)[..., None] * progress))
         fading = -xp.square(xp.square(xp.square(progress)))
         # The floor keeps subnormal numbers, which are slow, out of the products.
-        taper, nearer = xp.exp(fading), xp.exp(xp.maximum(256 * fading, -50.0))
-        sums = backend.download((wave * taper) @ terms.mT)
-        checks = backend.download((wave * nearer) @ xp.stack([price, price * signs], axis=2))
-        sizes = backend.download(taper @ xp.stack([xp.abs(price), xp.abs(price) * u], axis=2))
+        taper, nearer = xp.exp(fading), wave * xp.exp(xp.maximum(256 * fading, -50.0))
+        sums, root = (wave * taper) @ terms.mT, xp.exp(0.5 * k)[..., None]
 
-        table = np.empty((*k.shape, core.columns))
-        table[..., :ERROR] = sums.real
         # The modulus of the last octave, unlike its real part, is never small by chance.
-        table[..., ERROR] = _MARGIN * np.abs(sums[..., 0] - checks[..., 0]) + np.abs(checks[..., 1].real)
-        slip = backend.epsilon * np.abs(y) + EPSILON * (np.abs(k) + np.abs(y - k) + 1 / radians)
-        table[..., ROUNDING] = 4 * backend.epsilon * sizes[..., 0] + slip * sizes[..., 1]
-        return table * np.exp(0.5 * k)[..., None]
+        error = _MARGIN * xp.abs(sums - nearer @ terms.mT) + xp.abs(xp.real(nearer @ (terms * signs).mT))
+        slip = backend.epsilon * xp.abs(y) + EPSILON * (xp.abs(k) + xp.abs(drift) + 1 / radians)
+        rounding = 4 * backend.epsilon * (taper @ moduli.mT) + slip[..., None] * (taper @ (moduli * u).mT)
+        values, errors = root * xp.real(sums), root * (error + rounding)
+        return core.named(
+            [values[..., i] for i in layers], [errors[..., i] for i in layers], (root * rounding)[..., 0]
+        )
 
-    return core.by_rows(batch, 16 * len(s) * (12 + 2 * core.columns), 96 * len(s), work)
+    return in_tiles(batch, 16 * len(s) * (16 + 3 * len(layers)), 112 * len(s), work)

@@ -5,83 +5,84 @@ its payoff, so the images j != 0 are geometric series, and are taken off exactly
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._base.lone import at, column
-from .core import EPSILON, ERROR, ROUNDING, Core
-from .points import Laws, Points
-from .ranges import Ranges
+from .._base.arrays import Floats, Ints
+from .._base.lone import at
+from .._problem.batch import Batch, Values
+from .core import EPSILON, IN_SPOT, Core, in_tiles
 
 _WASTE = 4096
-"""How many needless terms cost as much as one more bucket."""
+"""How many needless terms cost as much as one more bucket, on a CPU."""
 
 
-def trapezoid(batch: Points, core: Core, ranges: Ranges, terms: Array) -> Array:
-    """The core's table, from at least `terms` terms for each problem."""
-    if terms.size == 1:
-        return _bucket(batch, core, ranges, int(terms.item()))
+def trapezoid(batch: Batch, core: Core, step: Floats, terms: Floats) -> Values:
+    """From at least `terms` terms for each problem. The errors are only those of rounding."""
+    if len(batch) == 1:
+        return _bucket(batch, core, step, int(terms.item()))
     most = terms.max()
-    if len(terms) * most - terms.sum() <= _WASTE:
-        return _bucket(batch, core, ranges, int(most))
-    table = np.empty((len(batch.problem), core.columns))
+    if len(terms) * most - terms.sum() <= _WASTE * batch.backend.runs_apart:
+        return _bucket(batch, core, step, int(most))
     sizes = np.ceil(np.log(terms) / math.log(1.5))
-    for size in np.unique(sizes):
-        members = np.flatnonzero(sizes == size)
-        part, points = batch.take(members)
-        table[points] = _bucket(part, core, ranges.take(members), int(terms[members].max()))
-    return table
+    parts = (batch.take(np.flatnonzero(sizes == size)) for size in np.unique(sizes))
+    return batch.gather(
+        (rows, _bucket(part, core, step[rows], int(terms[rows].max()))) for part, rows in parts
+    )
 
 
-def _bucket(batch: Points, core: Core, ranges: Ranges, terms: int) -> Array:
-    backend, xp = core.backend, core.backend.xp
-    channels = 1 + len(core.derivatives)
-    babies = math.isqrt(terms * channels) + 1
+def _bucket(batch: Batch, core: Core, steps: Floats, terms: int) -> Values:
+    backend, xp, layers = batch.backend, batch.backend.xp, core.layers
+    babies = math.isqrt(terms * len(layers)) + 1
     giants = -(-terms // babies)
-    index = np.arange(0.5, babies * giants)[None]
+    index = backend.exact(np.arange(0.5, babies * giants)[None])
 
-    def work(problems: Laws, problem: Array, points: Array) -> Array:
-        k, step = batch.log_moneyness[points], column(at(ranges.step, problem))
-        series = core.terms(problems, step * index, step)
-        base, root = np.exp(k * (1j * step)), np.exp(0.5 * k)
-        sums = backend.download(_power_series(xp, series, backend.upload(base), babies))
+    def work(part: Batch, rows: Ints) -> Values:
+        k, step = part.log_moneyness, part.by_row(at(steps, rows))
+        series, turn = core.terms(part, step * index, step), xp.exp(k * (0.5j * step))
+        sums = _power_series(xp, series, xp.astype(turn * turn, series.dtype, copy=False), babies)
+        sums = xp.real(sums * turn[:, None, :])
         # The nth power is n roundings from exact, and k itself is rounded.
-        losses = (backend.epsilon + EPSILON * step) * (index + 4.0)
-        rounding = backend.download(xp.vecdot(xp.abs(series[:, 0, :]), backend.upload(losses)))
+        losses = xp.abs(series) @ backend.cast(index.mT + 4.0)
+        values, errors = [], []
+        for place, name in enumerate(layers):
+            value, error = backend.fused(
+                _less_images,
+                *(sums[:, place, :], losses[:, place, :], k, step, backend.epsilon),
+                *(name == "value", name in IN_SPOT and not core.digital),
+            )
+            values.append(value)
+            errors.append(error)
+        return core.named(values, errors, errors[0])
 
-        table = np.empty((*k.shape, core.columns))
-        table[..., :channels] = (sums * np.exp(k * (0.5 + 0.5j * step))[..., None]).real
-        table[..., ERROR] = column(at(ranges.error, problem))
-        table[..., ROUNDING] = rounding[:, None] * root
-        images = 1 / (1 + np.exp(np.pi / step))
-        shares = 0 if core.digital else images * root * root
-        table[..., 0] += images + shares
-        for channel, name in enumerate(core.derivatives, 1):
-            if name in ("x", "xx"):
-                table[..., channel] += shares
-        return table
-
-    return core.by_rows(batch, 16 * index.size * (12 + 2 * channels), 64 * (babies + giants), work)
+    return in_tiles(batch, 16 * babies * giants * (12 + 2 * len(layers)), 64 * (babies + giants), work)
 
 
-def _power_series(xp: Array, series: Array, base: Array, babies: int) -> Array:
-    """The sum over n of series[row, channel, n] base[row, point]^n, as (rows, points, channels).
+def _less_images(
+    xp: Any, total: Array, loss: Array, k: Array, step: Array, epsilon: float, of_cash: bool, of_shares: bool
+) -> tuple[Array, Array]:
+    root, images = xp.exp(0.5 * k), 1 / (1 + xp.exp(xp.pi / step))
+    value = (total + images * root if of_shares else total) * root
+    return value + images if of_cash else value, loss * root * (epsilon + EPSILON * step)
+
+
+def _power_series(xp: Any, series: Array, base: Array, babies: int) -> Array:
+    """The sum over n of series[row, layer, n] base[row, point]^n, as (rows, layers, points).
 
     With n = a + babies g, the powers come from two short tables and the rest is a matrix product.
     """
-    rows, channels, terms = series.shape
+    rows, layers, terms = series.shape
     giants = terms // babies
     small = _powers(xp, base[:, None, :], babies + 1)
-    large = _powers(xp, small[:, babies:, :], giants)
-    partial = xp.reshape(series, (rows, channels * giants, babies)) @ small[:, :babies, :]
-    return xp.vecdot(
-        xp.conj(large[:, None, :, :]), xp.reshape(partial, (rows, channels, giants, -1)), axis=-2
-    ).mT
+    large = _powers(xp, xp.conj(small[:, babies:, :]), giants)
+    partial = xp.reshape(series, (rows, layers * giants, babies)) @ small[:, :babies, :]
+    return xp.vecdot(large[:, None, :, :], xp.reshape(partial, (rows, layers, giants, -1)), axis=-2)
 
 
-def _powers(xp: Array, base: Array, count: int) -> Array:
+def _powers(xp: Any, base: Array, count: int) -> Array:
     """The powers from 0 to `count` - 1 of a (rows, 1, points) array, along its middle axis."""
     factors = xp.empty((base.shape[0], count, base.shape[2]), dtype=base.dtype, device=base.device)
     factors[:, 0, :], factors[:, 1:, :] = 1, base

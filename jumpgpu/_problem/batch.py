@@ -18,7 +18,12 @@ Values: TypeAlias = dict[str, Array]
 
 There is the "value", its estimated "error", and the part of that due to "rounding". Derivatives go by "x" and "xx"
 (in the log-moneyness), "time" (calendar time), "state" (today's variance), or the name of a rate or a parameter.
+The estimated error of a derivative, where the method makes one, goes by `error_of` its name.
 """
+
+
+def error_of(layer: str) -> str:
+    return "error" if layer == "value" else f"{layer} error"
 
 
 @dataclass
@@ -109,4 +114,4 @@ class Batch:
 def put_rows(whole: Values, rows: Ints, part: Values, backend: Backend) -> Values:
     """`whole`, which may be overwritten, with some rows replaced."""
     index = backend.upload(rows)
-    return {name: backend.put_rows(values, index, part[name]) for name, values in whole.items()}
+    return {name: backend.put_rows(whole[name], index, part[name]) for name in whole if name in part}

@@ -1,12 +1,15 @@
 """Derivatives in the rates and the model's parameters, from copies of each problem with one field moved."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
+from jumpgpu_backends import Array
+
 from .._base.arrays import Floats, Ints, Mask
 from .._inputs.fields import invalid_elements, ranges_of
-from .batch import Batch, Values
+from .batch import Batch, Values, error_of
 from .problems import MARKET_FIELDS, Problems
 
 _LEAST_SCALE = 0.02
@@ -34,36 +37,56 @@ def one_sided_step(problems: Problems, name: str, relative: float) -> Floats:
 
 
 def central_differences(batch: Batch, bumps: tuple[str, ...], solve: Callable[[Batch], Values]) -> Values:
-    """Values with a derivative for each field in `bumps`, from one `solve` of all the copies."""
+    """Values with a derivative and its error for each field in `bumps`, from one `solve` of all the copies.
+
+    The derivative is that of the cubic through four values. The change from the parabola through three is its error.
+    """
     if not bumps:
         return solve(batch)
-    xp, rows, copies = batch.backend.xp, len(batch), 1 + 2 * len(bumps)
-    steps = {name: _both_sides(batch.problems, name) for name in bumps}
+    xp, rows, copies = batch.backend.xp, len(batch), 1 + 3 * len(bumps)
+    steps = {name: _steps(batch.problems, name) for name in bumps}
     problems, _ = bumped(batch.problems, [(name, step) for name in bumps for step in steps[name]])
     problem = (batch.problem + len(batch.problems) * np.arange(copies)[:, None]).ravel()
     state = None if batch.state is None else np.tile(batch.state, copies)
     found = solve(Batch(problems, problem, xp.tile(batch.log_moneyness, (copies, 1)), batch.backend, state))
 
     values = {name: layer[:rows, :] for name, layer in found.items()}
-    moved = xp.reshape(found["value"][rows:, :], (len(bumps), 2, rows, -1))
-    for place, (name, (down, up)) in enumerate(steps.items()):
-        values[name] = (moved[place, 1, ...] - moved[place, 0, ...]) / batch.by_row(up - down)
+    moved, errors = (
+        xp.reshape(found[name][rows:, :], (len(bumps), 3, rows, -1)) for name in ("value", "error")
+    )
+    for place, (name, changes) in enumerate(steps.items()):
+        slopes = [(moved[place, i, ...] - values["value"]) / batch.by_row(changes[i]) for i in range(3)]
+        noise = values["error"] + xp.max(errors[place, ...], axis=0)
+        values[name], values[error_of(name)] = batch.backend.fused(
+            _at_no_change, *slopes, *map(batch.by_row, changes), noise
+        )
     return values
 
 
-def _both_sides(problems: Problems, name: str) -> tuple[Floats, Floats]:
-    """The changes down and up: equal where both are valid, and one-sided at the end of a parameter's range."""
+def _at_no_change(
+    xp: Any, first: Array, second: Array, third: Array, a: Array, b: Array, c: Array, noise: Array
+) -> tuple[Array, Array]:
+    """Extrapolates the slopes of chords over the changes a, b and c."""
+    bend = (second - first) / (b - a)
+    last = a * b * ((third - second) / (c - b) - bend) / (c - a)
+    return first - a * bend + last, xp.abs(last) + noise * xp.where(a * b < 0, 1.5, 5.0) / xp.abs(a)
+
+
+def _steps(problems: Problems, name: str) -> tuple[Floats, Floats, Floats]:
+    """Three changes: the first two are opposite, unless a parameter is at the end of its range."""
     if name in MARKET_FIELDS:
         step = 1e-3 / np.maximum(problems.expiry, 1)
-        return -step, step
+        return step, -step, 2 * step
     step = _CENTRAL_BUMP * np.maximum(np.abs(problems.get(name)), _LEAST_SCALE)
     # Prices may blow up at the end of a range, so the bump shrinks when that is near.
     for _ in range(2):
         roomy = _is_valid(problems, name, -20 * step) & _is_valid(problems, name, 20 * step)
         if roomy.all():
-            return -step, step
+            return step, -step, 2 * step
         step = np.where(roomy, step, step / 4)
-    return -step * _is_valid(problems, name, -step), step * _is_valid(problems, name, step)
+    step = np.where(_is_valid(problems, name, 3 * step), step, -step)
+    both_ways = _is_valid(problems, name, -step)
+    return step, np.where(both_ways, -step, 2 * step), np.where(both_ways, 2, 3) * step
 
 
 def _is_valid(problems: Problems, name: str, change: Floats) -> Mask:

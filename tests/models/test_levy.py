@@ -4,6 +4,7 @@ from scipy.integrate import quad
 from scipy.special import gamma
 
 import jumpgpu as jg
+from jumpgpu._inputs.models import law_of
 from sample_models import JUMPS, LEVY_MODELS, MODELS, name
 
 FREQUENCIES = np.array([0.3, 2.0, 11.0 - 0.5j])
@@ -23,7 +24,7 @@ def test_the_exponent_is_the_levy_khintchine_integral_of_the_density(model):
 
         jumps = sum(quad(integrand, 0, 1.8, (side,), complex_func=True, limit=200)[0] for side in (-1, 1))
         expected = jumps + diffusion**2 * z * (z - 1) / 2
-        assert model._log_moment(np.array(z), 1.0) == pytest.approx(expected, abs=1e-7)
+        assert law_of(model).log_moment(np.array(z), 1.0) == pytest.approx(expected, abs=1e-7)
 
 
 @pytest.mark.parametrize("y", [-6, -0.5, 0.3, 0.5, 0.51, 1.5, 1.99])
@@ -32,14 +33,14 @@ def test_cgmy_is_the_published_formula(y):
         return 0.5 * gamma(-y) * ((9 - z) ** y - 9.0**y + (5 + z) ** y - 5.0**y)
 
     z = 1j * FREQUENCIES
-    found = jg.CGMY(C=0.5, G=5, M=9, Y=y)._log_moment(z, 1.0)
+    found = law_of(jg.CGMY(C=0.5, G=5, M=9, Y=y)).log_moment(z, 1.0)
     np.testing.assert_allclose(found, published(z) - z * published(1), rtol=1e-10)
 
 
 @pytest.mark.parametrize("pole", [0, 1])
 def test_cgmy_is_continuous_through_the_poles_of_gamma(pole):
     model = jg.CGMY(C=0.5, G=5, M=9, Y=pole + np.array([[-1e-12], [0], [1e-12]]))
-    below, at, above = model._log_moment(1j * FREQUENCIES, 1.0)
+    below, at, above = law_of(model).log_moment(1j * FREQUENCIES, 1.0)
     np.testing.assert_allclose([below, above], [at, at], rtol=1e-10)
 
 
@@ -57,24 +58,24 @@ def test_cgmy_is_continuous_through_the_poles_of_gamma(pole):
 )
 def test_limits_are_the_simpler_model(model, limit):
     z = 1j * FREQUENCIES
-    np.testing.assert_allclose(model._log_moment(z, 2.0), limit._log_moment(z, 2.0), rtol=1e-10)
+    np.testing.assert_allclose(law_of(model).log_moment(z, 2.0), law_of(limit).log_moment(z, 2.0), rtol=1e-10)
 
 
 @pytest.mark.parametrize("model", MODELS, ids=name)
 def test_the_cumulant_broadcasts_and_is_infinite_beyond_the_moment_limits(model):
     power, time = np.array([-2.0, 0, 0.5, 1, 3])[:, None, None], np.array([[0.1], [1.0]])
     batch = model._map(lambda value: np.full(3, value))
-    expected = np.broadcast_to(model._log_moment(power + 0j, time).real, (5, 2, 3))
-    np.testing.assert_allclose(batch._cumulant(power, time), expected, atol=1e-14)
+    expected = np.broadcast_to(law_of(model).log_moment(power + 0j, time).real, (5, 2, 3))
+    np.testing.assert_allclose(law_of(batch).cumulant(power, time), expected, atol=1e-14)
     np.testing.assert_allclose(expected[[1, 3]], 0, atol=1e-14)
-    for limit in filter(np.isfinite, model._moment_limits(1.0)):
-        assert np.isfinite(model._cumulant(0.999 * limit, 1.0))
-        assert model._cumulant(1.002 * limit, 1.0) == np.inf
+    for limit in filter(np.isfinite, law_of(model).moment_limits(1.0)):
+        assert np.isfinite(law_of(model).cumulant(0.999 * limit, 1.0))
+        assert law_of(model).cumulant(1.002 * limit, 1.0) == np.inf
 
 
 def test_jumps_that_never_come_leave_every_moment_finite():
     model = jg.Merton(sigma=0.001, **JUMPS | {"intensity": 0})
-    assert model._cumulant(1e4, 1.0) == pytest.approx(1e-6 * 1e4 * (1e4 - 1) / 2)
+    assert law_of(model).cumulant(1e4, 1.0) == pytest.approx(1e-6 * 1e4 * (1e4 - 1) / 2)
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ from scipy.integrate import quad
 from scipy.special import gammaln, loggamma
 
 import jumpgpu as jg
+from jumpgpu._inputs.models import law_of
 from sample_models import MEIXNER_EXAMPLE, Meixner
 
 MARKET = jg.Market(spot=100, rate=0.05)
@@ -100,14 +101,14 @@ def test_the_example_runs(capsys):
 
 def test_moment_limits_are_read_from_the_density():
     b = np.array([-3, -1.5, 0, 2.5])
-    found = np.array(Meixner(a=0.4, b=b, d=1)._moment_limits(1.0))
+    found = np.array(law_of(Meixner(a=0.4, b=b, d=1)).moment_limits(1.0))
     share = found / [(-np.pi - b) / 0.4, (np.pi - b) / 0.4]
     assert ((share > 0.999) & (share < 1)).all()
-    assert Uniform(width=0.3)._moment_limits(1.0) == (-np.inf, np.inf)
+    assert law_of(Uniform(width=0.3)).moment_limits(1.0) == (-np.inf, np.inf)
 
 
 def test_a_density_that_overflows_counts_as_zero():
-    assert (Meixner(a=0.1, b=-2, d=1)._density(np.array([-100.0, 100.0])) == 0).all()
+    assert (law_of(Meixner(a=0.1, b=-2, d=1)).jumps.density(np.array([-100.0, 100.0])) == 0).all()
 
 
 def test_an_infinite_forward_is_refused():

@@ -3,6 +3,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import jumpgpu as jg
+from jumpgpu._inputs.models import law_of
 from sample_models import JUMPS, VARIANCE
 
 POWERS = 0.5 + 1j * np.array([0, 0.4, 3, 25])
@@ -36,7 +37,9 @@ def test_the_moments_solve_the_riccati_equation(changes, expiry):
     for power in POWERS:
         path = solve_ivp(riccati(model, power), (0, expiry), [0j, 0j], "DOP853", rtol=1e-11, atol=1e-13)
         expected = path.y[:, -1] @ [model.v0, model.kappa * model.theta]
-        assert model._log_moment(np.array(power), expiry) == pytest.approx(expected, rel=1e-9, abs=1e-11)
+        assert law_of(model).log_moment(np.array(power), expiry) == pytest.approx(
+            expected, rel=1e-9, abs=1e-11
+        )
 
 
 @pytest.mark.parametrize("changes", [REGIMES[0], REGIMES[3], REGIMES[-1]], ids=str)
@@ -47,15 +50,15 @@ def test_moments_explode_at_the_limits(changes):
         return state[0] - 1e7
 
     explodes.terminal = True
-    for limit in model._moment_limits(expiry):
+    for limit in law_of(model).moment_limits(expiry):
         path = solve_ivp(riccati(model, limit), (0, 2 * expiry), [0.0, 0.0], events=explodes, rtol=1e-9)
         assert path.t[-1] == pytest.approx(expiry, rel=2e-3)
 
 
 def test_the_forward_is_kept_when_variance_runs_away_under_the_share_measure():
     model = jg.Heston(**VARIANCE | REGIMES[-1])
-    assert model._log_moment(np.array(1 + 0j), 30.0) == pytest.approx(0, abs=1e-12)
-    assert model._moment_limits(30.0)[1] == pytest.approx(1, abs=1e-8)
+    assert law_of(model).log_moment(np.array(1 + 0j), 30.0) == pytest.approx(0, abs=1e-12)
+    assert law_of(model).moment_limits(30.0)[1] == pytest.approx(1, abs=1e-8)
 
 
 @pytest.mark.parametrize(
@@ -64,4 +67,6 @@ def test_the_forward_is_kept_when_variance_runs_away_under_the_share_measure():
 )
 def test_bates_holds_heston_and_merton(changes, limit):
     bates = jg.Bates(**VARIANCE | JUMPS | changes)
-    np.testing.assert_allclose(bates._log_moment(POWERS, 3.0), limit._log_moment(POWERS, 3.0), rtol=1e-12)
+    np.testing.assert_allclose(
+        law_of(bates).log_moment(POWERS, 3.0), law_of(limit).log_moment(POWERS, 3.0), rtol=1e-12
+    )

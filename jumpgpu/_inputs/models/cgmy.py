@@ -56,6 +56,8 @@ class TemperedStableJumps(Jumps):
             self.C * np.exp(log_gamma + self.Y * np.log(rate)) / (self.Y - 1 + self._pole)
             for rate in (self.G, self.M)
         )
+        # Below Y = -1 the jumps gather about one size, and the decay is not steady.
+        self._revives = any_of(self.Y < -1)
         super().__post_init__()
 
     def exponent(self, power: Array) -> Array:
@@ -74,6 +76,5 @@ class TemperedStableJumps(Jumps):
     def moment_limits(self) -> tuple[Floats, Floats]:
         return -self.G, self.M
 
-    def log_envelope(self, u: Floats) -> Floats:
-        # Below Y = -1 the jumps gather about one size, and the decay is not steady.
-        return envelope_with_revivals(self, u) if any_of(self.Y < -1) else super().log_envelope(u)
+    def log_envelope(self, u: Array) -> Array:
+        return envelope_with_revivals(self, u) if self._revives else super().log_envelope(u)

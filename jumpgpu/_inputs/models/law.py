@@ -7,7 +7,7 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from ..._base.arrays import Floats, Mask
+from ..._base.arrays import Floats, Mask, namespace
 from ..._base.lone import maximum, minimum, scalar, where
 from ..._base.per_problem import PerProblem
 from .variance import VarianceProcess
@@ -33,13 +33,13 @@ class Jumps(PerProblem):
         """The expected number of jumps a year, per unit of their size, on that device. Never asked at 0."""
         raise NotImplementedError
 
-    def moment_limits(self) -> tuple[Floats, Floats]:
+    def moment_limits(self) -> tuple[Array, Array]:
         """The ends of the open interval of powers in which the exponent is finite."""
         raise NotImplementedError
 
-    def log_envelope(self, u: Floats) -> Floats:
+    def log_envelope(self, u: Array) -> Array:
         """A bound on the real part of the exponent at 1/2 + i u, less that at 1/2, that falls as u grows."""
-        return (self.exponent(0.5 + 1j * u) - self.exponent(0.5)).real
+        return namespace(u).real(self.exponent(0.5 + 1j * u) - self.exponent(0.5))
 
     def near_lattice(self) -> Mask:
         """In a flat batch, where jumps are so nearly of one size that the characteristic function revives."""
@@ -114,31 +114,35 @@ class Law(PerProblem):
         lowest, highest = self.variance.moment_limits(time)
         return maximum(lowest, low), minimum(highest, high)
 
-    def cumulant(self, power: Floats, time: Floats) -> Floats:
-        """log E[exp(power X_t)], on the host, for a real power. It is infinite outside the moment limits."""
+    def cumulant(self, power: Array, time: Array) -> Array:
+        """log E[exp(power X_t)], for a real power. It is infinite outside the moment limits."""
         with np.errstate(all="ignore"):
             total = time * self.exponent(power)
             if self.jumps:
                 low, high = self.jumps.moment_limits()
                 finite = (power > low) & (power < high) & is_real(total)
-                total = where(finite, total.real, where(power == 0.0, 0.0, np.inf))
+                xp = namespace(total)
+                choose = where if isinstance(total, np.generic) else xp.where
+                total = choose(power == 0.0, 0.0, choose(finite, xp.real(total), np.inf))
             return total + self.variance.cumulant(power, time) if self.variance else total
 
-    def log_envelope(self, u: Floats, time: Floats) -> Floats:
-        """On the host, a bound on the real part of `log_moment` at 1/2 + i u that falls as u grows."""
+    def log_envelope(self, u: Array, time: Array) -> Array:
+        """A bound on the real part of `log_moment` at 1/2 + i u that falls as u grows."""
+        real = namespace(u).real
         total = 0.0 if self.sigma is None else (u * u + 0.25) * (-0.5 * self.sigma**2)
         if self.jumps:
             total = total + (
-                self.jumps.log_envelope(u) + (self.jumps.exponent(0.5).real - self.jumps.growth / 2)
+                self.jumps.log_envelope(u) + (real(self.jumps.exponent(0.5)) - self.jumps.growth / 2)
             )
         total = time * total
-        return total + self.variance.log_moment(0.5 + 1j * u, time).real if self.variance else total
+        return total + real(self.variance.log_moment(0.5 + 1j * u, time)) if self.variance else total
 
     def near_lattice(self) -> Mask:
         return self.jumps.near_lattice() if self.jumps else scalar(False)
 
 
 def is_real(x: Array) -> Mask:
-    if x.dtype.kind == "f":
-        return np.isfinite(x)
-    return np.isfinite(x) & (abs(x.imag) <= 1e-9 * (1 + abs(x.real)))
+    xp = namespace(x)
+    if x.dtype == xp.float64:
+        return xp.isfinite(x)
+    return xp.isfinite(x) & (abs(xp.imag(x)) <= 1e-9 * (1 + abs(xp.real(x))))

@@ -7,7 +7,7 @@ import numpy as np
 from jumpgpu_backends import Array
 
 from ..._base.arrays import Floats, Mask, expm1, namespace
-from ..._base.lone import any_of, scalar
+from ..._base.lone import any_of
 from ..fields import Parameter, parameter
 from .law import NEARLY_ZERO, FiniteJumps, Law
 from .levy import BuiltInLevyModel
@@ -49,12 +49,12 @@ class NormalJumps(FiniteJumps):
             * namespace(size).exp(-0.5 * ((size - self.mean) / std) ** 2)
         )
 
-    def moment_limits(self) -> tuple[Floats, Floats]:
-        return scalar(-np.inf), scalar(np.inf)
+    def moment_limits(self) -> tuple[float, float]:
+        return -np.inf, np.inf
 
-    def log_envelope(self, u: Floats) -> Floats:
-        variance = self.std**2
-        return self.intensity * np.exp(self.mean / 2 + variance / 8) * np.expm1(-0.5 * variance * (u * u))
+    def log_envelope(self, u: Array) -> Array:
+        xp, variance = namespace(u), self.std**2
+        return self.intensity * xp.exp(self.mean / 2 + variance / 8) * xp.expm1(-0.5 * variance * (u * u))
 
     def near_lattice(self) -> Mask:
         return np.abs(self.mean) > 2 * self.std

@@ -1,15 +1,14 @@
 """Barndorff-Nielsen's normal inverse Gaussian model."""
 
 from dataclasses import dataclass
-from importlib import import_module
 from typing import ClassVar
 
 import numpy as np
 
 from jumpgpu_backends import Array
 
-from ..._base.arrays import Floats, namespace
-from ..._base.checks import as_type_of, require, to_host
+from ..._base.arrays import Floats, namespace, special
+from ..._base.checks import require
 from ..fields import Parameter, parameter
 from .law import Jumps, Law
 from .levy import BuiltInLevyModel
@@ -44,22 +43,15 @@ class InverseGaussianJumps(Jumps):
 
     def exponent(self, power: Array) -> Array:
         # delta times the difference of the two roots, written so that a large alpha cancels nothing.
-        xp, up, down = namespace(power), self.alpha - self.beta, self.alpha + self.beta
-        roots = xp.sqrt(up * down) + xp.sqrt((up - power) * (down + power))
+        up, down = self.alpha - self.beta, self.alpha + self.beta
+        square = (up - power) * (down + power)
+        roots = (up * down) ** 0.5 + namespace(square).sqrt(square)
         return self.delta * power * (2 * self.beta + power) / roots
 
     def density(self, size: Array) -> Array:
         distance = abs(size)
         tilt = namespace(size).exp(self.beta * size - self.alpha * distance)
-        return self.delta * self.alpha / np.pi * tilt * _scaled_bessel(self.alpha * distance) / distance
+        return self.delta * self.alpha / np.pi * tilt * special("k1e", self.alpha * distance) / distance
 
     def moment_limits(self) -> tuple[Floats, Floats]:
         return -self.alpha - self.beta, self.alpha - self.beta
-
-
-def _scaled_bessel(x: Array) -> Array:
-    """exp(x) K_1(x), which the Array API lacks."""
-    xp = namespace(x)
-    if xp.__name__.endswith("cupy"):
-        return import_module("cupyx.scipy.special").k1e(x)
-    return as_type_of(None if xp is np else x, import_module("scipy.special").k1e(to_host(x)))

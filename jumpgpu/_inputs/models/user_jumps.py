@@ -37,18 +37,19 @@ class UserJumps(Jumps):
         )
 
     def exponent(self, power: Array) -> Array:
-        return _like(power, continued(self.model.characteristic_exponent, -1j * np.asarray(to_host(power))))
+        found = continued(self.model.characteristic_exponent, -1j * np.asarray(to_host(power)))
+        return _like(self.growth if type(power) is float else power, found)
 
     def density(self, size: Array) -> Array:
         with np.errstate(all="ignore"):
             density = self.model.levy_density(to_host(size))
         return _like(size, np.where(np.isfinite(density), density, 0.0))
 
-    def moment_limits(self) -> tuple[Floats, Floats]:
-        down, up = (decay_rate(self.density, side, np.ndim(self.growth)) for side in (-1, 1))
-        return -down, up
+    def moment_limits(self) -> tuple[Array, Array]:
+        down, up = (decay_rate(self.density, side, self.growth.ndim) for side in (-1, 1))
+        return _like(self.growth, -down), _like(self.growth, up)
 
-    def log_envelope(self, u: Floats) -> Floats:
+    def log_envelope(self, u: Array) -> Array:
         return envelope_with_revivals(self, u)
 
     def near_lattice(self) -> Mask:
@@ -61,15 +62,15 @@ def _like(argument: Array, values: Any) -> Array:
     return as_type_of(None if namespace(argument) is np else argument, values)
 
 
-def envelope_with_revivals(jumps: Jumps, u: Floats) -> Floats:
+def envelope_with_revivals(jumps: Jumps, u: Array) -> Array:
     """`Jumps.log_envelope` where nothing says that the decay is steady: it looks between the frequencies too."""
-    found = Jumps.log_envelope(jumps, np.outer(u, _STRETCHES).ravel())
+    found = to_host(Jumps.log_envelope(jumps, _like(u, np.outer(to_host(u), _STRETCHES).ravel())))
     lowest = np.fmin.accumulate(found, axis=-1)
     # Where the formula overflows, the function is taken to be no larger than it has been.
     found = np.fmax(found, lowest)
     # The samples miss the tops of the revivals by a part of their height.
     found += np.fmax.reduce(found - lowest, axis=-1, keepdims=True) / 4
-    return found.reshape(*found.shape[:-1], -1, len(_STRETCHES)).max(axis=-1)
+    return _like(u, found.reshape(*found.shape[:-1], -1, len(_STRETCHES)).max(axis=-1))
 
 
 def decay_rate(density: Callable[[Floats], Floats], side: int, dimensions: int) -> Floats:

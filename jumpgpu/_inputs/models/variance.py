@@ -59,12 +59,12 @@ class VarianceProcess(PerProblem):
             return riccati.value
         return self.start * riccati.slope + self.kappa * self.theta * riccati.value
 
-    def cumulant(self, power: Floats, time: Floats) -> Floats:
-        power = np.asarray(power, float)
+    def cumulant(self, power: Array, time: Array) -> Array:
+        xp = namespace(power)
         with np.errstate(all="ignore"):
-            cumulant = self.log_moment(power + 0j, time).real
-        finite = (time < self._explosion_time(power)) & np.isfinite(cumulant)
-        return np.where(finite, cumulant, np.where(power == 1, 0.0, np.inf))
+            cumulant = xp.real(self.log_moment(power + 0j, time))
+        finite = (time < self._explosion_time(power)) & xp.isfinite(cumulant)
+        return xp.where(power == 1, 0.0, xp.where(finite, cumulant, xp.inf))
 
     def moment_limits(self, time: Floats) -> tuple[Floats, Floats]:
         """Found from within, to a few parts in 10,000."""
@@ -106,9 +106,9 @@ class VarianceProcess(PerProblem):
 
     def _explosion_time(self, power: Array) -> Array:
         """When the moment of a real power becomes infinite."""
-        reversion, discriminant = self._reversion_and_discriminant(power)
-        root = np.sqrt(np.abs(discriminant)) + _TINY
+        xp, (reversion, discriminant) = namespace(power), self._reversion_and_discriminant(power)
+        root = xp.sqrt(xp.abs(discriminant)) + _TINY
         with np.errstate(all="ignore"):
-            growing = np.where(reversion < -root, np.arctanh(-root / reversion), np.inf)
-        angle = np.where(discriminant < 0, np.arctan2(root, -reversion), growing)
-        return np.where(power * (power - 1) > 0, 2 * angle / root, np.inf)
+            growing = xp.where(reversion < -root, xp.atanh(-root / reversion), xp.inf)
+        angle = xp.where(discriminant < 0, xp.atan2(root, -reversion), growing)
+        return xp.where(power * (power - 1) > 0, 2 * angle / root, xp.inf)
