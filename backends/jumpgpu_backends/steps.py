@@ -150,6 +150,8 @@ class Steps(NamedTuple):
     coupling: Coupling | None = None
     variance: Array = None
     """(dates + 1, groups, nodes): before the first of those dates, and after each. None stands for 1."""
+    idle_until: Array = None
+    """(groups,): a promise that the rows before this one change nothing, so that they may be skipped."""
 
 
 class FactoredColumn(IntEnum):

@@ -15,9 +15,10 @@ from . import tuning
 
 @dataclass
 class Timeline(PerProblem):
-    """Slot 0 is the expiry, slots 1 to `count` the dates before it, latest first, and the rest are today.
+    """Slot 0 is the expiry and the last slot today. The `count` dates come before that, latest first.
 
-    The time steps stop on each, so segment j runs from slot j back to slot j + 1.
+    Any slots between are the expiry again, with nothing on them. The time steps stop on each slot, so segment j runs
+    from slot j back to slot j + 1.
     """
 
     count: Ints
@@ -60,8 +61,10 @@ class Timeline(PerProblem):
 
     def trimmed(self) -> Self:
         """Without the padding that no problem needs."""
-        slots = int(self.count.max()) + 2
-        return self.map(lambda values: values[:, :slots] if values.ndim == 2 else values)
+        if (slots := int(self.count.max()) + 1) == self.times.shape[1] - 1:
+            return self
+        kept = [0, *range(-slots, 0)]
+        return self.map(lambda values: values[:, kept] if values.ndim == 2 else values)
 
     @property
     def has_dates(self) -> bool:
@@ -94,10 +97,14 @@ def _merged(entries: Floats, expiry: Floats) -> tuple[Ints, Floats]:
     new &= entries[0] > 0
     slot = np.cumsum(new, axis=1) - 1
     entries[0] *= new
-    problems, slots = len(slot), int(slot[:, -1].max()) + 2
-    place = (slot + slots * np.arange(problems)[:, None]).ravel()
-    sums = [np.bincount(place, part.ravel(), problems * slots) for part in entries]
-    return slot[:, -1], np.reshape(sums, (-1, problems, slots))
+    count, (problems, slots) = slot[:, -1], (len(slot), int(slot[:, -1].max()) + 2)
+    padding = slots - 2 - count[:, None]
+    place = (slot + padding * (slot > 0) + slots * np.arange(problems)[:, None]).ravel()
+    sums = np.reshape(
+        [np.bincount(place, part.ravel(), problems * slots) for part in entries], (-1, problems, slots)
+    )
+    sums[0] = np.where(np.arange(slots) <= padding, expiry, sums[0])
+    return count, sums.astype(float, copy=False)
 
 
 def _rate_steps(problems: Problems, name: str, tol: float) -> tuple[Floats, Floats]:

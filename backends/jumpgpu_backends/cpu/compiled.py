@@ -73,9 +73,10 @@ class CompiledBackend(NumpyBackend):
             kernel_coupling(coupling) if coupling else absent.coupling,
             (*map(np.ascontiguousarray, dates[:3]),) if dates else absent.dates,
             steps.rows,
+            absent.rows if steps.idle_until is None else steps.idle_until,
             (rows.start, rows.stop, int(members.contact), int(bool(dates and dates.rounded))),
-            self._scratch(count, march_kernel.SLOTS, max(nodes, len(Column))),
-            self._scratch(count, int(SOURCES) + 4, 2 * coarse + 8),
+            self._scratch(count, march_kernel.SLOTS, max(nodes, len(Column)), 2),
+            self._scratch(count, int(SOURCES) + 4, 2 * coarse + 8, 2),
         )
         return u, old
 
@@ -84,6 +85,7 @@ class CompiledBackend(NumpyBackend):
         """Empty arrays for what a march may lack, so that one compiled kernel serves them all."""
         reals = [np.empty((0,) * axes, self.dtype) for axes in range(5)]
         return SimpleNamespace(
+            rows=np.empty(0, np.intp),
             table=reals[3],
             cells=reals[1],
             variance=reals[3],
@@ -139,9 +141,13 @@ class CompiledBackend(NumpyBackend):
             old = np.array(old, self.dtype, order="C")
         return u, old
 
-    def _scratch(self, batch: int, slots: int, nodes: int) -> Array:
+    def _scratch(self, batch: int, slots: int, nodes: int, *vectors: int) -> Array:
         """Scalar for a batch too small to fill the lanes."""
-        return np.empty((slots, nodes), self.dtype) if batch < 3 else self._aligned(slots, nodes, LANES)
+        return (
+            np.empty((slots, nodes), self.dtype)
+            if batch < 3
+            else self._aligned(slots, nodes, *vectors, LANES)
+        )
 
     def _aligned(self, *shape: int) -> Array:
         raw = np.empty(math.prod(shape) + _ALIGNMENT, self.dtype)

@@ -18,8 +18,10 @@ _OPTIONS = {"nogil": True, "error_model": "numpy"}
 _RELATIVE_IMPORT = re.compile(r"^from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 helper = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
+leaf = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, **_OPTIONS)
+"""One that makes no array, and so need count no references."""
 summing_helper = numba.njit(
-    no_cpython_wrapper=True, no_cfunc_wrapper=True, fastmath={"reassoc", "contract"}, **_OPTIONS
+    no_cpython_wrapper=True, _nrt=False, no_cfunc_wrapper=True, fastmath={"reassoc", "contract"}, **_OPTIONS
 )
 """One whose sums may be taken in any order."""
 

@@ -5,8 +5,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ..steps import Array, Coupling
-from .compiling import helper, summing_helper
-from .lanes import load, splat, store
+from .compiling import leaf, summing_helper
+from .lanes import item, load, splat, store
 
 WEIGHTS, AVERAGE, PRODUCT, MEANS, OLD_MEANS, SOURCES = np.arange(6)
 
@@ -36,25 +36,25 @@ def _dot(weights: Array, values: Array, count: int) -> Any:
     return total
 
 
-@helper
+@leaf
 def average(mesh: Array, u: int, coarse: Array, slot: int, transfer: KernelTransfer) -> None:
     first, count, weights, _, _ = transfer
     for cell in range(len(first)):
-        start, terms = first[cell], count[cell]
+        start, terms = item(first, (cell,)), item(count, (cell,))
         if mesh.ndim == 2:
             coarse[slot, cell] = _dot(weights[cell], mesh[u, start:], terms)
             continue
         even, odd = (
             splat(mesh, 0),
-            splat(mesh, weights[cell, terms - 1] * (terms & 1)) * load(mesh, u, start + terms - 1),
+            splat(mesh, item(weights, (cell, terms - 1)) * (terms & 1)) * load(mesh, u, start + terms - 1),
         )
         for term in range(0, terms - 1, 2):
-            even = even + splat(mesh, weights[cell, term]) * load(mesh, u, start + term)
-            odd = odd + splat(mesh, weights[cell, term + 1]) * load(mesh, u, start + term + 1)
+            even = even + splat(mesh, item(weights, (cell, term))) * load(mesh, u, start + term)
+            odd = odd + splat(mesh, item(weights, (cell, term + 1))) * load(mesh, u, start + term + 1)
         store(coarse, slot, cell, even + odd)
 
 
-@helper
+@leaf
 def multiply(coarse: Array, count: int, band: tuple[int, int]) -> None:
     """From AVERAGE into PRODUCT."""
     last = count - 1
@@ -86,17 +86,17 @@ def multiply(coarse: Array, count: int, band: tuple[int, int]) -> None:
         store(coarse, PRODUCT, row + 3, d)
 
 
-@helper
+@leaf
 def add_source(coarse: Array, count: int, source: int, weight: Any) -> None:
     for row in range(count):
         store(coarse, PRODUCT, row, load(coarse, PRODUCT, row) + weight * load(coarse, SOURCES + source, row))
 
 
-@helper
+@leaf
 def spread(coarse: Array, node: int, transfer: KernelTransfer) -> Any:
     """PRODUCT at a node."""
-    cell, weights = transfer[3][node], transfer[4]
-    total = splat(coarse, weights[node, 0]) * load(coarse, PRODUCT, cell)
+    cell, weights = item(transfer[3], (node,)), transfer[4]
+    total = splat(coarse, item(weights, (node, 0))) * load(coarse, PRODUCT, cell)
     for term in range(1, 4):
-        total = total + splat(coarse, weights[node, term]) * load(coarse, PRODUCT, cell + term)
+        total = total + splat(coarse, item(weights, (node, term))) * load(coarse, PRODUCT, cell + term)
     return total

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..marching import NO_FLOOR
 from ..steps import Array, Lift
-from .compiling import helper
-from .lanes import lane_count, load, maximum, splat, store, where_positive
+from .compiling import leaf
+from .lanes import item, lane_count, load, maximum, set_lane, splat, store, where_positive
 from .scratch import ABOVE, ABOVE_SLOPE, BELOW, BELOW_SLOPE, FLOOR, FLOOR_SLOPE
 
 U, OLD, SHAPE, EDGES, READ_EDGES, REBATE, LANE_MASK, WORK, FLOORS = np.arange(9)
@@ -15,12 +15,12 @@ SHIFT, MOVED, UNIT, ALIVE, SPOT = range(5)
 AS_READ, AS_WRITTEN = int(Lift.AS_READ), int(Lift.AS_WRITTEN)
 
 
-@helper
+@leaf
 def _line(mesh: Array, slot: int, level: int, slope: int, spot: Any) -> Any:
     return load(mesh, slot, level) + load(mesh, slot, slope) * spot
 
 
-@helper
+@leaf
 def _read(mesh: Array, u: int, nodes: int, node: int, shift: Any, moved: Any) -> Any:
     if shift == 0:
         return load(mesh, u, node)
@@ -40,32 +40,37 @@ def _read(mesh: Array, u: int, nodes: int, node: int, shift: Any, moved: Any) ->
     )
 
 
-@helper
+@leaf
 def _read_group(mesh: Array, u: int, table: Array, date: int, group: int, lift: int) -> None:
     """The values into WORK and their floor into FLOORS, in the lanes of LANE_MASK."""
     mask, nodes = load(mesh, LANE_MASK, 0), table.shape[3]
     for node in range(nodes):
-        moved, alive = splat(mesh, table[MOVED, date, group, node]), table[ALIVE, date, group, node]
-        value = _read(mesh, u, nodes, node, table[SHIFT, date, group, node], moved)
-        value, floor = value * splat(mesh, table[UNIT, date, group, node]), splat(mesh, NO_FLOOR)
+        moved, alive = (
+            splat(mesh, item(table, (MOVED, date, group, node))),
+            item(table, (ALIVE, date, group, node)),
+        )
+        value = _read(mesh, u, nodes, node, item(table, (SHIFT, date, group, node)), moved)
+        value, floor = value * splat(mesh, item(table, (UNIT, date, group, node))), splat(mesh, NO_FLOOR)
         if lift == AS_READ:
             floor = _line(mesh, READ_EDGES, FLOOR, FLOOR_SLOPE, moved)
         elif lift == AS_WRITTEN:
             floor = _line(mesh, EDGES, FLOOR, FLOOR_SLOPE, load(mesh, SHAPE, node))
         if alive != 1:
-            dead = load(mesh, REBATE, 0) + load(mesh, REBATE, 1) * splat(mesh, table[SPOT, date, group, node])
+            dead = load(mesh, REBATE, 0) + load(mesh, REBATE, 1) * splat(
+                mesh, item(table, (SPOT, date, group, node))
+            )
             dead = maximum(dead, floor) if lift == AS_WRITTEN else dead
             value = splat(mesh, alive) * value + splat(mesh, 1 - alive) * dead
         store(mesh, WORK, node, where_positive(mask, value, load(mesh, WORK, node)))
         store(mesh, FLOORS, node, where_positive(mask, floor, load(mesh, FLOORS, node)))
 
 
-@helper
+@leaf
 def _gap(mesh: Array, node: int) -> Any:
     return load(mesh, WORK, node) - load(mesh, FLOORS, node)
 
 
-@helper
+@leaf
 def _round_kinks(mesh: Array, u: int, nodes: int) -> None:
     zero, one, half = splat(mesh, 0), splat(mesh, 1), splat(mesh, 0.5)
     for node in range(1, nodes - 1):
@@ -80,14 +85,14 @@ def _round_kinks(mesh: Array, u: int, nodes: int) -> None:
         )
 
 
-@helper
+@leaf
 def cross(mesh: Array, u: int, groups: Array, table: Array, lifts: Array, date: int, rounded: int) -> None:
     """In place, with the edges before and after the row in READ_EDGES and EDGES."""
-    nodes, mask, lifted = table.shape[3], mesh[LANE_MASK].reshape(mesh.shape[1], -1), 0
+    nodes, lifted = table.shape[3], 0
     for lane in range(lane_count(mesh)):
         if lane == 0 or groups[lane] != groups[lane - 1]:
             for other in range(lane_count(mesh)):
-                mask[0, other] = groups[other] == groups[lane]
+                set_lane(mesh, LANE_MASK, 0, other, groups[other] == groups[lane])
             _read_group(mesh, u, table, date, groups[lane], lifts[date, groups[lane]])
             lifted |= lifts[date, groups[lane]]
     for node in range(nodes):

@@ -1,7 +1,8 @@
 """A SIMD value for Numba, holding one number from each of several members of a batch.
 
 Kernels are written once with these operations. A scratch array of shape (slots, nodes, LANES) makes them
-vector instructions, and one of shape (slots, nodes) plain scalar ones, which suits a batch of one.
+vector instructions, one of (slots, nodes, 2, LANES) pairs of them, and one of (slots, nodes) plain scalar ones,
+which suits a batch of one.
 """
 
 import operator
@@ -33,7 +34,7 @@ class _LanesModel(models.PrimitiveModel):
 
 
 def _lanes_of(scratch: Any) -> Lanes:
-    return Lanes(scratch.dtype, 1 if scratch.ndim == 2 else LANES)
+    return Lanes(scratch.dtype, 1 if scratch.ndim == 2 else LANES * (scratch.ndim - 2))
 
 
 def _run_of(rows: Any) -> int:
@@ -47,6 +48,14 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any, lanes: 
     index += [context.get_constant(types.intp, 0)] * (kind.ndim - 2)
     pointer = cgutils.get_item_pointer(context, builder, kind, array, index)
     return builder.bitcast(pointer, context.get_value_type(lanes).as_pointer())
+
+
+def _pointer(context: Any, builder: Any, kind: Any, array: Any, index_kind: Any, index: Any) -> Any:
+    parts = zip(cgutils.unpack_tuple(builder, index), index_kind, strict=True)
+    indices = [context.cast(builder, part, part_kind, types.intp) for part, part_kind in parts]
+    return cgutils.get_item_pointer(
+        context, builder, kind, context.make_array(kind)(context, builder, array), indices
+    )
 
 
 def _generate_load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -76,6 +85,28 @@ def lane_count(typing: Any, scratch: Any) -> Any:
     """How many lanes `load` fills, as a constant."""
     width = _lanes_of(scratch).width
     return types.intp(scratch), lambda context, *_: context.get_constant(types.intp, width)
+
+
+@intrinsic
+def item(typing: Any, array: Any, index: Any) -> Any:
+    """`array[index]` for a tuple of indices, without the test for negative ones."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_pointer(context, builder, array, arguments[0], index, arguments[1]))
+
+    return array.dtype(array, index), generate
+
+
+@intrinsic
+def set_lane(typing: Any, scratch: Any, slot: Any, node: Any, lane: Any, number: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address = _address(context, builder, signature, arguments, _lanes_of(scratch))
+        first = builder.bitcast(address, context.get_value_type(scratch.dtype).as_pointer())
+        builder.store(
+            context.cast(builder, arguments[4], number, scratch.dtype), builder.gep(first, [arguments[3]])
+        )
+
+    return types.none(scratch, slot, node, lane, number), generate
 
 
 @intrinsic

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..steps import Array, Column, Contact, Row
-from .compiling import helper, kernel
+from .compiling import kernel, leaf
 from .coupling import (
     AVERAGE,
     MEANS,
@@ -20,8 +20,8 @@ from .coupling import (
     spread,
 )
 from .date_kernel import EDGES, FLOORS, OLD, READ_EDGES, REBATE, SHAPE, WORK, U, cross
-from .lanes import lane_count, load, maximum, splat, store
-from .scratch import ABOVE, ABOVE_SLOPE, BELOW, FIRST, FLOOR, FLOOR_SLOPE, LAST, pick, pick_columns, scatter
+from .lanes import item, lane_count, load, maximum, splat, store
+from .scratch import ABOVE, ABOVE_SLOPE, BELOW, FIRST, FLOOR, FLOOR_SLOPE, LAST, pick, pick_numbers, scatter
 
 CARRY, CARRY_OLD, PUSH_FAR, PUSH, PUSH_OLD, DIAGONAL, DIFFUSION, SKEW, DRIFT, UPWIND = map(int, Column)
 NO_CONTACT, INTERVAL, NEW_MATRIX, DATE = map(int, (Contact.NONE, Contact.INTERVAL, Row.NEW_MATRIX, Row.DATE))
@@ -29,10 +29,10 @@ ROW, VARIANCE, INVERSE, FROM_ABOVE, FROM_BELOW, RHS = FLOORS + 1 + np.arange(6)
 SLOTS = int(RHS) + 1
 
 
-@helper
+@leaf
 def _neighbours(mesh: Array, cells: Array, node: int, varies: bool) -> tuple[Any, Any]:
     """As `marching.neighbours`."""
-    left, right = cells[node - 1], cells[node]
+    left, right = item(cells, (node - 1,)), item(cells, (node,))
     diffusion, drift = load(mesh, ROW, DIFFUSION), load(mesh, ROW, SKEW)
     if varies:
         diffusion, drift = diffusion * load(mesh, VARIANCE, node), drift * load(mesh, VARIANCE, node)
@@ -45,7 +45,7 @@ def _neighbours(mesh: Array, cells: Array, node: int, varies: bool) -> tuple[Any
     return (twice - up) * splat(mesh, right * scale), (twice - down) * splat(mesh, left * scale)
 
 
-@helper
+@leaf
 def _factor(mesh: Array, cells: Array, varies: bool) -> None:
     """For elimination from the top, after which the sweeps need no division."""
     one, diagonal, inverse, lower = splat(mesh, 1), load(mesh, ROW, DIAGONAL), splat(mesh, 0), splat(mesh, 0)
@@ -57,7 +57,7 @@ def _factor(mesh: Array, cells: Array, varies: bool) -> None:
         store(mesh, FROM_BELOW, node, below * inverse)
 
 
-@helper
+@leaf
 def _couple(mesh: Array, coarse: Array, means: int, old_means: int, coupling: KernelCoupling) -> None:
     _, sources, band, _ = coupling
     push, push_old, count = load(mesh, ROW, PUSH), load(mesh, ROW, PUSH_OLD), sources.shape[2]
@@ -70,7 +70,7 @@ def _couple(mesh: Array, coarse: Array, means: int, old_means: int, coupling: Ke
         add_source(coarse, count, source, load(mesh, ROW, PUSH_FAR) * load(mesh, EDGES, BELOW + source))
 
 
-@helper
+@leaf
 def _eliminate(
     mesh: Array, coarse: Array, u: int, old: int, last: int, transfer: KernelTransfer, contact: int
 ) -> None:
@@ -87,7 +87,7 @@ def _eliminate(
         store(mesh, old, node, offset)
 
 
-@helper
+@leaf
 def _substitute(mesh: Array, new: int, last: int, contact: int) -> None:
     """Upward in place."""
     value, level, slope = load(mesh, EDGES, FIRST), load(mesh, EDGES, FLOOR), load(mesh, EDGES, FLOOR_SLOPE)
@@ -100,7 +100,7 @@ def _substitute(mesh: Array, new: int, last: int, contact: int) -> None:
     store(mesh, new, last, load(mesh, EDGES, LAST))
 
 
-@helper
+@leaf
 def _sweep_down(mesh: Array, target: int, cells: Array, varies: bool) -> None:
     """The mirror image, which finds a second boundary. The greater of the two sweeps is the solution."""
     one, diagonal, gain, offset = (
@@ -136,6 +136,7 @@ def march(
     coupling: KernelCoupling,
     dates: tuple[Array, Array, Array],
     rows: Array,
+    idle_until: Array,
     settings: tuple[int, int, int, int],
     mesh: Array,
     coarse: Array,
@@ -147,11 +148,12 @@ def march(
     store(mesh, READ_EDGES, ABOVE, splat(mesh, 0))
     store(mesh, READ_EDGES, ABOVE_SLOPE, splat(mesh, 0))
     for first in range(0, count, lanes):
-        new_groups = first == 0
+        new_groups, begin = first == 0, stop if len(idle_until) else 0
         for lane in range(lanes):
             members[lane] = min(first + lane, count - 1)
             new_groups |= groups[lane] != group[members[lane]]
             groups[lane] = group[members[lane]]
+            begin = min(begin, idle_until[groups[lane]]) if begin else 0
         u, old, means, old_means, date, fresh = U, OLD, MEANS, OLD_MEANS, 0, True
         pick(values, members, mesh, u)
         pick(previous, members, mesh, old)
@@ -162,16 +164,19 @@ def march(
             if len(sources):
                 pick(weights, groups, coarse, WEIGHTS)
         for row in range(start, stop):
-            pick_columns(edges[:, row + 1], members, mesh, EDGES)
+            if row < begin:
+                date += rows[row] == DATE
+                continue
+            pick_numbers(edges, row + 1, members, mesh, EDGES)
             if rows[row] == DATE:
-                pick_columns(edges[:, row], members, mesh, READ_EDGES)
-                pick_columns(dates[1][:, date], members, mesh, REBATE)
+                pick_numbers(edges, row, members, mesh, READ_EDGES)
+                pick_numbers(dates[1], date, members, mesh, REBATE)
                 cross(mesh, u, groups, dates[0], dates[2], date, rounded)
                 for node in range(nodes):
                     store(mesh, old, node, load(mesh, u, node))
                 date, fresh = date + 1, True
                 continue
-            pick_columns(table[:, row], groups, mesh, ROW)
+            pick_numbers(table, row, groups, mesh, ROW)
             if fresh and varies:
                 pick(variance[date], groups, mesh, VARIANCE)
             if fresh or rows[row] == NEW_MATRIX:

@@ -3,27 +3,26 @@ and copies them back. Slots are NumPy integers: as Python ints, each would have 
 """
 
 from ..steps import Array, Edge
-from .compiling import helper
-from .lanes import lane_count
+from .compiling import helper, leaf
+from .lanes import item, lane_count, set_lane
 
 FIRST, LAST, FLOOR, FLOOR_SLOPE, BELOW, BELOW_SLOPE, ABOVE, ABOVE_SLOPE = map(int, Edge)
 
 
-@helper
+@leaf
 def pick(source: Array, rows: Array, scratch: Array, slot: int) -> None:
     """Copy one row into each lane."""
-    lanes = scratch[slot].reshape(scratch.shape[1], -1)
     for node in range(source.shape[1]):
         for lane in range(lane_count(scratch)):
-            lanes[node, lane] = source[rows[lane], node]
+            set_lane(scratch, slot, node, lane, item(source, (item(rows, (lane,)), node)))
 
 
-@helper
-def pick_columns(source: Array, columns: Array, scratch: Array, slot: int) -> None:
-    lanes = scratch[slot].reshape(scratch.shape[1], -1)
+@leaf
+def pick_numbers(source: Array, row: int, columns: Array, scratch: Array, slot: int) -> None:
+    """Copy `source[:, row, column]` into each lane."""
     for node in range(source.shape[0]):
         for lane in range(lane_count(scratch)):
-            lanes[node, lane] = source[node, columns[lane]]
+            set_lane(scratch, slot, node, lane, item(source, (node, row, item(columns, (lane,)))))
 
 
 @helper

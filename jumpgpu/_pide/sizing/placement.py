@@ -70,7 +70,7 @@ def place(puts: Puts, grids: Grids, stepper: type[Stepper], steps_before: Floats
     if puts.continuous_barrier:
         low, high, on_lower, on_upper = _between_barriers(puts, low, high, margin)
 
-    spacing, uniform = minimum(grids.spacing, widest_spacing(puts, low, high)), np.True_
+    spacing, uniform = minimum(grids.spacing, widest_spacing(puts, low, high)), low == low
     centre, scale = low, (high - low) / UNIFORM
     pitch = spacing / scale
     if stepper.stretches and not puts.shaped_floor:

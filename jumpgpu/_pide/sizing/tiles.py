@@ -8,6 +8,7 @@ import numpy as np
 from ..._base.arrays import Floats, Ints
 from ..._base.distinct import distinct_rows
 from ..._base.lone import at, compact, greatest, pick
+from ..._inputs.terms import When
 from .. import tuning
 from ..grid.mesh import UNIFORM, JumpGrid, Mesh, UnitMesh
 from ..puts import Puts
@@ -16,6 +17,7 @@ from .placement import Placement
 
 SKIPS: tuple[int, ...] = (4, 2, 1)
 """Each level has every so many of the finest nodes."""
+_MOST_MIXED_SEGMENTS = 64
 _ROUNDING = 16
 """The range of z is rounded outward to this part of one, so that like problems meet the same cached tables."""
 
@@ -27,13 +29,16 @@ class Tile(NamedTuple):
     """On the finest level, in each segment."""
 
 
-def form_tiles(puts: Puts, placed: Placement, strikes: Ints, overhead: float, options: Options) -> list[Tile]:
-    """`strikes` counts those of each group. One more tile costs as much as `overhead` node-steps."""
+def form_tiles(puts: Puts, placed: Placement, strikes: Ints, solver: "Sizes") -> list[Tile]:
+    """`strikes` counts those of each group."""
     steps = puts.timeline.shares() * np.reshape(placed.grids.steps, (-1, 1))
     parts: list[Ints] = [np.arange(1)]
     if len(puts) > 1:
-        jumps = placed.jumps
-        needs = [placed.down, placed.up, 1 / placed.pitch, steps.sum(axis=1)]
+        jumps, mixes = (
+            placed.jumps,
+            solver.mixes_dates and puts.terms.watch is When.NEVER and puts.timeline.has_dates,
+        )
+        needs = [placed.down, placed.up, 1 / placed.pitch]
         # The ends must not go so far beyond a group's own that its values overflow.
         needs += [
             -np.arcsinh(np.sinh(z) + tuning.SPARE_LENGTH / placed.scale) for z in (placed.down, placed.up)
@@ -41,46 +46,70 @@ def form_tiles(puts: Puts, placed: Placement, strikes: Ints, overhead: float, op
         needs += (
             [placed.scale / jumps.spacing, (jumps.longest - jumps.shortest) / placed.scale] if jumps else []
         )
-        kinds = [
-            puts.timeline.count,
-            placed.frame.order,
-            puts.two_boundaries,
-            placed.on_lower,
-            placed.on_upper,
-        ]
-        table, label = np.array(needs), distinct_rows([*np.broadcast_arrays(*kinds, placed.up == UNIFORM)])[1]
+        by_segment = steps.T if mixes and steps.shape[1] <= _MOST_MIXED_SEGMENTS else steps.sum(axis=1)[None]
+        kinds = [puts.timeline.count * (len(by_segment) == 1), placed.frame.order, puts.two_boundaries]
+        label = distinct_rows(
+            [*np.broadcast_arrays(*kinds, placed.on_lower, placed.on_upper, placed.up == UNIFORM)]
+        )[1]
+        wants = _Wants(np.array(needs), by_segment, strikes * (by_segment > 0))
         alike = (np.flatnonzero(label == kind) for kind in range(label.max() + 1))
-        parts = [part for index in alike for part in _split(index, table, strikes, overhead)]
-    return [_tile(index, puts, placed, steps, options) for index in parts]
+        parts = [part for index in alike for part in _split(index, wants, solver.overhead)]
+    return [_tile(index, puts, placed, steps, solver.options) for index in parts]
 
 
-def _work(needs: Floats, strikes: Any) -> Floats:
-    """The node-steps of tiles with these greatest needs."""
-    down, up, density, steps, least_down, least_up, *jumps = needs
-    cells = (down + up) * density
-    if jumps:
-        coarse = (np.sinh(down) + np.sinh(up)) * jumps[0]
-        cells = cells + coarse * np.minimum(coarse, jumps[0] * jumps[1]) / tuning.PRODUCTS_A_NODE_STEP
-    return np.where((down > -least_down) | (up > -least_up), 1e6, 1) * strikes * cells * steps
+class Sizes(NamedTuple):
+    """What the stepper, the backend and the caller ask of tiles."""
+
+    overhead: float
+    """The node-steps that take as long as setting up one more."""
+    mixes_dates: bool
+    """Whether the groups of one may have different numbers of dates."""
+    options: Options
 
 
-def _split(index: Ints, needs: Floats, strikes: Ints, overhead: float) -> list[Ints]:
+class _Wants(NamedTuple):
+    """The groups are the last axis."""
+
+    mesh: Floats
+    steps: Floats
+    """In each segment."""
+    strikes: Ints
+    """Those that take them."""
+
+    def work(self) -> Floats:
+        """The node-steps of tiles with these."""
+        down, up, density, least_down, least_up, *jumps = self.mesh
+        cells = (down + up) * density
+        if jumps:
+            coarse = (np.sinh(down) + np.sinh(up)) * jumps[0]
+            cells = cells + coarse * np.minimum(coarse, jumps[0] * jumps[1]) / tuning.PRODUCTS_A_NODE_STEP
+        return np.where((down > -least_down) | (up > -least_up), 1e6, cells) * (
+            self.steps * self.strikes
+        ).sum(axis=0)
+
+
+def _split(index: Ints, wants: _Wants, overhead: float) -> list[Ints]:
     """Cut them in two, by cells or by steps, for as long as that saves more than it costs."""
-    own = needs[:, index]
-    if len(index) == 1 or not (whole := _work(own.max(axis=1), strikes[index].sum())) > 2 * overhead:
+    mesh, steps, strikes = (part[:, index] for part in wants)
+    if (
+        len(index) == 1
+        or not (whole := _Wants(mesh.max(axis=1), steps.max(axis=1), strikes.sum(axis=1)).work())
+        > 2 * overhead
+    ):
         return [index]
-    orders = np.argsort([(own[0] + own[1]) * own[2], own[3], own[0], own[1]], axis=1, kind="stable")
+    orders = np.argsort(
+        [(mesh[0] + mesh[1]) * mesh[2], steps.sum(axis=0), steps[-1], mesh[0]], axis=1, kind="stable"
+    )
     both = np.array([orders, orders[:, ::-1]])
     # The work of the first one, two, three... as a tile, from either end.
-    first, last = _work(
-        np.maximum.accumulate(own[:, both], axis=-1), np.cumsum(strikes[index][both], axis=-1)
-    )
+    most = (np.maximum.accumulate(part[:, both], axis=-1) for part in (mesh, steps))
+    first, last = _Wants(next(most), next(most), np.cumsum(strikes[:, both], axis=-1)).work()
     work = first[:, :-1] + last[:, -2::-1]
-    way, cut = np.unravel_index(work.argmin(), work.shape)
+    way, cut = divmod(int(work.argmin()), work.shape[1])
     if not work[way, cut] < whole - overhead:
         return [index]
-    halves = np.split(index[orders[way]], [cut + 1])
-    return [part for half in halves for part in _split(np.sort(half), needs, strikes, overhead)]
+    halves = index[orders[way, : cut + 1]], index[orders[way, cut + 1 :]]
+    return [part for half in halves for part in _split(np.sort(half), wants, overhead)]
 
 
 def _tile(index: Ints, puts: Puts, placed: Placement, steps: Floats, options: Options) -> Tile:
@@ -94,7 +123,7 @@ def _tile(index: Ints, puts: Puts, placed: Placement, steps: Floats, options: Op
     if up != UNIFORM:
         down, up = (math.ceil(z * _ROUNDING) / _ROUNDING for z in (down, up))
     cells = options.space_steps or SKIPS[0] * math.ceil((down + up) * density / SKIPS[0] + (up == UNIFORM))
-    steps = np.fmax.reduce(steps[index, : int(puts.timeline.count[index[0]]) + 1], axis=0, initial=1)
+    steps = np.fmax.reduce(steps[index, -1 - int(puts.timeline.count[index].max()) :], axis=0, initial=1)
     if options.time_steps:
         steps = steps * (options.time_steps / steps.sum())
     return Tile(index, UnitMesh(-down, up, cells), steps)

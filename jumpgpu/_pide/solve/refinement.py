@@ -45,8 +45,7 @@ def _refine(solver: Solver, batch: Batch) -> Values:
             _grids_of_groups(finer, strikes) if finer else (first_grids(puts, solver.stepper), None)
         )
         placed = place(puts, grids, solver.stepper, steps_before)
-        overhead = solver.stepper.work_limit * backend.tile_cost
-        tiles = form_tiles(puts, placed, np.bincount(strikes.group), overhead, solver.options)
+        tiles = form_tiles(puts, placed, np.bincount(strikes.group), solver.sizes)
         placed = _as_given(puts, placed, tiles)
         found = solver.solve(batch, puts, strikes, placed, tiles)
         if solver.options.fixed:
@@ -118,7 +117,7 @@ def _as_given(puts: Puts, placed: Placement, tiles: list[Tile]) -> Placement:
         return placed
     pitch, steps, shares = np.empty(len(puts)), np.empty(len(puts)), puts.timeline.shares()
     for index, unit, counts in tiles:
-        pitch[index], steps[index] = unit.pitch, (counts / shares[index, : len(counts)]).min(axis=1)
+        pitch[index], steps[index] = unit.pitch, (counts / shares[index, -len(counts) :]).min(axis=1)
     width, spacing, outer, _ = placed.grids
     finer = pitch / placed.pitch
     return placed.changed(pitch=pitch, grids=Grids(width, spacing * finer, outer * finer, steps))

@@ -23,7 +23,7 @@ from ..grid.mesh import Mesh
 from ..grid.time_grid import time_grid
 from ..puts import Puts, Strikes
 from ..sizing.placement import Placement
-from ..sizing.tiles import SKIPS, Tile, mesh_of
+from ..sizing.tiles import SKIPS, Sizes, Tile, mesh_of
 from ..steppers.base import Options, Readers, Setup, Stepper
 from .march import march
 
@@ -37,6 +37,11 @@ class Solver(NamedTuple):
     request: Request
     backend: Backend
     options: Options
+
+    @property
+    def sizes(self) -> Sizes:
+        mixes_dates = self.stepper.skips_idle_rows and self.backend.compiled and not self.options.fixed
+        return Sizes(self.stepper.work_limit * self.backend.tile_cost, mixes_dates, self.options)
 
     def solve(
         self, batch: Batch, puts: Puts, strikes: Strikes, placed: Placement, tiles: list[Tile]
@@ -67,7 +72,9 @@ class Solver(NamedTuple):
             index, group = np.unique(strikes.group[members[span]], return_inverse=True)
             part, rows = batch.take(members[span])
             own = Strikes(part.problems, group, compact(strikes.kink[members[span]]))
-            return rows, self._solve_tile(part, puts.take(index), own, placed, tile, index, known)
+            some = puts.take(index)
+            fitted = tile._replace(steps=tile.steps[1 - some.timeline.times.shape[1] :])
+            return rows, self._solve_tile(part, some, own, placed, fitted, index, known)
 
         numbers = tile.unit.cells * self.stepper.work_arrays + tile.steps.sum() * _NUMBERS_PER_STEP
         if self.options.jump_integral == "matmul":

@@ -112,7 +112,7 @@ def _under_curves(
     new, now, old = (interest - rate * time for time, interest, _, _ in entries)
     discounts = xp.exp(now - new), xp.exp(old - new)
     new, now, old = (interest - dividends - offset for _, interest, dividends, offset in entries)
-    return *discounts, ((new - now) + carry_old * (now - old)) / weight
+    return *discounts, ((new - now) + carry_old * (now - old)) / xp.where(weight > 0, weight, 1.0)
 
 
 class Readers(NamedTuple):
@@ -140,6 +140,8 @@ class Stepper:
     """Whether it takes a mesh that is not uniform."""
     explicit_jumps: ClassVar[bool] = True
     """Whether it takes the jump integral on a grid of its own."""
+    skips_idle_rows: ClassVar[bool] = False
+    """Whether a segment of no length costs it nothing."""
     shares_levels: ClassVar[bool] = False
     """Whether it takes a `Setup` of several levels. That halves the time of a small job."""
 

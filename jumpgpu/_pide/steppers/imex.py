@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from jumpgpu_backends import Array, State, Steps
+from jumpgpu_backends import Array, Row, State, Steps
 
 from ..._base.arrays import Floats
 from ..._base.lone import compact, maximum, where
@@ -33,6 +33,7 @@ class ImexStepper(Stepper):
     work_limit = 1 << 26
     work_arrays = 10
     stretches = True
+    skips_idle_rows = True
     shares_levels = True
 
     @classmethod
@@ -65,11 +66,20 @@ class ImexStepper(Stepper):
         self.couplings, self._kinds = couplings(setup), setup.row_kinds()
 
     def advance(self, level: int, state: State, rows: range) -> State:
-        claim, backend = self.setup.claim, self.setup.backend
-        operator = self.table, backend.upload(claim.nodes.cells[level]), self.couplings[level]
-        return backend.march(
-            Steps(claim.members(level), self._kinds, claim.dates(level, rows), *operator), state, rows
+        puts, times, claim, backend = self.setup.puts, self.setup.times, self.setup.claim, self.setup.backend
+        steps = Steps(
+            claim.members(level),
+            self._kinds,
+            claim.dates(level, rows),
+            self.table,
+            backend.upload(claim.nodes.cells[level]),
+            self.couplings[level],
         )
+        if len(puts) > 1 and (idle := puts.timeline.times.shape[1] - 2 - puts.timeline.count).any():
+            own = times.levels[level]
+            first_steps = own.start + 1 + np.flatnonzero(times.kind[own.start : own.stop] == Row.DATE)
+            steps = steps._replace(idle_until=backend.exact(np.where(idle, first_steps[idle], 0)))
+        return backend.march(steps, state, rows)
 
 
 def _columns(

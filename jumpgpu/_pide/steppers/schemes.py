@@ -62,7 +62,7 @@ class SchemeStepper(ImexStepper):
 
     work_limit = 1 << 23
     work_arrays = 40
-    shares_levels = False
+    skips_idle_rows = shares_levels = False
     advance = Stepper.advance
 
     def __init__(self, setup: Setup) -> None:
