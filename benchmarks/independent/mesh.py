@@ -43,8 +43,9 @@ class Mesh:
     def stepper(self, start, end, dead):
         model, nodes, (rate, growth) = self.terms.model, self.nodes, self.terms.rates(start, end)
         if model.name == "LocalVol":
+            modelled = nodes * self.terms.frame((start + end) / 2, start)[0]
             vols = model.vols[np.searchsorted(model.times[:-1], start, side="right")]
-            variance = np.interp(np.log(nodes), np.log(model.spots), vols)[None] ** 2
+            variance = np.interp(np.log(modelled), np.log(model.spots), vols)[None] ** 2
         elif self.rows > 1:
             variance = self.variances[:, None]
         else:

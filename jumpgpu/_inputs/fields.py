@@ -11,7 +11,7 @@ import numpy as np
 from jumpgpu_backends import Array
 
 from .._base.checks import InputError, Range, broadcast_shape, is_foreign, to_numbers
-from .curve import Curve
+from .curve import Curve, aged
 from .dividends import Dividends
 
 Parameter: TypeAlias = Any
@@ -113,6 +113,9 @@ class Fields:
                 fields[name] = table._take(change(rows))
         return self._with(**fields)
 
+    def _aged(self, time: float) -> Self:
+        return self._with(**{name: aged(x, time) for name, x in vars(self).items() if type(x) is Curve})
+
     def _given(self) -> dict[str, Any]:
         fields = dataclasses.fields(self)  # type: ignore[arg-type]
         return {field.name: getattr(self, field.name) for field in fields if field.init}
@@ -190,6 +193,11 @@ def batch_shape(*records: Fields, **arrays: Array) -> tuple[int, ...]:
 def with_fields(record: Record, **fields: Any) -> Record:
     """A copy with some fields replaced, unchecked."""
     return record._with(**fields)
+
+
+def after(record: Record, time: float) -> Record:
+    """A copy with its curves, and any surface, as they will stand after `time`."""
+    return record._aged(time)
 
 
 def on_host(record: Record) -> Record:

@@ -26,6 +26,9 @@ def warn_of_units(*records: object) -> None:
                 doubts.append(
                     f"{name}={value:g} means {100 * value:,.0f}%; for {value:g}%, give {value / 100:g}"
                 )
+        # The wings of a surface may be as high as they like.
+        if isinstance(vols := fields.get("vols"), np.ndarray) and vols.min() > LARGEST_DECIMAL["sigma"]:
+            doubts.append(f"vols from {vols.min():g} up mean {100 * vols.min():,.0f}% or more; give decimals")
         for name in ("expiry", "dates"):
             if name in fields and (value := _largest(fields[name])) > _LONGEST_EXPIRY:
                 doubts.append(

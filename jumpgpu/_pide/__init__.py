@@ -4,7 +4,8 @@ With m the log spot and t the time to expiry, the value u(m, t) of a put solves
 
     u_t = v/2 u_mm + (r - q - v/2) u_m - r u + integral of [u(m + y) - u(m) - (exp(y) - 1) u_m] nu(y) dy
 
-where v is the variance and nu the density of jumps. Under Heston and Bates v is a second coordinate, which adds
+where v is the variance, which a local volatility makes a function of m and t, and nu the density of jumps.
+Under Heston and Bates v is a second coordinate, which adds
 
     xi^2 v/2 u_vv + kappa (theta - v) u_v + rho xi v u_mv.
 
@@ -15,7 +16,7 @@ about the spots. Strikes that differ in nothing else share it and its matrices.
 Each problem is solved on three nested grids. Extrapolation gives the value and an estimate of its error, and what
 misses the tolerance is solved again on finer grids. Each part imports only those before it here:
 
-    tuning, timeline, puts, grid, claim, steppers, sizing, estimate, solve
+    tuning, timeline, local_vol, puts, grid, claim, steppers, sizing, estimate, solve
 """
 
 from .solve.refinement import solve

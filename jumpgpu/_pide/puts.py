@@ -13,11 +13,12 @@ import numpy as np
 
 from .._base.arrays import Floats, Ints, Mask
 from .._base.distinct import distinct_rows
-from .._base.lone import any_of, at, column, compact, maximum, pick, scalar, where
+from .._base.lone import any_of, at, column, compact, maximum, minimum, pick, scalar, where
 from .._inputs.models import FiniteJumps, Law, NormalJumps
 from .._inputs.terms import VANILLA, When
 from .._problem.bounds import unit_of
 from .._problem.problems import MARKET_FIELDS, Problems
+from .local_vol import stand_in_vols
 from .timeline import Timeline
 
 _SPOT_DIGITS = 9
@@ -53,13 +54,29 @@ class Puts:
         self.shaped_floor = self.american and terms.payoff != VANILLA
         """Whether the exercise value is other than a line in the spot."""
         self.continuous_barrier = terms.watch is When.ALWAYS
-        self.still_mesh = self.continuous_barrier or self.shaped_floor
-        """Whether the contract needs a mesh that does not follow the drift."""
+        self.still_mesh = self.continuous_barrier or self.shaped_floor or self.law.local is not None
+        """Whether the contract or the model needs a mesh that does not follow the drift."""
         self.may_jump = not terms.is_plain
         """Whether what the contract pays may jump with the spot."""
         self.pure_jumps = not self.law.is_jump_diffusion
         """Whether the model has no diffusion to count on."""
         self.has_rate_curve = not problems.curves.keys().isdisjoint(MARKET_FIELDS)
+        self.tail_law = self.law
+        """One whose tails are no thinner than the model's."""
+        if self.law.local:
+            self.law, self.tail_law = (self.law.changed(sigma=vol) for vol in self._stand_in_vols())
+
+    def _stand_in_vols(self) -> tuple[Floats, Floats]:
+        assert self.law.local
+        spots = np.reshape(self.reference + self.side * np.array([self.lowest, self.highest]), (2, -1))
+        spots.sort(axis=0)
+        (cash, kept), growth = self.paid, self.side * (self.rate - self.dividend_yield) * self.expiry
+        least = np.maximum(np.exp(spots[0] + kept) - cash * np.exp(self.reference), np.exp(spots[0] - 10))
+        low = np.minimum(np.log(least) + minimum(growth, 0), self.reference - self.last_kink)
+        high = np.maximum(spots[1] + maximum(growth, 0), self.reference + self.last_kink)
+        jumped = np.sqrt(abs(8 * self.law.cumulant(scalar(0.5), self.expiry)))
+        hull = np.array([low - jumped, high + jumped])
+        return stand_in_vols(self.law.local, self.problems.expiry, spots, hull, self.tol)
 
     def __len__(self) -> int:
         return len(self.problems)
@@ -174,7 +191,8 @@ class Puts:
     def cumulant(self, power: Floats) -> Floats:
         """log E[(S_T / F_T)^power] under the put's model, for (groups, powers)."""
         power = where(column(self.is_call), 1 - power, power) if any_of(self.is_call) else power
-        return self.law_as_columns.cumulant(power, column(self.expiry))
+        law = self.tail_law.columns() if self.law.local else self.law_as_columns
+        return law.cumulant(power, column(self.expiry))
 
     @cached_property
     def variance(self) -> Floats:

@@ -29,6 +29,8 @@ class Timeline(PerProblem):
     """What a proportional dividend leaves of the spot."""
     listed: Mask
     """Whether it is one of the contract's own dates."""
+    quiet: Mask
+    """Whether nothing happens on it but a change of the local volatility, which leaves no kink."""
     straddled: Floats
     """Over the steps of the rates that are not stopped on, the sum of their size over their time from now."""
 
@@ -48,16 +50,28 @@ class Timeline(PerProblem):
                 times, rest = _rate_steps(problems, name, tol)
                 straddled += rest
             entries.append((times, 0.0, 0.0, 0.0))
+        eventful = 1 + sum(np.shape(entry[0])[-1] for entry in entries)
+        if (surface := problems.law.local) and surface.changes.size:
+            entries.append((surface.changes, 0.0, 0.0, 0.0))
         if not entries:
             zeros = np.zeros((count, 2))
             return cls(
-                np.zeros(count, np.intp), expiry * (1.0, 0.0), zeros, zeros + 1.0, zeros > 0, straddled
+                np.zeros(count, np.intp),
+                expiry * (1.0, 0.0),
+                zeros,
+                zeros + 1.0,
+                zeros > 0,
+                zeros > 0,
+                straddled,
             )
         parts = [
             np.array(np.broadcast_arrays(*entry, expiry)[:4]) for entry in [(expiry, 0.0, 0.0, 0.0), *entries]
         ]
-        dates, (times, cash, log_kept, listed) = _merged(np.concatenate(parts, axis=2), expiry)
-        return cls(dates, times, cash, np.exp(log_kept), listed > 0, straddled)
+        table = np.concatenate(parts, axis=2)
+        events = np.broadcast_to(np.arange(table.shape[2]) < eventful, table[:1].shape)
+        dates, (times, cash, log_kept, listed, events) = _merged(np.concatenate([table, events]), expiry)
+        quiet = (events == 0) & (times > 0) & (times < expiry)
+        return cls(dates, times, cash, np.exp(log_kept), listed > 0, quiet, straddled)
 
     def trimmed(self) -> Self:
         """Without the padding that no problem needs."""
@@ -79,8 +93,10 @@ class Timeline(PerProblem):
         if not self.has_dates:
             return self.kept[:, 1:]
         # Each date may leave a kink, so a short segment needs far more than its proportion of the steps.
-        lengths = (self.times[:, :-1] - self.times[:, 1:]) / self.times[:, :1]
-        return np.maximum(lengths**tuning.SEGMENT_POWER, tuning.LEAST_SEGMENT_SHARE) * (lengths > 0)
+        times, quiet = self.times / self.times[:, :1], self.quiet[:, :-1]
+        kinked = np.minimum.accumulate(np.where(quiet, 1.0, times[:, :-1]), axis=1)
+        start, end = ((kinked - time) ** tuning.SEGMENT_POWER for time in (times[:, :-1], times[:, 1:]))
+        return np.maximum(end - start, tuning.LEAST_SEGMENT_SHARE * ~quiet) * (end > start)
 
     def nearest(self, chosen: Mask) -> Floats:
         """The time to the first of the chosen slots, or else to the expiry."""

@@ -33,3 +33,7 @@ MOST_DOUBT_OF_FRONT, ROUNDINGS_IN_SET_UP = 20, 30
 MOST_EXPLICIT_JUMPS = 12.0
 BUMP = {"float64": 1e-5, "float32": 4e-3}
 SUSPECT, FAR_WORSE, OVERSHOOT, LEAST_REFINEMENT, MOST_REFINEMENT = 0.6, 10, 1.15, 1.3, 4
+TYPICAL_REACH = 1.0
+"""A typical local volatility is a mean over so many standard deviations about the spots (sweep.py localvol)."""
+SKEW_POWER, MOST_FOR_SKEW = 0.4, 1.45
+"""The first mesh is finer by this power of the safe over the typical local volatility, or most strikes need a retry."""

@@ -47,11 +47,12 @@ class Automatic(Method):
         return bool(payouts_of(market)) or not _suits_fourier(terms_of(option))
 
     def _work(self, problems: Problems, tol: float) -> tuple[float, bool]:
-        return work_of(
-            _FOURIER if _suits_fourier(problems.terms) and not problems.dividends else _PIDE, problems, tol
-        )
+        inverts = _suits_fourier(problems.terms) and not (problems.dividends or problems.law.local)
+        return work_of(_FOURIER if inverts else _PIDE, problems, tol)
 
     def _price(self, batch: Batch, request: Request) -> Values:
+        if batch.problems.law.local:
+            return price_by(_PIDE, batch, request)
         if batch.state is None and _suits_fourier(batch.problems.terms) and not batch.problems.dividends:
             return price_by(_FOURIER, batch, request)
         if not any_of(european := _is_in_effect_european(batch.problems)):

@@ -8,7 +8,7 @@ from jumpgpu_backends import Array
 
 from .._base.checks import InputError
 from .._inputs.fields import ranges_of
-from .._inputs.models import Model, state_field, vega_powers
+from .._inputs.models import SHIFT, Model, has_local_vol, state_field, vega_powers
 from .._problem.batch import Batch, Values
 
 _FROM_THE_SOLUTION = ("x", "xx", "time", "state")
@@ -18,6 +18,7 @@ def _recipes(model: type[Model]) -> dict[str, tuple[str, ...]]:
     """Each Greek of a model, with the derivatives that it is made from."""
     fields, state = ranges_of(model), state_field(model)
     vega = ("state",) if state else (*vega_powers(model),) or ("sigma",) * ("sigma" in fields)
+    vega = (SHIFT,) if has_local_vol(model) else vega
     recipes = {"delta": ("x",), "gamma": ("x", "xx"), "theta": ("time",), "vega": vega}
     recipes |= {"rho": ("rate",), "dividend_rho": ("dividend_yield",)}
     recipes |= {f"d_{name}": ("state" if name == state else name,) for name in fields}
@@ -72,7 +73,7 @@ def _vega(values: Values, batch: Batch) -> Array:
         )
         return 2 * batch.backend.xp.sqrt(state) * values["state"]
     if not (powers := vega_powers(problems.model)):
-        return values["sigma"]
+        return values[SHIFT if law.local else "sigma"]
     # With no volatility among the parameters, speed up the clock: the variance a year grows in proportion.
     volatility = np.sqrt(-2 * law.exponent(1e-3j).real) / 1e-3
     weights = {

@@ -14,7 +14,7 @@ from .._inputs.contracts import Option, terms_of
 from .._inputs.curve import Curve, Pieces
 from .._inputs.fields import arrays_of, batch_shape, with_fields
 from .._inputs.market import Market, is_future, payouts_of
-from .._inputs.models import Model, state_field
+from .._inputs.models import Model, has_local_vol, state_field
 from .._problem.batch import Batch
 from .._problem.problems import MARKET_FIELDS, Problems
 
@@ -145,7 +145,7 @@ def plan(option: Option, model: Model, market: Market, shares_state: bool) -> Pl
     fields |= dict.fromkeys(curves, np.float64(0))
     rate, dividend_yield = map(fields.pop, MARKET_FIELDS)
     state = fields[name] if (name := shares_state and state_field(model)) else None
-    scales = terms.scales and not (dividends and dividends.cash.any())
+    scales = terms.scales and not (dividends and dividends.cash.any()) and not has_local_vol(model)
     template = Problems(
         terms.changed(strike=np.float64(1)),
         with_fields(model, **fields | ({name: np.float64(0)} if name else {})),

@@ -9,6 +9,7 @@ from jumpgpu_backends import Array
 
 from .._base.arrays import Floats, Ints, Mask
 from .._inputs.fields import invalid_elements, ranges_of
+from .._inputs.models import SHIFT
 from .batch import Batch, Values, error_of
 from .problems import MARKET_FIELDS, Problems
 
@@ -30,7 +31,7 @@ def bumped(problems: Problems, changes: list[tuple[str, Floats]]) -> tuple[Probl
 
 def one_sided_step(problems: Problems, name: str, relative: float) -> Floats:
     """A change of about this relative size: upward, unless that would leave the field's range."""
-    if name in MARKET_FIELDS:
+    if name in (*MARKET_FIELDS, SHIFT):
         return relative / np.maximum(problems.expiry, 1)
     step = relative * np.maximum(np.abs(problems.get(name)), _LEAST_SCALE)
     return np.where(_is_valid(problems, name, step), step, -step)

@@ -9,11 +9,11 @@ import numpy as np
 from .._base.arrays import Floats, Ints, Mask
 from .._base.checks import to_host
 from .._inputs.contracts import Option, terms_of, with_terms
-from .._inputs.curve import Curve, aged
+from .._inputs.curve import Curve
 from .._inputs.dividends import SAME_DATE, as_dividends
-from .._inputs.fields import Record, with_fields
+from .._inputs.fields import after, with_fields
 from .._inputs.market import Market, payouts_of
-from .._inputs.models import Model
+from .._inputs.models import Model, has_local_vol
 from .._inputs.terms import Terms, When
 from .._pricing.result import Result, status_codes
 from .._problem.status import OK
@@ -26,7 +26,7 @@ _RUINED = 1e-8
 
 def is_dated(terms: Terms, model: Model, market: Market) -> bool:
     curves = any(isinstance(field, Curve) for field in (vars(model) | vars(market)).values())
-    return bool(curves or terms.dates.size or payouts_of(market))
+    return bool(curves or has_local_vol(model) or terms.dates.size or payouts_of(market))
 
 
 def falls_on(times: Any, dates: Floats) -> Mask:
@@ -68,8 +68,8 @@ def _held_at(
         dividends, times=np.where(dividends.times > time + SAME_DATE, dividends.times - time, 0)
     )
     model, market = (
-        _aged(model, time),
-        with_fields(_aged(market, time), spot=ex_dividend(terms, market, time), dividends=dividends),
+        after(model, time),
+        with_fields(after(market, time), spot=ex_dividend(terms, market, time), dividends=dividends),
     )
 
     prices, codes = _prices_and_codes(pricer(with_terms(option, later), model, market))
@@ -80,12 +80,6 @@ def _held_at(
     if terms.knocks_in:
         knocked = _prices_and_codes(pricer(with_terms(option, later.without_barriers()), model, market))
     return np.where(hit, knocked[0], prices), np.where(hit, knocked[1], codes)
-
-
-def _aged(record: Record, time: float) -> Record:
-    return with_fields(
-        record, **{name: aged(x, time) for name, x in vars(record).items() if isinstance(x, Curve)}
-    )
 
 
 def ex_dividend(terms: Terms, market: Market, time: Any) -> Floats:

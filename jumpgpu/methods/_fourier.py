@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 from .._base.checks import InputError, brief
 from .._fourier import solve
-from .._inputs.contracts import Digital, European
+from .._inputs.contracts import Digital, European, Option
+from .._inputs.market import Market
+from .._inputs.models import Model, has_local_vol
 from .._problem.batch import Batch, Values
 from .._problem.bumps import central_differences
 from .._problem.escrow import at_modelled_spot, drops_by_cash
@@ -20,13 +22,19 @@ _NODE_STEPS_PER_DIGIT = 2000
 class Fourier(Method):
     """Inverts the characteristic function along Lewis's contour, for European and digital options.
 
-    It serves every model, and is the default for these contracts. The spacing and the extent of the
+    It serves every model but LocalVol, and is the default for these contracts. The spacing and the extent of the
     frequencies follow from `tol`, so there is nothing to set.
     """
 
     _contracts = (European, Digital)
     _takes_dividends = True
     _takes_curves = True
+
+    def _check(self, option: Option, model: Model, market: Market) -> None:
+        super()._check(option, model, market)
+        if has_local_vol(model):
+            message = "model must have a characteristic function for Fourier, got LocalVol; PIDE prices it"
+            raise InputError(message, "model")
 
     def _work(self, problems: Problems, tol: float) -> tuple[float, bool]:
         return len(problems) * _NODE_STEPS_PER_DIGIT * -math.log10(tol), False

@@ -1,12 +1,13 @@
 """A file a model: its parameters, and the `Law` that they make."""
 
-from .base import Model, has_stochastic_variance, law_of, state_field, vega_powers
+from .base import Model, has_local_vol, has_stochastic_variance, law_of, state_field, vega_powers
 from .black_scholes import BlackScholes
 from .cgmy import CGMY
 from .heston import Bates, Heston
 from .kou import Kou
-from .law import FiniteJumps, Jumps, Law
+from .law import FiniteJumps, Jumps, Law, VolSurface
 from .levy import LevyModel
+from .local_vol import SHIFT, LocalVol
 from .merton import Merton, NormalJumps
 from .nig import NIG
 from .variance import VarianceProcess
@@ -15,6 +16,7 @@ from .variance_gamma import VarianceGamma
 __all__ = [
     "CGMY",
     "NIG",
+    "SHIFT",
     "Bates",
     "BlackScholes",
     "FiniteJumps",
@@ -23,11 +25,14 @@ __all__ = [
     "Kou",
     "Law",
     "LevyModel",
+    "LocalVol",
     "Merton",
     "Model",
     "NormalJumps",
     "VarianceGamma",
     "VarianceProcess",
+    "VolSurface",
+    "has_local_vol",
     "has_stochastic_variance",
     "law_of",
     "state_field",

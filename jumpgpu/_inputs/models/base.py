@@ -12,6 +12,8 @@ class Model(Fields):
 
     _state: ClassVar[str | None] = None
     """The field that is today's variance: one grid solve serves all its values."""
+    _local: ClassVar[bool] = False
+    """Whether the volatility depends on the spot, so that prices do not scale with the strike."""
     _vega: ClassVar[dict[str, int]] = {}
     """With no volatility among the fields, the powers of it that some fields grow as, when time runs faster."""
 
@@ -29,6 +31,10 @@ def state_field(model: Model | type[Model]) -> str | None:
 
 def has_stochastic_variance(model: Model | type[Model]) -> bool:
     return model._state is not None
+
+
+def has_local_vol(model: Model | type[Model]) -> bool:
+    return model._local
 
 
 def vega_powers(model: Model | type[Model]) -> dict[str, int]:

@@ -66,20 +66,34 @@ class FiniteJumps(Jumps):
 
 
 @dataclass
+class VolSurface(PerProblem):
+    """`vols + shift`: linear between `log_spots` and flat outside them, with the next row from each of `changes` on."""
+
+    log_spots: Floats
+    changes: Floats
+    vols: Floats
+    shift: Floats
+
+    shared = ("log_spots", "changes", "vols")
+
+
+@dataclass
 class Law(PerProblem):
     """Of X_t = log(S_t / F_t), where F_t is the forward: a diffusion and jumps, with the drift of E[exp(X_t)] = 1.
 
-    The diffusion has the volatility `sigma`, or the stochastic `variance`, or is absent.
+    The diffusion has the volatility `sigma`, or the stochastic `variance`, or is absent. A `local` volatility has
+    no moments in closed form, so the methods here see only a `sigma` that stands in for it.
     """
 
     sigma: Floats | None = None
     jumps: Jumps | None = None
     variance: VarianceProcess | None = None
+    local: VolSurface | None = None
 
     @property
     def is_jump_diffusion(self) -> bool:
         """Whether it has a diffusion, and finitely many jumps or none."""
-        has_diffusion = self.sigma is not None or self.variance is not None
+        has_diffusion = self.sigma is not None or self.variance is not None or self.local is not None
         return has_diffusion and (self.jumps is None or isinstance(self.jumps, FiniteJumps))
 
     def starting_at(self, variance: Floats) -> Self:

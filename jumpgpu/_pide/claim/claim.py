@@ -45,7 +45,7 @@ class Claim:
             self.contact = Contact.INTERVAL if any_of(puts.two_boundaries) else Contact.LOW_END
 
         ends = (exact(column(x)) for x in (mesh.low, mesh.length))
-        self._y, spot = backend.fused(_on_nodes, exact(self.nodes.place[None]), *ends)
+        self.y, spot = backend.fused(_on_nodes, exact(self.nodes.place[None]), *ends)
         self._shape = backend.cast(spot)
         if puts.shaped_floor:
             self._shape = backend.upload(
@@ -88,7 +88,7 @@ class Claim:
         """Those among some rows of a level."""
         if not (self._dates and (slots := self._times.dates_in(rows))):
             return None
-        return self._dates.on_level(self._y[:, self.nodes.levels[level]], self._skips[level], slots)
+        return self._dates.on_level(self.y[:, self.nodes.levels[level]], self._skips[level], slots)
 
     def _edges(self, puts: Puts, strikes: Strikes, mesh: Mesh, lines: list[Any], starts: Array) -> Array:
         backend, times, count, exact = self._backend, self._times, len(strikes.group), self._backend.exact

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base.arrays import Floats
-from ..._base.lone import any_of, column, compact, fmin, maximum, minimum, where
+from ..._base.lone import any_of, column, compact, fmin, maximum, minimum, scalar, where
 from ..._inputs.terms import When
 from .. import tuning
 from ..claim.custom import host_payoff
@@ -125,7 +125,8 @@ def _short_reach(puts: Puts, budget: Floats) -> Floats:
 
     Unlike Chernoff's it sees that a jump is unlikely in a short time.
     """
-    both_legs = 2 * puts.variance**2 / np.exp(budget)
+    variance = 8 * puts.tail_law.cumulant(scalar(0.5), puts.expiry) if puts.law.local else puts.variance
+    both_legs = 2 * variance**2 / np.exp(budget)
     distance = both_legs**0.25 if puts.may_jump else np.cbrt(both_legs / 4)
     return where(distance < _SHORT, distance, np.inf) + abs(puts.rate - puts.dividend_yield) * puts.expiry
 

@@ -24,7 +24,7 @@ class Frame(NamedTuple):
 
 def resolve_barrier_layer(puts: Puts, grids: Grids, stepper: type[Stepper]) -> Grids:
     """Skip the meshes that almost resolve the diffusion beside a barrier, on which the error has no one order."""
-    if not puts.continuous_barrier or puts.pure_jumps or puts.law.variance:
+    if not (puts.continuous_barrier or puts.law.local) or puts.pure_jumps or puts.law.variance:
         return grids
     drift, room = stepper.convection(puts, grids.spacing)
     # The room that small jumps give fades on a finer mesh, so only the diffusion's counts.

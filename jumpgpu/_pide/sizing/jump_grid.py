@@ -62,7 +62,7 @@ def _coarsest(puts: Puts, width: Floats, stepper: type[Stepper]) -> Floats:
         variance = column(stepper.least_volatility(puts) ** 2)
         # An exercise boundary keeps a jump in gamma, and a barrier one in delta or in the value.
         size = column(2 * abs(puts.rate) * puts.expiry / width**2) * tuning.BOUNDARY_ON_JUMP_GRID / (u * u)
-        if puts.still_mesh:
+        if puts.continuous_barrier or puts.shaped_floor:
             size = np.minimum(1 / (column(width) * u), 1)
         lasting = lasting + size / (1 / column(puts.expiry) + variance * u * u / 2)
     if puts.smooth:

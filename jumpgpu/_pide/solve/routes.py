@@ -35,7 +35,7 @@ def routes(problems: Problems, options: Options) -> list[tuple[type[Stepper], In
         from ..steppers.schemes import choose_stepper as choose_scheme
 
         return [(choose_scheme(options), every)]
-    if options.scheme or options.jump_integral or not isinstance(law.jumps, FiniteJumps):
+    if options.scheme or options.jump_integral or law.local or not isinstance(law.jumps, FiniteJumps):
         return [(ImexStepper, every)]
     is_call, expiry, *_ = problems.basics()
     many = (law.jumps.intensity + is_call * law.jumps.growth) * expiry > tuning.MOST_EXPLICIT_JUMPS

@@ -82,6 +82,8 @@ class Setup(NamedTuple):
         table[1] = (
             curves["sigma"].at(middles) ** 2 if "sigma" in curves else 0.0 if sigma is None else sigma * sigma
         )
+        if puts.law.local:
+            table[1] = 1  # `Steps.variance` has it.
         if "intensity" in curves:
             mean = compact(puts.problems.get("intensity"))
             table[2] = curves["intensity"].at(middles) / np.where(mean > 0, mean, 1)
@@ -174,7 +176,8 @@ class Stepper:
     @classmethod
     def least_volatility(cls, puts: Puts) -> Floats:
         """Of the diffusion, on the way to expiry."""
-        return compact(puts.problems.extremes("sigma")[0])
+        sigma: Any = puts.law.sigma
+        return sigma if puts.law.local else compact(puts.problems.extremes("sigma")[0])
 
     @classmethod
     def error_factor(cls, puts: Puts, spacing: Floats, steps: Floats) -> Floats | float:

@@ -7,8 +7,9 @@ import numpy as np
 from jumpgpu_backends import Array, Row, State, Steps
 
 from ..._base.arrays import Floats
-from ..._base.lone import compact, maximum, where
+from ..._base.lone import column, compact, maximum, where
 from .. import tuning
+from ..local_vol import mean_variances
 from ..puts import Puts
 from .base import Setup, Stepper
 from .finite_jumps import couplings
@@ -38,6 +39,9 @@ class ImexStepper(Stepper):
 
     @classmethod
     def adjust_guess(cls, puts: Puts, spacing: Floats, steps: Floats) -> tuple[Floats, Floats]:
+        if (tail := puts.tail_law.sigma) is not None and puts.law.local:
+            skew = (tail / cls.least_volatility(puts)) ** tuning.SKEW_POWER
+            spacing = spacing / np.clip(skew, 1, tuning.MOST_FOR_SKEW)
         return spacing, steps * np.sqrt(1 + tuning.STEPS_PER_JUMP * puts.intensity * puts.expiry)
 
     @classmethod
@@ -79,7 +83,25 @@ class ImexStepper(Stepper):
             own = times.levels[level]
             first_steps = own.start + 1 + np.flatnonzero(times.kind[own.start : own.stop] == Row.DATE)
             steps = steps._replace(idle_until=backend.exact(np.where(idle, first_steps[idle], 0)))
-        return backend.march(steps, state, rows)
+        if not puts.law.local:
+            return backend.march(steps, state, rows)
+        # A mesh that keeps up with a barrier on escrowed cash slides along the surface at every step.
+        if len(rows) > 1 and puts.continuous_barrier and puts.escrow is not None:
+            for row in rows:
+                state = self.advance(level, state, range(row, row + 1))
+            return state
+        return backend.march(steps._replace(variance=self.local_variance(level, rows)), state, rows)
+
+    def local_variance(self, level: int, rows: range) -> Array:
+        """As `Steps.variance`."""
+        puts, claim, exact = self.setup.puts, self.setup.claim, self.setup.backend.exact
+        slots, dates = self.setup.times.dates_in(rows), puts.timeline.times.T
+        segments = np.maximum(np.arange(slots.start - 1, slots.stop), 0)
+        m = claim.y[:, claim.nodes.levels[level]] - claim.accruals.offset[rows.stop + 1, :, None]
+        log_spot = exact(column(puts.reference)) + exact(column(puts.side)) * m
+        assert puts.law.local
+        middles = (dates[segments] + dates[segments + 1]) / 2
+        return mean_variances(puts.law.local, middles, log_spot, self.setup.backend)
 
 
 def _columns(

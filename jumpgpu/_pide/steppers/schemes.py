@@ -90,9 +90,12 @@ class SchemeStepper(ImexStepper):
         weight, discount, discount_old = xp.unstack(of_members(xp, members, self._history[:, row, :, None]))
         # The table's operators are for a time of BDF2's weight, and the step is this much longer.
         length, u, old = (1 + 2 * ratio) / (1 + ratio), discount * u, discount_old * old
+        variance = 1.0
+        if self.setup.puts.law.local:
+            variance = of_members(xp, members, self.local_variance(0, range(row, row + 1))[0, :, 1:-1])
         terms = (
             *xp.unstack(length * numbers[int(Column.DIFFUSION) :, ...]),
-            1.0,
+            variance,
             self._cells[:-1],
             self._cells[1:],
         )
