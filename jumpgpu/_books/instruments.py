@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -44,6 +44,7 @@ _DESCRIBED = [
         rf"(?P<root>[A-Z][A-Z./]{{0,5}}) ?{_DATE} ?{_KIND}(?:ALL|UT)? ?{_STRIKE}",  # ZORB18Jun27C50.00
     )
 ]
+_OCC_STRIKE = r"([CPcp])([0-9]{8})$"
 _TICKER = r"(?i)^/?[A-Z][A-Z0-9]{0,5}(?:[./ -][A-Z]{1,2})?$"
 REMARK = r"(?i)^\s*(?:(?:grand |sub-?)?totals?\b|sum\b|#(?:\s|#|$)|```)"
 _TOTAL = r"(?i)(?:^|\s)(?:sub-?)?totals?:?$|^totals? for\b"
@@ -93,6 +94,8 @@ class Instruments:
     contracts: list[Contract]
     contract: Array
     """Each row's index in `contracts`, or the length of that if its symbol names none."""
+    strike_factor: Array
+    """What multiplies that contract's strike. OCC symbols that differ only in the strike are parsed as one."""
     underlying: pl.Series | None
     on_a_future: Array
     """Whether what is given as the row's spot is a futures price."""
@@ -126,6 +129,7 @@ class Instruments:
                 column = column.put((gap > 0) & (gap < 0.3 / 365), implied)
         elif field == "strike":
             implied = self.each(lambda contract: contract.strike)
+            implied = replace(implied, numbers=implied.numbers * self.strike_factor)
             differs = np.abs(column.numbers - implied.numbers) > 1e-3
         else:
             implied = self.each(lambda contract: contract.kind)
@@ -174,9 +178,11 @@ class InstrumentReader:
 
     def read(self, frame: pl.DataFrame) -> Instruments:
         symbols, underlying = self._texts(frame, "symbol"), self._texts(frame, "underlying")
-        parsed = {text: contract_of(text, self._date_order) for text in symbols.drop_nulls().unique()}
+        stems = symbols.str.replace(_OCC_STRIKE, "${1}00001000")
+        factor = symbols.str.extract(_OCC_STRIKE, 2).cast(pl.Float64).fill_null(1000).to_numpy() / 1000
+        parsed = {text: contract_of(text, self._date_order) for text in stems.drop_nulls().unique()}
         contracts = {text: contract for text, contract in parsed.items() if contract}
-        contract = places_in(symbols, list(contracts))
+        contract = places_in(stems, list(contracts))
         classes = self._classes(frame)
         held = Column.of(None).repeated(len(frame))
         held = held.put(
@@ -200,7 +206,7 @@ class InstrumentReader:
             self._note_adjusted({each.root for each in contracts.values()})
         has_names = self._columns.keys() & {"symbol", "underlying"}
         return Instruments(
-            held, list(contracts.values()), contract, underlying if has_names else None, on_a_future
+            held, list(contracts.values()), contract, factor, underlying if has_names else None, on_a_future
         )
 
     def _texts(self, frame: pl.DataFrame, field: str) -> pl.Series:

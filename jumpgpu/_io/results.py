@@ -21,7 +21,7 @@ _PLAIN_SUFFIXES = ("", "txt")
 _SHEET_ROWS, _SHEET_COLUMNS, _CELL_CHARACTERS = 1 << 20, 1 << 14, (1 << 15) - 1
 _SLICE_ROWS = 1 << 16
 _FORMULA = r"^(?:\s*[=+\-@]|[\t\r])"
-_OTHER_BREAKS = {",": r"[;\t\r\n]", "\t": r"[;,\r\n]"}
+_OTHER_BREAKS = {",": ";\t\r\n", "\t": ";,\r\n"}
 """Where a spreadsheet that is set for another separator would start a new cell, quotes or no quotes."""
 _SIGNED_NUMBER = r"(?i)^\s*[+-][$€£¥]?[\d.,'\s]*(?:e[+-]?\d+)?\s*(?:%|bps?|[$€£¥])?\s*$"
 
@@ -152,12 +152,16 @@ def _all_numbers(batch: pl.DataFrame, names: Collection[str]) -> list[str]:
     return [c.name for c in text if c.cast(pl.Float64, strict=False).is_finite().sum() == c.count()]
 
 
-def _delimited(part: pl.DataFrame, separator: str) -> memoryview:
-    buffer = io.BytesIO()
-    pl.DataFrame([_inert_within(_inert(_flat(column)), separator) for column in part]).write_csv(
-        buffer, include_header=False, separator=separator
-    )
-    return buffer.getbuffer()
+def _delimited(part: pl.DataFrame, separator: str) -> bytes:
+    def text_of(columns: list[pl.Series]) -> bytes:
+        pl.DataFrame(columns).write_csv(buffer := io.BytesIO(), include_header=False, separator=separator)
+        return buffer.getvalue()
+
+    text = text_of(columns := [_inert(_flat(column)) for column in part])
+    # The bytes show far sooner than the cells do that there is nothing more to look for.
+    if text.count(b"\n") > len(part) or any(mark in text for mark in _OTHER_BREAKS[separator].encode() if mark != ord("\n")):
+        return text_of([_inert_within(column, separator) for column in columns])
+    return text
 
 
 def _flat(column: pl.Series) -> pl.Series:
@@ -184,7 +188,7 @@ def _inert(column: pl.Series) -> pl.Series:
 
 def _inert_within(column: pl.Series, separator: str) -> pl.Series:
     """The same after each of the other separators, unless a plain number follows."""
-    breaks = _OTHER_BREAKS[separator]
+    breaks = f"[{_OTHER_BREAKS[separator]}]"
     if column.dtype != pl.String or not (risky := column.str.contains(rf'{breaks}[\s"]*[=+\-@]')).any():
         return column
     start = re.compile(rf'({breaks} *+)(?=[ "]*+(?:[=@]|[+-](?![\d.,% ]*+(?:{breaks}|$))))')

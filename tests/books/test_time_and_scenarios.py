@@ -7,6 +7,8 @@ import pytest
 
 import jumpgpu as jg
 from closed_form import black_scholes
+from jumpgpu._books import groups
+from jumpgpu._pricing.automatic import Automatic
 
 pytestmark = pytest.mark.filterwarnings("ignore:(?!the scenarios have no|line):jumpgpu._io.rows.ReadingNote")
 
@@ -114,3 +116,21 @@ def test_a_history_of_returns_gives_the_value_at_risk(cli, saved, tmp_path):
 def test_a_slip_in_the_scenarios_is_named(cli, saved, lines, code, message):
     run = cli(f"{LADDER} --scenarios", saved(*lines, name="s.csv"), saved(*BOOK))
     assert (run.code, message in run.err) == (code, True)
+
+
+def test_scenarios_that_move_only_the_spot_share_their_solves(monkeypatch):
+    solved, solve = [], Automatic._price
+    monkeypatch.setattr(
+        Automatic,
+        "_price",
+        lambda self, batch, *more: solved.append(len(batch.problems)) or solve(self, batch, *more),
+    )
+    monkeypatch.setattr(groups, "_PIECE_ROWS", 10)
+    book = pl.DataFrame(
+        {"underlying": list("ABAB"), "strike": [90, 90, 100, 100], "dividends": ["3m:1", "2m:2"] * 2}
+    )
+    returns = pl.DataFrame({"A": np.linspace(-0.1, 0.1, 30), "B": np.linspace(0.2, 0, 30)})
+    jg.scenario_ladder(
+        book, scenarios=returns, style="american", kind="put", expiry=0.5, rate=0.05, tol=1e-3, **TERMS
+    )
+    assert sum(solved) == len(book)
