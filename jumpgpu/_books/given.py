@@ -110,6 +110,14 @@ class Overrides:
     def models(self) -> list[type[Model]]:
         return [cls for cls in self.columns.get("model", Column.of(None)).objects if isinstance(cls, type)]
 
+    def on_futures(self) -> Array:
+        """A mask of the rows that give a futures price and no spot."""
+        count = 2 if self.names is None else len(self.names) + 1
+        spot, forward = (
+            self.columns.get(name, Column.of(None).repeated(count)) for name in ("spot", "forward")
+        )
+        return (spot.codes == EMPTY) & (forward.codes != EMPTY)
+
     def over(self, name: str, column: Column, rows: Array) -> tuple[Column, Array]:
         """A field of the book with these values in it, and a mask of the rows that took one."""
         given = self.columns[name].take(rows)

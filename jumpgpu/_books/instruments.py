@@ -11,14 +11,13 @@ import polars as pl
 from jumpgpu_backends import Array
 
 from .._io import schema
-from .._io.dates import DateReader
+from .._io.descriptions import contract_of
 from .._io.rows import note
 from .._io.schedules import Clock, years_until
-from .._io.symbols import Contract, parse_symbol, style_of, underlying_of
-from .book import EMPTY, NUMBER, Column, Future, Refusal, Share, places_in
+from .._io.symbols import Contract, style_of, underlying_of
+from .book import EMPTY, Column, Future, Refusal, Share, places_in
 from .cells import PASSED, trimmed_texts
 
-SHARES_A_CONTRACT = 100.0
 _OPTION, _ON_A_FUTURE, _CASH = "option", "on a future", "cash"
 _ASSET_CLASSES: dict[str, Any] = {
     r"stk|(common)?stocks?|shares?|equity|equities|etfs?|etfsclosedendfunds|cs|adr": Share,
@@ -30,20 +29,6 @@ _ASSET_CLASSES: dict[str, Any] = {
         "a row must hold an option, shares or a future"
     ),
 }
-_ROOT, _STRIKE, _KIND = (
-    r"[.-]?(?P<root>[A-Z][A-Z0-9./]{0,5}?)",
-    r"\$?(?P<strike>\d+(?:\.\d+)?)",
-    r"(?P<kind>[CP])",
-)
-_DATE = r"(?P<date>\d\d? ?[A-Z]{3} ?\d\d(?:\d\d)?|[A-Z]{3} ?\d\d?,? '?\d\d(?:\d\d)?|\d+[/-]\d+[/-]\d+)"
-_DESCRIBED = [
-    re.compile(pattern)
-    for pattern in (
-        rf"{_ROOT} ?(?P<digits>\d{{6}}){_KIND}(?P<strike>[1-9]\d{{0,4}}(?:\.\d+)?|0?\.\d+)",  # -ZORB270618C50
-        rf"{_ROOT} {_DATE} {_STRIKE} ?{_KIND}(?:ALL|UT)?",  # ZORB 18JUN27 50 C
-        rf"(?P<root>[A-Z][A-Z./]{{0,5}}) ?{_DATE} ?{_KIND}(?:ALL|UT)? ?{_STRIKE}",  # ZORB18Jun27C50.00
-    )
-]
 _OCC_STRIKE = r"([CPcp])([0-9]{8})$"
 _TICKER = r"(?i)^/?[A-Z][A-Z0-9]{0,5}(?:[./ -][A-Z]{1,2})?$"
 REMARK = r"(?i)^\s*(?:(?:grand |sub-?)?totals?\b|sum\b|#(?:\s|#|$)|```)"
@@ -57,27 +42,6 @@ TERMS = ("kind", "strike", "expiry")
 def asset_class_of(text: str) -> Any:
     word = schema.simplified(text)
     return next((meaning for pattern, meaning in _ASSET_CLASSES.items() if re.fullmatch(pattern, word)), None)
-
-
-def looks_like_contract(text: str) -> bool:
-    return contract_of(text, "mdy") is not None or contract_of(text, "dmy") is not None
-
-
-def contract_of(text: str, date_order: str | None) -> Contract | None:
-    """An OCC symbol's contract, or that of a broker's words for one. Brokers of these put the month first."""
-    if len(text) > 60:
-        return None
-    if contract := parse_symbol(text):
-        return contract
-    words = " ".join(text.upper().split())
-    if not (found := next(filter(None, (pattern.fullmatch(words) for pattern in _DESCRIBED)), None)):
-        return None
-    parts = found.groupdict()
-    written = parts.get("date") or f"20{parts['digits']}"
-    if (date := DateReader(date_order or "mdy").read([written]).get(written)) is None:
-        return None
-    contract = parse_symbol(f"{parts['root']} {date:%y%m%d}{parts['kind']}{1:08}")
-    return contract and contract._replace(strike=float(parts["strike"]))
 
 
 def _each(texts: pl.Series, read: Any) -> Column:
@@ -220,7 +184,11 @@ class InstrumentReader:
         for field in ("asset_class", "style", "kind"):
             if field in self._columns and (cells := frame[self._columns[field]]).dtype != pl.Null:
                 texts = cells if cells.dtype == pl.String else trimmed_texts(cells)
-                classes = classes.filled(_each(texts, asset_class_of))
+                found = _each(texts, asset_class_of)
+                if field == "asset_class":
+                    # Beside an option's terms, Equity or Bond is the class of its underlying.
+                    found = found.put(self._has_terms(frame) & ~found.among(_ON_A_FUTURE), Column.of(_OPTION))
+                classes = classes.filled(found)
         return classes
 
     def _lack_terms(self, frame: pl.DataFrame) -> Array:
@@ -238,11 +206,20 @@ class InstrumentReader:
             lacking &= ~self._texts(frame, "symbol").str.contains(r"\d{6}").fill_null(False).to_numpy()
         return lacking
 
+    def _has_terms(self, frame: pl.DataFrame) -> Array:
+        lacking = np.ones(len(frame), bool)
+        for field in ("strike", "kind", "lower", "upper"):
+            if field in self._columns and lacking.any():
+                # Most cells are plainly filled, and only the rest need a closer look.
+                cells = frame[self._columns[field]]
+                if cells.dtype == pl.String or cells.dtype.is_numeric():
+                    lacking &= ~(cells.cast(pl.Float64, strict=False) > 0).fill_null(False).to_numpy()
+                texts = trimmed_texts(cells.filter(lacking))
+                lacking[lacking] = texts.str.contains(r"^0?[.,]?0*$").fill_null(True).to_numpy()
+        return ~lacking
+
     def _guessed(self, frame: pl.DataFrame, held: Column, name: pl.Series, unclassed: Array) -> Column:
-        bare = unclassed & name.is_not_null().to_numpy()
-        for field in ("kind", "strike", "lower", "upper"):
-            if field in self._columns and bare.any():
-                bare &= self._texts(frame, field).str.contains(r"^0?[.,]?0*$").fill_null(True).to_numpy()
+        bare = unclassed & name.is_not_null().to_numpy() & ~self._has_terms(frame)
         if not bare.any():
             return held
         future = bare & name.str.starts_with("/").fill_null(False).to_numpy()
@@ -271,14 +248,3 @@ class InstrumentReader:
         if topic not in self._noted:
             self._noted.add(topic)
             note(message)
-
-
-def spots_shared(spot: Column, underlying: pl.Series, wanted: Array) -> Column:
-    """Brokers leave the underlying's price out of its own row. The other rows give it, if they agree."""
-    rows = pl.DataFrame({"name": underlying, "spot": pl.Series(np.array(spot.numbers), nan_to_null=True)})
-    known = pl.col("spot").drop_nulls()
-    agreed = (
-        rows.select(pl.when(known.n_unique() == 1).then(known.first()).over("name")).to_series().to_numpy()
-    )
-    found = Column(agreed, np.full(len(agreed), NUMBER, np.int32))
-    return spot.filled(found, wanted & ~np.isnan(agreed) & underlying.is_not_null().to_numpy())

@@ -11,12 +11,13 @@ from .._inputs.models import Model
 from .._io import schema
 from .._io.columns import numeric_columns, positions_of
 from .._io.dates import DAYS_A_YEAR
+from .._io.descriptions import looks_like_contract
 from .._io.keywords import column_flag
 from .._io.rows import note
 from . import header
 from .cells import trimmed_texts
 from .header import Source
-from .instruments import asset_class_of, looks_like_contract
+from .instruments import asset_class_of
 from .sides import sign_of
 
 _GREEKS_TOO = ("delta", "theta", "rho", "lambda", "beta")
@@ -156,7 +157,10 @@ class Layout:
         def in_words(text: str) -> bool:
             return len(text) > 2 and text[0].isalpha() and sign_of(text) is not None
 
-        self._take_best("side", self._release("quantity", in_words) + self._suggested("side"), sign_of)
+        suggested = self._suggested("side")
+        self._take_best("side", [column for column in suggested if column in self.numeric], sign_of, 0.99)
+        in_text = [column for column in suggested if column not in self.numeric]
+        self._take_best("side", self._release("quantity", in_words) + in_text, sign_of)
         likely = [column for column in self.free_columns() if re.search("pos|side|dir", self._names[column])]
         self._take_best("side", likely, in_words, 0.99)
         flags = [column for column in self.free_columns() if self._names[column] in ("short", "isshort")]

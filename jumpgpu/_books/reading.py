@@ -1,6 +1,5 @@
 """Turns the cells of a table into a book."""
 
-import datetime as dt
 from collections.abc import Mapping, Sequence
 from dataclasses import MISSING
 
@@ -17,16 +16,22 @@ from .._io.columns import ColumnReport, listing, named_columns
 from .._io.keywords import column_flag
 from .._io.rows import Rows, note
 from . import header
-from .book import EMPTY, NUMBER, Book, Column, Future, Refusal, Share, places_in
+from .account import Account
+from .book import EMPTY, Book, Column, Future, Refusal, Share, places_in
 from .cells import scalar_cells
+from .completion import complete_market, complete_multiplier, complete_quantity
 from .given import Conventions, Overrides, read_default
-from .instruments import SHARES_A_CONTRACT, TERMS, InstrumentReader, Instruments, spots_shared
+from .instruments import TERMS, InstrumentReader, Instruments
 from .layout import Layout
-from .sides import net_quantity, with_sides
 from .table_reader import TableReader
 
 _SAMPLED_ROWS = 1000
-_EMPTY, _ZERO = Column.of(None), Column.of(0.0)
+_EMPTY = Column.of(None)
+_NO_OPTION = Column.of(Refusal("symbol must name an option, as 'ZORB  270618C00050000' does"))
+_STAND_INS = {name: ["symbol"] for name in (*TERMS, "style", "underlying")} | {
+    "quantity": ["side", *header.LEGS],
+    "spot": ["forward"],
+}
 
 
 def sampled(count: int) -> Array:
@@ -65,20 +70,13 @@ class BookReader:
         columns = {name: sources[0].column for name, sources in self.sources.items()}
         is_position = self.has("quantity") and "strike" not in flags and self.has("strike")
         self.instruments = InstrumentReader(columns, given.date_order, may_guess=is_position)
-        self._read: set[str] = set()
-        self._used: set[str] = set()
-        self._assumed: dict[str, str] = {}
-        self._notes: dict[str, str] = {}
-        self._names: set[str] = set()
-        self._has_forwards = False
+        self._account = Account()
         header.note_near_misses(self._layout.free_columns(), {*self.sources, *supplied, *named})
         self._check_complete(in_file, sample.columns)
 
     def has(self, name: str) -> bool:
-        stand_ins = dict.fromkeys((*TERMS, "style", "underlying"), ("symbol",))
-        stand_ins |= {"quantity": ("side", *header.LEGS), "spot": ("forward",)}  # type: ignore[dict-item]
         fields = {*self.sources, *self.defaults, *(name for each in self._overrides for name in each.columns)}
-        return not fields.isdisjoint([name, *stand_ins.get(name, ())])
+        return not fields.isdisjoint([name, *_STAND_INS.get(name, ())])
 
     @property
     def adds_underlying(self) -> bool:
@@ -111,10 +109,12 @@ class BookReader:
         book = Book(
             {}, {}, np.arange(count, dtype=np.int32), rows.lines, line_word, rows.too_long, self._named(held)
         )
-        columns = book.columns
+        columns, account = book.columns, self._account
         self._fill(book, ["style", "model"], rows, held)
         columns["style"] = columns["style"].put(held.held.codes != EMPTY, held.held)
-        self._assume(book, "style", held.styles(), "that of each symbol's root")
+        account.assume(book, "style", held.styles(), "by each symbol's root")
+        if self._layout.by_symbol and "style" not in self.sources:
+            columns["style"] = columns["style"].filled(_NO_OPTION)
         classes = [cls for column in columns.values() for cls in column.objects if cls not in (Share, Future)]
         fields = [
             name for cls in (*classes, Market) if isinstance(cls, type) for name in schema.fields_of(cls)
@@ -122,19 +122,26 @@ class BookReader:
         fields += [name for name in header.STYLE_TERMS if name in self.sources and name in schema.owners()]
         fields += [name for name in (*header.POSITION, *header.LEGS) if self.has(name)]
         self._fill(book, list(dict.fromkeys([*fields, "expiry"])), rows, held)
-        self._complete_market(book, held)
-        self._complete_position(book, rows, held)
-        self._watch(book, held)
+        complete_market(book, held, account)
+        if self.has("quantity"):
+            sides = rows.cells[self.sources["side"][0].column] if "side" in self.sources else None
+            has_sizes = not {"quantity", *header.LEGS}.isdisjoint([*self.sources, *self.defaults])
+            complete_quantity(book, sides, has_sizes, account)
+            complete_multiplier(book, held, self._layout.by_symbol, account)
+        own_spots = "spot" in self.sources or any("spot" in each.columns for each in self._overrides)
+        account.watch(book, self._table.clock.today, has_one_spot="spot" in self.defaults and not own_spots)
         return book
 
     def report(self) -> ColumnReport:
         """What has been read so far."""
-        fields = {column: name for column, name in self.column_fields().items() if name in self._read}
+        fields = {
+            column: name for column, name in self.column_fields().items() if name in self._account.fields_read
+        }
         fields |= {
             column: name for column, name in self.column_fields().items() if name in header.DESCRIPTIONS
         }
         unused = [column for column in self._layout.numeric if column not in fields]
-        return ColumnReport({name: column for column, name in fields.items()}, self._assumed, unused)
+        return ColumnReport({name: column for column, name in fields.items()}, self._account.assumed, unused)
 
     def has_guessed(self) -> bool:
         """Whether a column was read by a loose name, or a default taken beside numbers that went unused."""
@@ -148,11 +155,13 @@ class BookReader:
 
     def note_unused_defaults(self) -> None:
         """Once the last batch has been read, say what the user should know of them all."""
-        for name in sorted(self.defaults.keys() - self._used) if self._read else ():
+        for name in (
+            sorted(self.defaults.keys() - self._account.flags_used) if self._account.fields_read else ()
+        ):
             why = "the book's own column is used" if name in self.sources else "no row has that field"
             why = next((f"the {x.what} gives it" for x in self._overrides if name in x.columns), why)
             note(f"the {name} given had no effect, as {why}")
-        for message in self._notes.values():
+        for message in self._account.notes.values():
             note(message)
 
     def _in_use(self, field: str) -> list[type]:
@@ -195,13 +204,11 @@ class BookReader:
     def _named(self, held: Instruments) -> pl.Series | None:
         if "underlying" not in self.defaults:
             return held.underlying
-        self._used.add("underlying")
+        self._account.flags_used.add("underlying")
         (name,) = self.defaults["underlying"].objects
-        return (
-            pl.repeat(name, len(held.contract), eager=True)
-            if held.underlying is None
-            else held.underlying.fill_null(name)
-        )
+        if held.underlying is None:
+            return pl.repeat(name, len(held.contract), eager=True)
+        return held.underlying.fill_null(name)
 
     def _fill(self, book: Book, names: list[str], rows: Rows, held: Instruments) -> None:
         loose = [x.column for name in TERMS if name in names for x in self.sources.get(name, []) if x.loose]
@@ -226,27 +233,28 @@ class BookReader:
                 elif name in self.defaults and any(name in schema.fields_of(cls) for cls in each.models()):
                     column = column.put(each.columns["model"].codes[place] != EMPTY, _EMPTY)
             if name in self.defaults and (empty := column.codes == EMPTY).any():
-                self._used.add(name)
+                self._account.flags_used.update({name} - {"forward"})
                 default = self.defaults[name]
                 column = default.repeated(len(book)) if empty.all() else column.put(empty, default)
-            book.columns[name] = self._with_reasons(name, column, book, places)
+            column = self._with_reasons(name, column, book, places)
+            for each, place in zip(self._overrides, places, strict=True) if name == "spot" else ():
+                column = column.put(each.on_futures()[place], _EMPTY)
+            book.columns[name] = column
         book.cells.update(cells)
-        self._read.update(names if len(book) else ())
+        # A forward counts as read only where a row has no spot.
+        self._account.fields_read.update({*names} - {"forward"} if len(book) else ())
 
     def _with_reasons(self, name: str, column: Column, book: Book, places: list[Array]) -> Column:
         """Say why a field is empty, if adding a column is not the cure."""
         if name == "kind" and self._layout.by_symbol and name not in self.sources:
-            return column.filled(
-                Column.of(Refusal("symbol must name an option, as 'ZORB  270618C00050000' does"))
-            )
+            return column.filled(_NO_OPTION)
         for each, place in zip(self._overrides, places, strict=True):
             if each.names is None or book.underlying is None or name not in ("model", "spot", "rate"):
                 continue
-            if name == "spot" and len(
-                absent := book.underlying.filter(place == len(each.names)).drop_nulls()
-            ):
+            absent = book.underlying.filter(place == len(each.names)).drop_nulls()
+            if each.what == "market" and len(absent):
                 message = f"no {each.what} is given for {listing(absent.unique(maintain_order=True))}"
-                self._notes.setdefault(each.what, message)
+                self._account.notes.setdefault(each.what, message)
             if name in each.columns and (column.codes == EMPTY).any():
                 distinct = book.underlying.drop_nulls().unique().to_list()
                 reasons = [
@@ -256,11 +264,8 @@ class BookReader:
         return column
 
     def _check_doubt(self, name: str, column: Column) -> None:
-        if (
-            name not in self.sources
-            or name not in self.defaults
-            or not (source := self.sources[name][0]).doubtful
-        ):
+        source = self.sources.get(name, [None])[0]
+        if source is None or not source.doubtful or name not in self.defaults:
             return
         # A flag beside a column with gaps, headed as in the manual, is there to fill them.
         if (column.codes == EMPTY).any() and (source.column.islower() or len(source.column) == 1):
@@ -271,103 +276,6 @@ class BookReader:
                 f"{column_flag(name)} to pass over the column, or {column_flag(name, source.column)} to read it",
                 name,
             )
-
-    def _assume(self, book: Book, name: str, value: Column, text: str, where: Array = True) -> None:
-        """Fill a field's empty rows with a value that the user must be told of."""
-        column = book.columns.get(name, _EMPTY.repeated(len(book)))
-        if (where & (column.codes == EMPTY) & (value.codes != EMPTY)).any():
-            before = self._assumed.get(name, text)
-            self._assumed[name] = before if text in before.split(" or ") else f"{before} or {text}"
-            book.columns[name] = column.filled(value, where)
-
-    def _complete_market(self, book: Book, held: Instruments) -> None:
-        columns, is_share = book.columns, book.of_style(Share)
-        if book.underlying is not None and (is_share & (columns["spot"].codes == EMPTY)).any():
-            columns["spot"] = spots_shared(columns["spot"], book.underlying, is_share)
-        on_a_future = self._settle_forwards(book, held) & ~is_share
-        if "rate" not in book.cells:
-            self._assume(book, "rate", _ZERO, "0", ~is_share)
-        self._assume(
-            book,
-            "dividend_yield",
-            _ZERO,
-            "0",
-            ~is_share & ~on_a_future & (columns["dividends"].codes == EMPTY),
-        )
-        columns["dividend_yield"] = columns["dividend_yield"].filled(_ZERO).put(on_a_future, _EMPTY)
-        columns["dividends"] = columns["dividends"].put(on_a_future, _EMPTY)
-
-    def _settle_forwards(self, book: Book, held: Instruments) -> Array:
-        """Leave each row a spot or a futures price, and give a mask of the latter."""
-        spot, forward = book.columns["spot"], book.columns["forward"]
-        chosen = (spot.codes == EMPTY) & (forward.codes != EMPTY)
-        for each in (each for each in self._overrides if "forward" in each.columns):
-            place = each.rows_of(book.underlying, len(book))
-            has_spot = "spot" in each.columns and each.columns["spot"].codes[place] != EMPTY
-            chosen |= (each.columns["forward"].codes[place] != EMPTY) & ~np.asarray(has_spot)
-        if not chosen.any() and not self._has_forwards:
-            self._read.discard("forward")
-            self._used.discard("forward")
-        self._has_forwards |= chosen.any()
-        on_a_future = chosen | (held.on_a_future & (spot.codes != EMPTY))
-        book.columns["forward"] = forward.put(~chosen, _EMPTY).put(on_a_future & ~chosen, spot)
-        book.columns["spot"] = spot.put(on_a_future, _EMPTY)
-        return on_a_future
-
-    def _complete_position(self, book: Book, rows: Rows, held: Instruments) -> None:
-        columns = book.columns
-        if not self.has("quantity"):
-            return
-        if columns.keys() & header.LEGS:
-            long, short = (columns.pop(name, _EMPTY.repeated(len(book))) for name in header.LEGS)
-            columns["quantity"] = net_quantity(long, short).filled(columns["quantity"])
-        if "side" in self.sources:
-            if not {"quantity", *header.LEGS} & {*self.sources, *self.defaults}:
-                self._assume(book, "quantity", Column.of(1.0), "1")
-            columns["quantity"] = with_sides(columns["quantity"], rows.cells[self.sources["side"][0].column])
-        if self._layout.by_symbol:
-            listed = ~book.of_style(Share, Future) & ~held.on_a_future
-            self._assume(book, "multiplier", Column.of(SHARES_A_CONTRACT), "100", listed)
-        elif held.contracts and not self.has("multiplier"):
-            self._notes["multiplier"] = (
-                "listed options are usually on 100 shares; if these are, give --multiplier 100"
-            )
-        is_share = book.of_style(Share)
-        if "multiplier" not in book.cells:
-            self._assume(book, "multiplier", Column.of(1.0), "1", ~is_share)
-        if "multiplier" in columns:
-            # A flag's or a table's multiplier is for the contracts.
-            written = (
-                book.cells["multiplier"].is_not_null().to_numpy() if "multiplier" in book.cells else False
-            )
-            kept = written & (columns["multiplier"].codes != EMPTY) & (columns["multiplier"].numbers != 0)
-            columns["multiplier"] = columns["multiplier"].put(is_share & ~kept, Column.of(1.0))
-
-    def _watch(self, book: Book, held: Instruments) -> None:
-        """Look out for what is allowed, but likely not meant."""
-        today, expiry = self._table.clock.today, book.columns["expiry"]
-        if (
-            today
-            and not isinstance(today, dt.datetime)
-            and ((expiry.numbers == 0) & (held.held.codes == EMPTY)).any()
-        ):
-            self._notes["today"] = (
-                f"options that expire on {today} are priced at the close; --date may have a time"
-            )
-        if book.of_style(Future).any() and self.has("quantity"):
-            self._notes["future"] = (
-                "futures are settled daily, so they add to the Greeks but not to the value"
-            )
-        one_spot = "spot" in self._used and "spot" not in self.sources and not self._overrides_by_name("spot")
-        if one_spot and book.underlying is not None and (book.columns["spot"].codes == NUMBER).any():
-            self._names.update(book.underlying.drop_nulls().unique().head(20))
-            if len(self._names) > 1:
-                self._notes["spot"] = (
-                    f"one spot serves {listing(sorted(self._names), 5)}; --market gives each its own"
-                )
-
-    def _overrides_by_name(self, name: str) -> bool:
-        return any(name in each.columns for each in self._overrides)
 
 
 def _is_object(what: str, value: object) -> bool:

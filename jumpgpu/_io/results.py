@@ -159,7 +159,9 @@ def _delimited(part: pl.DataFrame, separator: str) -> bytes:
 
     text = text_of(columns := [_inert(_flat(column)) for column in part])
     # The bytes show far sooner than the cells do that there is nothing more to look for.
-    if text.count(b"\n") > len(part) or any(mark in text for mark in _OTHER_BREAKS[separator].encode() if mark != ord("\n")):
+    if text.count(b"\n") > len(part) or any(
+        mark in text for mark in _OTHER_BREAKS[separator].encode() if mark != ord("\n")
+    ):
         return text_of([_inert_within(column, separator) for column in columns])
     return text
 

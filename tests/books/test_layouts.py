@@ -214,3 +214,9 @@ def test_a_future_has_the_forwards_price_and_greeks_and_no_value(cli, saved):
     assert run.numbers("rho") == close([200 * np.exp(0.08) - 3 * np.exp(0.06), 0])
     assert run.numbers("theta") == close([-4 * np.exp(0.08), 0])
     assert run.numbers("value").tolist() == [0, 700]
+
+
+@pytest.mark.parametrize("asset_class", ["Equity", "Futures", "Bond"])
+def test_the_class_of_an_options_underlying_does_not_make_it_one(cli, saved, asset_class):
+    run = cli(BS, saved("asset_class,kind,strike,expiry,BS", f"{asset_class},{ROW},1", f"Equity,{ROW},3.7"))
+    assert (run.numbers(), "value" in run.table) == (close([CALL, CALL]), False)

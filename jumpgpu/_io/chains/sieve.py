@@ -3,7 +3,6 @@
 import datetime as dt
 from collections.abc import Iterable
 from typing import Any
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -13,7 +12,8 @@ from ..._base.checks import InputError
 from ..columns import listing
 from ..dates import years_between
 from ..rows import note
-from ..symbols import CLOSE, underlying_of
+from ..schedules import in_new_york
+from ..symbols import underlying_of
 from .listing import Listed
 
 _MOMENT = 1e-9
@@ -40,14 +40,6 @@ def _distinct(values: Iterable[Any]) -> list[Any]:
 
 def _day(date: Any) -> Any:
     return date.date() if isinstance(date, dt.datetime) else date
-
-
-def _in_new_york(date: dt.date) -> dt.datetime:
-    if not isinstance(date, dt.datetime):
-        return dt.datetime.combine(date, CLOSE)
-    if date.tzinfo is None or not dt.MINYEAR < date.year < dt.MAXYEAR:
-        return date.replace(tzinfo=None)
-    return date.astimezone(ZoneInfo("America/New_York")).replace(tzinfo=None)
 
 
 class Sieve:
@@ -141,22 +133,22 @@ class Sieve:
             date = date if isinstance(date, dt.datetime) else None
         elif present and present != [_day(date)]:
             note(f"the file's quotes are of {present[0]}, but the date given, {_day(date)}, was taken")
-        return date or max(_distinct(dates[self.kept]), key=_in_new_york, default=None)
+        return date or max(_distinct(dates[self.kept]), key=in_new_york, default=None)
 
     def _keep_the_latest(self) -> None:
         """Of a contract's quotes through one day, the last up to the chain's time, or else the first after."""
         dates, superseded = self.listed.date, np.zeros(len(self.years), bool)
         if self.date is None or len(_distinct(dates[self.kept])) < 2:
             return
-        now = _in_new_york(self.date)
+        now = in_new_york(self.date)
         for indices in self.repeats():
-            times = [_in_new_york(dates[i] or now) for i in indices]
+            times = [in_new_york(dates[i] or now) for i in indices]
             latest = max((time for time in times if time <= now), default=min(times))
             superseded[indices] = [time != latest for time in times]
         self._drop("of another time", superseded)
         if superseded.any():
             shown = listing(
-                sorted({f"{_in_new_york(date):%H:%M}" for date in _distinct(dates[superseded])}), 6
+                sorted({f"{in_new_york(date):%H:%M}" for date in _distinct(dates[superseded])}), 6
             )
             note(
                 f"each contract's last quote up to {now:%H:%M} in New York was taken, and not those of "
@@ -168,4 +160,4 @@ class Sieve:
             return expiry
         if self.date is None:
             raise must_be_given("date", "the file does not say when its quotes were taken")
-        return years_between(_in_new_york(self.date), _in_new_york(expiry))
+        return years_between(in_new_york(self.date), in_new_york(expiry))
