@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+from .fusion import Table
 from .steps import Array
 
 
@@ -28,25 +29,22 @@ class Readings(NamedTuple):
     """How many cells the four nodes had to move to get off the floor."""
 
 
-def interpolate(xp: Any, values: Array, on_floor: Array, points: Points) -> Array:
-    nodes, cell = values.shape[1], points.cell
-    first = xp.minimum(xp.maximum(cell - 1, 0), nodes - 4)
-    side = shift = xp.zeros_like(first)
+def readings(xp: Any, values: Table, on_floor: Table | None, nodes: int, row: Array, cell: Array, fraction: Array) -> tuple[Array, ...]:
+    """A fused function, of grid functions that are laid end to end."""
+    first, start = xp.minimum(xp.maximum(cell - 1, 0), nodes - 4), row * nodes
+    side = shift = 0 * first
     if on_floor is not None:
-        flags, row = xp.astype(xp.reshape(on_floor, (-1,)), first.dtype), points.row * nodes
         outer_low, low, high, outer_high = (
-            xp.take(flags, row + node) for node in (first, cell, cell + 1, first + 3)
+            xp.astype(on_floor[start + node], xp.int64) for node in (first, cell, cell + 1, first + 3)
         )
         side = low - high + 2 * low * high
         # The last cell on the floor may hold the true edge, so it takes the nodes beyond, for its error.
         shift = xp.maximum(2 * low, outer_low) - xp.maximum(2 * high, outer_high)
-        shift += 3 * low * high * (outer_low - outer_high)
+        shift = shift + 3 * low * high * (outer_low - outer_high)
         shift = xp.minimum(xp.maximum(shift, -first), nodes - 4 - first)
     first = first + shift
-    t = xp.astype(cell - first, values.dtype) + points.fraction
-    flat, start = xp.reshape(values, (-1,)), points.row * nodes + first
-    curve = cubic(t, *(xp.take(flat, start + node) for node in range(4)))
-    return xp.stack([*curve, xp.astype(side, values.dtype), xp.astype(shift, values.dtype)])
+    t = xp.astype(cell - first, xp.float64) + fraction
+    return *cubic(t, *(values[start + first + node] for node in range(4))), side, shift
 
 
 def cubic(t: Array, a: Array, b: Array, c: Array, d: Array) -> tuple[Array, Array, Array, Array, Array]:

@@ -10,7 +10,7 @@ import numpy as np
 from . import factoring, interpolation, marching, scans
 from .errors import is_out_of_memory
 from .factored import FactoredStepper, stage_by_stage
-from .fusion import with_floats_as
+from .fusion import Table, with_floats_as
 from .interpolation import Points
 from .split import SplitState, SplitStepper, SplitSteps, Splitting
 from .steps import (
@@ -232,7 +232,8 @@ class Backend:
 
     def interpolate(self, values: Array, on_floor: Array | None, points: Points) -> Array:
         """The `Readings` at some points, stacked. They come from nodes that are not `on_floor`, where there are any."""
-        return interpolation.interpolate(self.xp, values, on_floor, points)
+        flat = (x if x is None else Table(self.xp.reshape(x, (-1,))) for x in (values, on_floor))
+        return self.tabulate(interpolation.readings, points.cell.shape, *flat, values.shape[1], *points)
 
     def _pivots(self, lower: Array, diagonal: Array, upper: Array) -> Array:
         return scans.pivots(self.xp, lower, diagonal, upper)

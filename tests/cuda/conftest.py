@@ -1,3 +1,4 @@
+import math
 import shutil
 import sys
 
@@ -29,7 +30,7 @@ def emulated(monkeypatch):
     for name, module in MODULES.items():
         monkeypatch.setitem(sys.modules, name, module)
     monkeypatch.setattr(array_api_compat, "cupy", xp, raising=False)
-    vars(machine).update(vars(Machine()))
+    vars(machine).update(vars(Machine(checked_bytes=math.inf)))
     _forget_devices()
     yield machine
     _forget_devices()

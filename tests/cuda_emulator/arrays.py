@@ -21,6 +21,8 @@ class Machine:
     current: int = 0
     free_bytes: int = 1 << 30
     largest_allocation: float = np.inf
+    checked_bytes: float = 1 << 16
+    """A launch on larger arrays than this, in all, runs a much faster build that checks no access."""
     counts: Counter = field(default_factory=Counter)
     """launches, uploads, reads (which make the host wait), and our own kernels and their global bytes."""
     names: set = field(default_factory=set)

@@ -17,6 +17,11 @@ double shuffle_up(unsigned mask, double value, int distance, int line);
 double exp(double), expm1(double), log(double), log1p(double), sqrt(double), pow(double, double);
 double sinh(double), asinh(double), tanh(double), hypot(double, double), floor(double), rint(double), fabs(double);
 }
+inline float exp(float x) { return __builtin_expf(x); }
+template <class T>
+T sinpi(T x) { return __builtin_sinl(3.14159265358979323846264338328L * x); }
+template <class T>
+T cospi(T x) { return __builtin_cosl(3.14159265358979323846264338328L * x); }
 #define __longlong_as_double(bits) __builtin_bit_cast(double, bits)
 #define threadIdx thread_index()
 #define blockIdx block_index()

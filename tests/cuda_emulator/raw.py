@@ -1,6 +1,8 @@
 """`cupy.RawModule`, compiled by g++."""
 
 import ctypes
+import hashlib
+import os
 import re
 import subprocess
 import tempfile
@@ -26,27 +28,44 @@ def kernel_names(code):
     return re.findall(r"^(?:KERNEL |MARCH\()(\w+)", code, re.MULTILINE)
 
 
-@cache
-def _folder():
-    return tempfile.TemporaryDirectory(prefix="jumpgpu-emulator-")
-
-
-@cache
-def _runtime():
-    path = Path(_folder().name, "runtime.o")
-    subprocess.run([*COMPILE, "-O2", "-c", HERE / "runtime.cpp", "-o", path], check=True)
+def _made(suffix, inputs, make):
+    """A file that `make` writes once for these inputs. It is kept between runs, like Python's own bytecode."""
+    folder = HERE / "__pycache__" if os.access(HERE, os.W_OK) else Path(_temporary().name)
+    path = folder / (hashlib.sha256(repr((_recipe(), inputs)).encode()).hexdigest()[:32] + suffix)
+    if not path.exists():
+        folder.mkdir(exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=folder) as draft:
+            make(Path(draft, path.name))
+            Path(draft, path.name).replace(path)
     return path
 
 
 @cache
-def _build(code):
-    folder = Path(tempfile.mkdtemp(dir=_folder().name))
-    text, compiled, linked = (folder / f"kernels.{suffix}" for suffix in ("cpp", "o", "so"))
-    text.write_text(code + "".join(f"\nEXPORT({name})" for name in kernel_names(code)))
-    checked = ["-O1", "-fsanitize=thread", "-include", HERE / "device.h"]
-    subprocess.run([*COMPILE, *checked, "-c", text, "-o", compiled], check=True)
-    subprocess.run(["g++", "-shared", "-Wl,-Bsymbolic", compiled, _runtime(), "-o", linked], check=True)
-    library = ctypes.CDLL(str(linked))
+def _temporary():
+    return tempfile.TemporaryDirectory(prefix="jumpgpu-emulator-")
+
+
+@cache
+def _recipe():
+    return [(HERE / name).read_text() for name in ("device.h", "runtime.cpp", "raw.py")]
+
+
+def _runtime():
+    command = [*COMPILE, "-O2", "-c", HERE / "runtime.cpp", "-o"]
+    return _made(".o", (), lambda path: subprocess.run([*command, path], check=True))
+
+
+@cache
+def _build(code, checked):
+    def make(linked):
+        text, compiled = linked.with_suffix(".cpp"), linked.with_suffix(".o")
+        opened = "".join(f"\nusing namespace {name};" for name in re.findall(r"^namespace (\w+)", code, re.MULTILINE))
+        text.write_text(code + opened + "".join(f"\nEXPORT({name})" for name in kernel_names(code)))
+        options = ["-O1", *["-fsanitize=thread"] * checked, "-include", HERE / "device.h"]
+        subprocess.run([*COMPILE, *options, "-c", text, "-o", compiled], check=True)
+        subprocess.run(["g++", "-shared", "-Wl,-Bsymbolic", compiled, _runtime(), "-o", linked], check=True)
+
+    library = ctypes.CDLL(str(_made(".so", (code, checked), make)))
     library.launch.restype, library.bytes_of_last_launch.restype = ctypes.c_char_p, ctypes.c_longlong
     return library
 
@@ -56,17 +75,16 @@ class RawModule:
         self.code = code
 
     def compile(self):
-        self.library = _build(self.code)
+        _build(self.code, True)
 
     def get_function(self, name):
-        self.compile()
-        return RawKernel(self.library, name)
+        return RawKernel(self.code, name)
 
 
 class RawKernel:
-    def __init__(self, library, name):
-        self.library, self.name, self.entry = library, name, library[f"call_{name}"]
-        signature = library[f"signature_{name}"]
+    def __init__(self, code, name):
+        self.code, self.name = code, name
+        signature = _build(code, True)[f"signature_{name}"]
         signature.restype = ctypes.c_char_p
         self.signature = signature().decode()
 
@@ -82,11 +100,13 @@ class RawKernel:
         values = unwrap(args)
         slots = b"".join(_slot(x) for x in values)
         arrays = [x for x in values if isinstance(x, np.ndarray) and x.size]
+        checked = sum(x.nbytes for x in arrays) <= machine.checked_bytes
+        library, arrays = _build(self.code, checked), arrays * checked
         bounds = [number for x in arrays for number in (*byte_bounds(x), x.itemsize)]
         table = (ctypes.c_void_p * len(bounds))(*bounds)
-        if fault := self.library.launch(self.entry, slots, blocks, threads, shared_mem, table, len(arrays)):
+        if fault := library.launch(library[f"call_{self.name}"], slots, blocks, threads, shared_mem, table, len(arrays)):
             raise KernelFault(f"{self.name}: {fault.decode()}")
-        machine.counts.update(launches=1, kernels=1, bytes=self.library.bytes_of_last_launch())
+        machine.counts.update(launches=1, kernels=1, bytes=library.bytes_of_last_launch())
 
 
 def _slot(value):

@@ -4,12 +4,18 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from ..split import SplitState, SplitSteps, Splitting
-from ..steps import Array
-from . import fusion
+from ..steps import Array, FactoredSteps, Matrices, ProductMethod, StagedAdvance, State, Steps
+from . import factored, fusion
 from .kernels import MAX_THREADS, Launcher, Layout, strided
 from .library import CupyBackend
+from .marching import March
 from .split_stepper import KernelSplitStepper
+
+_WIDEST_DIRECT_BAND = 1024
+"""Beyond this a kernel's direct product loses more to an FFT than it saves in launches."""
 
 
 class KernelBackend(CupyBackend):
@@ -26,8 +32,37 @@ class KernelBackend(CupyBackend):
         """The kernels trust shapes, order and type, so this is where a wrong one is mended or refused."""
         return self.cupy.broadcast_to(array, shape).astype(self.dtype, order="C", copy=copy)
 
+    def reals(self, *arrays: Array) -> list[Array]:
+        """As a kernel's `const real*`. Here and in the next two, None stands for an array that it will not read."""
+        return [self.empty(0) if x is None else x.astype(self.dtype, order="C", copy=False) for x in arrays]
+
+    def indices(self, *arrays: Array) -> list[Array]:
+        return [self.cupy.empty(0, np.int64) if x is None else x.astype(np.int64, order="C", copy=False) for x in arrays]
+
+    def views(self, *arrays: Array) -> list[Any]:
+        """As the arguments that STRIDED declares, without a copy."""
+        return [argument for x in arrays for argument in strided(self.empty(0) if x is None else x.astype(self.dtype, copy=False))]
+
+    def constant(self, host: Array, dtype: Any = np.int64) -> Array:
+        return self.cupy.asarray(host, dtype)
+
     def fused(self, function: Callable[..., Any], *operands: Any, dtype: Any = None) -> Any:
         return fusion.run(self, function, operands, dtype)
+
+    def tabulate(self, function: Callable[..., tuple[Array, ...]], shape: tuple[int, ...], *operands: Any) -> Array:
+        return fusion.run(self, function, operands, self.dtype, shape)
+
+    def coupling_method(self, nodes: int, band: int) -> ProductMethod:
+        return "matmul" if min(nodes, band) <= _WIDEST_DIRECT_BAND else "fft"
+
+    def march(self, steps: Steps, state: State, rows: range) -> State:
+        return March(self, steps, *state[0].shape)(state, rows)
+
+    def factor(self, matrices: Matrices, steps: FactoredSteps) -> Array:
+        return factored.factor(self, matrices, steps)
+
+    def factored_stepper(self, steps: FactoredSteps) -> Callable[[Array], StagedAdvance]:
+        return factored.FactoredStepper(self, steps).prepare
 
     def solve_tridiagonal(
         self, lower: Array, diagonal: Array, upper: Array, rhs: Array, floor: Array | None = None

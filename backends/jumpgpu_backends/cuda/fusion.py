@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import may_pass
-from ..fusion import Table, map_outputs
+from ..fusion import Table, map_outputs, with_floats_as
 from ..portable import Backend
 from ..steps import Array
 from . import kernels
@@ -28,29 +28,40 @@ class _Kernel(NamedTuple):
     dtypes: Any
     """Of the outputs, and arranged like them."""
 
-    def __call__(self, backend: CupyBackend, shape: Shape, arguments: list[Any]) -> Any:
-        outputs = map_outputs(lambda dtype: backend.cupy.empty(shape, dtype), self.dtypes)
+    def __call__(self, outputs: tuple[Array, ...], shape: Shape, arguments: list[Any]) -> None:
         count, extents = math.prod(shape), ((1,) * AXES + shape)[1 - AXES :]
         blocks = -(-count // kernels.MAX_THREADS)
-        self.launch((blocks,), (kernels.MAX_THREADS,), (count, *extents, *arguments, *_listed(outputs)))
+        self.launch((blocks,), (kernels.MAX_THREADS,), (count, *extents, *arguments, *outputs))
+
+    def apart(self, backend: CupyBackend, shape: Shape, arguments: list[Any]) -> Any:
+        outputs = map_outputs(lambda dtype: backend.cupy.empty(shape, dtype), self.dtypes)
+        self(_listed(outputs), shape, arguments)
         return outputs
+
+    def stacked(self, backend: CupyBackend, shape: Shape, arguments: list[Any]) -> Array:
+        table = backend.cupy.empty((len(self.dtypes), *shape), self.dtypes[0])
+        self(backend.xp.unstack(table), shape, arguments)
+        return table
 
 
 _kernels: dict[tuple[Any, ...], _Kernel | None] = {}
 """None stands for one that failed its check."""
 
 
-def run(backend: CupyBackend, function: Function, operands: tuple[Any, ...], dtype: Any) -> Any:
+def run(backend: CupyBackend, function: Function, operands: tuple[Any, ...], dtype: Any, table: Shape | None = None) -> Any:
+    """As `Backend.fused` or, given the shape of a `table`, as `Backend.tabulate`."""
     operands = tuple(x.item() if isinstance(x, np.generic) else x for x in operands)
     forms, arguments, shape = _describe(operands)
-    if 0 in shape:
+    if table is not None and np.broadcast_shapes(shape, table) != table:
+        raise ValueError(f"operands of the shape {shape} do not fit a table of {table}")
+    shape, key = shape if table is None else table, (function, backend.name, dtype, forms, table is None)
+    if key not in _kernels and 0 not in shape:
+        _kernels[key] = _checked_kernel(backend, function, operands, dtype, shape, table is not None)
+    if 0 not in shape and (kernel := _kernels[key]):
+        return (kernel.apart if table is None else kernel.stacked)(backend, shape, arguments)
+    if table is None:
         return _unfused(backend, function, operands, dtype, shape)
-    key = (function, backend.name, dtype, forms)
-    if key not in _kernels:
-        _kernels[key] = _checked_kernel(backend, function, operands, dtype)
-    if kernel := _kernels[key]:
-        return kernel(backend, shape, arguments)
-    return _unfused(backend, function, operands, dtype, shape)
+    return Backend.tabulate(backend, function, table, *operands)
 
 
 def _describe(operands: tuple[Any, ...]) -> tuple[tuple[Any, ...], list[Any], Shape]:
@@ -97,15 +108,16 @@ def source(function: Function, forms: tuple[Any, ...], dtypes: Any) -> str:
 
 
 def _checked_kernel(
-    backend: CupyBackend, function: Function, operands: tuple[Any, ...], dtype: Any
+    backend: CupyBackend, function: Function, operands: tuple[Any, ...], dtype: Any, shape: Shape, stacked: bool
 ) -> _Kernel | None:
-    xp, (forms, arguments, shape) = backend.xp, _describe(operands)
-    dtypes = map_outputs(lambda x: x.dtype, _unfused(backend, function, operands, dtype, shape))
+    xp, (forms, arguments, _) = backend.xp, _describe(operands)
+    plain = _unfused(backend, function, operands, dtype, shape)
+    dtypes = map_outputs(lambda x: np.dtype(dtype) if stacked else x.dtype, plain)
     expected = _unfused(backend, function, tuple(_in_double(xp, x) for x in operands), None, shape)
     code = source(function, forms, dtypes)
     try:
         kernel = _Kernel(kernels.build(code, OPTIONS).get_function("fused"), dtypes)
-        pairs = zip(_listed(kernel(backend, shape, arguments)), _listed(expected), strict=True)
+        pairs = zip(_listed(kernel.apart(backend, shape, arguments)), _listed(expected), strict=True)
         if all(_agree(xp, *pair) for pair in pairs):
             return kernel
         fault = "it differs from CuPy's evaluation"
@@ -124,7 +136,8 @@ def _unfused(
     def whole(x: Array) -> Array:
         return backend.cupy.broadcast_to(backend.xp.asarray(x, device=backend.device), shape).copy()
 
-    return map_outputs(whole, Backend.fused(backend, function, *operands, dtype=dtype))
+    outputs = map_outputs(whole, function(backend.xp, *operands))
+    return outputs if dtype is None else with_floats_as(backend.xp, outputs, dtype)
 
 
 def _in_double(xp: Any, operand: Any) -> Any:

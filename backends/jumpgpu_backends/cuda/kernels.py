@@ -12,7 +12,7 @@ import numpy as np
 
 from ..steps import Array
 
-FILES = ("sweeps.cu", "primitives.cu", "step.cu", "factored.cu", "split.cu")
+FILES = ("sweeps.cu", "primitives.cu", "step.cu", "march.cu", "factored.cu", "split.cu")
 OPTIONS = ("-std=c++17",)
 SILENT_SECONDS = 2.0
 
@@ -21,9 +21,16 @@ WARP = 32
 MAX_THREADS = 256
 TOTALS = 6 * MAX_THREADS // WARP
 
+RESIDENT_THREADS = 1 << 15
+"""Roughly how many threads fill a device."""
+LAUNCH_WORK = 1 << 36
+"""The most instructions in one launch. A device that drives a display kills a kernel after about 2 s."""
+
+SHARED_BYTES = 48 << 10
+"""What every device gives a block."""
 MAX_SHARE = 7
 MAX_SEGMENT = MAX_THREADS * MAX_SHARE
-"""Three float64 arrays of this length fit in the 48 KB of shared memory that every device gives a block."""
+"""Three float64 arrays of this length fit in shared memory."""
 
 
 def source(precision: str) -> str:
@@ -92,5 +99,5 @@ class Launcher:
 
 
 def strided(array: Array) -> tuple[Any, ...]:
-    """An array of three axes as the arguments that STRIDED declares."""
-    return (array, *(np.int64(stride // array.itemsize) for stride in array.strides))
+    """An array of up to three axes as the arguments that STRIDED declares."""
+    return (array, *(np.int64(stride // array.itemsize) for stride in (0, 0, *array.strides)[-3:]))

@@ -1,6 +1,5 @@
 // The fused step of steps.py, with a block for each problem. All arrays are contiguous.
 
-enum Column { LOWER, DIAGONAL, UPPER, CARRY, CARRY_OLD, PUSH, PUSH_OLD, FIRST, LAST, FLOOR, FLOOR_SLOPE, SOURCES };
 enum Contact { NONE, LOW_END, INTERVAL };
 
 // This problem's coefficients in one row of the table.
@@ -114,53 +113,3 @@ __device__ inline void take(Step step, real* upward, int share, real* spill) {
         target[step.rows + 1] = step.last;
     }
 }
-
-// The input of the FFT. The zeros that follow the averages, up to `length`, are never written.
-KERNEL coarsen(const real* u, const real* old, const real* table, real* padded,
-               int nodes, int stride, int length, int steps, int row) {
-    const Coefficients c(table, steps, row);
-    average(own(u, nodes), own(old, nodes), c[PUSH], c[PUSH_OLD], nodes, stride, own(padded, length));
-}
-
-// Take the rows from `start` to `stop`. Each overwrites `old`, after which the two arrays swap roles.
-//
-// A stride of 0 means no coupling. Unless `direct`, `coupled`, of `length` numbers a problem, arrives holding the
-// Toeplitz product from `coarse - 1` on, as a full convolution leaves it, and only one row can be taken.
-template <Contact CONTACT>
-__device__ inline void march(real* u, real* old, const real* table, const real* shape, const real* weights,
-                             const real* sources, real* coupled, real* upward, real* spill, int nodes, int share,
-                             int stride, int source_count, int direct, int length, int steps, int start, int stop) {
-    const int rows = nodes - 2, coarse = stride ? (nodes - 1) / stride + 1 : 0;
-    u = own(u, nodes);
-    old = own(old, nodes);
-    coupled = own(coupled, length) + (stride && !direct ? coarse - 1 : 0);
-    spill = own_spill(spill, rows, share);
-
-    for (int row = start; row < stop; row++) {
-        const Coefficients c(table, steps, row);
-        if (stride)
-            couple(u, old, c[PUSH], c[PUSH_OLD], c, SOURCES, weights, sources, coupled, nodes, stride, source_count, direct);
-        const real scale = 1 / c[DIAGONAL];
-        const Step step = {u, old, own(shape, nodes), coupled, old, rows, stride, 1 / real(stride ? stride : 1), scale,
-                           -scale * c[LOWER], -scale * c[UPPER], c[CARRY], c[CARRY_OLD], c[FIRST], c[LAST], c[FLOOR],
-                           c[FLOOR_SLOPE]};
-        take<CONTACT>(step, upward, share, spill);
-        real* newest = old;
-        old = u;
-        u = newest;
-        __syncthreads();
-    }
-}
-
-// A kernel for each kind of contact, so that the common ones do not pay for the registers of the rare one.
-#define MARCH(name, contact)                                                                            \
-    KERNEL name(real* u, real* old, const real* table, const real* shape, const real* weights,          \
-                const real* sources, real* coupled, real* upward, real* spill, int nodes, int share,    \
-                int stride, int source_count, int direct, int length, int steps, int start, int stop) { \
-        march<contact>(u, old, table, shape, weights, sources, coupled, upward, spill, nodes, share,    \
-                       stride, source_count, direct, length, steps, start, stop);                       \
-    }
-
-MARCH(march_none, NONE)
-MARCH(march_low_end, LOW_END)
-MARCH(march_interval, INTERVAL)
