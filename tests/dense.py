@@ -30,8 +30,13 @@ def complementarity(matrix, rhs, floor):
     raise AssertionError("the contact set is not one interval")
 
 
-def coupling(weights, sources, stride, u):
-    """`sources` are weighted and summed already."""
-    nodes = np.arange(len(u))
-    hats = np.maximum(1 - np.abs(nodes - nodes[::stride, None]) / stride, 0)
-    return hats.T @ (toeplitz(weights) @ (hats @ u / stride) + sources)
+def coupling(term, group, far, u):
+    """A `Coupling` of one grid function, whose sources have the weights `far`."""
+    first, count, averaging, cell, spreading = term.transfer
+    means = [
+        weights[:n] @ u[start : start + n] for start, n, weights in zip(first, count, averaging, strict=True)
+    ]
+    coarse = toeplitz(term.weights[group]) @ means + far @ term.sources[:, group]
+    return np.array(
+        [weights @ coarse[start : start + 4] for start, weights in zip(cell, spreading, strict=True)]
+    )

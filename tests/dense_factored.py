@@ -3,12 +3,13 @@
 import numpy as np
 from scipy.linalg import solve_triangular, toeplitz
 
-from jumpgpu_backends import Column, Contact, FactoredSteps
+from jumpgpu_backends import Contact, Edge, FactoredColumn, FactoredSteps, Members
 from jumpgpu_backends.steps import SPLITTING_SWEEPS
 
 # LOW_END has no closed form: `Factors.extra` serves one or the other.
 FACTORED_CASES = [(contact, False) for contact in Contact] + [(Contact.NONE, True), (Contact.INTERVAL, True)]
-BATCH, STAGES = 3, (range(1), range(1, 4))
+GROUP, STAGES = np.array([0, 1, 1]), (range(1), range(1, 4))
+GROUPS = 2
 
 
 class Matrix:
@@ -51,22 +52,25 @@ class Matrix:
 
 
 class DenseProblem:
-    """Members that differ in everything, over two stages with a matrix each."""
+    """Groups that differ in everything, over two stages with a matrix each."""
 
     def __init__(self, unknowns, contact, closed, reach=None):
         random, x = np.random.default_rng(unknowns), np.linspace(0, 1, unknowns)
         self.contact, self.closed = contact, closed
-        self.matrices = [[Matrix(random, unknowns, reach or unknowns) for _ in range(BATCH)] for _ in STAGES]
-        self.table = random.uniform(0.02, 0.06, (len(Column) + 2, STAGES[-1].stop, BATCH))
-        self.table[Column.FLOOR_SLOPE] += 1
-        self.sources = np.exp(-random.random((2, BATCH, 1)) * x)
+        self.matrices = [[Matrix(random, unknowns, reach or unknowns) for _ in range(GROUPS)] for _ in STAGES]
+        self.table = random.uniform(0.02, 0.06, (len(FactoredColumn), STAGES[-1].stop, GROUPS))
+        self.table[FactoredColumn.PUSH_FAR] += 1
+        self.edges = random.uniform(0.02, 0.06, (Edge.ABOVE, STAGES[-1].stop + 1, len(GROUP)))
+        self.edges[Edge.FLOOR_SLOPE] += 1
+        self.sources = np.exp(-random.random((2, GROUPS, 1)) * x)
         profile = np.sin(7 * x - 1) if contact is Contact.INTERVAL else np.where(x < 0.3, 2 - x, -x)
-        self.shape = random.uniform(1, 2, (BATCH, 1)) * profile
-        self.state = random.random((2, BATCH, 1 + unknowns + closed))
+        self.shape = random.uniform(1, 2, (GROUPS, 1)) * profile
+        self.state = random.random((2, len(GROUP), 1 + unknowns + closed))
 
     def run(self, backend):
         upload = backend.upload
-        steps = FactoredSteps(*map(upload, (self.table, self.sources, self.shape)), self.contact, self.closed)
+        members = Members(*map(upload, (GROUP, self.edges, self.shape)), self.contact)
+        steps = FactoredSteps(members, upload(self.table), upload(self.sources), self.closed)
         factors = [list(map(self._kernels, matrices, self.shape)) for matrices in self.matrices]
         advance = backend.factored_stepper(steps)(upload(factors))
         stages = [stage for stage, rows in enumerate(STAGES) for _ in rows]
@@ -80,23 +84,31 @@ class DenseProblem:
         return kernels + [matrix.down.sum(axis=1), matrix.down @ shape] * (self.contact is Contact.LOW_END)
 
     def rhs(self, member, row, u, old):
-        c, inner = self.table[:, row, member], slice(1, 1 + self.shape.shape[1])
-        rhs = c[Column.CARRY] * u[inner] + c[Column.CARRY_OLD] * old[inner]
-        rhs += c[len(Column) :] @ self.sources[:, member]
-        rhs[0] -= c[Column.LOWER] * c[Column.FIRST]
-        rhs[-1] -= c[Column.UPPER] * c[Column.LAST] * self.closed
+        carry, carry_old, far, push_first, push_last = self.table[:, row, GROUP[member]]
+        edges, inner = self.edges[:, row + 1, member], slice(1, 1 + self.shape.shape[1])
+        rhs = (
+            carry * u[inner]
+            + carry_old * old[inner]
+            + far * edges[Edge.BELOW :] @ self.sources[:, GROUP[member]]
+        )
+        rhs[0] += push_first * edges[Edge.FIRST]
+        rhs[-1] += push_last * edges[Edge.LAST] * self.closed
         return rhs
+
+    def floor(self, member, row):
+        level, slope = self.edges[[Edge.FLOOR, Edge.FLOOR_SLOPE], row + 1, member]
+        return level + slope * self.shape[GROUP[member]]
 
     def expected(self):
         """(u, old) after the last row."""
-        return np.stack([self._march(member) for member in range(BATCH)], axis=1)
+        return np.stack([self._march(member) for member in range(len(GROUP))], axis=1)
 
     def _march(self, member):
         (u, old), multiplier = self.state[:, member], 0
         for matrices, rows in zip(self.matrices, STAGES, strict=True):
             for row in rows:
-                c, matrix, rhs = self.table[:, row, member], matrices[member], self.rhs(member, row, u, old)
-                floor = c[Column.FLOOR] + c[Column.FLOOR_SLOPE] * self.shape[member]
+                matrix, rhs = matrices[GROUP[member]], self.rhs(member, row, u, old)
+                (first, last), floor = self.edges[:2, row + 1, member], self.floor(member, row)
                 if self.contact is Contact.NONE:
                     new = matrix.solve(rhs, self.closed)
                 elif self.contact is Contact.LOW_END:
@@ -105,5 +117,5 @@ class DenseProblem:
                     for _ in range(SPLITTING_SWEEPS):
                         unheld = matrix.solve(rhs + multiplier, self.closed) - multiplier
                         new, multiplier = np.maximum(unheld, floor), np.maximum(floor - unheld, 0)
-                u, old = np.r_[c[Column.FIRST], new, [c[Column.LAST]] * self.closed], u
+                u, old = np.r_[first, new, [last] * self.closed], u
         return u, old

@@ -29,7 +29,9 @@ class Readings(NamedTuple):
     """How many cells the four nodes had to move to get off the floor."""
 
 
-def readings(xp: Any, values: Table, on_floor: Table | None, nodes: int, row: Array, cell: Array, fraction: Array) -> tuple[Array, ...]:
+def readings(
+    xp: Any, values: Table, on_floor: Table | None, nodes: int, row: Array, cell: Array, fraction: Array
+) -> tuple[Array, ...]:
     """A fused function, of grid functions that are laid end to end."""
     first, start = xp.minimum(xp.maximum(cell - 1, 0), nodes - 4), row * nodes
     side = shift = 0 * first

@@ -145,4 +145,4 @@ def _read_across(
 
 def _rounded_kink(xp: Any, below: Array, gap: Array, above: Array) -> Array:
     slope = xp.abs(above - below) / 2
-    return slope * rounding(xp, gap / (slope + 1e-30))
+    return slope * rounding(xp, gap / (xp.maximum(slope, xp.abs(gap)) + 1e-30))

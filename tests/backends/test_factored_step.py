@@ -3,8 +3,8 @@ from functools import cache
 import numpy as np
 import pytest
 
-from dense_factored import BATCH, FACTORED_CASES, STAGES, DenseProblem
-from jumpgpu_backends import Column, Contact
+from dense_factored import FACTORED_CASES, GROUP, STAGES, DenseProblem
+from jumpgpu_backends import Contact, FactoredColumn
 
 LENGTHS = (1, 2, 3, 15, 16, 17, 31, 32, 33, 127, 128, 129)
 
@@ -25,12 +25,11 @@ def test_matches_dense_algebra_around_powers_of_two(backend, agrees, contact, cl
 
 def last_step(backend, problem):
     """For each member: the matrix, the right-hand side, the floor and the solution, with sources alone."""
-    problem.table[[Column.CARRY, Column.CARRY_OLD]] = 0
+    problem.table[[FactoredColumn.CARRY, FactoredColumn.CARRY_OLD]] = 0
     u, row = backend.download(problem.run(backend)[0]).astype(float), STAGES[-1][-1]
-    for member in range(BATCH):
-        level, slope = problem.table[[Column.FLOOR, Column.FLOOR_SLOPE], row, member]
-        rhs, floor = problem.rhs(member, row, u[member], u[member]), level + slope * problem.shape[member]
-        yield problem.matrices[-1][member], rhs, floor, u[member, 1 : 1 + len(rhs)]
+    for member, group in enumerate(GROUP):
+        rhs, floor = problem.rhs(member, row, u[member], u[member]), problem.floor(member, row)
+        yield problem.matrices[-1][group], rhs, floor, u[member, 1 : 1 + len(rhs)]
 
 
 def test_a_closed_step_solves_the_toeplitz_system_when_the_ends_are_far_apart(backend):

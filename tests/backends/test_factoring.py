@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.linalg import toeplitz
 
-from jumpgpu_backends import Contact, FactoredSteps, Matrices, samples
+from jumpgpu_backends import Contact, FactoredSteps, Matrices, Members, samples
 from jumpgpu_backends.cpu.library import NumpyBackend
 
 REACH, UNKNOWNS, STAGES, BATCH = 6, 200, 11, 2
@@ -28,7 +28,7 @@ def lower(kernel):
 
 def factored(backend, contact, closed, operators=OPERATORS):
     """Each stage of each member: its dense matrix, its kernels and its shape."""
-    steps = FactoredSteps(None, None, backend.upload(SHAPE), contact, closed)
+    steps = FactoredSteps(Members(None, None, backend.upload(SHAPE), contact), None, None, closed)
     matrices = Matrices(backend.upload(WEIGHTS), backend.upload(operators), 256)
     factors = backend.download(backend.factor(matrices, steps))
     assert factors.dtype == backend.precision

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 import dense
-from jumpgpu_backends import Coupling
 from jumpgpu_backends.portable import fft_length
 
 each_method = pytest.mark.parametrize("method", ["fft", "matmul"])
@@ -23,17 +22,6 @@ def test_weights_broadcast_over_a_middle_axis(backend, agrees, method):
     weights, u = random.normal(size=(2, 1, 19)), random.normal(size=(2, 4, 10))
     expected = np.array([x @ dense.toeplitz(w[0]).T for w, x in zip(weights, u, strict=True)])
     assert agrees(backend.toeplitz(backend.upload(weights), method)(backend.upload(u)), expected)
-
-
-@each_method
-@pytest.mark.parametrize("stride", [1, 2, 5])
-def test_a_coupling_equals_its_dense_definition(backend, agrees, method, stride):
-    random = np.random.default_rng(stride)
-    weights, sources, shares = random.random((3, 13)), random.random((2, 3, 7)), random.random((2, 3))
-    u, summed = random.normal(size=(3, 6 * stride + 1)), (sources * shares[..., None]).sum(axis=0)
-    expected = np.array([dense.coupling(weights[i], summed[i], stride, u[i]) for i in range(3)])
-    couple = backend.couple(Coupling(backend.upload(weights), backend.upload(sources), stride, method))
-    assert agrees(couple(backend.upload(u), backend.upload(shares)), expected)
 
 
 def test_fft_lengths_are_the_least_of_their_form():

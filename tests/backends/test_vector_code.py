@@ -5,7 +5,8 @@ import numba
 import numpy as np
 import pytest
 
-from jumpgpu_backends.cpu import convolution, step_kernel, transform
+from jumpgpu_backends.cpu import convolution, march_kernel, transform
+from jumpgpu_backends.cpu.coupling import no_coupling
 from jumpgpu_backends.cpu.lanes import LANES, RUN_BYTES
 
 PACKED_ARITHMETIC = {
@@ -31,8 +32,11 @@ def assert_vector_code(function, signature, llvm_type, lanes):
 @each_precision
 def test_the_sweeps_compile_to_vector_instructions(dtype, llvm_type):
     scratch = numba.typeof(np.empty((1, 1, LANES), dtype))
-    for sweep in (step_kernel._eliminate, step_kernel._substitute):
-        assert_vector_code(sweep, (scratch, scratch, *[numba.intp] * 5), llvm_type, LANES)
+    transfer, integers = numba.typeof(no_coupling(dtype)[3]), [numba.intp] * 3
+    assert_vector_code(
+        march_kernel._eliminate, (scratch, scratch, *integers, transfer, numba.intp), llvm_type, LANES
+    )
+    assert_vector_code(march_kernel._substitute, (scratch, *integers), llvm_type, LANES)
 
 
 @each_precision

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from cuda_emulator.raw import KernelFault, kernel_names
-from jumpgpu_backends import Contact, samples
+from jumpgpu_backends import Column, Contact, Edge, FactoredColumn, samples
 from jumpgpu_backends.cuda import kernels, self_check
 from jumpgpu_backends.cuda.compiled import KernelBackend
 
@@ -22,10 +22,16 @@ def backend_with(code, monkeypatch):
     return KernelBackend(0)
 
 
-def run_longest_route(code, monkeypatch):
+def run_every_route(code, monkeypatch):
     gpu = backend_with(code, monkeypatch)
-    samples.march(gpu, samples.steps(gpu, 2, 3649, 2, Contact.INTERVAL, 64, "matmul"))()
-    samples.split_march(gpu, 1, 2, 41, 3, Contact.NONE, 4, "fft")()
+    samples.factored_march(gpu, 2, 40, 2, Contact.LOW_END)()
+    samples.factored_march(gpu, 2, 40, 2, Contact.INTERVAL, closed=True)()
+    steps = samples.steps(gpu, 2, 41, "DNN", Contact.INTERVAL, 4, "matmul", width=2)
+    samples.march(gpu, steps)()
+    samples.tridiagonal(gpu, 1, 2 * kernels.MAX_SEGMENT + 1)()
+    samples.split_march(gpu, 1, 2, 41, 3, Contact.NONE)()
+    gpu.resident_threads = 1
+    samples.march(gpu, steps)()
 
 
 def with_switchable_barriers():
@@ -37,51 +43,26 @@ def with_switchable_barriers():
 
 def test_every_barrier_is_needed_and_its_absence_is_caught(monkeypatch):
     monkeypatch.setenv("OMIT_BARRIER", "-1")
-    run_longest_route(with_switchable_barriers(), monkeypatch)
+    run_every_route(with_switchable_barriers(), monkeypatch)
     for barrier in range(SOURCE.count(BARRIER)):
         monkeypatch.setenv("OMIT_BARRIER", str(barrier))
         with pytest.raises(KernelFault, match=r"race|unwritten"):
-            run_longest_route(with_switchable_barriers(), monkeypatch)
+            run_every_route(with_switchable_barriers(), monkeypatch)
 
 
 @pytest.mark.parametrize(
     ("right", "wrong", "message"),
     [
-        (
-            "target[step.rows + 1] = step.last",
-            "target[step.rows + 2] = step.last",
-            "race in global|out of bounds",
-        ),
-        ("(member() + plane) * lines", "(member() + 2 * plane) * lines", "read out of bounds"),
-        ("i >= 0 && i < nodes", "i < nodes", "read out of bounds"),
-        ("return array + blockIdx.x * each", "return array", "race in global"),
+        ("before[unknowns] = e[LAST]", "before[unknowns + 1] = e[LAST]", "race in global|out of bounds"),
+        ("return team.active && team.lane == team.leader", "return team.active", "race in global"),
         ("Map before = map.shifted(1);", "Map before = lane ? map.shifted(1) : map;", "divergence"),
-        (
-            "real* upward, real* spill, int nodes, int share,  ",
-            "real* upward, real* spill, real nodes, int share,  ",
-            "argument types",
-        ),
+        ("int rows, int start, int count", "int rows, long long start, int count", "argument types"),
     ],
 )
 def test_a_fault_in_the_kernel_text_is_caught(right, wrong, message, monkeypatch):
     assert SOURCE.count(right) == 1
     with pytest.raises(KernelFault, match=message):
-        run_longest_route(SOURCE.replace(right, wrong), monkeypatch)
-
-
-@pytest.mark.parametrize(
-    ("right", "wrong", "message"),
-    [
-        ("old[unknowns] = done[LAST]", "old[unknowns + 1] = done[LAST]", "race in global|out of bounds"),
-        ("if (finish && threadIdx.x == 0)", "if (finish)", "race in global"),
-        ("int row, int finish, int begin", "int row, long long finish, int begin", "argument types"),
-    ],
-)
-def test_a_fault_in_the_factored_step_is_caught(right, wrong, message, monkeypatch):
-    assert SOURCE.count(right) == 1
-    gpu = backend_with(SOURCE.replace(right, wrong), monkeypatch)
-    with pytest.raises(KernelFault, match=message):
-        samples.factored_march(gpu, 2, 40, 2, Contact.INTERVAL, closed=True)()
+        run_every_route(SOURCE.replace(right, wrong), monkeypatch)
 
 
 def test_the_self_check_launches_every_kernel(monkeypatch):
@@ -93,7 +74,7 @@ def test_the_self_check_launches_every_kernel(monkeypatch):
 
 
 def test_the_self_check_sees_a_factor_that_looks_the_wrong_way(monkeypatch):
-    backend_with(SOURCE.replace("plane == UP || plane == WHOLE_UP", "plane == UP"), monkeypatch)
+    backend_with(SOURCE.replace("plane == DOWN ? fft.z[i] :", "plane != UP ? fft.z[i] :"), monkeypatch)
     assert "closed factored step differs" in self_check.kernel_fault(0, "float64")
 
 
@@ -120,6 +101,6 @@ def test_a_python_int_or_an_array_of_the_wrong_type_is_caught():
 
 
 def test_the_kernels_and_python_agree_on_their_constants():
-    for enum in (samples.Column, Contact):
+    for enum in (Column, Contact, Edge, FactoredColumn):
         names = re.search(rf"enum {enum.__name__} {{(.*?)}}", SOURCE, re.DOTALL)[1].replace(",", " ").split()
         assert [names.index(member.name) for member in enum] == list(enum)

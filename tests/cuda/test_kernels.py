@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 import scipy.linalg
 
+import dense_march
 from dense_factored import FACTORED_CASES, DenseProblem
 from jumpgpu_backends import Backend, Contact, Points, samples
-from jumpgpu_backends.cuda import stepper
+from jumpgpu_backends.cuda import factored, marching
+from jumpgpu_backends.cuda.compiled import KernelBackend
 from jumpgpu_backends.cuda.kernels import MAX_SEGMENT, Layout
 
 PORTABLE = Backend(np, "cpu")
@@ -99,57 +101,90 @@ def test_toeplitz_matches_a_direct_sum(gpu, method, leading):
     assert_agrees(gpu, found, np.sum(matrix * u[..., None, ::2], axis=-1))
 
 
+@pytest.fixture(params=["lanes", "blocks"])
+def team(request, monkeypatch):
+    costs = marching.Cost(1, 1 + 2 * (request.param == "blocks")), marching.Cost(1, 2)
+    monkeypatch.setattr(marching, "costs", lambda *sizes: costs)
+
+
+def assert_marches_alike(gpu, *sizes, **options):
+    found, expected = (samples.march(x, samples.steps(x, *sizes, **options))() for x in (gpu, PORTABLE))
+    assert_agrees(gpu, found, expected, 200)
+
+
 @pytest.mark.parametrize("contact", Contact)
-def test_step_matches_portable_around_every_threshold(gpu, contact):
-    for inner in {1, 2, 32, 33, 224, 225, MAX_SEGMENT, MAX_SEGMENT + 1, 2 * MAX_SEGMENT + 1}:
-        found, expected = (
-            samples.march(x, samples.steps(x, 2, inner + 2, 3, contact))() for x in (gpu, PORTABLE)
-        )
-        assert_agrees(gpu, found, expected, 200)
+def test_march_matches_dense_algebra(gpu, team, contact):
+    steps, state = dense_march.sample(
+        5, 13, "NSDNDNS", contact, 2, "matmul", width=2, sources=4, varying=True
+    )
+    for pair in zip(dense_march.run(gpu, steps, state), dense_march.expected(steps, state), strict=True):
+        assert_agrees(gpu, *pair, 200)
+
+
+@pytest.mark.parametrize("contact", Contact)
+def test_march_matches_portable_around_every_threshold(gpu, team, contact):
+    for inner in (1, 2, 3, 4, 5, 32, 33, 224, 225, MAX_SEGMENT, MAX_SEGMENT + 1, 2 * MAX_SEGMENT + 1):
+        assert_marches_alike(gpu, 2, inner + 2, "NS", contact)
 
 
 @pytest.mark.parametrize("method", ["fft", "matmul"])
+@pytest.mark.parametrize(("cells", "stride"), [(3, 1), (6, 2), (7, 1), (8, 3), (70, 1), (5, 50)])
+def test_coupled_march_matches_portable(gpu, team, method, cells, stride):
+    assert_marches_alike(gpu, 3, cells * stride + 1, "DNSDN", Contact(cells % 3), stride, method, width=2)
+
+
+@pytest.mark.parametrize("band", [(-20, -9), (-3, 2), (12, 20)])
+def test_a_narrow_band_of_weights(gpu, team, band):
+    steps, state = dense_march.sample(2, 21, "N", Contact.NONE, 1, "matmul")
+    steps.coupling.weights[:] = 0.01 * np.isin(np.arange(-20, 21), range(band[0], band[1] + 1))
+    steps = steps._replace(coupling=steps.coupling._replace(band=band))
+    assert_agrees(gpu, dense_march.run(gpu, steps, state)[0], dense_march.expected(steps, state)[0], 200)
+
+
+@pytest.mark.parametrize("width", [1, 5, 200])
+def test_groups_may_straddle_blocks(gpu, team, width):
+    assert_marches_alike(gpu, marching.LANES + 3, 6, "DN", Contact.LOW_END, 1, "matmul", width=width)
+
+
+def test_a_nan_spoils_no_other_member_of_its_group(gpu, team):
+    steps, state = dense_march.sample(3, 13, "NDN", Contact.INTERVAL, 2, "matmul", width=3)
+    expected = dense_march.expected(steps, state)[0]
+    state[0][0, 5] = np.nan
+    u = dense_march.run(gpu, steps, state)[0]
+    assert np.isnan(gpu.download(u)[0, 1:-1]).all()
+    assert_agrees(gpu, u[1:], expected[1:], 200)
+
+
+@pytest.mark.parametrize("rows_at_once", [1, 3])
+def test_a_long_march_is_cut_into_launches(gpu, team, rows_at_once, monkeypatch):
+    monkeypatch.setattr(marching, "LAUNCH_WORK", rows_at_once * gpu.resident_threads)
+    monkeypatch.setattr(factored, "LAUNCH_WORK", 1)
+    assert_marches_alike(gpu, 3, 17, "NSDNSSDN", Contact.LOW_END, 4, "matmul", varying=True)
+    found, expected = (samples.factored_march(x, 2, 9, 3, Contact.INTERVAL)() for x in (gpu, PORTABLE))
+    assert_agrees(gpu, found, expected)
+
+
 @pytest.mark.parametrize(
-    ("cells", "stride"), [(2, 1), (299, 1), (40, 2), (33, 3), (1, 7), (9, 31), (9, 32), (5, 33), (30, 64)]
+    ("members", "nodes", "by_lanes"),
+    [(1, 100, False), (300, 2000, False), (20000, 60, True), (50000, 500, True)],
 )
-def test_coupled_step_matches_portable(gpu, method, cells, stride):
-    contact, nodes = Contact(stride % 3), cells * stride + 1
-    found, expected = (
-        samples.march(x, samples.steps(x, 2, nodes, 3, contact, stride, method))() for x in (gpu, PORTABLE)
+def test_many_short_lines_take_a_thread_each_and_few_long_ones_a_block(members, nodes, by_lanes):
+    by_lane, by_block = (
+        cost.of_batch(members, KernelBackend.resident_threads) for cost in marching.costs(nodes, 30, 30)
     )
+    assert (by_lane < by_block) == by_lanes
+
+
+def test_transforms_too_long_for_shared_memory(gpu):
+    found, expected = (samples.factored_march(x, 1, 4100, 1, Contact.LOW_END)() for x in (gpu, PORTABLE))
     assert_agrees(gpu, found, expected, 200)
-
-
-@pytest.mark.parametrize("coarse", [MAX_SEGMENT, MAX_SEGMENT + 1])
-def test_direct_product_at_the_limit_of_shared_memory(gpu, coarse):
-    found, expected = (
-        samples.march(x, samples.steps(x, 1, coarse, 1, Contact.NONE, 1, method))()
-        for x, method in ((gpu, "matmul"), (PORTABLE, "fft"))
-    )
-    assert_agrees(gpu, found, expected, 200)
-
-
-@pytest.mark.parametrize("launch_work", [1, 3 * 64 * 33, 10**9])
-def test_march_may_be_cut_anywhere_and_start_from_one_array(gpu, launch_work, monkeypatch):
-    monkeypatch.setattr(stepper, "LAUNCH_WORK", launch_work)
-
-    def march(backend, *ranges):
-        steps = samples.steps(backend, 3, 33, 9, Contact.LOW_END, 8, "matmul")
-        advance, state = backend.stepper(steps), (steps.shape, steps.shape)
-        for rows in ranges:
-            state = advance(state, rows)
-        return state
-
-    found, expected = march(gpu, range(1), range(1, 1), range(1, 9)), march(PORTABLE, range(9))
-    for pair in zip(found, expected, strict=True):
-        assert_agrees(gpu, *pair, 200)
 
 
 @pytest.mark.parametrize(("contact", "closed"), FACTORED_CASES)
 def test_factored_step_matches_portable_around_every_threshold(gpu, contact, closed):
-    for unknowns in (1, 2, 3, 33, 255, 256, 257, 513):
+    for unknowns in (1, 2, 3, 32, 33, 129):
         found, expected = (
-            samples.factored_march(x, 3, unknowns, 3, contact, closed)() for x in (gpu, PORTABLE)
+            samples.factored_march(x, 3, unknowns, 3, contact, closed, 2)() for x in (gpu, PORTABLE)
         )
         assert_agrees(gpu, found, expected)
 

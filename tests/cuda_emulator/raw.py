@@ -59,7 +59,9 @@ def _runtime():
 def _build(code, checked):
     def make(linked):
         text, compiled = linked.with_suffix(".cpp"), linked.with_suffix(".o")
-        opened = "".join(f"\nusing namespace {name};" for name in re.findall(r"^namespace (\w+)", code, re.MULTILINE))
+        opened = "".join(
+            f"\nusing namespace {name};" for name in re.findall(r"^namespace (\w+)", code, re.MULTILINE)
+        )
         text.write_text(code + opened + "".join(f"\nEXPORT({name})" for name in kernel_names(code)))
         options = ["-O1", *["-fsanitize=thread"] * checked, "-include", HERE / "device.h"]
         subprocess.run([*COMPILE, *options, "-c", text, "-o", compiled], check=True)
@@ -104,7 +106,9 @@ class RawKernel:
         library, arrays = _build(self.code, checked), arrays * checked
         bounds = [number for x in arrays for number in (*byte_bounds(x), x.itemsize)]
         table = (ctypes.c_void_p * len(bounds))(*bounds)
-        if fault := library.launch(library[f"call_{self.name}"], slots, blocks, threads, shared_mem, table, len(arrays)):
+        if fault := library.launch(
+            library[f"call_{self.name}"], slots, blocks, threads, shared_mem, table, len(arrays)
+        ):
             raise KernelFault(f"{self.name}: {fault.decode()}")
         machine.counts.update(launches=1, kernels=1, bytes=library.bytes_of_last_launch())
 

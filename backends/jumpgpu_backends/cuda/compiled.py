@@ -20,6 +20,8 @@ _WIDEST_DIRECT_BAND = 1024
 
 class KernelBackend(CupyBackend):
     compiled = True
+    resident_threads = 1 << 15
+    """Roughly how many fill a device."""
 
     def __init__(self, index: int, precision: str = "float64") -> None:
         super().__init__(index, precision)
@@ -37,11 +39,18 @@ class KernelBackend(CupyBackend):
         return [self.empty(0) if x is None else x.astype(self.dtype, order="C", copy=False) for x in arrays]
 
     def indices(self, *arrays: Array) -> list[Array]:
-        return [self.cupy.empty(0, np.int64) if x is None else x.astype(np.int64, order="C", copy=False) for x in arrays]
+        return [
+            self.cupy.empty(0, np.int64) if x is None else x.astype(np.int64, order="C", copy=False)
+            for x in arrays
+        ]
 
     def views(self, *arrays: Array) -> list[Any]:
         """As the arguments that STRIDED declares, without a copy."""
-        return [argument for x in arrays for argument in strided(self.empty(0) if x is None else x.astype(self.dtype, copy=False))]
+        return [
+            argument
+            for x in arrays
+            for argument in strided(self.empty(0) if x is None else x.astype(self.dtype, copy=False))
+        ]
 
     def constant(self, host: Array, dtype: Any = np.int64) -> Array:
         return self.cupy.asarray(host, dtype)
@@ -49,7 +58,9 @@ class KernelBackend(CupyBackend):
     def fused(self, function: Callable[..., Any], *operands: Any, dtype: Any = None) -> Any:
         return fusion.run(self, function, operands, dtype)
 
-    def tabulate(self, function: Callable[..., tuple[Array, ...]], shape: tuple[int, ...], *operands: Any) -> Array:
+    def tabulate(
+        self, function: Callable[..., tuple[Array, ...]], shape: tuple[int, ...], *operands: Any
+    ) -> Array:
         return fusion.run(self, function, operands, self.dtype, shape)
 
     def coupling_method(self, nodes: int, band: int) -> ProductMethod:

@@ -48,7 +48,13 @@ _kernels: dict[tuple[Any, ...], _Kernel | None] = {}
 """None stands for one that failed its check."""
 
 
-def run(backend: CupyBackend, function: Function, operands: tuple[Any, ...], dtype: Any, table: Shape | None = None) -> Any:
+def run(
+    backend: CupyBackend,
+    function: Function,
+    operands: tuple[Any, ...],
+    dtype: Any,
+    table: Shape | None = None,
+) -> Any:
     """As `Backend.fused` or, given the shape of a `table`, as `Backend.tabulate`."""
     operands = tuple(x.item() if isinstance(x, np.generic) else x for x in operands)
     forms, arguments, shape = _describe(operands)
@@ -108,7 +114,12 @@ def source(function: Function, forms: tuple[Any, ...], dtypes: Any) -> str:
 
 
 def _checked_kernel(
-    backend: CupyBackend, function: Function, operands: tuple[Any, ...], dtype: Any, shape: Shape, stacked: bool
+    backend: CupyBackend,
+    function: Function,
+    operands: tuple[Any, ...],
+    dtype: Any,
+    shape: Shape,
+    stacked: bool,
 ) -> _Kernel | None:
     xp, (forms, arguments, _) = backend.xp, _describe(operands)
     plain = _unfused(backend, function, operands, dtype, shape)

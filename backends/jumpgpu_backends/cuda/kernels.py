@@ -21,8 +21,6 @@ WARP = 32
 MAX_THREADS = 256
 TOTALS = 6 * MAX_THREADS // WARP
 
-RESIDENT_THREADS = 1 << 15
-"""Roughly how many threads fill a device."""
 LAUNCH_WORK = 1 << 36
 """The most instructions in one launch. A device that drives a display kills a kernel after about 2 s."""
 

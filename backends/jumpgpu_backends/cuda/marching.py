@@ -6,7 +6,7 @@ import numpy as np
 
 from ..portable import fft_length
 from ..steps import Array, Contact, Row, State, Steps
-from .kernels import LAUNCH_WORK, RESIDENT_THREADS, Layout
+from .kernels import LAUNCH_WORK, Layout
 
 if TYPE_CHECKING:
     from .compiled import KernelBackend
@@ -24,9 +24,9 @@ class Cost(NamedTuple):
     each: float
     """What one of them runs through."""
 
-    def of_batch(self, members: int) -> float:
+    def of_batch(self, members: int, resident_threads: int) -> float:
         """Until the device is full, more threads take no longer."""
-        return self.each * max(members * self.threads, RESIDENT_THREADS)
+        return self.each * max(members * self.threads, resident_threads)
 
 
 def costs(nodes: int, coarse: int, band: int) -> tuple[Cost, Cost]:
@@ -35,7 +35,9 @@ def costs(nodes: int, coarse: int, band: int) -> tuple[Cost, Cost]:
     segments = -(-nodes // (layout.threads * layout.share))
     moving = nodes * (25 + 40 * bool(coarse))
     scanning = segments * (90 * layout.share + 400 + layout.threads)
-    return Cost(1, moving + 1.5 * product), Cost(layout.threads, (moving + 5 * product) / layout.threads + scanning)
+    return Cost(1, moving + 1.5 * product), Cost(
+        layout.threads, (moving + 5 * product) / layout.threads + scanning
+    )
 
 
 class March:
@@ -47,7 +49,10 @@ class March:
         self.coarse = coupling.sources.shape[2] if coupling else 0
         self.band = coupling.band if coupling else (0, 0)
         self.length = fft_length(2 * self.coarse - 1) if coupling and coupling.method == "fft" else 0
-        by_lane, by_block = (x.of_batch(members) for x in costs(nodes, self.coarse, self.band[1] - self.band[0] + 1))
+        by_lane, by_block = (
+            x.of_batch(members, backend.resident_threads)
+            for x in costs(nodes, self.coarse, self.band[1] - self.band[0] + 1)
+        )
         self.by_lanes = by_lane < by_block and not self.length
         self.rows_at_once = 1 if self.length else max(1, int(LAUNCH_WORK / min(by_lane, by_block)))
         self.padded = backend.zeros(members, self.length)
@@ -84,22 +89,44 @@ class March:
             *backend.indices(group, backend.constant(steps.rows), lift, first, count, cell),
             *backend.reals(edges, steps.table, steps.cells, on_dates, averaging, spreading),
         )
-        layout, room = Layout.of(nodes - 2), COARSE_SLOTS * self.coarse + (SLOTS + FACTORS * (contact is Contact.INTERVAL)) * nodes
+        layout, room = (
+            Layout.of(nodes - 2),
+            COARSE_SLOTS * self.coarse + (SLOTS + FACTORS * (contact is Contact.INTERVAL)) * nodes,
+        )
         if self.by_lanes:
             name, blocks, threads, shared_bytes = "march_lanes", -(-members // LANES), LANES, 0
             scratch = backend.empty(blocks, room, LANES), backend.empty(0)
         else:
-            name, blocks, threads, shared_bytes = "march_blocks", members, layout.threads, layout.shared_bytes(backend.precision)
+            name, blocks, threads, shared_bytes = (
+                "march_blocks",
+                members,
+                layout.threads,
+                layout.shared_bytes(backend.precision),
+            )
             scratch = backend.empty(members, room), backend.empty(members, layout.spill)
         sizes = (
             *(members, shape.shape[0], nodes, edges.shape[1] - 1, edges.shape[0], contact),
-            *(on_dates.shape[1] if dates else 0, rounded, steps.variance is not None),  # type: ignore[union-attr]
-            *(self.coarse, averaging.shape[1] if coupling else 0, *self.band, self.length, layout.share, room),
+            *(dates.nodes.shape[1] if dates else 0, rounded, steps.variance is not None),
+            *(
+                self.coarse,
+                coupling.transfer.averaging.shape[1] if coupling else 0,
+                *self.band,
+                self.length,
+                layout.share,
+                room,
+            ),
         )
 
         def launch(state: State, coupled: Array, *span: int) -> State:
             new = backend.empty(members, nodes), backend.empty(members, nodes)
-            arguments = (*backend.views(*state), *inputs, *backend.reals(coupled), *new, self.padded, *scratch)
+            arguments = (
+                *backend.views(*state),
+                *inputs,
+                *backend.reals(coupled),
+                *new,
+                self.padded,
+                *scratch,
+            )
             backend.launch(name, blocks, threads, *arguments, *sizes, *span, shared_bytes=shared_bytes)
             return new
 

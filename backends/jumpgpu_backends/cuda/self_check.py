@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from copy import copy
 from functools import cache
 
 from .. import samples
@@ -46,14 +47,24 @@ def _jobs(backend: Backend) -> Iterator[tuple[str, samples.Job]]:
     yield "tridiagonal solve", samples.tridiagonal(backend, 2, MAX_SEGMENT + 40)
     yield "projected solve", samples.tridiagonal(backend, 2, 300, projected=True)
     yield "convolution", samples.toeplitz(backend, 2, 50, "fft")
-    for name, steps in (
-        ("step", samples.steps(backend, 2, 65, "NS", Contact.NONE, 1, "fft")),
-        ("projected step", samples.steps(backend, 2, 257, "NDN", Contact.LOW_END, 8, "matmul")),
-        ("two-sided step", samples.steps(backend, 2, 40, "NS", Contact.INTERVAL)),
-    ):
-        yield name, samples.march(backend, steps)
-    yield "projected factored step", samples.factored_march(backend, 2, 300, 2, Contact.LOW_END)
+    dated = samples.steps(backend, 5, 17, "DNSDN", Contact.INTERVAL, 2, "matmul", width=2, varying=True)
+    yield "march", samples.march(backend, samples.steps(backend, 2, 65, "NS", Contact.NONE, 4, "fft"))
+    yield (
+        "projected march",
+        samples.march(backend, samples.steps(backend, 2, 257, "NDN", Contact.LOW_END, 8, "matmul")),
+    )
+    yield "two-sided march", samples.march(backend, dated)
+    yield "march of a large batch", samples.march(_by_lanes(backend), dated)
+    yield "projected factored step", samples.factored_march(backend, 2, 130, 2, Contact.LOW_END)
     yield "closed factored step", samples.factored_march(backend, 2, 40, 2, Contact.INTERVAL, closed=True)
     yield "split step", samples.split_march(backend, 2, 3, 41, 3, Contact.NONE, 1, "fft")
     yield "projected split step", samples.split_march(backend, 2, 3, 257, 3, Contact.LOW_END, 8, "matmul")
     yield "two-sided split step", samples.split_march(backend, 2, 3, 40, 2, Contact.INTERVAL)
+
+
+def _by_lanes(backend: Backend) -> Backend:
+    """One that takes any batch for a large one."""
+    if isinstance(backend, KernelBackend):
+        backend = copy(backend)
+        backend.resident_threads = 1
+    return backend
