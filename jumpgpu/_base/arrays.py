@@ -24,6 +24,13 @@ def namespace(array: Array) -> Any:
     return array_api_compat.array_namespace(array)
 
 
+def along_rows(extreme: str, x: Array) -> Array:
+    """The "min" or the "max" over the last axis. On a short row, NumPy's own spend most of their time in Python."""
+    if type(x) is np.ndarray:
+        return (np.minimum if extreme == "min" else np.maximum).reduce(x, -1)
+    return getattr(namespace(x), extreme)(x, axis=-1)
+
+
 def special(name: str, x: Array) -> Array:
     """A function of `scipy.special`, which the Array API lacks."""
     xp = namespace(x)

@@ -107,7 +107,7 @@ def check_size(field: str, value: Any) -> None:
 
 
 def check_tolerance(tol: object) -> None:
-    if not isinstance(tol, float | Real) or tol <= 0 or not tol < 1:
+    if not isinstance(tol, (float, Real)) or tol <= 0 or not tol < 1:
         raise InputError(f"tol must be a number above 0 and below 1, got {brief(tol)}", "tol")
 
 
@@ -143,6 +143,8 @@ def _holds_numbers(values: Array) -> bool:
 def to_floats(field: str, value: Any, allowed: object = "a number") -> Floats:
     """A float64 copy of `value` on the host, with NaN for what is masked or None."""
     check_size(field, value)
+    if type(value) is np.ndarray and value.dtype.kind in "fiu":
+        return value.astype(np.float64)
     value = to_host(value)
     with suppress(TypeError, ValueError, OverflowError):
         given = np.ma.filled(value.astype(float), np.nan) if np.ma.isMaskedArray(value) else np.asarray(value)
@@ -156,7 +158,7 @@ def to_numbers(field: str, value: Any, allowed: Range) -> Floats:
     """The same, checked and read-only."""
     numbers = to_floats(field, value, allowed)
     require(allowed.holds(numbers), field, numbers, allowed)
-    numbers.flags.writeable = False
+    numbers.setflags(write=False)
     return numbers[()]
 
 

@@ -26,12 +26,13 @@ class PerProblem:
     def map(self, change: Callable[[Array], Array]) -> Self:
         """A copy with `change` applied to each array that is not shared."""
         copy = object.__new__(type(self))
+        copy.__dict__ = fields = self.__dict__.copy()
         for name, value in self.__dict__.items():
-            if isinstance(value, _NUMPY) and name not in self.shared:
-                value = change(value)
+            if isinstance(value, _NUMPY):
+                if name not in self.shared:
+                    fields[name] = change(value)
             elif isinstance(value, PerProblem):
-                value = value.map(change)
-            copy.__dict__[name] = value
+                fields[name] = value.map(change)
         return copy
 
     def take(self, index: Any) -> Self:

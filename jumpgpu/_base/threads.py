@@ -38,13 +38,15 @@ def checkpoint() -> None:
         raise _Abandoned
 
 
-def thread_count(threads: int | None) -> int:
-    """The caller's choice, else JUMPGPU_THREADS, else the cores that this process may use."""
+def thread_count(threads: int | None, divisible: bool = True) -> int:
+    """The caller's choice, else JUMPGPU_THREADS, else the cores that this process may use for such a job."""
     if threads is not None:
         whole = isinstance(threads, Integral) and not isinstance(threads, bool)
         return _checked_count("threads", threads, int(threads) if whole else 0)
     if setting := os.environ.get("JUMPGPU_THREADS", "").strip():
         return _checked_count("JUMPGPU_THREADS", setting, int(setting) if setting.isdecimal() else 0)
+    if not divisible:
+        return 1
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return math.ceil(min(cores, _cpu_quota(_ROOT)))
 

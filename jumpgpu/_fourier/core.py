@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jumpgpu_backends import Array
+from jumpgpu_backends import Array, Backend
 
 from .._base.arrays import Ints
 from .._base.threads import checkpoint
@@ -23,7 +23,14 @@ IN_SPOT = ("value", "x", "xx")
 
 def on_device(batch: Batch) -> tuple[Law, Array]:
     """The law and the expiry, to broadcast against (rows, anything) arrays."""
+    if batch.backend.xp is np and len(expiry := batch.problems.expiry) == 1:
+        return batch.problems.law, expiry[0]
     return batch.problems.law.map(batch.by_row), batch.by_row(batch.problems.expiry)
+
+
+def in_precision(values: Array, backend: Backend) -> Array:
+    """Complex numbers in the working precision."""
+    return values if backend.precision == "float64" else backend.xp.astype(values, backend.complex_dtype)
 
 
 class Core(NamedTuple):
@@ -62,12 +69,14 @@ class Core(NamedTuple):
             terms = xp.stack([terms, *(terms * factor for factor in self.factors(law, time, power))], axis=1)
         else:
             terms = terms[:, None, :]
-        return xp.astype(terms, batch.backend.complex_dtype, copy=False)
+        return in_precision(terms, batch.backend)
 
-    def named(self, values: list[Array], errors: list[Array], rounding: Array) -> Values:
+    def named(self, layers: list[tuple[Array, Array]], rounding: Array) -> Values:
         """From the estimate and the error of each layer."""
-        named = dict(zip(self.layers, values, strict=True), rounding=rounding)
-        return named | dict(zip(map(error_of, self.layers), errors, strict=True))
+        values = {"rounding": rounding}
+        for name, layer in zip(self.layers, layers, strict=True):
+            values[name], values[error_of(name)] = layer
+        return values
 
 
 def in_tiles(batch: Batch, row_bytes: int, point_bytes: int, work: Callable[[Batch, Ints], Values]) -> Values:

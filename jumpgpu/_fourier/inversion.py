@@ -23,37 +23,28 @@ _MOST_TERMS = 1 << 18
 
 def invert(batch: Batch, core: Core, tol: Floats) -> Values:
     ranges, k = choose_ranges(batch, core, tol), batch.log_moneyness
-    near, terms = batch.changed(log_moneyness=ranges.within), np.ceil(ranges.cut / ranges.step + 0.5)
-    slow = ~(terms <= min(_FEW_TERMS + _TERMS_PER_POINT * k.shape[1], _MANY_TERMS))
-    if any_of(slow):
+    near = batch if ranges.within is k else batch.changed(log_moneyness=ranges.within)
+    terms, bounds = ranges.cut / ranges.step + 1.5, error_bounds(batch, core, ranges, tol)
+    if any_of(slow := ~(terms <= min(_FEW_TERMS + _TERMS_PER_POINT * k.shape[1], _MANY_TERMS))):
         values, by_rule = _by_route(near, core, ranges, tol, np.atleast_1d(slow))
-        by_rule = batch.by_row(by_rule)
+        own = [batch.backend.xp.where(batch.by_row(by_rule), bound, 0.0) for bound in bounds]
     else:
-        values, by_rule = trapezoid(near, core, ranges.step, terms), None
-    for name, bound in zip(core.layers, error_bounds(batch, core, ranges, tol), strict=True):
-        values[name], values[error_of(name)] = batch.backend.fused(
-            _or_payoff,
-            *(values[name], values[error_of(name)], k, ranges.within, bound, by_rule),
-            *(name == "value", name in IN_SPOT and not core.digital),
-        )
+        values, own = trapezoid(near, core, ranges.step, terms), bounds
+    for name, bound, added in zip(core.layers, bounds, own, strict=True):
+        found = values[name], values[error_of(name)] + added
+        if near is not batch:
+            parts = name == "value", name in IN_SPOT and not core.digital
+            found = batch.backend.fused(_or_payoff, *found, k, ranges.within, bound, *parts)
+        values[name], values[error_of(name)] = found
     return values
 
 
 def _or_payoff(
-    xp: Any,
-    value: Array,
-    error: Array,
-    k: Array,
-    within: Array,
-    bound: Array,
-    by_rule: Array,
-    has_cash: bool,
-    has_shares: bool,
+    xp: Any, value: Array, error: Array, k: Array, within: Array, bound: Array, cash: bool, shares: bool
 ) -> tuple[Array, Array]:
-    """Beyond the range there is no time value. The `bound` holds there, and for the trapezoid rule."""
+    """Beyond the range there is no time value."""
     beyond = xp.abs(k - within) > 0
-    payoff = xp.where(k < 0, xp.exp(k) if has_shares else xp.abs(0.0 * within), 1.0 if has_cash else 0.0)
-    error = error + (bound if by_rule is None else xp.where(by_rule, bound, 0.0))
+    payoff = xp.where(k < 0, xp.exp(k) if shares else xp.abs(0.0 * within), 1.0 if cash else 0.0)
     return xp.where(beyond, payoff, value), xp.where(beyond, bound, error)
 
 
@@ -63,14 +54,13 @@ def _by_route(batch: Batch, core: Core, ranges: Ranges, tol: Floats, slow: Mask)
     by_series, by_mixture = slow & has_series(problems), slow & has_mixture(problems)
     # A taper would cut off the revivals of a lattice unseen, where the trapezoid rule bounds them.
     by_taper = slow & ~by_series & ~problems.law.near_lattice()
-    by_rule = ~(by_series | by_mixture | by_taper)
+    by_rule, end = ~(by_series | by_mixture | by_taper), np.fmin(cut, _MOST_TERMS * step)
 
     def cut_short(part: Batch, rows: Ints) -> Values:
-        end = np.fmin(cut[rows], _MOST_TERMS * step[rows])
-        values = trapezoid(part, core, step[rows], np.fmax(np.ceil(end / step[rows] + 0.5), 1))
-        if any_of(short := end < cut[rows]):
-            tail = tail_beyond(batch.backend.download(ranges.envelope)[rows], end, core.digital)
-            lost = magnified(part, core, np.where(short, tail, 0), 2 * end)
+        values = trapezoid(part, core, step[rows], np.fmax(end[rows] / step[rows] + 1.5, 1))
+        if any_of(short := (end < cut)[rows]):
+            tail = tail_beyond(ranges, end, core.digital, batch.backend)[rows]
+            lost = magnified(part, core, np.where(short, tail, 0), 2 * end[rows])
             values |= {
                 name: values[name] + x for name, x in zip(map(error_of, core.layers), lost, strict=True)
             }

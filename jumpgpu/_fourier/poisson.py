@@ -69,10 +69,8 @@ def _series(batch: Batch, core: Core) -> Values:
     if "time" in core.derivatives:
         errors["time"] = sum(xp.abs(weight) * x for weight, x in zip(ageing, errors.values(), strict=True))
         parts["time"] = sum(weight * x for weight, x in zip(ageing, parts.values(), strict=True))
-    values, bounds = (
-        [xp.sum(chances * each[name], axis=2) for name in core.layers] for each in (parts, errors)
-    )
-    return core.named(values, bounds, bounds[0])
+    found = [(xp.sum(chances * parts[x], axis=2), xp.sum(chances * errors[x], axis=2)) for x in core.layers]
+    return core.named(found, found[0][1])
 
 
 class _Diffusions(Law):

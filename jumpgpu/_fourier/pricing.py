@@ -37,8 +37,9 @@ def solve(batch: Batch, tol: float, derivatives: tuple[str, ...]) -> Values:
 def _solve(batch: Batch, tol: float, derivatives: tuple[str, ...]) -> Values:
     problems, backend = batch.problems, batch.backend
     theta = _theta_weights(problems) if "time" in derivatives else {}
-    wanted = dict.fromkeys(name for name in (*theta, *derivatives) if name != "value")
-    core = Core(bool(problems.terms.payoff.digital), tuple(wanted))
+    core = Core(
+        bool(problems.terms.payoff.digital), tuple(dict.fromkeys(("value", *theta, *derivatives)))[1:]
+    )
     is_call, expiry, rate, dividend_yield = problems.basics()
     bond = np.exp(-rate * expiry)
     k = batch.log_moneyness + batch.by_row((rate - dividend_yield) * expiry)

@@ -1,14 +1,14 @@
 """Bounds that choose, for each problem, the period of the trapezoid rule and where to cut it off."""
 
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from jumpgpu_backends import Array
+from jumpgpu_backends import Array, Backend
 
-from .._base.arrays import Floats
-from .._base.lone import compact, minimum
+from .._base.arrays import Floats, along_rows
+from .._base.lone import any_of, compact, maximum, minimum
 from .._problem.batch import Batch
 from .core import Core, on_device
 
@@ -18,7 +18,7 @@ _ALIAS_SHARE, _CUT_SHARE = 1 / 200, 1 / 20
 _DISTANCES = np.concatenate([[0], 2 ** np.arange(-2, 7, 0.5), 2.0 ** np.arange(7, 21)])
 _POWERS = np.stack([-_DISTANCES, 1 + _DISTANCES])
 with np.errstate(divide="ignore"):
-    _LADDERS = np.stack([_POWERS, 1 / np.abs(_POWERS), 1 / np.abs(_POWERS - 0.5)])
+    _ALL_POWERS, _PER_POWER, _PER_GAP = _POWERS.ravel(), 1 / np.abs(_POWERS), 1 / np.abs(_POWERS - 0.5)
 
 _FREQUENCIES = np.concatenate([2 ** np.arange(0, 13, 0.5), 2.0 ** np.arange(13, 27)])
 _CUTS = np.append(_FREQUENCIES, np.inf)
@@ -37,7 +37,9 @@ class Ranges(NamedTuple):
     cut: Floats
     """The frequency beyond which the integral does not matter, or infinity."""
     envelope: Array
-    """A bound on the modulus of exp(z k) E[exp(z X)] at each of a ladder of frequencies."""
+    """A bound on the modulus of E[exp(z X)] at each of a ladder of frequencies."""
+    highest: Floats
+    """Of the points."""
 
 
 def choose_ranges(batch: Batch, core: Core, tol: Floats) -> Ranges:
@@ -46,25 +48,28 @@ def choose_ranges(batch: Batch, core: Core, tol: Floats) -> Ranges:
     It says where each is worthless, and how long the period must be for their images not to matter.
     """
     backend, xp, (law, time) = batch.backend, batch.backend.xp, on_device(batch)
-    ladders = backend.exact(_LADDERS)
-    powers, per_power, per_gap = ladders[0, ...], ladders[1, ...], ladders[2, ...]
-    bounds = law.cumulant(xp.reshape(powers, (-1,)), time) - batch.by_row(np.log(_alias(batch, core, tol)))
-    bounds = xp.reshape(bounds, (-1, *_POWERS.shape))
-    edges = xp.min(bounds * per_power, axis=2)
-    within = xp.maximum(xp.minimum(batch.log_moneyness, edges[:, :1]), -edges[:, 1:])
-    highest = xp.max(within, axis=1, keepdims=True)
-    ends = xp.concat([xp.min(within, axis=1, keepdims=True), highest], axis=1)
-    periods = backend.download(xp.min((bounds + powers * ends[..., None]) * per_gap, axis=2))
+    put, k = backend.exact, batch.log_moneyness
 
-    envelope = backend.fused(_envelope, law.log_envelope(backend.exact(_FREQUENCIES), time), highest)
-    tails = envelope @ backend.exact(_tail_weights(core.digital, _order(core)))
-    rungs = np.add.reduce(backend.download(tails > batch.by_row(_CUT_SHARE * tol)), axis=1)
-    step = 2 * np.pi / compact(np.maximum(periods[:, 0], periods[:, 1]))
-    return Ranges(within, step, _CUTS[compact(rungs)], envelope)
+    def on_best_rung(bounds: Array) -> tuple[Floats, Floats]:
+        """The least of the bounds from the put's powers, and of those from the call's."""
+        least = backend.download(along_rows("min", bounds)).T
+        return least[0], least[1]
 
+    bounds = law.cumulant(put(_ALL_POWERS), time) - batch.by_row(np.log(_alias(batch, core, tol)))
+    bounds = xp.reshape(bounds, (*bounds.shape[:-1], *_POWERS.shape))
+    above, below = on_best_rung(bounds * put(_PER_POWER))
+    lowest, highest = (compact(backend.download(along_rows(end, k))) for end in ("min", "max"))
+    if any_of(highest > above) or any_of(lowest < -below):
+        k = xp.maximum(xp.minimum(k, batch.by_row(above)), batch.by_row(-below))
+        lowest, highest = (maximum(minimum(end, above), -below) for end in (lowest, highest))
+    ends = put(np.array([lowest, highest]).T[..., None])
+    period = maximum(*on_best_rung((bounds + put(_POWERS) * ends) * put(_PER_GAP)))
 
-def _envelope(xp: Any, log_modulus: Array, highest: Array) -> Array:
-    return xp.exp(xp.where(log_modulus < 0, log_modulus, 0.0) + 0.5 * highest)
+    decay = law.log_envelope(put(_FREQUENCIES), time)
+    envelope = xp.exp(xp.where(decay < 0.0, decay, 0.0))
+    allowed = batch.by_row(_CUT_SHARE * tol * np.exp(-0.5 * highest))
+    too_large = backend.download(envelope @ put(_tail_weights(core.digital, _order(core))) > allowed)
+    return Ranges(k, 2 * np.pi / period, _CUTS[np.add.reduce(too_large, axis=-1)], envelope, highest)
 
 
 def error_bounds(batch: Batch, core: Core, ranges: Ranges, tol: Floats) -> list[Array]:
@@ -90,11 +95,12 @@ def magnified(batch: Batch, core: Core, error: Floats, frequency: Floats) -> lis
     return [size, *(size * (1 + xp.abs(x)) for x in core.factors(*on_device(batch), power))]
 
 
-def tail_beyond(envelope: Floats, cut: Floats, digital: bool) -> Floats:
+def tail_beyond(ranges: Ranges, cut: Floats, digital: bool, backend: Backend) -> Floats:
     """A bound on the integral beyond a cut that comes too soon."""
+    envelope = backend.download(ranges.envelope)
     rung = _FREQUENCIES.searchsorted(cut, side="right") - 1
     beyond = np.vecdot(envelope, _tail_weights(digital, 0).T[rung])
-    return np.where(rung < 0, np.inf, beyond)
+    return np.where(rung < 0, np.inf, beyond * np.exp(0.5 * ranges.highest))
 
 
 def _alias(batch: Batch, core: Core, tol: Floats) -> Floats:

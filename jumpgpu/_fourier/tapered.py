@@ -89,8 +89,6 @@ def _sums(batch: Batch, core: Core, drifts: Floats, radians: float) -> Values:
         slip = backend.epsilon * xp.abs(y) + EPSILON * (xp.abs(k) + xp.abs(drift) + 1 / radians)
         rounding = 4 * backend.epsilon * (taper @ moduli.mT) + slip[..., None] * (taper @ (moduli * u).mT)
         values, errors = root * xp.real(sums), root * (error + rounding)
-        return core.named(
-            [values[..., i] for i in layers], [errors[..., i] for i in layers], (root * rounding)[..., 0]
-        )
+        return core.named([(values[..., i], errors[..., i]) for i in layers], (root * rounding)[..., 0])
 
     return in_tiles(batch, 16 * len(s) * (16 + 3 * len(layers)), 112 * len(s), work)

@@ -14,14 +14,14 @@ from jumpgpu_backends import Array
 from .._base.arrays import Floats, Ints
 from .._base.lone import at
 from .._problem.batch import Batch, Values
-from .core import EPSILON, IN_SPOT, Core, in_tiles
+from .core import EPSILON, IN_SPOT, Core, in_precision, in_tiles
 
 _WASTE = 4096
 """How many needless terms cost as much as one more bucket, on a CPU."""
 
 
 def trapezoid(batch: Batch, core: Core, step: Floats, terms: Floats) -> Values:
-    """From at least `terms` terms for each problem. The errors are only those of rounding."""
+    """From at least the whole part of `terms` for each problem. The errors are only those of rounding."""
     if len(batch) == 1:
         return _bucket(batch, core, step, int(terms.item()))
     most = terms.max()
@@ -36,29 +36,30 @@ def trapezoid(batch: Batch, core: Core, step: Floats, terms: Floats) -> Values:
 
 def _bucket(batch: Batch, core: Core, steps: Floats, terms: int) -> Values:
     backend, xp, layers = batch.backend, batch.backend.xp, core.layers
-    babies = math.isqrt(terms * len(layers)) + 1
+    babies = math.isqrt(2 * terms * len(layers)) + 1
     giants = -(-terms // babies)
     index = backend.exact(np.arange(0.5, babies * giants)[None])
+    # The nth power is n roundings from exact.
+    roundings = backend.cast(index + 4.0)
 
     def work(part: Batch, rows: Ints) -> Values:
         k, step = part.log_moneyness, part.by_row(at(steps, rows))
         series, turn = core.terms(part, step * index, step), xp.exp(k * (0.5j * step))
-        sums = _power_series(xp, series, xp.astype(turn * turn, series.dtype, copy=False), babies)
-        sums = xp.real(sums * turn[:, None, :])
-        # The nth power is n roundings from exact, and k itself is rounded.
-        losses = xp.abs(series) @ backend.cast(index.mT + 4.0)
-        values, errors = [], []
-        for place, name in enumerate(layers):
-            value, error = backend.fused(
+        sums = xp.real(_power_series(xp, series, in_precision(turn, backend)[:, None, :], babies))
+        losses = xp.vecdot(xp.abs(series), roundings)
+        found = [
+            backend.fused(
                 _less_images,
-                *(sums[:, place, :], losses[:, place, :], k, step, backend.epsilon),
+                *(sums[:, place, :], losses[:, place : place + 1], k, step, backend.epsilon),
                 *(name == "value", name in IN_SPOT and not core.digital),
             )
-            values.append(value)
-            errors.append(error)
-        return core.named(values, errors, errors[0])
+            for place, name in enumerate(layers)
+        ]
+        return core.named(found, found[0][1])
 
-    return in_tiles(batch, 16 * babies * giants * (12 + 2 * len(layers)), 64 * (babies + giants), work)
+    return in_tiles(
+        batch, 16 * babies * giants * (12 + 2 * len(layers)), 32 * (babies + giants * len(layers)), work
+    )
 
 
 def _less_images(
@@ -66,24 +67,20 @@ def _less_images(
 ) -> tuple[Array, Array]:
     root, images = xp.exp(0.5 * k), 1 / (1 + xp.exp(xp.pi / step))
     value = (total + images * root if of_shares else total) * root
-    return value + images if of_cash else value, loss * root * (epsilon + EPSILON * step)
+    return value + images if of_cash else value, root * (loss * (epsilon + EPSILON * step))
 
 
-def _power_series(xp: Any, series: Array, base: Array, babies: int) -> Array:
-    """The sum over n of series[row, layer, n] base[row, point]^n, as (rows, layers, points).
+def _power_series(xp: Any, series: Array, turn: Array, babies: int) -> Array:
+    """The sum over n of series[row, layer, n] turn[row, 0, point]^(2 n + 1), as (rows, layers, points).
 
-    With n = a + babies g, the powers come from two short tables and the rest is a matrix product.
+    With n = a + babies g, the sum over a is a matrix product, and that over g is by Horner's rule.
     """
-    rows, layers, terms = series.shape
-    giants = terms // babies
-    small = _powers(xp, base[:, None, :], babies + 1)
-    large = _powers(xp, xp.conj(small[:, babies:, :]), giants)
-    partial = xp.reshape(series, (rows, layers * giants, babies)) @ small[:, :babies, :]
-    return xp.vecdot(large[:, None, :, :], xp.reshape(partial, (rows, layers, giants, -1)), axis=-2)
-
-
-def _powers(xp: Any, base: Array, count: int) -> Array:
-    """The powers from 0 to `count` - 1 of a (rows, 1, points) array, along its middle axis."""
-    factors = xp.empty((base.shape[0], count, base.shape[2]), dtype=base.dtype, device=base.device)
-    factors[:, 0, :], factors[:, 1:, :] = 1, base
-    return xp.cumulative_prod(factors, axis=1)
+    (rows, _, terms), base, powers = series.shape, turn * turn, [turn]
+    for _ in range(babies - 1):
+        powers.append(powers[-1] * base)
+    parts = xp.reshape(series, (rows, -1, babies)) @ xp.concat(powers, axis=1)
+    giants, stride = terms // babies, powers[-1] * turn
+    total = parts[:, giants - 1 :: giants, :]
+    for giant in reversed(range(giants - 1)):
+        total = total * stride + parts[:, giant::giants, :]
+    return total

@@ -18,6 +18,8 @@ Parameter: TypeAlias = Any
 """A number, or an array, list or table column of numbers."""
 
 _NUMPY = (np.ndarray, np.generic)
+_TABLES = frozenset({Curve, Dividends})
+_SHAPED = _TABLES | {np.ndarray}
 Record = TypeVar("Record", bound="Fields")
 
 
@@ -87,7 +89,7 @@ class Fields:
                 if hasattr(value, "iloc") and value.ndim == 1:
                     fields["_indexes"] = (*self._indexes, value.index)
                 fields[name] = to_numbers(name, value, allowed)
-        if sum(type(value) in (np.ndarray, Curve, Dividends) for value in fields.values()) > 1:
+        if sum(map(_SHAPED.__contains__, map(type, fields.values()))) > 1:
             batch_shape(self)
         self._validate()
 
@@ -95,11 +97,14 @@ class Fields:
         """Check the conditions that tie fields together."""
 
     def _arrays(self) -> dict[str, Array]:
-        return {name: value for name in self._ranges if isinstance(value := self.__dict__.get(name), _NUMPY)}
+        fields = self.__dict__
+        return {name: fields[name] for name in self._ranges if isinstance(fields.get(name), _NUMPY)}
 
     def _tables(self) -> dict[str, Curve | Dividends]:
         """The fields that run through time."""
-        return {name: x for name, x in self.__dict__.items() if type(x) is Curve or type(x) is Dividends}
+        if _TABLES.isdisjoint(map(type, self.__dict__.values())):
+            return {}
+        return {name: x for name, x in self.__dict__.items() if type(x) in _TABLES}
 
     def _with(self, **fields: Any) -> Self:
         copy = object.__new__(type(self))
@@ -170,7 +175,8 @@ def map_fields(record: Record, change: Callable[[Array], Array]) -> Record:
 
 def batch_fields(record: Fields) -> dict[str, Array]:
     """`arrays_of`, and for a curve or dividends an array in the shape of its batch."""
-    return record._arrays() | {name: table._rows() for name, table in record._tables().items()}
+    arrays, tables = record._arrays(), record._tables()
+    return arrays | {name: table._rows() for name, table in tables.items()} if tables else arrays
 
 
 def batch_shape(*records: Fields, **arrays: Array) -> tuple[int, ...]:
@@ -179,9 +185,10 @@ def batch_shape(*records: Fields, **arrays: Array) -> tuple[int, ...]:
     for record in records:
         axes |= record._axes
         for name, values in batch_fields(record).items():
-            arrays[f"{type(record).__name__}'s {name}" if name in arrays else name] = values
-    longest = max(axes.values(), key=len, default=())
-    if any(names and names != longest[-len(names) :] for names in axes.values()):
+            if values.ndim:
+                arrays[f"{type(record).__name__}'s {name}" if name in arrays else name] = values
+    longest = max(axes.values(), key=len) if axes else ()
+    if axes and any(names and names != longest[-len(names) :] for names in axes.values()):
         listed = ", ".join(f"{name} {names}" for name, names in axes.items())
         raise InputError(
             "xarray inputs broadcast by position, so their last dimensions must have the same names, "

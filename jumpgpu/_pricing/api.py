@@ -15,7 +15,7 @@ from .._base.threads import run_chunks, thread_count
 from .._inputs.contracts import Option
 from .._inputs.fields import foreign_input
 from .._inputs.market import Market, with_spot
-from .._inputs.models import Model
+from .._inputs.models import Model, has_stochastic_variance
 from .._inputs.units import warn_of_units
 from .._problem.batch import Batch, Values
 from .._problem.bounds import at_expiry, within_bounds
@@ -91,10 +91,11 @@ def price(
     check_settings(method, tol, compiled)
     check_supported(method, option, model, market)
     names = resolve(greeks, model)
-    precision, workers = _precision(dtype), thread_count(threads)
+    precision = _precision(dtype)
 
     like, market = foreign_input(option, model, market), with_spot(market)
-    job = plan(option, model, market, shares_state(method, option, market))
+    job = plan(option, model, market, has_stochastic_variance(model) and shares_state(method, option, market))
+    workers = thread_count(threads, len(job.order) > 1)
     if client is not None:
         settings: dict[str, Any] = {"tol": tol, "greeks": names, "method": method, "device": device}
         # Dask runs a task on each of a worker's threads, so a task that used them all would crowd the rest.

@@ -29,13 +29,16 @@ class Gathering:
 
     def put(self, rows: Ints, columns: Values, codes: Array, backend: Backend | None) -> None:
         """Arrays of a `backend`, or else of the host. Threads may put different rows at once."""
-        self._codes[rows] = backend.download(backend.xp.astype(codes, backend.xp.int8)) if backend else codes
+        if backend and backend.xp is not np:
+            codes = backend.download(backend.xp.astype(codes, backend.xp.int8))
+        place = int(rows[0]) if len(rows) == 1 else rows
+        self._codes[place] = codes
         if self._device:
             columns = {name: self._device.cast(values) for name, values in columns.items()}
             self._columns = put_rows(self._columns, rows, columns, self._device)
             return
         for name, values in columns.items():
-            self._columns[name][rows] = backend.download(values) if backend else values
+            self._columns[name][place] = backend.download(values) if backend else values
 
     def result(self, device: str) -> Result:
         shaped, codes = self._table.shaped, self._table.shaped(np, self._codes)

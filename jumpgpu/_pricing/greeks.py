@@ -27,7 +27,9 @@ def _recipes(model: type[Model]) -> dict[str, tuple[str, ...]]:
 
 def resolve(greeks: Iterable[str] | str, model: Model | type[Model]) -> tuple[str, ...]:
     """The names asked for, checked."""
-    names = tuple(greeks) if isinstance(greeks, Iterable) and not isinstance(greeks, str) else (greeks,)
+    names = (
+        tuple(greeks) if isinstance(greeks, (tuple, Iterable)) and not isinstance(greeks, str) else (greeks,)
+    )
     if not names:
         return ()
     known = tuple(_recipes(model if isinstance(model, type) else type(model)))

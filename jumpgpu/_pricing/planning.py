@@ -27,22 +27,19 @@ _STRIKES_A_FAMILY = 8
 Shape = tuple[int, ...]
 
 
-class Table(NamedTuple):
+class Table:
     """The prices of a call as rows. Along a row only the spot and the strike change, and the problem does not."""
 
-    shape: Shape
-    row_shape: Shape
-    """`shape`, with 1 for the axes that run along a row."""
-
-    @property
-    def size(self) -> tuple[int, int]:
-        """The rows, and their width."""
-        along = (length for length, kept in zip(self.shape, self.row_shape, strict=True) if kept != length)
-        return math.prod(self.row_shape), math.prod(along)
-
-    @property
-    def axes(self) -> list[int]:
-        return sorted(range(len(self.shape)), key=lambda axis: self.row_shape[axis] != self.shape[axis])
+    def __init__(self, shape: Shape, row_shape: Shape) -> None:
+        """`row_shape` is `shape`, with 1 for the axes that run along a row."""
+        self.shape, self.row_shape = shape, row_shape
+        across: list[int] = []
+        along: list[int] = []
+        width = 1
+        for axis, length in enumerate(shape):
+            (across if row_shape[axis] == length else along).append(axis)
+            width *= 1 if row_shape[axis] == length else length
+        self.size, self.axes = (math.prod(row_shape), width), across + along
 
     def each_row(self, values: Any) -> Any:
         """An element for each row, of numbers that do not change along one."""
@@ -55,7 +52,7 @@ class Table(NamedTuple):
     def split(self, values: Any) -> tuple[Any, Ints | None]:
         """The distinct rows of any field, one or `width` wide, and each row's place among them if they are several."""
         if values.size == 1 or (self.size[0] == 1 and values.shape == self.shape):
-            return values.reshape(1, -1), None
+            return np.asarray(values).reshape(1, -1), None
         own = (1,) * (len(self.shape) - values.ndim) + values.shape
         own_rows = tuple(map(min, own, self.row_shape))
         if own != own_rows:
@@ -72,7 +69,7 @@ class Table(NamedTuple):
     def shaped(self, xp: Any, values: Array) -> Array:
         """A (rows, width) array in the shape of the call."""
         if (axes := self.axes) == sorted(axes):
-            return xp.reshape(values, self.shape)
+            return values.reshape(self.shape) if xp is np else xp.reshape(values, self.shape)
         permuted = xp.reshape(values, tuple(self.shape[axis] for axis in axes))
         return xp.reshape(
             xp.reshape(xp.permute_dims(permuted, tuple(np.argsort(axes).tolist())), (-1,)), self.shape
@@ -115,22 +112,17 @@ class Plan(NamedTuple):
 
     def batch(self, rows: Ints, backend: Backend) -> tuple[Batch, Array, Array]:
         """The batch of a chunk, and its spots and strikes on the device."""
-        problem = self.problem[rows]
-        first, stop = int(problem[0]), int(problem[-1]) + 1
-        spot, strike = (
+        spot, strike = [
             backend.exact(each if row is None else each[row[rows]]) for each, row in (self.spot, self.strike)
-        )
+        ]
         x = backend.fused(_log_ratio, spot, strike)
         if x.shape != (size := (len(rows), self.table.size[1])):
             x = backend.xp.broadcast_to(x, size)
-        problems = (
-            self.problems if stop - first == len(self.problems) else self.problems.take(slice(first, stop))
-        )
-        return (
-            Batch(problems, problem - first, x, backend, None if self.state is None else self.state[rows]),
-            spot,
-            strike,
-        )
+        problems, problem = self.problems, self.problem[rows]
+        if len(rows) < len(self.order):
+            problems, problem = problems.take(slice(problem[0], problem[-1] + 1)), problem - problem[0]
+        state = None if self.state is None else self.state[rows]
+        return Batch(problems, problem, x, backend, state), spot, strike
 
 
 def _log_ratio(xp: Any, spot: Array, strike: Array) -> Array:
@@ -157,9 +149,7 @@ def plan(option: Option, model: Model, market: Market, shares_state: bool) -> Pl
         is_future(market),
     )
     varying: list[Any] = []
-    lone = template.map(
-        lambda values: varying.append(values) if values.size != 1 else np.asarray(values).ravel()
-    )
+    lone = template.map(lambda values: varying.append(values) if values.size != 1 else _flat(values))
     strikes = [] if scales or terms.strike.size == 1 else [terms.strike]
     table = _table(shape, varying + strikes + ([] if state is None else [state]))
 
@@ -177,17 +167,19 @@ def plan(option: Option, model: Model, market: Market, shares_state: bool) -> Pl
         problems, problem = lone, np.zeros(table.size[0], np.intp)
     if not scales and len(problems):
         problems.terms.strike = strike if strikes else terms.strike.repeat(len(problems))
-    order = problem.argsort(kind="stable")
+    order = problem.argsort(kind="stable") if len(problem) > 1 else problem
     if state is not None and len(problems):
         state = table.each_row(state)
         greatest = np.maximum.reduceat(
             state[order], problem.searchsorted(np.arange(len(problems)), sorter=order)
         )
         problems.model = with_fields(problems.model, **{str(name): greatest})
-    spot, strike = (
-        table.split(values if len(problems) else np.float64(1)) for values in (market.spot, terms.strike)
-    )
+    spot, strike = map(table.split, (market.spot, terms.strike) if len(problems) else np.ones(2))
     return Plan(table, problems.with_means(), problem, state, order, spot, strike)
+
+
+def _flat(values: Any) -> Any:
+    return values.ravel() if values.ndim else np.array(values, ndmin=1)
 
 
 def _table(shape: Shape, varying: list[Any]) -> Table:

@@ -37,6 +37,8 @@ _MESSAGES = {
 
 def status_of(xp: Any, value: Array, error: Array, rounding: Array, tol: float, estimated: bool) -> Array:
     """Each value's place in `Status`."""
+    if xp is np and estimated and np.count_nonzero((error <= tol) & np.isfinite(value)) == value.size:
+        return np.zeros(value.shape, np.int8)  # The usual outcome, in a third of the operations.
     if estimated:
         # Rounding is to blame where it alone would use much of the tolerance, and is not dwarfed by the rest.
         limit = GRID_LIMIT + xp.astype((rounding > 0.4 * tol) & (rounding > error / 8), xp.int64)

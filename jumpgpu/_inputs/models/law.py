@@ -133,9 +133,10 @@ class Law(PerProblem):
         with np.errstate(all="ignore"):
             total = time * self.exponent(power)
             if self.jumps:
-                low, high = self.jumps.moment_limits()
-                finite = (power > low) & (power < high) & is_real(total)
-                xp = namespace(total)
+                xp, (low, high) = namespace(total), self.jumps.moment_limits()
+                finite = is_real(total)
+                if type(high) is not float:  # As it is where there are no limits.
+                    finite = finite & (power > low) & (power < high)
                 choose = where if isinstance(total, np.generic) else xp.where
                 total = choose(power == 0.0, 0.0, choose(finite, xp.real(total), np.inf))
             return total + self.variance.cumulant(power, time) if self.variance else total
