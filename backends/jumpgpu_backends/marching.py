@@ -89,10 +89,10 @@ def couple(backend: "Backend", coupling: Coupling, group: Array) -> Callable[[Ar
 def rounding(xp: Any, distance: Array) -> Array:
     """What to add to max(x, 0), this many cells from its kink, for the error not to depend on where that falls.
 
-    It is the average against a hat, less so much that the variance added is only that of one cell.
+    It is the average against a hat. A sharper kernel would be negative in places, and a floor would cut that off.
     """
     near = xp.maximum(1 - xp.abs(distance), 0.0)
-    return near * (near * near - 0.25) / 6
+    return near * near * near / 6
 
 
 def _cross_date(backend: "Backend", steps: Steps, u: Array, row: int, date: int) -> Array:

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from .._base.arrays import Floats, Ints, Mask
+from .._base.lone import compact
 from .._base.per_problem import PerProblem
 from .._inputs.dividends import SAME_DATE
 from .._inputs.terms import When
@@ -44,10 +45,13 @@ class Timeline(PerProblem):
                 (np.where(cash + proportional > 0, times, np.inf), cash, np.log1p(-proportional), 0.0)
             )
         straddled = np.zeros(count)
+        if problems.curves:
+            dates = sum((entry[0] < expiry).sum(axis=1, keepdims=True) for entry in entries)
+            step = expiry / (tuning.TYPICAL_STEPS * np.sqrt(1 + dates))
         for name, curve in problems.curves.items():
             times = curve.starts[1:]
             if name in MARKET_FIELDS:
-                times, rest = _rate_steps(problems, name, tol)
+                times, rest = _rate_steps(problems, name, step, tol)
                 straddled += rest
             entries.append((times, 0.0, 0.0, 0.0))
         eventful = 1 + sum(np.shape(entry[0])[-1] for entry in entries)
@@ -92,11 +96,19 @@ class Timeline(PerProblem):
         """(problems, segments): the steps that each needs, over those of a problem with no dates."""
         if not self.has_dates:
             return self.kept[:, 1:]
-        # Each date may leave a kink, so a short segment needs far more than its proportion of the steps.
+        # Each date may leave a kink, whose error fades with the time from then to today.
         times, quiet = self.times / self.times[:, :1], self.quiet[:, :-1]
         kinked = np.minimum.accumulate(np.where(quiet, 1.0, times[:, :-1]), axis=1)
-        start, end = ((kinked - time) ** tuning.SEGMENT_POWER for time in (times[:, :-1], times[:, 1:]))
-        return np.maximum(end - start, tuning.LEAST_SEGMENT_SHARE * ~quiet) * (end > start)
+        start, end = ((1 - time / kinked) ** tuning.SEGMENT_POWER for time in (times[:, :-1], times[:, 1:]))
+        weight = kinked**tuning.START_POWER * np.where(kinked == kinked[:, -1:], tuning.LAST_SEGMENT, 1)
+        shares = (end - start) * np.minimum(weight, 1)
+        return np.maximum(shares, tuning.LEAST_SEGMENT_SHARE * ~quiet) * (end > start)
+
+    def longest_step(self, steps: Floats) -> Floats:
+        """In years, given the steps that a problem with no dates would have."""
+        lengths = self.times[:, :-1] - self.times[:, 1:]
+        # The steps grow through each segment, to this many times their mean.
+        return 1.5 * compact((lengths / np.maximum(self.shares(), 1e-300)).max(axis=1)) / steps
 
     def nearest(self, chosen: Mask) -> Floats:
         """The time to the first of the chosen slots, or else to the expiry."""
@@ -123,7 +135,7 @@ def _merged(entries: Floats, expiry: Floats) -> tuple[Ints, Floats]:
     return count, sums.astype(float, copy=False)
 
 
-def _rate_steps(problems: Problems, name: str, tol: float) -> tuple[Floats, Floats]:
+def _rate_steps(problems: Problems, name: str, step: Floats, tol: float) -> tuple[Floats, Floats]:
     """The times of those steps of a rate that no time step may straddle, or infinity, and `straddled` for the rest.
 
     The value of a path-free contract sees only the rate's integral, but the layer beside a boundary responds at once.
@@ -135,8 +147,9 @@ def _rate_steps(problems: Problems, name: str, tol: float) -> tuple[Floats, Floa
     sizes = np.abs(np.diff(curve.values)) + (curve.values[:, 1:] * curve.values[:, :-1] < 0)
     largest = np.argsort(sizes, axis=1)[:, -tuning.MOST_RATE_STEPS :]
     times, sizes = curve.starts[1:][largest][curve.row], np.take_along_axis(sizes, largest, axis=1)[curve.row]
-    step = expiry / tuning.TYPICAL_STEPS
     harm = sizes / np.maximum(times, step) * (times < expiry)
+    if terms.is_plain:
+        harm *= ~problems.exercise_never_earns()[:, None]
     stops = straddling_error(harm, step) > tuning.STRADDLE_SHARE * tol
     if terms.watch is When.ALWAYS:
         stops = sizes > tuning.LEAST_RATE_STEP_AT_BARRIER

@@ -3,14 +3,14 @@
 import numpy as np
 
 from .._base.arrays import Mask
-from .._base.lone import any_of, compact, scalar, where
+from .._base.lone import any_of, compact, scalar
 from .._inputs.contracts import Option, terms_of
 from .._inputs.market import Market, payouts_of
 from .._inputs.terms import DIGITAL, VANILLA, Terms, When
 from .._problem.batch import Batch, Values
 from .._problem.escrow import drops_by_cash
 from .._problem.method import Method, Request, check_supported, price_by, work_of
-from .._problem.problems import MARKET_FIELDS, Problems
+from .._problem.problems import Problems
 from ..methods import PIDE, Fourier
 
 _FOURIER, _PIDE = Fourier(), PIDE()
@@ -22,17 +22,12 @@ def _suits_fourier(terms: Terms) -> bool:
 
 def _is_in_effect_european(problems: Problems) -> Mask:
     """Whether no cash leaves the spot before expiry, and early exercise, if allowed, never pays."""
-    terms, is_call = problems.terms, compact(problems.terms.is_call)
+    terms = problems.terms
     if _suits_fourier(terms):
         return ~compact(drops_by_cash(problems))
     if not terms.is_plain:
         return scalar(False)
-    # Exercising a put earns the rate on the strike and forgoes the yield on the spot; a call, the reverse.
-    (least_rate, most_rate), (least_yield, most_yield) = (
-        map(compact, problems.extremes(x)) for x in MARKET_FIELDS
-    )
-    earned, forgone = where(is_call, most_yield, most_rate), where(is_call, least_rate, least_yield)
-    held = (earned <= 0) & (earned <= forgone)
+    held = compact(problems.exercise_never_earns())
     if not problems.dividends:
         return held
     _, cash, proportional = problems.dividends.until(problems.expiry)

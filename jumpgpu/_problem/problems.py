@@ -9,7 +9,7 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
-from .._base.arrays import Floats, Ints
+from .._base.arrays import Floats, Ints, Mask
 from .._base.lone import compact
 from .._base.per_problem import PerProblem
 from .._inputs.curve import Pieces
@@ -78,6 +78,15 @@ class Problems(PerProblem):
     def extremes(self, name: str) -> tuple[Floats, Floats]:
         """The least and the greatest value of one of those before expiry."""
         return self.curves[name].extremes(self.expiry) if name in self.curves else (self.get(name),) * 2
+
+    def exercise_never_earns(self) -> Mask:
+        """Whether, dividends aside, a call or a put is always worth more held than exercised."""
+        # Exercising a put earns the rate on the strike and forgoes the yield on the spot; a call, the reverse.
+        (least_rate, most_rate), (least_yield, most_yield) = map(self.extremes, MARKET_FIELDS)
+        is_call = self.terms.is_call
+        return np.where(is_call, most_yield, most_rate) <= np.minimum(
+            np.where(is_call, least_rate, least_yield), 0
+        )
 
     def integral(self, name: str, time: Floats) -> Floats:
         """Its integral from now to `time` (for sigma, that of its square). The problems are the last axis."""

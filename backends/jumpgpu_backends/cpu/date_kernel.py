@@ -77,12 +77,7 @@ def _round_kinks(mesh: Array, u: int, nodes: int) -> None:
         gap, slope = _gap(mesh, node), half * (_gap(mesh, node + 1) - _gap(mesh, node - 1))
         slope = maximum(slope, zero - slope)
         near = maximum(one - maximum(gap, zero - gap) / (slope + splat(mesh, 1e-30)), zero)
-        store(
-            mesh,
-            u,
-            node,
-            load(mesh, u, node) + slope * near * (near * near - half * half) * splat(mesh, 1 / 6),
-        )
+        store(mesh, u, node, load(mesh, u, node) + slope * near * near * near * splat(mesh, 1 / 6))
 
 
 @leaf

@@ -58,8 +58,9 @@ def estimate_error(levels: list[Array], exercised: Array, inside: Array, setup: 
     backend, puts, (coarse, middle, fine) = setup.backend, setup.puts, levels
     ends = shifts(inside[:, ::4], 5)[::4]
     pairs = *shifts(fine[:, 8:-6:2], 2, 2), *shifts(middle[:, 4:-3], 2, 2)
-    behind = None if exercised is None else exercised[:, :-16:4]
-    margin = _irregularity(setup), setup.mesh.order == 1, puts.american
+    # After a dividend the boundary is born again and moves fast, so slow convergence beside it is no chance.
+    behind = None if exercised is None or puts.problems.dividends else exercised[:, :-16:4]
+    margin = tuning.VARIANCE_IRREGULARITY if puts.law.variance else 1.0, setup.mesh.order == 1, puts.american
     error, plain = backend.fused(_in_cell, *margin, behind, *ends, *pairs, *shifts(coarse, 5))
     cells = slice(4 * MARGIN, fine.shape[1] - 4 * MARGIN)
     boundary = [None] * 3
@@ -129,15 +130,3 @@ def _bend(xp: Any, share: float, low: Array, high: Array, first: Array, last: Ar
 
 def _fourth_difference(xp: Any, a: Array, b: Array, c: Array, d: Array, e: Array) -> Array:
     return xp.abs((a + e) - 4 * (b + d) + 6 * c)
-
-
-def _irregularity(setup: Setup) -> float:
-    """How much more is left after extrapolation than for a plain problem."""
-    puts = setup.puts
-    if puts.law.variance:
-        return tuning.VARIANCE_IRREGULARITY
-    return (
-        tuning.DATE_IRREGULARITY
-        if puts.american and (puts.timeline.has_dates or puts.problems.dividends)
-        else 1.0
-    )

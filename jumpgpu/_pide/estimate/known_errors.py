@@ -8,7 +8,7 @@ from ..._base.arrays import Floats
 from ..._base.lone import compact, maximum, minimum, where
 from .. import tuning
 from ..puts import Puts
-from ..sizing.first_guess import between_steps, longest_step, steps_for_front
+from ..sizing.first_guess import between_steps, steps_for_front
 from ..sizing.placement import Placement
 from ..steppers.base import Stepper
 from ..timeline import straddling_error
@@ -34,7 +34,7 @@ def known_errors(puts: Puts, placed: Placement, stepper: type[Stepper], epsilon:
         + between_steps(puts, steps)
     )
     if puts.has_rate_curve and puts.american:
-        added = added + straddling_error(compact(puts.timeline.straddled), longest_step(puts, steps))
+        added = added + straddling_error(compact(puts.timeline.straddled), puts.timeline.longest_step(steps))
 
     operations = steps * compact(puts.timeline.shares().sum(axis=1)) + tuning.ROUNDINGS_IN_SET_UP
     operations = operations + stepper.cancellation * (width / spacing) ** 2

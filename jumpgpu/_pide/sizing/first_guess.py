@@ -33,9 +33,17 @@ class Grids(NamedTuple):
 def first_grids(puts: Puts, stepper: type[Stepper]) -> Grids:
     timeline = puts.timeline
     width = nearest = kink_width(puts, puts.expiry)
-    if timeline.has_dates and (puts.terms.dates.size or puts.smooth):
-        nearest = minimum(width, kink_width(puts, compact(timeline.nearest(timeline.listed | timeline.pays))))
-    tol = minimum(puts.tol, tuning.GREEK_TOL * width) if puts.smooth else puts.tol
+    if timeline.has_dates:
+        # A call may be exercised just before a dividend, which leaves a kink. Any dividend disturbs the Greeks.
+        kinks = timeline.listed | (
+            timeline.pays & np.reshape((puts.american & puts.is_call) | puts.smooth, (-1, 1))
+        )
+        nearest = minimum(width, kink_width(puts, compact(timeline.nearest(kinks))))
+    # A call deep in the money allows the least error a share, but has little.
+    tol = puts.tol * np.exp(
+        puts.is_call * minimum(maximum(puts.last_kink - puts.lowest, 0), 2 * puts.last_kink)
+    )
+    tol = minimum(tol, tuning.GREEK_TOL * width) if puts.smooth else tol
     # The error of a kink grows with the width, and that of a jump does not.
     size = (
         minimum(width, 1) + tuning.BARRIER_SIZE * puts.may_jump
@@ -48,7 +56,12 @@ def first_grids(puts: Puts, stepper: type[Stepper]) -> Grids:
     )
     pitch = spacing / (tuning.CORE_WIDTHS * minimum(width, tuning.WIDEST_KINK))
     spacing = minimum(
-        spacing, nearest / (tuning.GREEK_CELLS_A_WIDTH if puts.smooth else tuning.LEAST_CELLS_A_WIDTH)
+        spacing,
+        nearest
+        / maximum(
+            tuning.GREEK_CELLS_A_WIDTH if puts.smooth else tuning.LEAST_CELLS_A_WIDTH,
+            tuning.DATE_CELLS * np.cbrt(minimum(nearest, 1) / tol),
+        ),
     )
     steps = maximum(tuning.STEPS * sharpness, tuning.LEAST_STEPS)
     if puts.american and not puts.shaped_floor:
@@ -91,13 +104,9 @@ def between_steps(puts: Puts, steps: Floats) -> Floats | float:
     curvature = puts.rate * (puts.dividend_yield - puts.rate)
     if not (puts.american and any_of(curvature > 0)):
         return 0.0
-    step = longest_step(puts, steps)
+    step = puts.timeline.longest_step(steps)
     outruns = (puts.dividend_yield - puts.rate) ** 2 * step * puts.expiry > puts.variance
     return maximum(curvature, 0) * outruns * step**2 / 8
-
-
-def longest_step(puts: Puts, steps: Floats) -> Floats:
-    return 1.5 * puts.expiry / steps
 
 
 def steps_for_front(puts: Puts, width: Floats, spacing: Floats, stepper: type[Stepper]) -> Floats | float:
