@@ -196,7 +196,9 @@ def _table(shape: Shape, varying: list[Any]) -> Table:
 
 def _distinct(table: Table, varying: list[Any], strikes: list[Floats]) -> tuple[Ints, Ints, Ints]:
     """A row of each problem, in the order of their families; each problem's family; and each row's problem."""
-    own = Table(table.shape, np.broadcast_shapes(*(values.shape for values in varying)))
+    own = Table(
+        table.shape, np.broadcast_shapes((1,) * len(table.shape), *(values.shape for values in varying))
+    )
     label = distinct_rows([*map(own.each_row, varying)])[1] if varying else np.zeros(1, np.intp)
     family = table.each_row(label.reshape(own.row_shape))
     first, problem = distinct_rows([family, *map(table.each_row, strikes)])
