@@ -7,7 +7,7 @@ from jumpgpu_backends import DeviceError
 from . import methods
 from ._base.checks import InputError
 from ._base.lazy import on_first_use as _on_first_use
-from ._inputs.contracts import American, Barrier, Bermudan, Custom, Digital, European, Option
+from ._inputs.contracts import American, Barrier, Bermudan, Custom, Digital, European, Option, Touch
 from ._inputs.curve import Curve
 from ._inputs.dividends import Dividends
 from ._inputs.fields import parameter
@@ -87,6 +87,7 @@ __all__ = [
     "Status",
     "Surface",
     "ToleranceWarning",
+    "Touch",
     "UnitsWarning",
     "VarianceGamma",
     "VolStatus",

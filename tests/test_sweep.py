@@ -15,17 +15,26 @@ def _empty_cache(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
 
 
-def _is_quick(problem):
-    slow = problem.model.name in STOCHASTIC_VARIANCE or problem.option.name == "Barrier"
+def _is_quick(problem, family):
+    slow = problem.model.name in STOCHASTIC_VARIANCE or (
+        problem.option.name == "Barrier" and family != "exotics"
+    )
     return problem.tol >= (1e-4 if slow else 1e-5)
 
 
 @pytest.mark.parametrize(
-    ("family", "indices"), [("wide", range(1000, 1040)), ("hard", range(len(TRAPS))), ("desk", range(20, 28))]
+    ("family", "indices"),
+    [
+        ("wide", range(1000, 1040)),
+        ("hard", range(len(TRAPS))),
+        ("desk", range(20, 28)),
+        ("markets", range(8)),
+        ("exotics", range(8)),
+    ],
 )
 def test_no_price_misses_its_tolerance_in_silence(family, indices):
     draw, _ = sweep.FAMILIES[family]
-    outcomes = [sweep.judge(family, index) for index in indices if _is_quick(draw(index))]
+    outcomes = [sweep.judge(family, index) for index in indices if _is_quick(draw(index), family)]
     assert [outcome.complaint for outcome in outcomes if outcome.raised or outcome.error.max() > 1] == []
     assert np.concatenate([outcome.checked & ~outcome.flagged for outcome in outcomes]).mean() > 0.8
 

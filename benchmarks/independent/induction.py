@@ -86,6 +86,8 @@ def _cross_date(terms, nodes, layers, spans, start, date):
 
     if date in terms.exercise_dates and date < terms.expiry:
         layers[0] = exercised(layers[0], after)
+    # An option that comes alive after the drop is too late to be exercised before it.
+    knocked_in = layers[0]
     if paid and (terms.american or date in terms.exercise_dates):
         layers[0] = exercised(layers[0], before)
     if date in terms.watch_dates or (paid and terms.continuous):
@@ -93,7 +95,7 @@ def _cross_date(terms, nodes, layers, spans, start, date):
         if terms.continuous:
             alive = (unfloored > (terms.lower or -np.inf)) & (unfloored < terms.upper)
         hit = np.maximum(terms.gain(before), terms.rebate) if terms.american else terms.rebate
-        layers[-1] = alive * layers[-1] + (1 - alive) * (layers[0] if terms.knock_in else hit)
+        layers[-1] = alive * layers[-1] + (1 - alive) * (knocked_in if terms.knock_in else hit)
     return layers
 
 

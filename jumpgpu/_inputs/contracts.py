@@ -120,10 +120,11 @@ class Digital(Option):
 
 
 class Barrier(Option):
-    """A European option that dies (`knock="out"`) or comes alive ("in") when the spot reaches a barrier.
+    """An option that dies (`knock="out"`) or comes alive ("in") when the spot reaches a barrier.
 
     Give `lower`, `upper` or both. They are watched continuously, or only on `dates`; a jump across one counts.
     A knock-out pays its `rebate` when it dies, and a knock-in pays it at expiry if it never came alive.
+    With `early_exercise` it is American while it is alive. A `digital` one pays 1 in the money.
     """
 
     expiry: Parameter = parameter(at_least=0)
@@ -132,22 +133,24 @@ class Barrier(Option):
     knock: Literal["out", "in"] = "out"
     rebate: Parameter = parameter(at_least=0, default=0.0)
     dates: Any = None
+    early_exercise: bool = False
+    digital: bool = False
 
     _optional: ClassVar[tuple[str, ...]] = ("lower", "upper")
 
     def _validate(self) -> None:
         if not isinstance(self.knock, str) or self.knock not in ("out", "in"):
             raise InputError(f"knock must be 'out' or 'in', got {brief(self.knock)}", "knock")
-        if self.lower is None and self.upper is None:
-            raise InputError("a Barrier needs lower, upper or both, got neither", "lower")
-        if self.lower is not None and self.upper is not None:
-            require(self.lower < self.upper, "lower", self.lower, "below upper")
+        _check_barriers(self)
+        check_flag("early_exercise", self.early_exercise)
+        check_flag("digital", self.digital)
         if self.dates is not None:
             self.__dict__["dates"] = to_times("dates", self.dates)
 
     def _terms(self) -> Terms:
         return Terms(
-            *(VANILLA, self._is_call, self.strike, self.expiry),
+            *(DIGITAL if self.digital else VANILLA, self._is_call, self.strike, self.expiry),
+            exercise=When.ALWAYS if self.early_exercise else When.NEVER,
             watch=When.ALWAYS if self.dates is None else When.ON_DATES,
             lower=self.lower,
             upper=self.upper,
@@ -155,6 +158,47 @@ class Barrier(Option):
             knocks_in=self.knock == "in",
             dates=self.dates,
         )
+
+
+class Touch(Option):
+    """Pays 1 according to whether the spot reaches `lower` or `upper` by `expiry`. Give either or both.
+
+    It `pays` at the "hit", at "expiry" if there was a hit, or at expiry on a "miss". A jump across a level counts.
+    """
+
+    kind: Kind = field(default="put", init=False, repr=False)
+    strike: Parameter = field(default=None, init=False, repr=False)
+    expiry: Parameter = parameter(at_least=0)
+    lower: Parameter = parameter(above=0, default=None)
+    upper: Parameter = parameter(above=0, default=None)
+    pays: Literal["hit", "expiry", "miss"] = "hit"
+
+    _optional: ClassVar[tuple[str, ...]] = ("lower", "upper")
+
+    def _validate(self) -> None:
+        if not isinstance(self.pays, str) or self.pays not in ("hit", "expiry", "miss"):
+            raise InputError(f"pays must be 'hit', 'expiry' or 'miss', got {brief(self.pays)}", "pays")
+        _check_barriers(self)
+
+    def _terms(self) -> Terms:
+        at_hit = float(self.pays == "hit")
+        # A level stands in for the strike, from which the spot is measured.
+        level = self.upper if self.lower is None else self.lower
+        return Terms(
+            *(Payoff(cash=1 - at_hit), self._is_call, level, self.expiry),
+            watch=When.ALWAYS,
+            lower=self.lower,
+            upper=self.upper,
+            rebate=np.array(at_hit),
+            knocks_in=self.pays == "expiry",
+        )
+
+
+def _check_barriers(option: Barrier | Touch) -> None:
+    if option.lower is None and option.upper is None:
+        raise InputError(f"a {type(option).__name__} needs lower, upper or both, got neither", "lower")
+    if option.lower is not None and option.upper is not None:
+        require(option.lower < option.upper, "lower", option.lower, "below upper")
 
 
 class Custom(Option):

@@ -80,6 +80,10 @@ class Terms(PerProblem):
         return self.exercise is When.ALWAYS
 
     @property
+    def becomes_american(self) -> bool:
+        return self.knocks_in and self.is_american
+
+    @property
     def is_path_free(self) -> bool:
         """Whether only the spot at expiry matters."""
         return self.exercise is When.NEVER and self.watch is When.NEVER

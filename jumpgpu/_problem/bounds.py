@@ -17,6 +17,15 @@ def unit_of(terms: Terms) -> Any:
     return terms.strike if terms.in_strikes else 1.0
 
 
+def is_hit(batch: Batch) -> Array:
+    """Whether the spot is on or beyond a barrier that is watched today."""
+    terms, x = batch.problems.terms, batch.log_moneyness
+    if terms.watch is not When.ALWAYS:
+        return x != x
+    lower, upper = (batch.by_row(np.log(level / terms.strike)) for level in terms.barriers())
+    return (x <= lower) | (x >= upper)
+
+
 def payoff(batch: Batch) -> tuple[Array, Array, Array]:
     """What exercise pays now, and its first two derivatives in the log-moneyness.
 
@@ -32,9 +41,7 @@ def payoff(batch: Batch) -> tuple[Array, Array, Array]:
         return paid, (above - below) / (2 * _CUSTOM_STEP), (above - 2 * paid + below) / _CUSTOM_STEP**2
     paid, slope = backend.fused(_paid, x, batch.by_row(2.0 * terms.is_call - 1), *terms.payoff[:3])
     if terms.rebate is not None:
-        lower, upper = (batch.by_row(np.log(level / terms.strike)) for level in terms.barriers())
-        hit = (x <= lower) | (x >= upper) if terms.watch is When.ALWAYS else x != x
-        alive, xp = hit if terms.knocks_in else ~hit, backend.xp
+        alive, xp = is_hit(batch) if terms.knocks_in else ~is_hit(batch), backend.xp
         paid, slope = (
             xp.where(alive, paid, batch.by_row(terms.rebate / unit_of(terms))),
             xp.where(alive, slope, 0.0),

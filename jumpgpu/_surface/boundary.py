@@ -7,7 +7,7 @@ from jumpgpu_backends import Array
 from .._inputs.curve import Curve, Pieces
 from .._inputs.dividends import SAME_DATE
 from .._inputs.market import Market, payouts_of
-from .._inputs.terms import Terms
+from .._inputs.terms import Terms, When
 from .later import ex_dividend, falls_on
 
 _RUNGS = np.linspace(0, 1, 2000) ** 2
@@ -26,6 +26,9 @@ def with_exercise(terms: Terms, market: Market, times: Array, held: Array) -> tu
     time = times[..., None]
     paid = np.maximum(terms.paid_at(market.spot), terms.paid_at(ex_dividend(terms, market, time)))
     allowed = terms.is_american | falls_on(time, terms.dates[0])
+    if terms.watch is not When.NEVER:
+        hit = terms.is_hit(market.spot) & (terms.watch is When.ALWAYS)
+        paid, allowed = terms.paid_at(market.spot), allowed & (hit == terms.knocks_in)
     values = np.maximum(held, np.where(allowed, paid, -np.inf), dtype=held.dtype)
     rounding = 32 * np.finfo(held.dtype).eps
     return values, np.where(allowed, (held - paid) / terms.strike - rounding, np.inf)

@@ -11,6 +11,7 @@ from .._inputs.market import Market, payouts_of
 from .._inputs.models import Model, has_stochastic_variance
 from .._inputs.terms import VANILLA, When
 from .._problem.batch import Batch, Values
+from .._problem.bounds import is_hit
 from .._problem.escrow import at_modelled_spot
 from .._problem.method import MAX_SPACE_STEPS, MAX_TIME_STEPS, Method, Request
 from .._problem.problems import Problems
@@ -85,17 +86,22 @@ class PIDE(Method):
         ), True
 
     def _price(self, batch: Batch, request: Request) -> Values:
-        problems = batch.problems
+        problems, xp = batch.problems, batch.backend.xp
         if not problems.terms.knocks_in:
             return at_modelled_spot(batch, request, self._solve)
-        # The option with no barrier, less a knock-out that pays what the knock-in would miss.
         plain = batch.changed(problems=problems.changed(terms=problems.terms.without_barriers()))
+        if problems.terms.becomes_american:
+            waiting, hit = at_modelled_spot(batch, request, self._solve), is_hit(batch)
+            if not xp.any(hit):
+                return waiting
+            return {name: xp.where(hit, x, waiting[name]) for name, x in self._price(plain, request).items()}
+        # The option with no barrier, less a knock-out that pays what the knock-in would miss.
         whole, missed = (
             at_modelled_spot(part, request._replace(tol=request.tol / 2), self._solve)
             for part in (plain, batch)
         )
         return {
-            name: x + missed[name] if name in ("error", "rounding") else x - missed[name]
+            name: x + missed[name] if name.endswith(("error", "rounding")) else x - missed[name]
             for name, x in whole.items()
         }
 
@@ -105,5 +111,5 @@ class PIDE(Method):
         values = _pide.solve(batch, request._replace(tol=tol), _pide.Options(**vars(self)))
         if tol > request.tol:
             values["rounding"] = values["error"]
-        kept = ("value", "error", "rounding", "exercised", *request.derivatives, *request.bumps)
-        return {name: values[name] for name in kept if name in values}
+        kept = ("value", "error", "rounding", *request.derivatives, *request.bumps)
+        return {name: values[name] for name in (*kept, "exercised") if name in values}

@@ -15,6 +15,10 @@ OPTIONS = {
     "barrier on dates": jg.Barrier(
         KINDS, strike=100, expiry=0.1, lower=90, rebate=1, knock="in", dates=[0.1]
     ),
+    "american knock-in": jg.Barrier(
+        KINDS, strike=100, expiry=0.15, lower=92, knock="in", early_exercise=True
+    ),
+    "touch": jg.Touch(expiry=0.15, lower=[90, 95], upper=110),
     "custom": jg.Custom(payoff=lambda s, k: abs(s - k), strike=[95, 105], expiry=0.15, early_exercise=True),
 }
 

@@ -33,7 +33,7 @@ class DateTables:
         numbers[1][0] = before.offset[0]
 
         watched = listed.copy() if terms.watch is When.ON_DATES else np.zeros(listed.shape, bool)
-        watched[0] |= puts.continuous_barrier & pays[0]
+        watched[0] |= (terms.watch is When.ALWAYS) & pays[0]
         self.on_expiry = bool(watched[0].any())
         """Whether the expiry needs a row of its own."""
         if watched.any():

@@ -87,6 +87,8 @@ class Mesh(NamedTuple):
     jump_grid: JumpGrid | None
     halvings: int = 0
     """How often this mesh must be halved to give the finest."""
+    beyond: tuple[float, float] = (0.0, 0.0)
+    """The cells that a knock-in's American option needs below it and above it, over its own."""
 
     @property
     def cells(self) -> int:

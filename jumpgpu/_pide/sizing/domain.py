@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.arrays import Floats
+from ..._base.arrays import Floats, Mask
 from ..._base.lone import any_of, column, compact, fmin, maximum, minimum, scalar, where
 from ..._inputs.terms import When
 from .. import tuning
@@ -63,6 +63,12 @@ def safe_domain(tails: Tails, shift: Floats) -> Domain:
                 fmin(end, where(falls_to_it, with_dividends(puts, side.unreached(budget), shift), np.inf))
                 for end, side, falls_to_it in ((depth, bottom, ~puts.is_call), (height, top, puts.is_call))
             )
+    if puts.terms.becomes_american:
+        # Its far field is no line, so go where the spot does not.
+        depth, height = (
+            maximum(end, _unreached(puts, side, budget, shift, falls_to_it))
+            for end, side, falls_to_it in ((depth, bottom, ~puts.is_call), (height, top, puts.is_call))
+        )
     wander = _wander(puts) if puts.has_rate_curve else 0
     if puts.escrow is not None and puts.continuous_barrier:
         wander = wander + abs(barrier_shift(puts))
@@ -73,6 +79,11 @@ def with_dividends(puts: Puts, fall: Floats, shift: Floats) -> Floats:
     """How far below the reference the dividends take a spot that, without them, stays above this."""
     cash, kept = puts.paid
     return fall - kept - np.log(maximum(1 - cash * np.exp(fall + abs(shift)), 0))
+
+
+def _unreached(puts: Puts, side: Side, budget: Floats, shift: Floats, falls_to_it: Mask) -> Floats:
+    reach = side.unreached(budget)
+    return where(falls_to_it, fmin(with_dividends(puts, reach, shift), reach + 2), reach)
 
 
 def barrier_shift(puts: Puts) -> Floats:

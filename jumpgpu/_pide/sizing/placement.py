@@ -22,6 +22,8 @@ MAX_CELLS = 1 << 17
 MAX_STEPS = 1 << 12
 _FIRST_TRY = (4096, 256)
 """The most cells and steps to begin with: the points may lie far from whatever made the guess so fine."""
+_MOST_BEYOND = 1000
+"""How many times the length between its barriers a knock-in's mesh may go on past each."""
 _FARTHEST = 75.0
 """Short of where `spot_at` stops."""
 
@@ -40,7 +42,9 @@ class Placement(PerProblem):
     on_lower: Mask
     on_upper: Mask
     anchor: Floats
-    """The point that should be a node, if the mesh is uniform and does not end on a barrier."""
+    """The point that should be a node, if the mesh is uniform and does not end on two barriers."""
+    anchored: bool
+    """Whether that is worth longer cells on a mesh that ends on one."""
     jumps: JumpNeeds | None
     aliasing: Floats
     """Times the square of the pitch, the error of sampling what a large dividend has squeezed between nodes."""
@@ -48,6 +52,9 @@ class Placement(PerProblem):
     """Whether the mesh is as long as the tolerance asks."""
     at_limit: Mask
     """Whether the grid is the finest that will be tried."""
+    whole_down: Floats
+    """`down` and `up` for what a knock-in becomes, if that is solved along with it."""
+    whole_up: Floats
 
 
 def place(puts: Puts, grids: Grids, stepper: type[Stepper], steps_before: Floats | None) -> Placement:
@@ -67,6 +74,7 @@ def place(puts: Puts, grids: Grids, stepper: type[Stepper], steps_before: Floats
     covered = (high < _FARTHEST) | (highest < _FARTHEST / 2)
     low, high = maximum(low, -4 * _FARTHEST), minimum(high, _FARTHEST)
     on_lower = on_upper = low > high
+    whole_low, whole_high = low, high
     if puts.continuous_barrier:
         low, high, on_lower, on_upper = _between_barriers(puts, low, high, margin)
 
@@ -92,12 +100,33 @@ def place(puts: Puts, grids: Grids, stepper: type[Stepper], steps_before: Floats
     aliasing = _aliasing(puts, domain, centre, scale)
     wanted = (down + up) / fmin(pitch, np.sqrt(tuning.ALIASING_SHARE * puts.tol / aliasing))
     cells, steps, at_limit = _within_limits(puts, wanted, grids.steps, stepper, steps_before)
+    whole = down, up
+    if puts.terms.becomes_american:
+        most = _MOST_BEYOND * (down + up)
+        whole_down = maximum(np.arcsinh((centre - minimum(whole_low, low - on_lower * margin)) / scale), down)
+        whole_up = maximum(np.arcsinh((maximum(whole_high, high + on_upper * margin) - centre) / scale), up)
+        whole, covered = (minimum(whole_down, most), minimum(whole_up, most)), covered & (whole_down < most)
+        share, covered = (down + up) / (whole[0] + whole[1]), covered & (whole_up < most)
+        cells, steps, at_limit = _within_limits(puts, wanted / share, grids.steps, stepper, steps_before)
+        cells = maximum(cells * share, tuning.LEAST_CELLS)
     coarser = (down + up) / (cells * pitch)
     grids = Grids(grids.width, spacing * coarser, grids.pitch * coarser, steps)
     jumps = jump_needs(puts, grids.width, grids.spacing, stepper)
-    ends = on_lower, on_upper, anchor(puts, low, high)
+    ends = on_lower, on_upper, anchor(puts, low, high), puts.shaped_floor
     return Placement(
-        grids, frame, centre, scale, down, up, pitch * coarser, *ends, jumps, aliasing, covered, at_limit
+        grids,
+        frame,
+        centre,
+        scale,
+        down,
+        up,
+        pitch * coarser,
+        *ends,
+        jumps,
+        aliasing,
+        covered,
+        at_limit,
+        *whole,
     )
 
 

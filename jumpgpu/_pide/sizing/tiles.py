@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._base.arrays import Floats, Ints
 from ..._base.distinct import distinct_rows
-from ..._base.lone import at, compact, greatest, pick
+from ..._base.lone import at, compact, greatest, pick, where
 from ..._inputs.terms import When
 from .. import tuning
 from ..grid.mesh import UNIFORM, JumpGrid, Mesh, UnitMesh
@@ -141,6 +141,11 @@ def mesh_of(tile: Tile, index: Ints, placed: Placement, skip: int) -> Mesh:
     if unit.last == UNIFORM and not any(on_barrier):
         cell, anchor = length / (unit.cells // skip - 1), own(placed.anchor)
         low, length = anchor + np.floor((low - anchor) / cell) * cell, cell * (unit.cells // skip)
+    elif unit.last == UNIFORM and placed.anchored and not all(on_barrier):
+        barrier, cell = low + length * on_barrier[1], length / (unit.cells // skip)
+        gap = abs(own(placed.anchor) - barrier)
+        length = length * where(gap > cell, gap / (cell * np.floor(gap / cell)), 1.0)
+        low = barrier - length * on_barrier[1]
     sharp = greatest(own(placed.grids.spacing / placed.grids.width)) > 2 / SKIPS[0]
     jump_grid = None
     if placed.jumps:
@@ -149,9 +154,17 @@ def mesh_of(tile: Tile, index: Ints, placed: Placement, skip: int) -> Mesh:
         band = (math.ceil(_finite(greatest(size * cells / length))) + 1 for size in (-shortest, longest))
         jump_grid = JumpGrid(cells, (-next(band), next(band)))
     drift, upwind, order = placed.frame
-    return Mesh(
+    mesh = Mesh(
         unit, low, length, own(drift), own(upwind), on_barrier, int(at(order, first)), sharp, jump_grid
     )
+    if placed.whole_up is placed.up:
+        return mesh
+    wanted = greatest(own(placed.whole_down)) + unit.first, greatest(own(placed.whole_up)) - unit.last
+    below, above = (
+        on * skip * math.ceil(_finite(z / (skip * unit.pitch))) / unit.cells
+        for z, on in zip(wanted, on_barrier, strict=True)
+    )
+    return mesh._replace(beyond=(below, above))
 
 
 def _finite(number: float) -> float:

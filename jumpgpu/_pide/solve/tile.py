@@ -25,6 +25,7 @@ from ..puts import Puts, Strikes
 from ..sizing.placement import Placement
 from ..sizing.tiles import SKIPS, Sizes, Tile, mesh_of
 from ..steppers.base import Options, Readers, Setup, Stepper
+from ..steppers.knock_in import KnockIn
 from .march import march
 
 _NUMBERS_PER_STEP = 24
@@ -127,7 +128,9 @@ class Solver(NamedTuple):
         for finest, skips, counts in set_ups:
             times = time_grid(counts)
             claim = Claim(puts, strikes, finest, skips, times, self.backend)
-            stepper = self.stepper(Setup(puts, finest, skips, times, claim, self.backend, self.options))
+            setup = Setup(puts, finest, skips, times, claim, self.backend, self.options)
+            becomes_american = puts.terms.becomes_american
+            stepper = KnockIn(self.stepper, setup, strikes) if becomes_american else self.stepper(setup)
             for level in range(len(skips)):
                 # The coarsest of three serves the estimate alone.
                 wanted = self.request.derivatives if levels or self.options.fixed else ()
