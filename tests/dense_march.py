@@ -3,7 +3,7 @@
 import numpy as np
 
 import dense
-from jumpgpu_backends import Contact, Edge, Lift, Row, samples
+from jumpgpu_backends import Column, Contact, Edge, Lift, Row, samples
 from jumpgpu_backends.cpu.library import NumpyBackend
 
 
@@ -14,6 +14,16 @@ def sample(batch, nodes, rows, contact, stride=1, method=None, **options):
     steps.members.shape[:] = 4 - (9 * x - 4.5) ** 2 if contact is Contact.INTERVAL else 4 - 10 * x
     steps.members.edges[Edge.FLOOR_SLOPE] += 2
     return steps, tuple(np.random.default_rng(batch).random((2, batch, nodes)))
+
+
+def idle_sample(batch):
+    """The odd groups, of two members each, wait through the first two rows."""
+    steps, (u, _) = sample(batch, 13, "NSNSDN", Contact.NONE, 2, "matmul", width=2)
+    idle = np.arange(len(steps.members.shape)) % 2 == 1
+    steps.table[:, :2, idle] = 0
+    steps.table[np.ix_([Column.CARRY, Column.DIAGONAL], [0, 1], idle)] = 1
+    steps.members.edges[:2, 1:3] = u[:, [0, -1]].T[:, None]
+    return steps._replace(idle_until=2 * idle), (u, u)
 
 
 def uploaded(backend, data):
@@ -98,5 +108,5 @@ def _cross(steps, member, row, date, u):
     if dates.rounded:
         slope = abs(np.gradient(held - floor))
         near = np.maximum(1 - abs(held - floor) / np.maximum(slope, 1e-30), 0)
-        new[1:-1] += (slope * (near**3 / 6 - near / 24))[1:-1]
+        new[1:-1] += (slope * near**3 / 6)[1:-1]
     return new

@@ -1,6 +1,6 @@
 """Array primitives for jumpgpu's solvers. Internal: this package knows nothing of finance."""
 
-from .choice import Kernels, Work, choose_backend
+from .choice import choose_backend
 from .errors import DeviceError
 from .fusion import Table
 from .interpolation import Points, Readings
@@ -22,6 +22,7 @@ from .steps import (
     Steps,
     Transfer,
 )
+from .work import Kernels, Work
 
 __all__ = [
     "Array",

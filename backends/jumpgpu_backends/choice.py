@@ -5,27 +5,14 @@ import re
 import sys
 from collections import defaultdict
 from dataclasses import dataclass, field
-from enum import Enum
 from functools import cache
-from typing import NamedTuple
 
 from .cpu.library import NumpyBackend
 from .cpu.waiting import without_compiling
 from .errors import DeviceError, DeviceNameError
 from .portable import Backend
 from .steps import Array
-
-
-class Kernels(Enum):
-    """The families that are compiled apart, each named for its time step."""
-
-    FUSED = "fused"
-    FACTORED = "factored"
-    SPLIT = "split"
-
-
-GPU_JOB = 2e8
-"""Node-steps from which "auto" looks for a GPU. The CPU finishes fewer before CUDA has started."""
+from .work import GPU_START, Kernels, Work, gpu_gain
 
 # Seconds on one core. Only their ratios matter.
 LOADING = 0.5
@@ -39,29 +26,19 @@ LOST_A_NODE_STEP = {Kernels.FUSED: 3e-7, Kernels.FACTORED: 3e-7, Kernels.SPLIT: 
 _COMPILED = f"{__package__}.cpu.compiled"
 
 
-class Work(NamedTuple):
-    """A call's work. A node-step takes one node of a grid through one time step."""
-
-    node_steps: float = 0.0
-    kernels: Kernels | None = None
-    """The family that would speed it up, if any."""
-    later_node_steps: float = 0.0
-    later_calls: int = 0
-    """How many more calls the same job is known to make."""
-
-
 _Family = tuple[Kernels | None, str]
 """With its precision."""
 
 
 @dataclass
 class _History:
-    """What this process has done on the CPU. A race between threads can only delay a switch."""
+    """What this process has done. A race between threads can only delay a switch."""
 
     finished_a_job: bool = False
     lost: defaultdict[_Family, float] = field(default_factory=lambda: defaultdict(float))
     """Seconds, by running array code."""
     uncached: set[_Family] = field(default_factory=set)
+    started_a_gpu: bool = False
 
 
 _history = _History()
@@ -81,7 +58,7 @@ def choose_backend(
 
         where = array_api_compat.device(like)
         return Backend(array_api_compat.array_namespace(like), where, precision, name=str(where))
-    if device.startswith("cuda") or (device == "auto" and (home is not None or work.node_steps >= GPU_JOB)):
+    if device.startswith("cuda") or (device == "auto" and (home is not None or _gpu_wins(precision, work))):
         index = int(device.removeprefix("cuda:")) if ":" in device else home
         try:
             return cuda_backend(index, work.kernels is not None if compiled is None else compiled, precision)
@@ -112,6 +89,10 @@ def note_uncached(precision: str, work: Work) -> None:
     _history.uncached.add((work.kernels, precision))
 
 
+def _gpu_wins(precision: str, work: Work) -> bool:
+    return gpu_gain(work, precision) > (0 if _history.started_a_gpu else GPU_START)
+
+
 def _quickest_on_cpu(precision: str, work: Work) -> Backend:
     """Compile once array code would have lost as long as that takes, counting the work done and to come.
 
@@ -123,7 +104,7 @@ def _quickest_on_cpu(precision: str, work: Work) -> Backend:
         return _cached_kernels(precision) if loaded and may_be_cached else _array_code(precision)
     rate = LOST_A_NODE_STEP[work.kernels]
     lost = _history.lost[family] + LOST_A_CALL + rate * work.node_steps
-    at_stake = lost + LOST_A_CALL * work.later_calls + rate * work.later_node_steps
+    at_stake = lost + LOST_A_CALL * work.later_calls + rate * work.node_steps * work.later_times
     came_back = _history.finished_a_job
     _history.finished_a_job |= not work.later_calls
     if at_stake >= COMPILING:
@@ -164,9 +145,9 @@ def cuda_backend(index: int | None, compiled: bool, precision: str) -> Backend:
 
     with probe.as_device_error():
         index = probe.usable_device(index)
-        if compiled:
-            return self_check.checked_backend(index, precision)
-        return library.CupyBackend(index, precision)
+        backend = (self_check.checked_backend if compiled else library.CupyBackend)(index, precision)
+    _history.started_a_gpu = True
+    return backend
 
 
 def _cuda_index(array: Array) -> int | None:

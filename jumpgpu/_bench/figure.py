@@ -23,7 +23,7 @@ def draw(figure: Figure, throughputs: Sequence[Throughput], primitives: Sequence
         places = np.arange(len(measured)) + 0.8 * ((position + 0.5) / len(series) - 0.5)
         memory.barh(places, [row.bytes_per_second / 1e9 for row in measured], 0.8 / len(series))
     prices.set(title="American puts under Merton", xlabel="problems in the batch", ylabel="prices / s")
-    steps.set(title="The fused step", xlabel="problems in the batch", ylabel="node-steps / s")
+    steps.set(title="The march", xlabel="problems in the batch", ylabel="node-steps / s")
     memory.set(title="Primitives against a copy", xlabel="GB / s")
     memory.set_yticks(range(len(PRIMITIVES)), list(PRIMITIVES))
     memory.invert_yaxis()

@@ -6,9 +6,10 @@ from importlib import metadata
 from typing import Any
 
 from jumpgpu_backends import DeviceError
-from jumpgpu_backends.choice import GPU_JOB, resolve_device
+from jumpgpu_backends.choice import resolve_device
 from jumpgpu_backends.cuda import probe
 from jumpgpu_backends.cuda.self_check import kernel_fault
+from jumpgpu_backends.work import GPU_START
 
 from .. import __version__
 from .._base.threads import thread_count
@@ -44,8 +45,8 @@ def automatic_choice() -> str:
         chosen = "cpu" if gpu is None else f"cuda:{gpu}"
         return f"{chosen}, because JUMPGPU_DEVICE is {device}"
     return (
-        f"cuda:{gpu} for CuPy inputs and for jobs of {GPU_JOB:,.0f} node-steps or more; "
-        "cpu for smaller jobs, which would not repay starting the GPU"
+        f"cuda:{gpu} for CuPy inputs and for jobs on which it should save more than the {GPU_START:g} s "
+        "allowed for starting it; cpu for the rest"
     )
 
 

@@ -1,24 +1,20 @@
 """Times whole jobs and single primitives, and checks the answer of each."""
 
 import time
-import warnings
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cache, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jumpgpu_backends import Array, Backend, Contact, samples
 from jumpgpu_backends.cpu.library import NumpyBackend
+from jumpgpu_backends.cuda.library import CupyBackend
 
-from .._inputs.contracts import American
-from .._inputs.market import Market
-from .._inputs.models import Merton
-from .._pricing.api import price
-from .._pricing.result import Result, ToleranceWarning
+from .._pricing.api import price_quietly
+from . import jobs
 
-STRIKES = np.linspace(80, 120, 101)
 NODES, ROWS, STRIDE = 513, 16, 16
 FACTORED_ROWS = 4
 STREAMED_BYTES = {"cpu": 16 << 20, "cuda": 128 << 20}
@@ -26,15 +22,23 @@ STREAMED_BYTES = {"cpu": 16 << 20, "cuda": 128 << 20}
 
 
 @dataclass(frozen=True)
-class Throughput:
+class Pricing:
     device: str
     dtype: str
-    batch: int
+    job: str
+    prices: int
     prices_per_second: float
-    node_steps_per_second: float
+    host_share: float | None
+    """On a GPU, the part of the time in which the host was not waiting for it."""
     error: float
     """The worst of the prices checked, as a fraction of the strike."""
     accurate: bool
+
+
+@dataclass(frozen=True)
+class Throughput(Pricing):
+    batch: int
+    node_steps_per_second: float
 
 
 @dataclass(frozen=True)
@@ -62,10 +66,14 @@ def best_time(job: Callable[[], object], seconds: float) -> float:
             return best
 
 
+def pricings(backend: Backend, tol: float, seconds: float) -> Iterator[Pricing]:
+    return (_pricing(backend, name, *job, tol, seconds) for name, job in jobs.JOBS.items())
+
+
 def throughputs(
     backend: Backend, batches: Sequence[int], tol: float, seconds: float, longest: float
 ) -> Iterator[Throughput]:
-    """Prices are timed from call to result, and node-steps on the fused step alone.
+    """Prices are timed from call to result, and node-steps on the march alone.
 
     It stops at a batch that would take over `longest` seconds, to judge by the one before.
     """
@@ -73,17 +81,12 @@ def throughputs(
     for batch in batches:
         if each * batch > longest:
             return
-        sigmas = np.linspace(0.15, 0.35, batch)
-        job = partial(_strips, sigmas, tol, backend.name, backend.precision, backend.compiled)
-        result = job()
-        error = np.max([abs(result.price[i] - _reference(sigmas[i], tol)) / STRIKES for i in (0, -1)])
-        pricing = best_time(job, seconds)
+        strips = _pricing(backend, "strips", jobs.strips, batch, tol, seconds)
         stepping, _, agrees = _measure(backend, _march, batch, seconds)
-        rates = batch * len(STRIKES) / pricing, batch * NODES * ROWS / stepping
-        accurate = bool(error <= tol and result.ok.all() and agrees)
-        yield Throughput(backend.name, backend.precision, batch, *rates, float(error), accurate)
+        fields: dict[str, Any] = asdict(strips) | {"accurate": strips.accurate and agrees}
+        yield Throughput(**fields, batch=batch, node_steps_per_second=batch * NODES * ROWS / stepping)
         # A batch of one is mostly overhead, and says little of the next.
-        each = pricing / batch if batch >= 16 else 0.0
+        each = len(jobs.STRIKES) / strips.prices_per_second if batch >= 16 else 0.0
 
 
 def primitives(backend: Backend, seconds: float) -> Iterator[Primitive]:
@@ -111,18 +114,30 @@ def _measure(
     return elapsed, error, error <= samples.ROUNDINGS * backend.epsilon
 
 
-def _strips(sigmas: Array, tol: float, device: str, dtype: str, compiled: bool) -> Result:
-    """A strip of American puts for each volatility, so that no two strips share a solve."""
-    model = Merton(sigma=sigmas[:, None], intensity=0.1, jump_mean=-0.9, jump_std=0.45)
-    puts, market = American("put", strike=STRIKES, expiry=0.25), Market(spot=100, rate=0.05)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ToleranceWarning)  # The table says so.
-        return price(puts, model, market, tol=tol, device=device, dtype=dtype, compiled=compiled)
+def _pricing(
+    backend: Backend, name: str, make: jobs.Maker, length: int, tol: float, seconds: float
+) -> Pricing:
+    inputs = make(length)
+    job = partial(
+        price_quietly,
+        *inputs,
+        tol=tol,
+        device=backend.name,
+        dtype=backend.precision,
+        compiled=backend.compiled,
+    )
+    result = job()
+    error = float(np.max(abs(result.price[:1] - _reference(make, tol)) / make(1)[0].strike))
+    start, waited = time.perf_counter(), CupyBackend.waited
+    rate = result.price.size / best_time(job, seconds)
+    waiting = (CupyBackend.waited - waited) / (time.perf_counter() - start)
+    share, accurate = None if backend.name == "cpu" else 1 - waiting, bool(error <= tol and result.ok.all())
+    return Pricing(backend.name, backend.precision, name, result.price.size, rate, share, error, accurate)
 
 
 @cache
-def _reference(sigma: float, tol: float) -> Array:
-    return _strips(np.array([sigma]), tol / 20, "cpu", "float64", False).price[0]
+def _reference(make: jobs.Maker, tol: float) -> Array:
+    return price_quietly(*make(1), tol=tol / 20, device="cpu").price
 
 
 def _copy(backend: Backend, batch: int) -> samples.Job:
@@ -158,6 +173,6 @@ PRIMITIVES = {
     "tridiagonal solve": Workload(partial(samples.tridiagonal, nodes=NODES), 5),
     "projected solve": Workload(partial(samples.tridiagonal, nodes=NODES, projected=True), 6),
     "FFT convolution": Workload(partial(samples.toeplitz, nodes=NODES, method="fft"), 2),
-    "fused step": Workload(_march, 4 * ROWS),
+    "march": Workload(_march, 4 * ROWS),
     "factored step": Workload(_factored_march, 10 * FACTORED_ROWS, size=1 / 4),
 }

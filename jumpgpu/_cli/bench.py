@@ -18,7 +18,7 @@ from .info import summary
 from .pictures import picture
 
 if TYPE_CHECKING:
-    from .._bench.measure import Primitive, Throughput
+    from .._bench.measure import Pricing, Primitive, Throughput
 
 _BATCHES = (1, 16, 256, 4096)
 _LONGEST_RUN = 4.0
@@ -52,19 +52,23 @@ def bench(
     backends = _backends(names, (dtype,) if dtype else machine.PRECISIONS)
     with ExitStack() as stack:
         figure = plot and stack.enter_context(picture("--plot", plot))
-        throughputs, primitives = _run(backends, batch, tol, seconds)
+        pricings, throughputs, primitives = _run(backends, batch, tol, seconds)
         if as_json:
             record = {"format": 1, "versions": machine.versions(), "devices": found, "tol": tol}
-            rows = {"throughput": _records(throughputs), "primitives": _records(primitives)}
+            rows = {
+                "jobs": _records(pricings),
+                "throughput": _records(throughputs),
+                "primitives": _records(primitives),
+            }
             print(json.dumps(record | rows, indent=2))
         else:
             print(*(f"{entry['device']}: {summary(entry)}" for entry in found), sep="\n")
-            _show(throughputs, primitives, tol)
+            _show(pricings, throughputs, primitives, tol)
         if figure:
             from .._bench.figure import draw
 
             draw(figure, throughputs, primitives)
-    if not all(row.accurate for rows in (throughputs, primitives) for row in rows):
+    if not all(row.accurate for rows in (pricings, throughputs, primitives) for row in rows):
         raise typer.Exit(1)
 
 
@@ -84,14 +88,15 @@ def _backends(names: list[str], dtypes: tuple[str, ...]) -> list[Backend]:
 
 def _run(
     backends: list[Backend], batches: list[int] | None, tol: float, seconds: float
-) -> tuple[list["Throughput"], list["Primitive"]]:
+) -> tuple[list["Pricing"], list["Throughput"], list["Primitive"]]:
     from rich.console import Console
     from rich.progress import Progress
 
-    from .._bench import measure
+    from .._bench import jobs, measure
 
     sizes, longest = (sorted(set(batches)), inf) if batches else (list(_BATCHES), _LONGEST_RUN)
-    throughputs, primitives, each = [], [], len(sizes) + len(measure.PRIMITIVES)
+    tables: tuple[list[Any], list[Any], list[Any]] = [], [], []
+    each = len(jobs.JOBS) + len(sizes) + len(measure.PRIMITIVES)
     # The bar is redrawn only between measurements, so that no other thread runs during one.
     console = Console(stderr=True)
     with Progress(
@@ -101,13 +106,16 @@ def _run(
         for done, backend in enumerate(backends):
             bar.update(task, completed=done * each, description=f"{backend.name} {backend.precision}")
             bar.refresh()
-            for throughput in measure.throughputs(backend, sizes, tol, seconds, longest):
-                throughputs.append(throughput)
-                bar.update(task, advance=1, refresh=True)
-            for primitive in measure.primitives(backend, seconds):
-                primitives.append(primitive)
-                bar.update(task, advance=1, refresh=True)
-    return throughputs, primitives
+            measurements = (
+                measure.pricings(backend, tol, seconds),
+                measure.throughputs(backend, sizes, tol, seconds, longest),
+                measure.primitives(backend, seconds),
+            )
+            for table, rows in zip(tables, measurements, strict=True):
+                for row in rows:
+                    table.append(row)
+                    bar.update(task, advance=1, refresh=True)
+    return tables
 
 
 def _records(rows: list[Any]) -> list[dict[str, Any]]:
@@ -115,21 +123,29 @@ def _records(rows: list[Any]) -> list[dict[str, Any]]:
     return [asdict(row) | {"error": row.error if isfinite(row.error) else None} for row in rows]
 
 
-def _show(throughputs: list["Throughput"], primitives: list["Primitive"], tol: float) -> None:
+def _show(
+    pricings: list["Pricing"], throughputs: list["Throughput"], primitives: list["Primitive"], tol: float
+) -> None:
     _table(
-        f"American puts under Merton at tol {tol:g}, 101 strikes a problem. Errors are / strike.",
-        ("problems", "prices/s", "node-steps/s"),
-        [
-            (r, (f"{r.batch}", f"{r.prices_per_second:.2e}", f"{r.node_steps_per_second:.2e}"))
-            for r in throughputs
-        ],
+        f"American options at tol {tol:g}. Errors are / strike. 'host' is its share of a GPU's time.",
+        ("job", "prices", "prices/s", "host"),
+        [(r, (r.job, f"{r.prices}", *_speed(r))) for r in pricings],
+    )
+    _table(
+        "Strips of American puts under Merton, 101 strikes a problem.",
+        ("problems", "prices/s", "host", "node-steps/s"),
+        [(r, (f"{r.batch}", *_speed(r), f"{r.node_steps_per_second:.2e}")) for r in throughputs],
     )
     _table(
         "Primitives against memory bandwidth, on one thread if on the CPU. Errors are relative.\n"
-        "The fused step can beat a copy, because its state stays in cache.",
+        "The march can beat a copy, because its state stays in cache.",
         ("primitive", "GB/s", "of copy"),
         [(r, (r.primitive, f"{r.bytes_per_second / 1e9:.2f}", f"{r.share_of_copy:.1%}")) for r in primitives],
     )
+
+
+def _speed(row: "Pricing") -> tuple[str, str]:
+    return f"{row.prices_per_second:.2e}", "" if row.host_share is None else f"{row.host_share:.0%}"
 
 
 def _table(title: str, headings: tuple[str, ...], rows: list[tuple[Any, tuple[str, ...]]]) -> None:

@@ -106,8 +106,9 @@ def price(
         )
     request = Request(float(tol), *needs(names, model))
     node_steps, kernels_help = work_of(method, job.problems, tol)
+    kernels = kernels_for(job.problems.law) if kernels_help else None
     work = Work(
-        node_steps * (1 + len(request.bumps)), kernels_for(job.problems.law) if kernels_help else None
+        node_steps * (1 + len(request.bumps)), kernels, len(job.problems), math.prod(job.table.shape), workers
     )
 
     def price_all(backend: Backend) -> Result:

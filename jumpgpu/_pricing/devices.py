@@ -39,7 +39,7 @@ def run_on_device(
 ) -> T:
     """`job` must be safe to start again, and do its work inside `backend.activate()`."""
     calls, times = _to_come.get()
-    whole = Work(work.node_steps, work.kernels, times * work.node_steps, calls)
+    whole = work._replace(later_calls=calls, later_times=times) if calls or times else work
     backend = choose_backend(device, compiled, precision, whole, like)
     try:
         return job(backend)

@@ -62,4 +62,4 @@ def test_a_book_says_what_is_to_come(monkeypatch):
     book = {"style": ["american", "american", "bermudan"], "dates": [None, None, "0.5"], "kind": ["put"] * 3}
     book |= {"strike": [100.0] * 3, "expiry": [0.25, 1.0, 0.5]}
     jg.price_book(pl.DataFrame(book), model=jg.BlackScholes(sigma=0.2), spot=100, rate=0.05, tol=1e-3)
-    assert [(work.later_calls, work.later_node_steps > 0) for work in told] == [(1, True), (0, False)]
+    assert [(work.later_calls, work.later_times > 0) for work in told] == [(1, True), (0, False)]

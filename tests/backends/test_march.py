@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from dense_march import expected, run, sample
+from dense_march import expected, idle_sample, run, sample
 from jumpgpu_backends import Contact
 from jumpgpu_backends.cpu.lanes import LANES
 
@@ -37,6 +37,10 @@ def test_dates_alone_need_no_table(backend, agrees, rows):
 @pytest.mark.parametrize("batch", [1, 2, LANES - 1, LANES, 2 * LANES + 1])
 def test_any_size_of_batch_and_of_group_fills_the_lanes(backend, agrees, batch, width):
     check(backend, agrees, *sample(batch, 9, "DN", Contact.LOW_END, 2, "matmul", width=width))
+
+
+def test_groups_may_wait_through_some_rows(backend, agrees):
+    check(backend, agrees, *idle_sample(5))
 
 
 def test_a_march_may_be_cut_within_a_stage(backend, agrees):

@@ -7,12 +7,14 @@ import pytest
 
 from cuda_emulator.arrays import Machine, machine
 from cuda_emulator.modules import MODULES, xp
+from jumpgpu_backends import choice
 from jumpgpu_backends.cuda import fusion, kernels, probe, self_check
 from jumpgpu_backends.cuda.compiled import KernelBackend
 
 
 def _forget_devices():
     fusion._kernels.clear()
+    choice._history.started_a_gpu = False
     for remembered in (kernels._kernel, kernels._module, probe._exercise, self_check.kernel_fault):
         remembered.cache_clear()
 

@@ -11,7 +11,6 @@ import pytest
 import jumpgpu as jg
 from cuda_emulator import modules
 from jumpgpu_backends import DeviceError, Kernels, Work, choose_backend
-from jumpgpu_backends.choice import GPU_JOB
 from jumpgpu_backends.cuda import kernels, probe
 from jumpgpu_backends.cuda.compiled import KernelBackend
 from typical import MARKET, MERTON, PUTS
@@ -21,7 +20,7 @@ class CuFFTError(RuntimeError):
     pass
 
 
-def choose(device="auto", compiled=False, work=GPU_JOB, like=None):
+def choose(device="auto", compiled=False, work=1e10, like=None):
     return choose_backend(device, compiled, "float64", Work(work, Kernels.FUSED), like)
 
 
@@ -33,9 +32,40 @@ def raising(error, **attributes):
     return fail
 
 
-def test_auto_takes_the_gpu_only_for_a_large_job(emulated):
-    assert choose(work=GPU_JOB / 2).name == "cpu"
-    assert choose().name == "cuda:0"
+def test_auto_counts_the_start_of_the_gpu_once(emulated):
+    assert [choose(work=work).name for work in (1e8, 1e10, 1e8, 1e5)] == ["cpu", "cuda:0", "cuda:0", "cpu"]
+
+
+@pytest.mark.parametrize(
+    ("work", "name"),
+    [
+        (Work(1e9, Kernels.FUSED, problems=10**5), "cuda:0"),
+        (Work(1e9, Kernels.FUSED, problems=10**5, threads=16), "cpu"),
+        (Work(1e9, Kernels.FUSED, problems=10, threads=16), "cuda:0"),
+        (Work(1e9, Kernels.FUSED, problems=10**6), "cpu"),
+        (Work(1e8, Kernels.FACTORED), "cuda:0"),
+        (Work(1e8, Kernels.FUSED, later_calls=9, later_times=9), "cuda:0"),
+        (Work(1e5, Kernels.FUSED, later_calls=10**5, later_times=1e5), "cpu"),
+    ],
+    ids=[
+        "large",
+        "many cores",
+        "idle cores",
+        "bound by the host",
+        "dearer steps",
+        "more to come",
+        "small calls",
+    ],
+)
+def test_auto_takes_the_gpu_only_where_it_would_win(emulated, work, name):
+    assert choose_backend("auto", False, "float64", work).name == name
+
+
+def test_a_call_counts_its_problems_prices_and_threads(monkeypatch):
+    seen = []
+    monkeypatch.setattr("jumpgpu_backends.choice.gpu_gain", lambda work, precision: seen.append(work) or 0)
+    jg.price(PUTS, jg.BlackScholes(sigma=[[0.2], [0.3]]), MARKET, tol=1e-3, compiled=False, threads=3)
+    assert [(work.problems, work.prices, work.threads) for work in seen] == [(2, 18, 3)]
 
 
 def test_kernels_unless_array_code_is_asked_for(emulated):
@@ -130,7 +160,7 @@ def test_a_passing_error_in_the_self_check_is_not_remembered(emulated, monkeypat
 
 
 def test_under_auto_a_job_that_fails_on_the_gpu_runs_on_the_cpu(emulated, monkeypatch):
-    monkeypatch.setattr("jumpgpu_backends.choice.GPU_JOB", 0)
+    monkeypatch.setattr("jumpgpu_backends.choice.GPU_START", -1)
     probe.usable_device(0)
     emulated.largest_allocation = 0
     with pytest.warns(RuntimeWarning, match=r"ran on the CPU, because cuda:0 failed \(MemoryError"):
@@ -160,9 +190,9 @@ def test_only_a_long_compile_says_so(emulated, monkeypatch, capsys):
 
 
 def test_kernels_that_give_wrong_answers_are_not_used(emulated, monkeypatch):
-    wrong = kernels.source("float64").replace("rhs += above * last", "rhs -= above * last")
+    wrong = kernels.source("float64").replace("+= row.above * ahead", "-= row.above * ahead")
     monkeypatch.setattr(kernels, "source", lambda precision: wrong)
-    with pytest.warns(RuntimeWarning, match="not used on cuda:0, because the step differs from the CPU's"):
+    with pytest.warns(RuntimeWarning, match="not used on cuda:0, because the march differs from the CPU's"):
         backend = choose("cuda", True)
     assert (backend.name, backend.compiled) == ("cuda:0", False)
 

@@ -146,6 +146,13 @@ def test_groups_may_straddle_blocks(gpu, team, width):
     assert_marches_alike(gpu, marching.LANES + 3, 6, "DN", Contact.LOW_END, 1, "matmul", width=width)
 
 
+def test_rows_that_change_nothing_are_skipped(gpu, team):
+    steps, state = dense_march.idle_sample(5)
+    steps.table[:, :2, 1] = np.nan  # They are not even read.
+    found = dense_march.run(gpu, steps, state)[0]
+    assert_agrees(gpu, found, dense_march.expected(*dense_march.idle_sample(5))[0], 200)
+
+
 def test_a_nan_spoils_no_other_member_of_its_group(gpu, team):
     steps, state = dense_march.sample(3, 13, "NDN", Contact.INTERVAL, 2, "matmul", width=3)
     expected = dense_march.expected(steps, state)[0]

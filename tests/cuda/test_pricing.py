@@ -5,8 +5,8 @@ import pytest
 
 import jumpgpu as jg
 from cuda_emulator import modules
-from jumpgpu_backends import Contact, samples
 from jumpgpu_backends.cuda.compiled import KernelBackend
+from typical import LEVY_MODELS, name_of
 
 MERTON = jg.Merton(sigma=0.15, intensity=0.1, jump_mean=-0.9, jump_std=0.45)
 KOU = jg.Kou(sigma=[[0.15], [0.3]], intensity=3, p_up=0.35, eta_up=20, eta_down=10)
@@ -45,7 +45,26 @@ def test_a_strip_matches_the_cpu(device, option, model, market, compiled):
         np.testing.assert_allclose(getattr(on_gpu, name), getattr(on_cpu, name), atol=1e-7, rtol=0)
 
 
-@pytest.mark.parametrize("model", [MERTON, CGMY], ids=["merton", "cgmy"])
+CURVE = jg.Curve(times=[0.1, 0.25], values=[0.02, 0.06])
+LOCAL = jg.LocalVol(
+    spots=[80, 120], times=[0.1, 1], vols=[[0.3, 0.2], [0.25, 0.15]], intensity=0.5, jump_std=0.1
+)
+OWN_DATES = jg.Dividends(times=[[[0.1, 0.2]], [[0.15, 0.3]]], cash=1, proportional=0.01)
+CALLS_AND_PUTS = jg.American([[["call"]], [["put"]]], strike=[95, 105], expiry=0.25)
+
+
+def assert_as_on_the_cpu(option, model, market, **settings):
+    names = ("delta", "gamma", "theta", "rho")
+    on_gpu = jg.price(option, model, market, greeks=names, device="cuda:1", **settings)
+    on_cpu = jg.price(option, model, market, greeks=names, device="cpu", compiled=False, **settings)
+    np.testing.assert_allclose(on_gpu.price, on_cpu.price, atol=1e-9, rtol=0, equal_nan=False)
+    for name in names:
+        np.testing.assert_allclose(
+            getattr(on_gpu, name), getattr(on_cpu, name), atol=1e-4, rtol=1e-6, equal_nan=False
+        )
+
+
+@pytest.mark.parametrize("model", [MERTON, CGMY, LOCAL], ids=name_of)
 @pytest.mark.parametrize(
     ("option", "market"),
     [
@@ -53,16 +72,26 @@ def test_a_strip_matches_the_cpu(device, option, model, market, compiled):
         (jg.Barrier("call", strike=100, expiry=0.25, lower=85, upper=130, rebate=1), MARKET),
         (jg.Barrier("put", strike=100, expiry=0.25, upper=110, knock="in", dates=[0.1, 0.25]), MARKET),
         (jg.Digital("call", strike=100, expiry=0.25), MARKET),
-        (jg.American("call", strike=100, expiry=0.25), jg.Market(spot=100, rate=0.05, dividends=[(0.1, 3)])),
-        (PUTS, jg.Market(spot=100, rate=jg.Curve(times=[0.1, 0.25], values=[0.02, 0.06]))),
+        (CALLS_AND_PUTS, jg.Market(spot=100, rate=CURVE, dividends=OWN_DATES)),
+        (
+            CALLS_AND_PUTS,
+            jg.Market(spot=100, rate=0.05, dividends=jg.Dividends(times=0.1, cash=2, escrowed=True)),
+        ),
     ],
-    ids=["bermudan", "barrier", "watched barrier", "digital", "dividend", "curve"],
+    ids=["bermudan", "barrier", "watched barrier", "digital", "dividends and a curve", "escrow"],
 )
 def test_each_contract_runs_on_a_device_that_is_not_the_current_one(emulated, option, market, model):
-    grid = jg.methods.PIDE(space_steps=64, time_steps=8)
-    on_gpu = jg.price(option, model, market, method=grid, device="cuda:1")
-    on_cpu = jg.price(option, model, market, method=grid, device="cpu", compiled=False)
-    np.testing.assert_allclose(on_gpu.price, on_cpu.price, atol=1e-9, rtol=0)
+    assert_as_on_the_cpu(option, model, market, method=jg.methods.PIDE(space_steps=64, time_steps=8))
+
+
+@pytest.mark.parametrize("model", [*LEVY_MODELS, LOCAL], ids=name_of)
+def test_each_model_on_a_full_device(emulated, model, monkeypatch):
+    """Where each line has one thread."""
+    monkeypatch.setattr(KernelBackend, "resident_threads", 1)
+    emulated.checked_bytes = 0
+    assert_as_on_the_cpu(
+        CALLS_AND_PUTS, model, jg.Market(spot=100, rate=CURVE, dividends=OWN_DATES), tol=1e-3
+    )
 
 
 @pytest.mark.parametrize(
@@ -121,67 +150,3 @@ def test_running_out_of_memory_halves_the_tile(emulated):
     halved = jg.price(PUTS, model, MARKET, method=grid, device="cuda")
     assert emulated.counts["releases"] == emulated.counts["refusals"] > 0
     np.testing.assert_allclose(halved.price, whole.price, atol=1e-12)
-
-
-def counts_for_each_further_step(machine, model, **options):
-    def counts(steps):
-        machine.counts.clear()
-        method = jg.methods.PIDE(space_steps=64, time_steps=steps, **options)
-        jg.price(PUTS, model, MARKET, method=method, device="cuda")
-        return machine.counts.copy()
-
-    _, few, many = counts(8), counts(32), counts(64)
-    return {name: (many[name] - few[name]) / 32 for name in ("launches", "reads", "uploads")}
-
-
-@pytest.mark.parametrize(
-    ("model", "options", "launches"),
-    [
-        (jg.BlackScholes(sigma=0.2), {}, 0),
-        (MERTON, {"jump_integral": "matmul"}, 0),
-        (MERTON, {"jump_integral": "fft"}, 5),
-        (CGMY, {}, 8),
-        (BATES, {"variance_steps": 8}, 5),
-    ],
-)
-def test_a_time_step_never_waits_for_the_host_and_takes_few_launches(emulated, model, options, launches):
-    """docs/gpu.md states the launches."""
-    counts = counts_for_each_further_step(emulated, model, **options)
-    assert counts["reads"] == 0
-    # Bates uploads six arrays for each new length of step, and twice the steps have one length more.
-    assert counts["uploads"] == (6 / 32 if model is BATES else 0)
-    assert counts["launches"] < launches + 0.5
-
-
-@pytest.mark.parametrize(
-    ("contact", "method", "stride", "numbers"),
-    [(Contact.NONE, None, 1, 4.3), (Contact.LOW_END, None, 1, 5.3), (Contact.LOW_END, "matmul", 16, 11.9)],
-)
-def test_global_memory_asked_for_by_a_step(emulated, contact, method, stride, numbers):
-    """Numbers a node and step, as docs/gpu.md states them."""
-    gpu = KernelBackend(0)
-    samples.march(gpu, samples.steps(gpu, 1, 1793, 2, contact, stride, method))()
-    assert emulated.counts["bytes"] / (8 * 1793 * 2) == pytest.approx(numbers, abs=0.1)
-
-
-@pytest.mark.parametrize(
-    ("contact", "closed", "launches", "numbers"),
-    [
-        (Contact.NONE, False, 8, 22.5),
-        (Contact.LOW_END, False, 8, 27.3),
-        (Contact.NONE, True, 8, 38.5),
-        (Contact.INTERVAL, False, 32, 87.3),
-        (Contact.INTERVAL, True, 32, 151.3),
-    ],
-)
-def test_what_a_factored_step_asks_for(emulated, contact, closed, launches, numbers):
-    """As docs/gpu.md states it. A run takes two launches for the sample's state and three to start."""
-    counts = []
-    for rows in (1, 2):
-        job = samples.factored_march(KernelBackend(0), 1, 2048, rows, contact, closed)
-        job()  # The first run transforms the factors.
-        emulated.counts.clear()
-        job()
-        counts.append(emulated.counts.copy())
-        assert [counts[-1][name] for name in ("launches", "reads", "uploads")] == [5 + rows * launches, 0, 0]
-    assert (counts[1]["bytes"] - counts[0]["bytes"]) / (8 * 2048) == pytest.approx(numbers, abs=0.1)

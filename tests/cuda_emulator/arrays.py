@@ -24,7 +24,7 @@ class Machine:
     checked_bytes: float = 1 << 16
     """A launch on larger arrays than this, in all, runs a much faster build that checks no access."""
     counts: Counter = field(default_factory=Counter)
-    """launches, uploads, reads (which make the host wait), and our own kernels and their global bytes."""
+    """launches, uploads, reads (which make the host wait), bus bytes, and our kernels and their checked bytes."""
     names: set = field(default_factory=set)
     """Every CuPy name that was used, in full."""
     plans: set = field(default_factory=set)
@@ -77,7 +77,7 @@ class DeviceArray:
         return value
 
     def get(self):
-        machine.counts["reads"] += 1
+        machine.counts.update(reads=1, bus=self.host.nbytes)
         return self.host.copy()
 
     def __getitem__(self, key):

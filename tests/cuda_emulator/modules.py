@@ -63,9 +63,10 @@ def _of_array(function):
 def _asarray(value, dtype=None, device=None, copy=None):
     if isinstance(value, DeviceArray):
         return value.astype(dtype or value.dtype, copy=bool(copy))
-    machine.counts["uploads"] += 1
+    host = np.array(value, dtype)
+    machine.counts.update(uploads=1, bus=host.nbytes)
     with Device(device and device.id):
-        return allocate(np.array(value, dtype))
+        return allocate(host)
 
 
 def _empty(shape, dtype=float, device=None):

@@ -1,5 +1,6 @@
 """Plain array code on CuPy, with cuFFT and cuBLAS."""
 
+import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from functools import cached_property
@@ -15,6 +16,8 @@ class CupyBackend(Backend):
     tile_cost = 1 / 4
     runs_apart = 64
     matmul_limit = 256
+    waited = 0.0
+    """The seconds that this process has spent reading from any GPU, and so waiting for it."""
 
     def __init__(self, index: int, precision: str = "float64") -> None:
         self.cupy = import_module("cupy")
@@ -30,7 +33,10 @@ class CupyBackend(Backend):
         return self.cupy.cuda.Device(self.device.id)
 
     def download(self, array: Array) -> Array:
-        return self.cupy.asnumpy(array)
+        start = time.perf_counter()
+        host = self.cupy.asnumpy(array)
+        CupyBackend.waited += time.perf_counter() - start
+        return host
 
     def holds(self, array: Array) -> bool:
         return isinstance(array, self.cupy.ndarray) and array.device.id == self.device.id

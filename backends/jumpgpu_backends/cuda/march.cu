@@ -79,10 +79,10 @@ struct Block {
 // A `coarse` of 0 means no coupling. With a `length`, its Toeplitz product is left to an FFT between the launches.
 struct Job {
     Strided u, old, shape, variance, weights, sources, rebate;
-    const long long *group, *kinds, *lift, *first, *count, *cell;
+    const long long *group, *kinds, *idle_until, *lift, *first, *count, *cell;
     const real *edges, *table, *cells, *dates, *averaging, *spreading, *coupled;
     real *new_u, *new_old, *padded, *scratch, *spill;
-    int members, groups, nodes, rows, edge_count, contact, date_count, rounded, varies;
+    int members, groups, nodes, rows, edge_count, contact, date_count, rounded, varies, idles;
     int coarse, terms, least_offset, greatest_offset, length, share, room, start, stop, date, feeds;
 };
 
@@ -312,7 +312,7 @@ struct Member {
     __device__ real rounding(int node) const {
         const real rise = gap(node + 1) - gap(node - 1), slope = larger(rise, -rise) / 2;
         const real near = larger(1 - larger(gap(node), -gap(node)) / (slope + real(1e-30)), 0);
-        return slope * near * (near * near - real(0.25)) * real(1.0 / 6);
+        return slope * near * near * near * real(1.0 / 6);
     }
 
     __device__ void cross(int row, int date) const {
@@ -337,19 +337,21 @@ struct Member {
 
     __device__ void march() {
         load();
+        const int first_busy = job.idles ? job.idle_until[group] : 0;
         bool fresh = true;
         ROLLED for (int row = job.start, date = job.date; row < job.stop; row++) {
             __syncthreads();
             const int kind = job.kinds[row];
             if (kind == DATE) {
-                cross(row, date++);
+                if (row >= first_busy) cross(row, date);
+                date++;
             } else {
                 if (fresh || kind == NEW_MATRIX) {
                     factor(row, date);
                     __syncthreads();
                 }
-                if (job.coarse) couple(row, fresh);
-                step(row);
+                if (row >= first_busy && job.coarse) couple(row, fresh || row == first_busy);
+                if (row >= first_busy) step(row);
             }
             fresh = kind == DATE;
         }
@@ -361,21 +363,21 @@ struct Member {
 
 }  // namespace marching
 
-#define MARCH(name, Team)                                                                                            \
-    KERNEL name(STRIDED(u), STRIDED(old), STRIDED(shape), STRIDED(variance), STRIDED(weights), STRIDED(sources),     \
-                STRIDED(rebate), const long long* group, const long long* kinds, const long long* lift,              \
-                const long long* first, const long long* count, const long long* cell, const real* edges,            \
-                const real* table, const real* cells, const real* dates, const real* averaging,                      \
-                const real* spreading, const real* coupled, real* new_u, real* new_old, real* padded, real* scratch, \
-                real* spill, int members, int groups, int nodes, int rows, int edge_count, int contact,              \
-                int date_count, int rounded, int varies, int coarse, int terms, int least_offset,                    \
-                int greatest_offset, int length, int share, int room, int start, int stop, int date, int feeds) {    \
-        const marching::Job job = {VIEW(u), VIEW(old), VIEW(shape), VIEW(variance), VIEW(weights), VIEW(sources),    \
-            VIEW(rebate), group, kinds, lift, first, count, cell, edges, table, cells, dates, averaging, spreading,  \
-            coupled, new_u, new_old, padded, scratch, spill, members, groups, nodes, rows, edge_count, contact,      \
-            date_count, rounded, varies, coarse, terms, least_offset, greatest_offset, length, share, room, start,   \
-            stop, date, feeds};                                                                                      \
-        marching::Member<marching::Team>(job).march();                                                               \
+#define MARCH(name, Team)                                                                                             \
+    KERNEL name(STRIDED(u), STRIDED(old), STRIDED(shape), STRIDED(variance), STRIDED(weights), STRIDED(sources),      \
+                STRIDED(rebate), const long long* group, const long long* kinds, const long long* idle_until,         \
+                const long long* lift, const long long* first, const long long* count, const long long* cell,         \
+                const real* edges, const real* table, const real* cells, const real* dates, const real* averaging,    \
+                const real* spreading, const real* coupled, real* new_u, real* new_old, real* padded, real* scratch,  \
+                real* spill, int members, int groups, int nodes, int rows, int edge_count, int contact,               \
+                int date_count, int rounded, int varies, int idles, int coarse, int terms, int least_offset,          \
+                int greatest_offset, int length, int share, int room, int start, int stop, int date, int feeds) {     \
+        const marching::Job job = {VIEW(u), VIEW(old), VIEW(shape), VIEW(variance), VIEW(weights), VIEW(sources),     \
+            VIEW(rebate), group, kinds, idle_until, lift, first, count, cell, edges, table, cells, dates, averaging,  \
+            spreading, coupled, new_u, new_old, padded, scratch, spill, members, groups, nodes, rows, edge_count,     \
+            contact, date_count, rounded, varies, idles, coarse, terms, least_offset, greatest_offset, length, share, \
+            room, start, stop, date, feeds};                                                                          \
+        marching::Member<marching::Team>(job).march();                                                                \
     }
 
 MARCH(march_lanes, Lane)

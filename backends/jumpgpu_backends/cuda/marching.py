@@ -86,7 +86,7 @@ class March:
         weights, sources = (coupling.weights, coupling.sources) if coupling else (None, None)
         inputs = (
             *backend.views(shape, steps.variance, weights, sources, rebate),
-            *backend.indices(group, backend.constant(steps.rows), lift, first, count, cell),
+            *backend.indices(group, backend.constant(steps.rows), steps.idle_until, lift, first, count, cell),
             *backend.reals(edges, steps.table, steps.cells, on_dates, averaging, spreading),
         )
         layout, room = (
@@ -106,7 +106,12 @@ class March:
             scratch = backend.empty(members, room), backend.empty(members, layout.spill)
         sizes = (
             *(members, shape.shape[0], nodes, edges.shape[1] - 1, edges.shape[0], contact),
-            *(dates.nodes.shape[1] if dates else 0, rounded, steps.variance is not None),
+            *(
+                dates.nodes.shape[1] if dates else 0,
+                rounded,
+                steps.variance is not None,
+                steps.idle_until is not None,
+            ),
             *(
                 self.coarse,
                 coupling.transfer.averaging.shape[1] if coupling else 0,
