@@ -141,6 +141,10 @@ class Layout:
         self._take_best("symbol", symbols, looks_like_contract)
         if not self._has("strike"):
             self._take_best("symbol", self.free_columns(), looks_like_contract, 0.5)
+        if not self._has("strike") and not self._has("kind") and "symbol" not in self._named:
+            # A book of shares alone, or of nothing.
+            for column in (column for column in self.free_columns() if self._names[column] == "symbol"):
+                self.sources.setdefault("symbol", [Source(column)])
         if "kind" in self.sources and "kind" not in self._named:
             kinds = [source for source in self.sources["kind"] if self._share(source.column, _kind_of)]
             is_class = any(self._share(source.column, asset_class_of) for source in self.sources["kind"])

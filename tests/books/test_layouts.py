@@ -220,3 +220,7 @@ def test_a_future_has_the_forwards_price_and_greeks_and_no_value(cli, saved):
 def test_the_class_of_an_options_underlying_does_not_make_it_one(cli, saved, asset_class):
     run = cli(BS, saved("asset_class,kind,strike,expiry,BS", f"{asset_class},{ROW},1", f"Equity,{ROW},3.7"))
     assert (run.numbers(), "value" in run.table) == (close([CALL, CALL]), False)
+
+
+def test_a_book_of_shares_alone(cli, saved):
+    assert cli(BS, saved("Symbol,Quantity", "ZORB,3", "QUUX,-1")).numbers("value").tolist() == [150, -50]

@@ -134,3 +134,14 @@ def test_scenarios_that_move_only_the_spot_share_their_solves(monkeypatch):
         book, scenarios=returns, style="american", kind="put", expiry=0.5, rate=0.05, tol=1e-3, **TERMS
     )
     assert sum(solved) == len(book)
+
+
+def test_a_surface_of_volatilities_comes_from_a_file_and_moves_as_a_whole(cli, saved, tmp_path):
+    surface = jg.LocalVol(spots=[50, 200], times=[10 / 365, 1], vols=[[0.9, 0.9], [0.2, 0.2]])
+    jg.save_model(surface, tmp_path / "model.json")
+    words, book = "--style european --spot 100 --tol 1e-4 --model", saved(*BOOK[:2])
+    run = cli(f"ladder --shift vol=5% --shift days=20 {words}", tmp_path / "model.json", book)
+    assert run.numbers("value") == pytest.approx(
+        [2 * black_scholes("put", 100, 345 / 365, 100, 0.25)], abs=0.02
+    )
+    assert "must come from a model file" in cli(f"price {words} localvol", book).err
