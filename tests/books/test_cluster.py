@@ -44,10 +44,9 @@ def assert_matches(result, alone):
 
 
 def test_a_task_holds_every_strike_of_its_problems():
-    tasks = list(_tasks(plan(OPTION, MODEL, MARKET, None), least=8))
-    assert len(tasks) == 8
-    assert sorted(np.concatenate(tasks)) == list(range(60))
-    assert sum(len(set(task % 12)) for task in tasks) == 12
+    job = plan(OPTION, MODEL, MARKET, None)
+    assert job.table.size == (12, 5)  # A row holds the five strikes of one problem.
+    assert [task.tolist() for task in _tasks(job, least=4)] == np.arange(12).reshape(4, 3).tolist()
 
 
 def test_prices_match_one_process_and_are_made_on_the_workers(client, alone, monkeypatch):

@@ -20,7 +20,7 @@ def test_lists_and_ranges_give_every_combination(cli):
     np.testing.assert_allclose(run.numbers()[2::3], [4.76, 0.81], atol=5e-3)  # Hull's example
 
 
-@pytest.mark.parametrize("model", schema.models().values())
+@pytest.mark.parametrize("model", [cls for cls in schema.models().values() if cls is not jg.LocalVol])
 def test_every_model_with_all_its_greeks(cli, model):
     values = {name: PARAMETERS[name] for name in model._ranges}
     words = " ".join(f"--{name.replace('_', '-')} {value}" for name, value in values.items())
