@@ -30,7 +30,7 @@ def implied_vol(
     `prices` broadcasts with every numeric field of `option` and `market`. A quote that no volatility
     explains gets NaN, with the reason in `.status`, and the others are solved.
 
-    Europeans without cash dividends are inverted to rounding error, on the CPU. The rest are inverted
+    Quotes that Black's formula prices are inverted to rounding error, on the CPU. The rest are inverted
     through `jumpgpu.price` with this `tol` and `device`, and reprice to within `tol * strike`.
     """
     quotes, shape = Quotes.flatten(option, market, prices)

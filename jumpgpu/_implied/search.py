@@ -1,7 +1,9 @@
-"""The inversion of prices that need a grid: Americans, and options on a share that pays cash dividends.
+"""The inversion of prices that may need a grid: Americans, and options on a share that pays cash dividends.
 
-Prices are compared as the volatilities that Black's formula would give them. In those terms the price is
-nearly linear in the volatility, however far the strike, so the secant method needs about three solves.
+Prices are compared as the volatilities that Black's formula would give them, in which terms they are nearly linear
+in the volatility, however far the strike. Strikes share a mesh only if they share a volatility, so those tried are
+rounded: rough solves at three give a parabola, and one solve at the tolerance corrects its height. Where the root of
+that parabola is in doubt, the secant method goes on from there.
 """
 
 from dataclasses import replace
@@ -9,84 +11,176 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from jumpgpu_backends import Array
-
+from .._base.arrays import Floats, Ints, Mask
 from .._inputs.models import BlackScholes
 from .._pricing.api import price_quietly
+from .._pricing.automatic import in_effect_european
 from .european import classify, european_vol
 from .quotes import Quotes
 from .result import NOT_CONVERGED, OK
 
+_ROUGH = 100
+"""The tolerance of a rough solve, over that asked for."""
+_SPACING = 1 / 16
+"""Of the rough solves, in the log volatility."""
+_MOST_PARABOLAS = 4
+_CUBIC_SHARE = 0.25
+"""What a parabola leaves out, over its quadratic term."""
 _MOST_SOLVES = 40
-_AIM = 0.02
-"""The miss in price at which the search stops, as a share of the tolerance."""
+_NEGLIGIBLE = 0.02
+"""A difference in price that says nothing of the volatility, as a share of the tolerance."""
+_AIM = 0.2
+"""The share of the tolerance by which the last step, which is not priced, may be wrong."""
+_LEAST_DOUBT = 0.1
+"""The share by which any step of the secant method may be wrong."""
 _NARROWEST_BRACKET = 1e-7
 _GREATEST_TOTAL_VOLATILITY = 10.0
 
 
-def searched_vol(quotes: Quotes, tol: float, device: str) -> tuple[Array, Array]:
+def searched_vol(quotes: Quotes, tol: float, device: str) -> tuple[Floats, Ints]:
     """Each quote's volatility and status code."""
-    low, high = quotes.price_limits()
-    slack = np.where(low > 0, _AIM * tol * quotes.option.strike, 0)
-    codes = classify(quotes.price, low, high, slack)
-    vol = np.full(len(quotes), np.nan)
-    if len(solvable := np.flatnonzero(codes == OK)):
-        found = _search(quotes.take(solvable), low[solvable], tol, device)
-        vol[solvable], codes[solvable] = found, np.where(np.isnan(found), NOT_CONVERGED, OK)
+    floor, ceiling = quotes.price_limits()
+    allowed = quotes.each(tol * quotes.option.strike)
+    codes = classify(quotes.price, floor, ceiling, np.where(floor > 0, _NEGLIGIBLE * allowed, 0))
+    vol = np.where(codes == OK, _as_vol(quotes, quotes.price), np.nan)
+    by_formula = ~np.isnan(vol) & in_effect_european(quotes.option, BlackScholes(sigma=1), quotes.market)
+    if len(rest := np.flatnonzero((codes == OK) & ~by_formula)):
+        search = _Search(quotes.take(rest), floor[rest], allowed[rest], vol[rest], device)
+        vol[rest] = search.solve(tol)
+        codes[rest] = np.where(np.isnan(vol[rest]), NOT_CONVERGED, OK)
     return vol, codes
 
 
-class _Secant(NamedTuple):
-    """The secant method within a bracket, for each quote. A gap is a price's miss, in Black's volatility."""
+class _Trial(NamedTuple):
+    """What some volatilities gave."""
 
-    vol: Array
-    """The one to try next."""
-    low: Array
-    high: Array
-    last_vol: Array
-    last_gap: Array
+    vol: Floats
+    miss: Floats
+    """The price less the quote, over the tolerance."""
+    gap: Floats
+    """The same in terms of volatility. NaN where the price says nothing of how far off the root is."""
+    ok: Mask
+
+
+class _Secant(NamedTuple):
+    """The secant method within a bracket, for each quote."""
+
+    root: Floats
+    slope: Floats
+    low: Floats
+    high: Floats
+    last_vol: Floats
+    last_gap: Floats
     """At `last_vol`; NaN until there has been one."""
 
-    @classmethod
-    def starting(cls, guess: Array, high: Array) -> Self:
-        vol = np.where(guess < high, guess, high / 10)
-        return cls(vol, np.zeros_like(vol), high, vol, np.full_like(vol, np.nan))
-
-    def after(self, too_cheap: Array, gap: Array) -> Self:
-        """Given what `vol` gave. Where the gap is NaN or the secant leaves the bracket, that is halved."""
-        vol, no_gap = self.vol, np.isnan(gap)
-        low: Array = np.where(too_cheap, vol, self.low)
-        high: Array = np.where(too_cheap, self.high, vol)
-        slope = np.where(np.isnan(self.last_gap), 1, (gap - self.last_gap) / (vol - self.last_vol))
-        guess = vol - gap / slope
-        guess = np.where((low < guess) & (guess < high), guess, np.minimum((low + high) / 2, 2 * vol))
-        last_vol, last_gap = np.where(no_gap, self.last_vol, vol), np.where(no_gap, self.last_gap, gap)
-        return type(self)(guess, low, high, last_vol, last_gap)
+    def after(self, trial: _Trial) -> Self:
+        """Where the gap is NaN or the secant leaves the bracket, that is halved."""
+        vol, miss, gap, _ = trial
+        low = np.where(miss < 0, np.maximum(vol, self.low), self.low)
+        high = np.where(miss < 0, self.high, np.minimum(vol, self.high))
+        chord = (gap - self.last_gap) / (vol - self.last_vol)
+        slope = np.where(chord > 0, chord, self.slope)
+        root = vol - gap / slope
+        root = np.where((low < root) & (root < high), root, np.minimum((low + high) / 2, 2 * vol))
+        last = np.where(np.isnan(gap), [self.last_vol, self.last_gap], [vol, gap])
+        # A price that is as good as the quote may have any gap, if both are tiny.
+        return type(self)(np.where(np.abs(miss) <= _NEGLIGIBLE, self.root, root), slope, low, high, *last)
 
 
-def _search(quotes: Quotes, floor: Array, tol: float, device: str) -> Array:
-    """NaN where no volatility is found. Only the quotes that still miss are priced again."""
-    found, pending = np.full(len(quotes), np.nan), np.arange(len(quotes))
-    goal = _as_vol(quotes, quotes.price)
-    secant = _Secant.starting(goal, quotes.each(_GREATEST_TOTAL_VOLATILITY / np.sqrt(quotes.option.expiry)))
-    for _ in range(_MOST_SOLVES):
-        model = BlackScholes(sigma=secant.vol)
-        result = price_quietly(quotes.option, model, quotes.market, tol=tol, device=device)
-        miss, allowed = result.price - quotes.price, tol * quotes.option.strike
-        found[pending] = np.where(result.ok & (np.abs(miss) <= allowed), secant.vol, np.nan)
+class _Search:
+    """Only the quotes that are still in doubt are priced again."""
 
-        # Where the option is exercised at once, its price says nothing of how far off the root is.
-        held = result.price > floor + _AIM * allowed * (floor > 0)
-        secant = secant.after(miss < 0, np.where(held, _as_vol(quotes, result.price) - goal, np.nan))
-        # The price steps by less than the tolerance where the grid changes, and the quote may be in a step.
-        done = (np.abs(miss) <= _AIM * allowed) | (secant.high - secant.low <= _NARROWEST_BRACKET)
-        if not len(rest := np.flatnonzero(~done)):
-            break
-        quotes, pending, floor, goal = quotes.take(rest), pending[rest], floor[rest], goal[rest]
-        secant = _Secant(*(values[rest] for values in secant))
-    return found
+    def __init__(
+        self, quotes: Quotes, floor: Floats, allowed: Floats, black_vol: Floats, device: str
+    ) -> None:
+        self._quotes, self._allowed, self._device = quotes, allowed, device
+        self._held_above = floor + _NEGLIGIBLE * allowed * (floor > 0)
+        self._floor_vol = np.nan_to_num(_as_vol(quotes, floor))
+        self._goal = self._above_floor(black_vol, slice(None))
+        high = quotes.each(_GREATEST_TOTAL_VOLATILITY / np.sqrt(quotes.option.expiry))
+        guess, one = np.where(black_vol < high, black_vol, high / 10), np.ones(len(quotes))
+        self._start = np.array([guess, one, 0 * one, high, guess, np.nan * one])
+        """The fields of a `_Secant`."""
+
+    def solve(self, tol: float) -> Floats:
+        """NaN where no volatility is found."""
+        found = self._by_parabolas(tol)
+        pending = np.flatnonzero(np.isnan(found))
+        before = _Secant(*self._start[:, pending])
+        for _ in range(_MOST_SOLVES):
+            if not len(pending):
+                break
+            trial = self._try(pending, before.root, tol)
+            secant, miss = before.after(trial), np.abs(trial.miss)
+            doubt = np.abs((trial.vol - secant.root) * before.slope / trial.gap - 1)
+            trusted = miss * np.maximum(doubt, _LEAST_DOUBT) <= _AIM
+            vol = np.where(trusted, secant.root, trial.vol)
+            found[pending] = np.where(trial.ok & (trusted | (miss <= 1)), vol, np.nan)
+            # The price steps by less than the tolerance where the grid changes, and the quote may be in a step.
+            done = trusted | (miss <= _AIM) | (secant.high - secant.low <= _NARROWEST_BRACKET)
+            pending, before = pending[~done], _Secant(*(values[~done] for values in secant))
+        return found
+
+    def _by_parabolas(self, tol: float) -> Floats:
+        """NaN where in doubt. Those quotes are left a better start."""
+        found, (vols, misses, gaps) = np.full(len(self._quotes), np.nan), self._rough_trials(tol)
+        below, above = np.diff(gaps, axis=0) / np.diff(vols, axis=0)
+        centre, height, bend = vols[1], gaps[1], (above - below) / (vols[2] - vols[0])
+        slope = below + bend * (centre - vols[0])
+        root = centre - 2 * height / (slope + np.sqrt(slope**2 - 4 * bend * height))
+        if not len(near := np.flatnonzero((vols[0] < root) & (root < vols[2]) & (slope > 0))):
+            return found
+        centre, height, slope, bend, root = (x[near] for x in (centre, height, slope, bend, root))
+        spacing, rounded = _SPACING * centre, _rounded(root, _SPACING / 2)
+        doubt = _CUBIC_SHARE * np.abs(bend) * spacing / slope
+        miss = np.abs(rounded - root) * (misses[2, near] - misses[0, near]) / (2 * spacing)
+        trial = self._try(near, np.where(miss * doubt < _AIM / 2, rounded, root), tol)
+        rough_error = height + (trial.vol - centre) * (slope + (trial.vol - centre) * bend) - trial.gap
+        slope = slope + bend * (trial.vol + root - 2 * centre)
+        root = trial.vol - trial.gap / slope
+        doubt = doubt + np.abs(rough_error) / (slope * spacing)
+        usable = (slope > 0) & (doubt < 1)
+        trusted = trial.ok & usable & (np.abs(trial.miss) * doubt <= _AIM)
+        found[near] = np.where(trusted, root, np.nan)
+        self._start[:2, near] = np.where(usable, [root, slope], self._start[:2, near])
+        return found
+
+    def _rough_trials(self, tol: float) -> Floats:
+        """Three volatilities about each root, their misses and their gaps: (3, 3, quotes)."""
+        state, seen = self._start.copy(), np.empty((3, 3, len(self._quotes)))
+        pending = np.arange(len(self._quotes))
+        for _ in range(_MOST_PARABOLAS):
+            secant = _Secant(*state[:, pending])
+            vols = _rounded(secant.root * np.exp([[-_SPACING], [0.0], [_SPACING]]), _SPACING)
+            three = self._try(np.tile(pending, 3), vols.ravel(), min(_ROUGH * tol, max(tol, 1e-2)))
+            trials = np.reshape(three, (4, 3, -1))
+            # The nearest comes last, so that the secant is drawn through the best two.
+            order = np.argsort(-np.abs(trials[1]), axis=0)
+            for trial in np.take_along_axis(trials, order[None], axis=1).swapaxes(0, 1):
+                secant = secant.after(_Trial(*trial))
+            state[:, pending], seen[..., pending] = secant, trials[:3]
+            if not len(pending := pending[(secant.root < vols[0]) | (secant.root > vols[2])]):
+                break
+        # The bracket is not kept: what rough grids gave does not bound the root.
+        self._start[:2] = state[:2]
+        return seen
+
+    def _try(self, index: Ints, vol: Floats, tol: float) -> _Trial:
+        quotes, model = self._quotes.take(index), BlackScholes(sigma=vol)
+        result = price_quietly(quotes.option, model, quotes.market, tol=tol, device=self._device)
+        gap = self._above_floor(_as_vol(quotes, result.price), index) - self._goal[index]
+        gap = np.where(result.price > self._held_above[index], gap, np.nan)
+        return _Trial(vol, (result.price - quotes.price) / self._allowed[index], gap, result.ok)
+
+    def _above_floor(self, black_vol: Floats, index: Ints | slice) -> Floats:
+        """A price leaves the exercise value as the square of the volatility's excess, and this as the excess."""
+        return np.sqrt(black_vol**2 - self._floor_vol[index] ** 2)
 
 
-def _as_vol(quotes: Quotes, prices: Array) -> Array:
+def _rounded(vol: Floats, spacing: float) -> Floats:
+    return np.exp(np.round(np.log(vol) / spacing) * spacing)
+
+
+def _as_vol(quotes: Quotes, prices: Floats) -> Floats:
     """The volatility that Black's formula gives `prices`, or NaN if they are beyond its reach."""
     return european_vol(replace(quotes, price=prices))[0]

@@ -5,13 +5,15 @@ import numpy as np
 from .._base.arrays import Mask
 from .._base.lone import any_of, compact, scalar
 from .._inputs.contracts import Option, terms_of
-from .._inputs.market import Market, payouts_of
+from .._inputs.market import Market, payouts_of, with_spot
+from .._inputs.models import Model
 from .._inputs.terms import DIGITAL, VANILLA, Terms, When
 from .._problem.batch import Batch, Values
 from .._problem.escrow import drops_by_cash
 from .._problem.method import Method, Request, check_supported, price_by, work_of
 from .._problem.problems import Problems
 from ..methods import PIDE, Fourier
+from .planning import plan
 
 _FOURIER, _PIDE = Fourier(), PIDE()
 
@@ -32,6 +34,13 @@ def _is_in_effect_european(problems: Problems) -> Mask:
         return held
     _, cash, proportional = problems.dividends.until(problems.expiry)
     return held & ~compact(np.any(cash + proportional > 0, axis=1))
+
+
+def in_effect_european(option: Option, model: Model, market: Market) -> Mask:
+    """The same for each price of a call."""
+    job = plan(option, model, with_spot(market), False)
+    each = np.broadcast_to(_is_in_effect_european(job.problems), len(job.problems))
+    return np.broadcast_to(each[job.problem].reshape(job.table.row_shape), job.table.shape)
 
 
 class Automatic(Method):

@@ -5,6 +5,9 @@ import QuantLib as ql
 from scipy.special import erf, ndtr
 
 import jumpgpu as jg
+from independent import pricing
+from independent.specs import Spec
+from jumpgpu._implied import search
 
 MARKET = jg.Market(spot=100, rate=0.05, dividend_yield=0.02)
 TODAY = ql.Date(2, 3, 2026)
@@ -116,6 +119,46 @@ def test_price_invert_and_reprice_returns_the_input():
     prices = jg.price(option, jg.Merton(sigma=0.2, intensity=0.5, jump_mean=-0.3, jump_std=0.2), MARKET).price
     again = jg.price(option, jg.BlackScholes(sigma=jg.implied_vol(prices, option, MARKET).vol), MARKET).price
     assert np.all(np.abs(again - prices) <= 1e-5 * option.strike)
+
+
+@pytest.fixture
+def solves(monkeypatch):
+    """The tolerance and the volatilities of each solve that an inversion asks for."""
+    seen, price = [], search.price_quietly
+
+    def record(option, model, market, **settings):
+        seen.append((settings["tol"], model.sigma))
+        return price(option, model, market, **settings)
+
+    monkeypatch.setattr(search, "price_quietly", record)
+    return seen
+
+
+def test_a_smile_with_dividends_is_found_in_about_one_shared_solve(solves):
+    strike, market = (
+        np.linspace(70, 135, 60),
+        Spec("Market", spot=100, rate=0.04, dividends=[(0.2, 1), (0.45, 1)]),
+    )
+    smile = jg.Merton(sigma=0.24, intensity=1.2, jump_mean=-0.08, jump_std=0.12)
+    option = jg.American([["call"], ["put"]], strike=strike, expiry=0.5)
+    prices = jg.price(option, smile, market.build(jg)).price
+    found = jg.implied_vol(prices, option, market.build(jg))
+    assert found.ok.all()
+    at_tol = np.concatenate([vols for tol, vols in solves if tol == 1e-5])
+    assert len(at_tol) < 1.2 * prices.size
+    assert len(np.unique(at_tol)) < 0.4 * prices.size
+    for side, place in [(0, 0), (0, 30), (0, 59), (1, 0), (1, 30), (1, 50), (1, 59)]:
+        one = Spec("American", kind=["call", "put"][side], strike=strike[place], expiry=0.5)
+        again, unsure = pricing.price(one, Spec("BlackScholes", sigma=found.vol[side, place]), market, 2e-6)
+        assert abs(again - prices[side, place]) <= 1e-5 * strike[place] + unsure < 2e-5 * strike[place]
+
+
+def test_a_call_that_expires_before_the_dividend_needs_no_solve(solves):
+    market = jg.Market(spot=100, rate=0.05, dividends=[(0.5, 2)])
+    price = np.exp(-0.02) * black(1, 100 * np.exp(0.02), 95, 0.3 * 0.4**0.5)
+    found = jg.implied_vol(price, jg.American("call", strike=95, expiry=0.4), market)
+    assert found.vol == pytest.approx(0.3, rel=1e-12)
+    assert not solves
 
 
 def test_results_come_in_the_type_and_shape_of_the_prices():
