@@ -1,5 +1,6 @@
 """Option strike grids under jump-diffusion, Lévy and Bates models, to a stated tolerance."""
 
+import sys as _sys
 import typing as _typing
 
 from jumpgpu_backends import DeviceError
@@ -55,6 +56,13 @@ else:
     )
 
 __version__ = "0.1.0"
+
+# Pickles name the module of each class. Those of 0.1.0 name these, whose classes are all found here.
+for _module in (
+    *("_chain", "_checks", "_contracts", "_curve", "_market", "_result", "_models.black_scholes"),
+    *(f"_models.{name}" for name in ("merton", "kou", "variance_gamma", "cgmy", "nig", "heston", "bates")),
+):
+    _sys.modules[f"{__name__}.{_module}"] = _sys.modules[__name__]
 
 __all__ = [
     "CGMY",
