@@ -143,11 +143,13 @@ def _rate_steps(problems: Problems, name: str, step: Floats, tol: float) -> tupl
     terms, curve, expiry = problems.terms, problems.curves[name], problems.expiry[:, None]
     if When.ALWAYS not in (terms.exercise, terms.watch):
         return np.zeros(0), np.zeros(len(problems))
-    # A change of sign, however small, makes its time the best for exercise.
-    sizes = np.abs(np.diff(curve.values)) + (curve.values[:, 1:] * curve.values[:, :-1] < 0)
+    sizes, levels = np.abs(np.diff(curve.values)), np.abs(curve.values)
+    # A step as large as the rate itself makes its time the best for exercise, on a share of paths that does not shrink.
+    at_once = np.nan_to_num(sizes / (levels[:, 1:] + levels[:, :-1])) ** 2
     largest = np.argsort(sizes, axis=1)[:, -tuning.MOST_RATE_STEPS :]
-    times, sizes = curve.starts[1:][largest][curve.row], np.take_along_axis(sizes, largest, axis=1)[curve.row]
-    harm = sizes / np.maximum(times, step) * (times < expiry)
+    sizes, at_once = (np.take_along_axis(x, largest, axis=1)[curve.row] for x in (sizes, at_once))
+    times = curve.starts[1:][largest][curve.row]
+    harm = sizes * (1 / np.maximum(times, step) + 2 * at_once / step) * (times < expiry)
     if terms.is_plain:
         harm *= ~problems.exercise_never_earns()[:, None]
     stops = straddling_error(harm, step) > tuning.STRADDLE_SHARE * tol

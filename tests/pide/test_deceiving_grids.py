@@ -2,11 +2,14 @@
 
 import numpy as np
 import pytest
-from jumpgpu._pide.jumps import finite_jumps
+from scipy.stats import poisson
 
 import jumpgpu as jg
 from contracts.cases import assert_within
+from independent import pricing
 from independent.propagator import reference
+from independent.specs import Spec
+from typical import MARKET, black_scholes
 
 DIGITALS = {
     "between nodes, beside a singular density": (
@@ -36,9 +39,12 @@ def test_a_digital_agrees_with_fourier(case):
 
 
 def test_a_jump_of_one_size_counts_once_wherever_the_mesh_ends():
-    sizes, zero = np.linspace(-0.2, 0.2, 81), np.zeros(81)
-    model = jg.Merton(sigma=zero, intensity=zero + 3, jump_mean=sizes, jump_std=zero)
-    np.testing.assert_allclose(finite_jumps(model, zero + 0.0047, 32, (4, 2, 1)).intensity(), 3, rtol=1e-10)
+    sizes, count = np.linspace(-0.2, 0.2, 81), np.arange(40)[:, None]
+    spots = 100 * np.exp(count * sizes - 3 * 0.1 * np.expm1(sizes))
+    expected = (poisson.pmf(count, 3 * 0.1) * black_scholes("put", 100, 0.1, 0.1, spots)).sum(axis=0)
+    model = jg.Merton(sigma=0.1, intensity=3, jump_mean=sizes, jump_std=0)
+    result = jg.price(jg.European("put", strike=100, expiry=0.1), model, MARKET, method=jg.methods.PIDE())
+    assert_within(result, expected)
 
 
 def test_a_quiet_piece_of_a_curve_leaves_no_room_for_the_drift():
@@ -70,3 +76,17 @@ def test_a_rate_that_turns_positive_sets_the_time_of_exercise():
     option, market = jg.American("put", strike=100, expiry=3), jg.Market(spot=50, rate=rate)
     result = jg.price(option, jg.BlackScholes(sigma=0.03), market, tol=1e-7)
     assert_within(result, 100 * np.exp(2e-4 * 1.37) - 50, 1e-7)
+
+
+@pytest.mark.parametrize("tol", [1e-3, 1e-4, 1e-5])
+def test_a_yield_that_sets_in_makes_its_time_the_best_for_exercise(tol):
+    option, model = (
+        Spec("American", kind="call", strike=[85, 95], expiry=0.5),
+        Spec("BlackScholes", sigma=0.2),
+    )
+    yields = Spec("Curve", times=[0.35, 1], values=[0, 0.08])
+    market = Spec("Market", spot=100, rate=0.02, dividend_yield=yields)
+    expected = pricing.price(option, model, market, 1e-6, seconds=5)[0][:, 0]
+    assert_within(
+        jg.price(*(x.build(jg) for x in (option, model, market)), tol=tol), expected, tol, option.strike
+    )
