@@ -15,6 +15,7 @@ from .._implied.inversion import invert
 from .._implied.quotes import Quotes
 from .._inputs.contracts import American, European, Option
 from .._inputs.market import Market
+from .._inputs.units import warn_of_units
 from .._pricing.api import DEFAULT_TOL
 from . import diagnosis
 from .objective import EUROPEAN_TOL, Objective
@@ -67,6 +68,7 @@ def calibrate(
     space = Space(Parameters(model, fixed, bounds))
     option, market, prices, bid, ask = _quoted(option, market, prices, bid, ask)
     offered, shape = Quotes.flatten(option, market, prices)
+    warn_of_units(option, model, market)
     if starts is None:
         starts = _DEFAULT_STARTS if isinstance(model, type) else 1
     if tol is None:

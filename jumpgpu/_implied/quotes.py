@@ -40,8 +40,8 @@ class Quotes:
             raise InputError(message, "option")
         if not isinstance(market, Market):
             raise InputError(f"market must be a jumpgpu.Market(...), got {brief(market)}", "market")
-        prices = to_floats("prices", prices)
-        shape = batch_shape(option, market, prices=prices)
+        given, prices = prices, to_floats("prices", prices)
+        shape = batch_shape(option, market, prices=given if hasattr(given, "dims") else prices)
 
         def flat(values: Array) -> Array:
             return np.broadcast_to(values, shape).reshape(-1)

@@ -181,7 +181,7 @@ def batch_fields(record: Fields) -> dict[str, Array]:
 
 def batch_shape(*records: Fields, **arrays: Array) -> tuple[int, ...]:
     """The shape that the records and any other arrays broadcast to."""
-    axes: dict[str, tuple[str, ...]] = {}
+    axes = {name: x.dims for name, x in arrays.items() if hasattr(x, "dims")} if arrays else {}
     for record in records:
         axes |= record._axes
         for name, values in batch_fields(record).items():

@@ -1,11 +1,13 @@
-"""The names that files and flags use, found from the models and contracts that jumpgpu exports."""
+"""The names that files and flags use, found from the classes of the models and the contracts."""
 
 import dataclasses
 import re
 import unicodedata
 from functools import cache
+from types import ModuleType
 from typing import Any, Literal, get_args, get_origin
 
+from .. import _inputs
 from .._inputs.contracts import Option
 from .._inputs.fields import Fields, ranges_of
 from .._inputs.market import Market
@@ -27,10 +29,8 @@ def fields_of(record: type[Fields]) -> dict[str, Any]:
     return {field.name: field.default for field in fields if field.init}
 
 
-def _exported(base: type[Fields]) -> list[Any]:
-    import jumpgpu
-
-    classes = (vars(jumpgpu).get(name) for name in jumpgpu.__all__)
+def _classes_in(module: ModuleType, base: type[Fields]) -> list[Any]:
+    classes = (value for _, value in sorted(vars(module).items()))
     return [
         cls
         for cls in classes
@@ -40,13 +40,15 @@ def _exported(base: type[Fields]) -> list[Any]:
 
 @cache
 def models() -> dict[str, type[Model]]:
-    return {cls.__name__: cls for cls in _exported(Model)}
+    return {cls.__name__: cls for cls in _classes_in(_inputs.models, Model)}
 
 
 @cache
 def styles() -> dict[str, type[Option]]:
     """The contracts that can be written in cells, as a payoff function cannot."""
-    return {cls.__name__: cls for cls in _exported(Option) if "payoff" not in fields_of(cls)}
+    return {
+        cls.__name__: cls for cls in _classes_in(_inputs.contracts, Option) if "payoff" not in fields_of(cls)
+    }
 
 
 def _words_of(record: type[Fields], name: str) -> list[str]:

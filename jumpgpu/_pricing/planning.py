@@ -12,6 +12,7 @@ from .._base.arrays import Floats, Ints
 from .._base.distinct import distinct_rows
 from .._inputs.contracts import Option, terms_of
 from .._inputs.curve import Curve, Pieces
+from .._inputs.dividends import SAME_DATE
 from .._inputs.fields import arrays_of, batch_shape, with_fields
 from .._inputs.market import Market, is_future, payouts_of
 from .._inputs.models import Model, has_local_vol, state_field
@@ -132,6 +133,8 @@ def _log_ratio(xp: Any, spot: Array, strike: Array) -> Array:
 def plan(option: Option, model: Model, market: Market, shares_state: bool) -> Plan:
     """Group the prices into problems that differ in more than the spot, a strike that scales, and a shared state."""
     shape, terms, dividends = batch_shape(option, market, model), terms_of(option), payouts_of(market)
+    if dividends and dividends.times.min() > terms.expiry.max(initial=0) + SAME_DATE:
+        dividends = None
     curves = {name: Pieces.of(x) for name, x in (vars(model) | vars(market)).items() if type(x) is Curve}
     fields = arrays_of(model) | {"rate": market.rate, "dividend_yield": market.dividend_yield}
     fields |= dict.fromkeys(curves, np.float64(0))

@@ -96,7 +96,7 @@ def test_what_is_not_a_number_is_refused(value):
 
 
 @pytest.mark.parametrize(
-    "kind", ["Put", "c", "", "straddle", None, 1, True, ["call", "pit"], [["put"], ["put", "put"]]]
+    "kind", ["Puts", "cp", "", "straddle", None, 1, True, ["call", "pit"], [["put"], ["put", "put"]]]
 )
 def test_an_unknown_kind_is_not_read_as_a_put(kind):
     assert "'call' or 'put'" in refusal("kind", jg.American, kind, strike=100, expiry=1)

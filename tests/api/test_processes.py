@@ -114,7 +114,7 @@ def test_ctrl_c_stops_a_long_batch(workers):
     # One chunk takes minutes, so the workers must stop in the middle of it.
     script = f"""
         import signal, threading
-        from jumpgpu._pide import march
+        from jumpgpu._pide.solve import march
 
         signal.signal(signal.SIGINT, signal.default_int_handler)
         checkpoint, started = march.checkpoint, threading.Lock()

@@ -97,10 +97,10 @@ def test_a_frame_is_indexed_by_position_in_the_batch():
     }
 
 
-def test_progress_goes_to_standard_error(capsys):
-    jg.price(PUTS, MERTON, MARKET, progress=True)
+def test_progress_counts_prices_on_standard_error(capsys):
+    jg.price(PUTS, MERTON, jg.Market(spot=[[95], [100], [105]], rate=0.05), progress=True)
     printed = capsys.readouterr()
-    assert ("100%" in printed.err, printed.out) == (True, "")
+    assert ("27/27 prices" in printed.err, printed.out) == (True, "")
 
 
 @pytest.mark.parametrize("module", [jg, jg.methods], ids=lambda module: module.__name__)

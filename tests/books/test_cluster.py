@@ -1,4 +1,5 @@
 import os
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -6,6 +7,7 @@ import pytest
 from distributed import Client, LocalCluster, WorkerPlugin
 
 import jumpgpu as jg
+from contracts import markets
 from jumpgpu._pricing.cluster import _tasks
 from jumpgpu._pricing.planning import plan
 
@@ -44,14 +46,26 @@ def assert_matches(result, alone):
 
 
 def test_a_task_holds_every_strike_of_its_problems():
-    job = plan(OPTION, MODEL, MARKET, None)
-    assert job.table.size == (12, 5)  # A row holds the five strikes of one problem.
-    assert [task.tolist() for task in _tasks(job, least=4)] == np.arange(12).reshape(4, 3).tolist()
+    paying = replace(MARKET, dividends=[(0.2, 1)])
+    tasks = list(_tasks(plan(OPTION, MODEL, paying, False), least=6))
+    assert len(tasks) == 6
+    assert sorted(np.concatenate(tasks)) == list(range(60))
+    assert sum(len(set(task % 12)) for task in tasks) == 12
 
 
 def test_prices_match_one_process_and_are_made_on_the_workers(client, alone, monkeypatch):
     monkeypatch.setattr("jumpgpu._pricing.devices.choose_backend", None)
     assert_matches(jg.price(OPTION, MODEL, MARKET, client=client, **SETTINGS), alone)
+
+
+@pytest.mark.parametrize("market", markets.MARKETS)
+def test_each_underlying_takes_its_own_market_data_to_its_worker(client, market):
+    option, model, market = (
+        markets.OPTIONS["American"],
+        markets.MODELS["BlackScholes"],
+        markets.MARKETS[market],
+    )
+    markets.check(option, model, market, TOL, client=client, compiled=False)
 
 
 def test_one_option_and_none(client):

@@ -91,7 +91,7 @@ def test_the_spot_does_not_drop_below_zero():
 def test_a_dividend_of_zero_or_after_expiry_changes_nothing(model):
     option = jg.American("put", strike=100, expiry=[0, 0.5])
     plain, zero, late = (
-        jg.price(option, model, replace(FLAT, dividends=paid), tol=1e-4)
+        jg.price(option, model, replace(FLAT, dividends=paid), tol=1e-4, compiled=True)
         for paid in ([], [(0.2, 0)], [(0.6, 5)])
     )
     np.testing.assert_array_equal(zero.price, plain.price)

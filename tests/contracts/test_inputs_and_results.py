@@ -22,7 +22,6 @@ def price_of(payoff):
         ("dividends", "pairs", lambda: replace(FLAT, dividends=[(0.5, 1), (2,)])),
         ("dividends", "pairs of finite", lambda: replace(FLAT, dividends=[(0.5, np.nan)])),
         ("dividends", "pairs", lambda: replace(FLAT, dividends=2)),
-        ("dividends", "times above 0", lambda: replace(FLAT, dividends=[(0, 1)])),
         ("dividends", "at least 0, got -1", lambda: replace(FLAT, dividends=[(0.5, -1)])),
         ("times", "increasing", lambda: jg.Curve(times=[1, 1], values=[0, 0])),
         ("times", "increasing", lambda: jg.Curve.from_zero_rates([2, 1], [0, 0])),

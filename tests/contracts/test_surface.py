@@ -135,7 +135,7 @@ def test_rounding_in_single_precision_makes_no_second_boundary():
 
 
 def test_shapes_that_do_not_broadcast_are_reported_as_given():
-    with pytest.raises(jg.InputError, match=r"got strike \(2,\), model's sigma \(3,\)$"):
+    with pytest.raises(jg.InputError, match=r"got strike \(2,\), sigma \(3,\)$"):
         jg.surface(
             jg.American("put", strike=[90, 100], expiry=1), jg.BlackScholes(sigma=[0.1, 0.2, 0.3]), FLAT
         )
