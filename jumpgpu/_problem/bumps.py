@@ -70,7 +70,7 @@ def _at_no_change(
     """Extrapolates the slopes of chords over the changes a, b and c."""
     bend = (second - first) / (b - a)
     last = a * b * ((third - second) / (c - b) - bend) / (c - a)
-    return first - a * bend + last, xp.abs(last) + noise * xp.where(a * b < 0, 1.5, 5.0) / xp.abs(a)
+    return first - a * bend + last, xp.abs(last) + xp.where(a * b < 0, 1.5 * noise, 5.0 * noise) / xp.abs(a)
 
 
 def _steps(problems: Problems, name: str) -> tuple[Floats, Floats, Floats]:

@@ -77,12 +77,12 @@ class DoubleDiscretization(FixedGrid):
         def solve(copies: Batch) -> Values:
             # A bump must not change the number of steps, or a Greek would measure that change.
             counts = self._step_counts(copies.problems).reshape(-1, len(batch.problems))
-            counts[1:] = counts.max(axis=0)
+            counts[:] = counts.max(axis=0)
             return self._solve(
                 copies.changed(problems=copies.problems.changed(steps=counts.ravel())), request.derivatives
             )
 
-        return central_differences(batch, request.bumps, solve)
+        return (central_differences(batch, request.bumps, solve) if request.bumps else {}) | solve(batch)
 
     def _solve(self, batch: Batch, derivatives: tuple[str, ...]) -> Values:
         """Solve for calls c in the moving frame. A put is then v(x) = exp(x) c(-x)."""

@@ -29,7 +29,7 @@ def test_the_limit_is_where_the_update_stops_being_non_negative():
 def test_every_node_stays_positive(jump_mean):
     model = jg.Merton(sigma=[0.0, 0.15, 0.8], intensity=3, jump_mean=jump_mean, jump_std=0.45)
     method, problems = DoubleDiscretization(space_steps=64), plan(CALL, model, MARKET, None).problems
-    problems.terms["time_steps"] = method._step_counts(problems)
+    problems = problems.changed(steps=method._step_counts(problems))
     assert (method._march(problems, NumpyBackend()).value >= 0).all()
 
 
