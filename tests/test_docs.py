@@ -48,5 +48,7 @@ def test_the_links_of_a_page_lead_to_files(page):
 
 @pytest.mark.parametrize("name", sorted(script.name for script in ROOT.glob("examples/*.py")))
 def test_an_example_runs(name, monkeypatch):
+    if "import torch" in text_of(ROOT / "examples" / name):
+        pytest.skip("tests/autograd runs it, if PyTorch is installed")
     monkeypatch.setattr(sys, "argv", [name])
     runpy.run_path(f"examples/{name}", run_name="__main__")

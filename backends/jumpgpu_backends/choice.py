@@ -10,6 +10,7 @@ from functools import cache
 from .cpu.library import NumpyBackend
 from .cpu.waiting import without_compiling
 from .errors import DeviceError, DeviceNameError
+from .frameworks import cuda_index, framework_of
 from .portable import Backend
 from .steps import Array
 from .work import GPU_START, Kernels, Work, gpu_gain
@@ -53,7 +54,7 @@ def choose_backend(
     """
     device, work = resolve_device(device), work or Work()
     home = _cuda_index(like)
-    if device == "auto" and like is not None and home is None:
+    if device == "auto" and like is not None and home is None and not framework_of(like):
         import array_api_compat
 
         where = array_api_compat.device(like)
@@ -151,6 +152,8 @@ def cuda_backend(index: int | None, compiled: bool, precision: str) -> Backend:
 
 
 def _cuda_index(array: Array) -> int | None:
-    """The device of a CuPy array. Whoever has one has imported CuPy."""
+    """The GPU that holds an input. Whoever has a CuPy array has imported CuPy."""
+    if array is None or framework_of(array):
+        return None if array is None else cuda_index(array)
     cupy = sys.modules.get("cupy")
     return int(array.device.id) if cupy and isinstance(array, cupy.ndarray) else None

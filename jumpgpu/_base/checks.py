@@ -4,13 +4,13 @@ import math
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from decimal import Decimal
-from functools import cached_property
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
 from jumpgpu_backends import Array
+from jumpgpu_backends.frameworks import framework_of, from_backend, is_traced, to_numpy
 
 from .arrays import Floats
 
@@ -40,18 +40,14 @@ class Range:
     below: float | None = None
     at_most: float | None = None
 
-    @cached_property
-    def _open_ends(self) -> tuple[float, float]:
-        lows = [self.above, None if self.at_least is None else math.nextafter(self.at_least, -math.inf)]
-        highs = [self.below, None if self.at_most is None else math.nextafter(self.at_most, math.inf)]
-        return (
-            max((end for end in lows if end is not None), default=-math.inf),
-            min((end for end in highs if end is not None), default=math.inf),
-        )
-
     def holds(self, values: Array) -> Array:
-        low, high = self._open_ends
-        return (values > low) & (values < high)
+        low, high = (
+            -math.inf if self.above is None else self.above,
+            math.inf if self.below is None else self.below,
+        )
+        return (
+            values > low if self.at_least is None or self.at_least <= low else values >= self.at_least
+        ) & (values < high if self.at_most is None or self.at_most >= high else values <= self.at_most)
 
     def __str__(self) -> str:
         limits = (
@@ -87,6 +83,8 @@ def to_host(value: Any) -> Any:
     """Bring another library's array to NumPy, and leave anything else as it is."""
     if not is_foreign(value):
         return value
+    if framework_of(value):
+        return to_numpy(value)
     return value.get() if hasattr(value, "get") else np.from_dlpack(value, device="cpu")
 
 
@@ -94,9 +92,18 @@ def as_type_of(like: Array, values: Array) -> Array:
     """Host `values` in the library and on the device of `like`, or as they are if that is None."""
     if like is None:
         return values[()]
+    if framework_of(like):
+        return from_backend(values, like)
     import array_api_compat
 
     return array_api_compat.array_namespace(like).asarray(values, device=array_api_compat.device(like))
+
+
+def traced_error(field: str) -> InputError:
+    allowed = (
+        "a plain array here: PyTorch and JAX can trace only the numeric fields that jumpgpu.price broadcasts"
+    )
+    return InputError(f"{field} must be {allowed}, got one that is traced or requires a gradient", field)
 
 
 def check_size(field: str, value: Any) -> None:
@@ -145,8 +152,10 @@ def to_floats(field: str, value: Any, allowed: object = "a number") -> Floats:
     check_size(field, value)
     if type(value) is np.ndarray and value.dtype.kind in "fiu":
         return value.astype(np.float64)
-    value = to_host(value)
-    with suppress(TypeError, ValueError, OverflowError):
+    if is_traced(value):
+        raise traced_error(field)
+    with suppress(TypeError, ValueError, OverflowError, RuntimeError):
+        value = to_host(value)
         given = np.ma.filled(value.astype(float), np.nan) if np.ma.isMaskedArray(value) else np.asarray(value)
         if value is not None and _holds_numbers(given):
             return given.astype(np.float64)

@@ -1,7 +1,7 @@
 """Frozen records whose numeric fields are validated when made, and broadcast."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import MISSING, dataclass
 from functools import wraps
 from typing import Any, ClassVar, Self, TypeAlias, TypeVar, dataclass_transform
@@ -9,8 +9,9 @@ from typing import Any, ClassVar, Self, TypeAlias, TypeVar, dataclass_transform
 import numpy as np
 
 from jumpgpu_backends import Array
+from jumpgpu_backends.frameworks import framework_of, is_traced, lacks_float64
 
-from .._base.checks import InputError, Range, broadcast_shape, is_foreign, to_numbers
+from .._base.checks import InputError, Range, broadcast_shape, is_foreign, to_numbers, traced_error
 from .curve import Curve, aged
 from .dividends import Dividends
 
@@ -56,6 +57,10 @@ class Fields:
     _like: ClassVar[Array] = None
     """One of the inputs, if any was not NumPy or plain numbers: results come back in its type."""
 
+    _traced: ClassVar[tuple[str, ...]] = ()
+    """The fields that PyTorch or JAX traces. They stay in its arrays, and only `price` takes the record."""
+    _rounds: ClassVar[bool] = False
+    """Whether the library of an input will round the results to float32."""
     _axes: ClassVar[dict[str, tuple[str, ...]]] = {}
     """The names of the axes of each field that was given as an xarray."""
     _indexes: ClassVar[tuple[Any, ...]] = ()
@@ -74,7 +79,7 @@ class Fields:
             cls.__init__ = _with_hints(cls.__init__, cls.__name__, other_names)  # type: ignore[method-assign]
 
     def __post_init__(self) -> None:
-        fields = self.__dict__
+        fields, traced = self.__dict__, {}
         for name, allowed in self._ranges.items():
             value = getattr(self, name)
             if type(value) is float and allowed.holds(value):
@@ -82,7 +87,14 @@ class Fields:
             elif isinstance(value, Curve) and name in self._takes_curve:
                 to_numbers(name, value.values, allowed)
             elif value is not None or name not in self._optional:
-                if is_foreign(value):
+                if (framework := framework_of(value)) and lacks_float64(value):
+                    fields["_rounds"] = True
+                if framework and is_traced(value):
+                    if framework == "jax":
+                        traced[name] = value
+                        continue
+                    traced[name], value = value.clone(), value.detach()
+                elif is_foreign(value):
                     fields["_like"] = value
                 if isinstance(axes := getattr(value, "dims", None), tuple):
                     fields["_axes"] = self._axes | {name: axes}
@@ -91,12 +103,20 @@ class Fields:
                 fields[name] = to_numbers(name, value, allowed)
         if sum(map(_SHAPED.__contains__, map(type, fields.values()))) > 1:
             batch_shape(self)
-        self._validate()
+        if traced and "jax" in map(framework_of, traced.values()):
+            # There are no values to check yet. `price` makes the record again, perhaps many times, once there are.
+            fields.update({name: tuple(x) for name, x in fields.items() if isinstance(x, Iterator)})
+        else:
+            self._validate()
+        if traced:
+            fields.update(traced, _traced=tuple(traced))
 
     def _validate(self) -> None:
         """Check the conditions that tie fields together."""
 
     def _arrays(self) -> dict[str, Array]:
+        if self._traced:
+            raise traced_error(self._traced[0])
         fields = self.__dict__
         return {name: fields[name] for name in self._ranges if isinstance(fields.get(name), _NUMPY)}
 
@@ -162,6 +182,14 @@ def given_fields(record: Fields) -> dict[str, Any]:
 def arrays_of(record: Fields) -> dict[str, Array]:
     """The fields that broadcast. A contract's "kind" is true for a call."""
     return record._arrays()
+
+
+def traced_fields(record: object) -> tuple[str, ...]:
+    return getattr(record, "_traced", ())
+
+
+def rounds_results(record: Fields) -> bool:
+    return record._rounds
 
 
 def indexes_of(record: Fields) -> tuple[Any, ...]:

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 from .curve import Curve
-from .fields import Fields
+from .fields import Fields, traced_fields
 
 LARGEST_DECIMAL = {"sigma": 3.0, "rate": 0.5, "dividend_yield": 0.5}
 """A plain number beyond these is likelier a percentage."""
@@ -20,7 +20,9 @@ class UnitsWarning(UserWarning):
 def warn_of_units(*records: object) -> None:
     """One warning for all the doubtful fields, laid at the line that called the public function."""
     doubts = []
-    for fields in (vars(record) for record in records if isinstance(record, Fields)):
+    for fields in (
+        vars(record) for record in records if isinstance(record, Fields) and not traced_fields(record)
+    ):
         for name, limit in LARGEST_DECIMAL.items():
             if name in fields and abs(value := _largest(fields[name])) > limit:
                 doubts.append(

@@ -13,13 +13,14 @@ from .._base.arrays import Ints
 from .._base.checks import InputError, brief, check_tolerance
 from .._base.threads import run_chunks, thread_count
 from .._inputs.contracts import Option
-from .._inputs.fields import foreign_input
+from .._inputs.fields import foreign_input, rounds_results, traced_fields
 from .._inputs.market import Market, with_spot
 from .._inputs.models import Model, has_stochastic_variance
 from .._inputs.units import warn_of_units
 from .._problem.batch import Batch, Values
 from .._problem.bounds import at_expiry, within_bounds
 from .._problem.method import (
+    DEFAULT_TOL,
     Method,
     Request,
     check_supported,
@@ -29,6 +30,7 @@ from .._problem.method import (
     work_of,
 )
 from .._problem.status import status_of
+from .autograd import Call, price_traced
 from .automatic import Automatic
 from .cluster import price_on_cluster
 from .devices import kernels_for, run_on_device
@@ -37,7 +39,6 @@ from .greeks import in_money, needs, resolve
 from .planning import Plan, plan
 from .result import Result, warn_of_misses
 
-DEFAULT_TOL = 1e-5
 _AUTOMATIC = Automatic()
 Arguments = ParamSpec("Arguments")
 
@@ -45,9 +46,13 @@ Arguments = ParamSpec("Arguments")
 def _with_warnings(quiet: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     @wraps(quiet)
     def warning(*args: Arguments.args, **settings: Arguments.kwargs) -> Result:
-        warn_of_units(*args, *settings.values())
+        records = (*args, *map(settings.get, ("option", "model", "market")[len(args) :]))
+        if any(map(traced_fields, records)):
+            check_inputs(*records[:3])
+            return price_traced(Call((warning, quiet), *args, **settings))  # type: ignore[arg-type]
+        warn_of_units(*records)
         result = quiet(*args, **settings)
-        vars(result)["_arguments"] = (*args, *map(settings.get, ("option", "model", "market")))
+        vars(result)["_arguments"] = records
         warn_of_misses(result._codes, cast(float, settings.get("tol", DEFAULT_TOL)))
         return result
 
@@ -111,11 +116,13 @@ def price(
         node_steps * (1 + len(request.bumps)), kernels, len(job.problems), math.prod(job.table.shape), workers
     )
 
+    rounded = any(map(rounds_results, (option, model, market)))
+
     def price_all(backend: Backend) -> Result:
         def price_chunk(rows: Ints) -> int:
             # Overflow in one element must not stop the others; it is reported in that element's status.
             with backend.activate(), np.errstate(all="ignore"):
-                gathered.put(rows, *_price_rows(job, rows, backend, method, request, names), backend)
+                gathered.put(rows, *_price_rows(job, rows, backend, method, request, names, rounded), backend)
             return len(rows) * job.table.size[1]
 
         with backend.activate():
@@ -141,11 +148,19 @@ def price_quietly(option: Option, model: Model, market: Market, **settings: Any)
 
 
 def _price_rows(
-    job: Plan, rows: Ints, backend: Backend, method: Method, request: Request, greeks: tuple[str, ...]
+    job: Plan,
+    rows: Ints,
+    backend: Backend,
+    method: Method,
+    request: Request,
+    greeks: tuple[str, ...],
+    rounded: bool,
 ) -> tuple[Values, Array]:
     """The price, its error and the Greeks in money, and the status codes."""
     batch, spot, strike = job.batch(rows, backend)
     values, unit = _solve(batch, method, request), strike if batch.problems.terms.in_strikes else 1.0
+    if rounded:  # To float32, on the way out.
+        values |= {name: values[name] + 2.0**-24 * abs(values["value"]) for name in ("error", "rounding")}
     layers = values["value"], values["error"], values["rounding"]
     price, error, codes = backend.fused(_in_money, *layers, unit, request.tol, estimates_error(method))
     return {"price": price, "error": error} | {

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from jumpgpu_backends import Array, Backend
+from jumpgpu_backends.frameworks import framework_of, from_backend
 
 from .._base.arrays import Ints
 from .._base.checks import as_type_of
@@ -44,6 +45,8 @@ class Gathering:
         shaped, codes = self._table.shaped, self._table.shaped(np, self._codes)
         if self._device:
             named = {name: shaped(self._device.xp, values) for name, values in self._columns.items()}
+            if framework_of(self._like):
+                named = {name: from_backend(values, self._like) for name, values in named.items()}
         else:
             named = {
                 name: as_type_of(self._like, shaped(np, values)) for name, values in self._columns.items()

@@ -119,6 +119,13 @@ def host_columns(result: Result) -> dict[str, Array]:
     return {name: np.asarray(to_host(values)) for name, values in named.items()}
 
 
+def with_arrays(result: Result, price: Array, greeks: dict[str, Array]) -> Result:
+    """A copy with the same prices in another array, and only some of the Greeks."""
+    copy = object.__new__(Result)
+    vars(copy).update(vars(result), price=price, greeks=greeks)
+    return copy
+
+
 def status_codes(result: Result) -> Array:
     """Each price's place in `Status`, on the host."""
     return result._codes

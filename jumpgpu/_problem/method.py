@@ -10,6 +10,7 @@ from .._inputs.models import Model
 from .batch import Batch, Values
 from .problems import Problems
 
+DEFAULT_TOL = 1e-5
 MAX_SPACE_STEPS = 1 << 18
 MAX_TIME_STEPS = 1 << 20
 

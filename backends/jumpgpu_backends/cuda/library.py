@@ -7,6 +7,7 @@ from functools import cached_property
 from importlib import import_module
 from typing import Any
 
+from ..frameworks import cuda_index, framework_of
 from ..portable import Backend
 from ..steps import Array, ProductMethod
 
@@ -39,6 +40,8 @@ class CupyBackend(Backend):
         return host
 
     def holds(self, array: Array) -> bool:
+        if framework_of(array):
+            return cuda_index(array) == self.device.id
         return isinstance(array, self.cupy.ndarray) and array.device.id == self.device.id
 
     def put_rows(self, target: Array, index: Array, rows: Array) -> Array:
