@@ -8,6 +8,7 @@ from ..puts import Puts
 from .round_trip import round_trip_excess
 
 _LADDER = np.linspace(0, 1, 20)
+_MANY = 100
 
 
 def least(bounds: Floats) -> Floats:
@@ -77,14 +78,23 @@ class Side:
         # However slight the kink, the far field is the wrong line unless the mesh ends beyond it.
         value = np.maximum(self.inward + (peak - column(budget)), 1.0) + self.value_decay * column(feature)
         alone = least(value / self.value_decay)
+        weighted = minimum(self._best_pair(value), self.unreached(budget))
+        if self.excess is not None:
+            return where(reachable, maximum(alone, weighted), weighted)
+        return where(reachable, alone, minimum(alone, weighted))
+
+    def _best_pair(self, value: Floats) -> Floats:
+        if self.excess is None and value.size > _MANY * len(_LADDER):
+            # With the problems last and a rung at a time, the loops are long and the arrays stay in the cache.
+            parts = np.broadcast_arrays(value, self.value_decay, self.reach, self.reach_decay)
+            values, decays, reach, reach_decay = (np.moveaxis(x, -1, 0).copy() for x in parts)
+            pairs = zip(values, decays, strict=True)
+            return np.min([((x + reach) / (decay + reach_decay)).min(axis=0) for x, decay in pairs], axis=0)
         logs = value[..., None] + self.reach[..., None, :]
         if self.excess is not None:
             logs = logs + self.excess
         logs /= self.value_decay[..., None] + self.reach_decay[..., None, :]
-        weighted = minimum(least(logs.reshape(*logs.shape[:-2], -1)), self.unreached(budget))
-        if self.excess is not None:
-            return where(reachable, maximum(alone, weighted), weighted)
-        return where(reachable, alone, minimum(alone, weighted))
+        return least(logs.reshape(*logs.shape[:-2], -1))
 
 
 def turning_point(puts: Puts) -> Floats:
