@@ -53,4 +53,5 @@ def expm1(z: Array) -> Array:
     xp = namespace(z)
     if xp is np or not xp.isdtype(z.dtype, "complex floating"):
         return xp.expm1(z)
-    return xp.where(xp.abs(z) < 1, 2 * xp.exp(z / 2) * xp.sinh(z / 2), xp.exp(z) - 1)
+    half = z / 2
+    return xp.where(xp.abs(z) < 1, 2 * xp.exp(half) * xp.sinh(half), xp.exp(z) - 1)

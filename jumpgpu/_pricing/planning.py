@@ -19,7 +19,8 @@ from .._inputs.models import Model, has_local_vol, state_field
 from .._problem.batch import Batch
 from .._problem.problems import MARKET_FIELDS, Problems
 
-_CHUNK_POINTS = 1 << 18
+_POINTS_A_PROBLEM = 256
+"""A chunk holds this many points for each problem that it may hold."""
 _MOST_POINTS = 1 << 19
 """A problem with more is solved again for each so many, which bounds memory and costs little beside reading them."""
 _STRIKES_A_FAMILY = 8
@@ -101,10 +102,10 @@ class Plan(NamedTuple):
         if count == 1 and rows * width <= _MOST_POINTS:
             return [self.order]
         families = max(int(self.problems.family[-1]) + 1, count / _STRIKES_A_FAMILY)
-        pieces = math.ceil(max(families / most_problems, rows * width / _CHUNK_POINTS))
+        pieces = math.ceil(max(families, rows * width / _POINTS_A_PROBLEM) / most_problems)
         if count >= 16 * workers or pieces > 1:
             pieces = math.ceil(pieces / workers) * workers
-        most = _MOST_POINTS // width
+        most = max(_MOST_POINTS, 2 * _POINTS_A_PROBLEM * most_problems) // width
         return [
             self.order[start : min(start + most, stop)]
             for first, stop in pairwise(self.cuts(pieces))

@@ -88,7 +88,9 @@ class DeviceArray:
         host, key = unwrap(self), unwrap(_without_masks(key))
         if any(isinstance(x, np.ndarray) for x in key):
             cells = np.arange(host.size).reshape(host.shape)[key]
-            assert np.unique(cells).size == cells.size, "with a repeated index, the value stored is undefined"
+            assert np.bincount(cells.ravel()).max(initial=0) < 2, (
+                "with a repeated index, the value stored is undefined"
+            )
         host[key] = unwrap(value)
 
 

@@ -13,8 +13,8 @@ from ..steps import Array, ProductMethod
 
 
 class CupyBackend(Backend):
-    chunk_problems = 8192
-    tile_cost = 1 / 4
+    chunk_problems = 1 << 14
+    tile_cost = 1
     runs_apart = 64
     matmul_limit = 256
     waited = 0.0

@@ -52,6 +52,10 @@ class FiniteJumps(Jumps):
 
     intensity: Floats
 
+    def modulus(self, power: Floats, u: Floats) -> Floats:
+        """On the host, that of the integral of exp((power + i u) y) against the density."""
+        return np.abs(self.exponent(power + 1j * u) + self.intensity)
+
     def tails(self, distance: Floats, power: Floats | float) -> tuple[Floats, Floats]:
         """The integrals of exp(power y) against the density, below -distance and above distance."""
         raise NotImplementedError

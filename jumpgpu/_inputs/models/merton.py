@@ -56,6 +56,9 @@ class NormalJumps(FiniteJumps):
         xp, variance = namespace(u), self.std**2
         return self.intensity * xp.exp(self.mean / 2 + variance / 8) * xp.expm1(-0.5 * variance * (u * u))
 
+    def modulus(self, power: Floats, u: Floats) -> Floats:
+        return self.intensity * np.exp(power * self.mean + (power * power - u * u) * (0.5 * self.std**2))
+
     def near_lattice(self) -> Mask:
         return np.abs(self.mean) > 2 * self.std
 

@@ -67,7 +67,7 @@ def _coarsest(puts: Puts, width: Floats, stepper: type[Stepper]) -> Floats:
         lasting = lasting + size / (1 / column(puts.expiry) + variance * u * u / 2)
     if puts.smooth:
         lasting = lasting * (1 + (column(width) * u / tuning.GREEK_FREQUENCY) ** 2)
-    passed = np.abs(jumps.exponent(column(1.0 * puts.is_call) + 1j * u) + jumps.intensity)
+    passed = jumps.modulus(column(1.0 * puts.is_call), u)
     # The errors fall along the ladder of spacings, by a power that the two rungs about the budget show.
     excess = np.log((passed * lasting) @ _DAMAGE / column(tuning.JUMP_GRID_SHARE * puts.tol) + 1e-300)
     above = np.maximum(excess[..., :-1], 0)

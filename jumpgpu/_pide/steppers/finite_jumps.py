@@ -37,7 +37,7 @@ def jump_rates(
     spectrum = (jumps.exponent(power) + jumps.intensity) * exact(filtered)
     half = period // 2
     rates = backend.fft.irfft(
-        spectrum[:, : half + 1] + xp.conj(xp.flip(spectrum[:, half:], axis=1)), n=period
+        spectrum[:, : half + 1] + xp.conj(xp.flip(spectrum[:, half:], axis=1)), n=period, norm="forward"
     )
     rates = xp.take(rates, exact(index), axis=1) * exact(inside)
     # What the band leaves out is shared among the rest.
