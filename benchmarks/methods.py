@@ -1,35 +1,29 @@
 """Our figures beside the papers', and error against time for every method.
 
-Prints Markdown tables. With --write, it puts them in docs/methods.md and redraws docs/images/methods.png.
+Prints Markdown tables. With --write, it puts them in docs/schemes.md and redraws docs/images/methods.png.
 """
 
 import argparse
-import re
 import sys
 import timeit
 import warnings
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
 import jumpgpu as jg
 from jumpgpu.methods import PIDE, CombinedCompact, DoubleDiscretization, Fourier, StretchedMesh, ThreeLevel
+from tables import ROOT, markdown, write
 
-ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT / "tests"))
 
-from papers import published  # noqa: E402
-from papers.published import CALL, KOU, MERTON, merton_series  # noqa: E402
+from papers import published
+from papers.published import CALL, KOU, MERTON, merton_series
 
 MARKET = jg.Market(spot=[90, 100, 110], rate=0.05)
 PUT = jg.American("put", strike=100, expiry=0.25)
 # From Bermudans extrapolated in the number of dates; good to 2e-5.
 PUT_PRICES = [10.0038256, 3.24125381, 1.41980517]
-
-
-def markdown(header, rows):
-    return "\n".join(f"| {' | '.join(map(str, row))} |" for row in [header, ["---"] * len(header), *rows])
 
 
 def call_prices(method, spots, model=MERTON):
@@ -50,7 +44,7 @@ def three_level():
             prices = zip(call_prices(ThreeLevel(**grid), MARKET.spot, model), printed, strict=True)
             cells = [f"{a:.6f} ({b:.6f})" for a, b in prices]
             rows.append([type(model).__name__, "{space_steps} x {time_steps}".format(**grid), *cells, rate])
-    return markdown(["Model", "Grid", "S = 90", "S = 100", "S = 110", "Rate"], rows)
+    return markdown(["Model", "Grid", "S = 90", "S = 100", "S = 110", "Order"], rows)
 
 
 def compact_prices():
@@ -188,14 +182,13 @@ def draw(path):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--write", action="store_true", help="update the page and its plot")
-    write, page = parser.parse_args().write, ROOT / "docs" / "methods.md"
+    arguments = parser.parse_args()
     for make in (schemes, three_level, compact_prices, compact_orders, double_discretization, stretched_mesh):
         table = make()
         print(make.__name__, table, sep="\n\n", end="\n\n")
-        if write:
-            marked = rf"(<!-- {make.__name__} -->\n\n)(\|.*\n)+"
-            page.write_text(re.sub(marked, rf"\g<1>{table}\n", page.read_text("utf-8")), "utf-8")
-    if write:
+        if arguments.write:
+            write(make.__name__, table)
+    if arguments.write:
         draw(ROOT / "docs" / "images" / "methods.png")
 
 

@@ -20,6 +20,7 @@ import numpy as np
 
 import jumpgpu as jg
 import jumpgpu_backends
+import tables
 from desk_problems import draw_desk, draw_exotics, draw_heston, draw_local_vol, draw_markets
 from hard_problems import draw_hard
 from problems import DEFAULT_TOL, Problem
@@ -111,14 +112,15 @@ def report(outcomes, by_group=False):
         for place, name in enumerate([outcome.problem.model.name, family, "All"]):
             rows[place, name].append(outcome)
     heads = ["problems", "wholly checked", "prices checked", "silent misses", "worst error / tol", "raised"]
-    print("| | " + " | ".join([*heads, "flagged", "at the default tol"]) + " |\n|---|" + "--:|" * 8)
+    table = []
     for (_, name), members in sorted(rows.items()):
         errors = np.concatenate([member.error for member in members])
         cells = [name, len(members), _share([[member.checked.all()] for member in members])]
         cells += [_share([member.checked for member in members]), (errors > 1).sum(), f"{errors.max():.2f}"]
         cells += [sum(member.raised for member in members), _share([member.flagged for member in members])]
         cells += [_share([member.flagged for member in members if member.problem.tol == DEFAULT_TOL])]
-        print("| " + " | ".join(map(str, cells)) + " |")
+        table.append(cells)
+    return tables.markdown(["", *heads, "flagged", "at the default tol"], table)
 
 
 def _share(arrays):
@@ -139,6 +141,7 @@ def main():
     parser.add_argument("--workers", type=int, default=1, help="how many processes")
     parser.add_argument("--references-only", action="store_true", help="fill the cache, and price nothing")
     parser.add_argument("--groups", action="store_true", help="split each family by contract or trap")
+    parser.add_argument("--write", action="store_true", help="put the table in docs/performance.md")
     arguments = parser.parse_args()
     tasks, outcomes = [], []
     for family, _, count in (word.partition(":") for word in arguments.families or FAMILIES):
@@ -164,7 +167,9 @@ def main():
                 print(
                     f"# {len(outcomes)} of {len(tasks)}, at {outcome.family} {outcome.index}", file=sys.stderr
                 )
-    report(outcomes, arguments.groups)
+    print(table := report(outcomes, arguments.groups))
+    if arguments.write:
+        tables.write("sweep", table)
     sys.exit(
         len(outcomes) < len(tasks) or any(outcome.raised or outcome.error.max() > 1 for outcome in outcomes)
     )

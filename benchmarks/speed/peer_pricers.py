@@ -13,7 +13,7 @@ from foureng.models.registry import MODEL_REGISTRY
 from foureng.pricers import cos_ctmc, proj, sinc
 from foureng.products.american import AmericanOption
 
-from fourier_stepping import extrapolated
+from .fourier_stepping import extrapolated
 
 TODAY, DAYS = ql.Date(1, 1, 2025), ql.Actual360()
 MERTON = foureng.MertonJDParams(0.15, 0.1, -0.9, 0.45)

@@ -1,24 +1,23 @@
-"""Time to a given accuracy on one thread, beside the fastest peer, in one run. Prints a Markdown table.
+"""Time to a given accuracy on one thread, beside the fastest peer, in one run.
 
 jumpgpu gets only a tolerance. Both sides' errors are measured from a solve 10 times tighter.
 """
 
-import argparse
-import time
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-import fourier_stepping
 import jumpgpu as jg
-import peer_pricers as peers
-from fourier_stepping import Grid
-from timing import timed
+
+from . import fourier_stepping
+from . import peer_pricers as peers
+from .fourier_stepping import Grid
+from .timing import ONE_CORE, duration, ratio, timed
 
 STRIKES = np.linspace(80, 120, 101)
-SCENARIOS = 500
+SCENARIOS = 200
 MERTON = {"sigma": 0.15, "intensity": 0.1, "jump_mean": -0.9, "jump_std": 0.45}
 CGMY = {"C": 0.42, "G": 4.37, "M": 191.2, "Y": 1.0102}
 GAMMA = {
@@ -50,7 +49,7 @@ class Case(NamedTuple):
             jg.Market(spot=self.spot, rate=self.rate),
         )
         model = self.model(**self.parameters)
-        return jg.price(option, model, market, tol=tol, device="cpu", compiled=True, threads=1).price
+        return jg.price(option, model, market, tol=tol, **ONE_CORE).price
 
     def by_stepping(self, grid):
         """The baseline, for each model in turn."""
@@ -69,78 +68,47 @@ def rows():
     shocks = np.random.default_rng(0).uniform(0.7, 1.3, (len(MERTON), SCENARIOS, 1))
     shocked = {name: value * shock for (name, value), shock in zip(MERTON.items(), shocks, strict=True)}
     for name, case, tol, grid in (
-        ("Merton,", merton, 1e-5, Grid(1024, 3.6, 3.0, 32, 4)),
-        ("Merton,", merton, 1e-6, Grid(4096, 3.2, 2.0, 512, 2)),
+        ("Merton", merton, 1e-5, Grid(1024, 3.6, 3.0, 32, 4)),
+        ("Merton", merton, 1e-6, Grid(4096, 3.2, 2.0, 512, 2)),
         (
-            f"Merton, {SCENARIOS} models x",
+            f"{SCENARIOS} Merton models, each a",
             merton._replace(parameters=shocked),
             1e-5,
             Grid(1024, 3.6, 3.0, 32, 4),
         ),
-        ("CGMY,", cgmy, 1e-6, Grid(8192, 2.0, 2.5, 512, 2)),
-        ("Variance Gamma,", gamma, 1e-5, Grid(1024, 0.6, 1.0, 32, 2)),
-        ("Variance Gamma,", gamma, 1e-6, Grid(8192, 0.6, 1.0, 1024, 2)),
+        ("CGMY", cgmy, 1e-6, Grid(8192, 2.0, 2.5, 512, 2)),
+        ("Variance Gamma", gamma, 1e-5, Grid(1024, 0.6, 1.0, 32, 2)),
+        ("Variance Gamma", gamma, 1e-6, Grid(8192, 0.6, 1.0, 1024, 2)),
     ):
-        yield f"{name} 101 strikes", case, tol, "Fourier stepping", partial(case.by_stepping, grid)
+        yield f"{name} strip", case, tol, "Stepping", partial(case.by_stepping, grid)
 
     bates = Case(jg.Bates, BATES, 0.5, 0.03, 100, [90.0, 100.0, 110.0])
     for tol, settings in ((1e-5, (1, 64)), (1e-6, (6, 256))):
         yield "Bates, 3 spots", bates, tol, "FE COS", partial(peers.cos_bates_puts, bates.spot, *settings)
 
     fst_gamma = partial(peers.fst_variance_gamma_put, **GAMMA)
-    for name, case, peer_name, peer, cheapest, settled in (
-        (
-            "Merton",
-            merton._replace(strike=100),
-            "FE PROJ",
-            peers.proj_merton_put,
-            (1, 4, 512, 5.0),
-            (6, 3, 2048, 6.0),
-        ),
-        (
-            "CGMY",
-            cgmy._replace(strike=98, spot=90),
-            "cedardev",
-            peers.fst_cgmy_put,
-            (4, 3, 256, 1.5),
-            (8, 4, 2048, 2.0),
-        ),
-        (
-            "Variance Gamma",
-            gamma._replace(strike=100),
-            "cedardev",
-            fst_gamma,
-            (8, 2, 256, 0.4),
-            (6, 3, 1024, 0.8),
-        ),
+    for name, case, peer_name, peer, settings in (
+        ("Merton", merton._replace(strike=100), "FE PROJ", peers.proj_merton_put, (1, 4, 512, 5.0)),
+        ("CGMY", cgmy._replace(strike=98, spot=90), "cedardev", peers.fst_cgmy_put, (4, 3, 256, 1.5)),
+        ("Variance Gamma", gamma._replace(strike=100), "cedardev", fst_gamma, (8, 2, 256, 0.4)),
     ):
-        yield f"{name}, one price", case, 1e-6, peer_name, partial(peer, *cheapest)
-        yield f"{name}, one price", case, 1e-6, f"{peer_name}, settled", partial(peer, *settled)
+        yield f"{name}, one price", case, 1e-6, peer_name, partial(peer, *settings)
 
     black_scholes, qdfp = Case(jg.BlackScholes, {"sigma": 0.2}, 1, 0.05), peers.quantlib_black_scholes_strip
-    yield "Black-Scholes, 101 strikes", black_scholes, 1e-6, "QuantLib QdFp", partial(qdfp, STRIKES)
+    yield "Black-Scholes strip", black_scholes, 1e-6, "QuantLib QdFp", partial(qdfp, STRIKES)
     calls = merton._replace(option=partial(jg.European, "call"))
-    yield "Merton, 101 European calls", calls, 1e-8, "FE SINC", partial(peers.sinc_merton_calls, STRIKES)
+    yield "Merton strip, European calls", calls, 1e-8, "FE SINC", partial(peers.sinc_merton_calls, STRIKES)
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cpu-time", action="store_true", help="count processor time, for a busy machine")
-    clock = time.process_time if parser.parse_args().cpu_time else time.perf_counter
-    print("| Workload | `tol` | jumpgpu, ms | Error | Peer | Peer, ms | Peer's error | Ratio |")
-    print("|---|---|--:|--:|---|--:|--:|--:|")
+def strips():
+    yield "Workload", "`tol`", "jumpgpu", "Error", "Peer", "Its error", "Speed-up"
     for name, case, tol, peer_name, peer in rows():
         truth = case.price(tol / 10)
         (ours, our_time), (theirs, their_time) = (
-            timed(work, runs=2, budget=1.0, clock=clock) for work in (partial(case.price, tol), peer)
+            timed(work, budget=0.7) for work in (partial(case.price, tol), peer)
         )
         assert np.all(np.abs(ours - truth) <= tol * np.asarray(case.strike))
-        print(
-            f"| {name} | {tol:.0e} | {1e3 * our_time:,.2f} | {np.abs(ours - truth).max():.0e} | {peer_name} "
-            f"| {1e3 * their_time:,.2f} | {np.abs(theirs - truth).max():.0e} | {their_time / our_time:,.2f} |",
-            flush=True,
-        )
-
-
-if __name__ == "__main__":
-    main()
+        our_error, their_error = (f"{np.abs(prices - truth).max():.0e}" for prices in (ours, theirs))
+        gain = ratio(their_time / our_time)
+        gain = gain if their_time > our_time else f"**{gain}**"
+        yield name, f"{tol:.0e}", duration(our_time), our_error, peer_name, their_error, gain

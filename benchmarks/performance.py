@@ -1,0 +1,43 @@
+"""Remakes the timings of the README and of docs/performance.md, as Markdown tables. It needs the `peers` extra."""
+
+import argparse
+import importlib
+import os
+import sys
+import time
+
+import tables
+
+SECTIONS = {
+    "headline": "chains",
+    "market": "chains",
+    "risk": "chains",
+    "strips": "strips",
+    "batches": "batches",
+    "books": "books",
+    "fits": "fits",
+}
+"""The module of `speed` that has each, as a function of that name."""
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", help=f"of {', '.join(SECTIONS)}; default: all")
+    parser.add_argument("--write", action="store_true", help="put each table in its place in the manual")
+    arguments = parser.parse_args()
+    if unknown := [name for name in arguments.sections if name not in SECTIONS]:
+        parser.error(f"a section must be one of {', '.join(SECTIONS)}, got {unknown[0]!r}")
+    # Before NumPy loads: a peer on one thread must not get more through it.
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    for name in arguments.sections or SECTIONS:
+        start = time.perf_counter()
+        head, *rows = getattr(importlib.import_module(f"speed.{SECTIONS[name]}"), name)()
+        table = tables.markdown(head, rows)
+        print(f"<!-- {name} -->\n\n{table}\n", flush=True)
+        print(f"{name} took {time.perf_counter() - start:.0f} s", file=sys.stderr)
+        if arguments.write:
+            tables.write(name, table)
+
+
+if __name__ == "__main__":
+    main()
