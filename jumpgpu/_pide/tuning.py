@@ -33,7 +33,21 @@ VARIANCE_IRREGULARITY, BARRIER_CELLS = 2.0, 8
 ROUGH_SLOPE, ROUGH_CURVATURE = 1e-3, 1e-2
 MOST_DOUBT_OF_FRONT, ROUNDINGS_IN_SET_UP = 20, 30
 MOST_EXPLICIT_JUMPS = 12.0
-BUMP = {"float64": 1e-5, "float32": 4e-3}
+BUMP = {"float64": 1e-6, "float32": 4e-3}
+"""Relative. It must move the exercise boundary by far less than a cell, and the value by far more than rounding."""
+WIDE_BUMP, VOLGA_SHARE = 0.04, 0.02
+"""Volga's bump moves the boundary by a cell or so. Beside it the mesh is refined for this relative error."""
+GREEK_SHARE, LEFT_BY_EXTRAPOLATION, UNSURE_SIDE = 0.6, 0.3, 9.0
+"""Times the root of tol, the error in rho over T and in vega over its root: 0.5% of 0.4 at the default. Only so much
+of a smooth estimate counts against that, and a gamma that may be either side of the boundary has this roughness."""
+CHANGE_REACH, BOUNDARY_DOUBT, BOUNDARY_OFF_NODE = 3.0, 0.2, 0.8
+"""In cells: how far a Greek's estimate looks, how well the boundary is known, and the most that it is off its node
+after extrapolation (greek_sweep.py)."""
+PASSED_NODES, IRREGULAR_SHARE = 0.35, 0.3
+"""What is left of that from earlier steps, for a point that is sure to reach the boundary; and the share of the
+three levels' irregularity that stands for it where there is no boundary today (greek_sweep.py)."""
+BOUNDARY_DEPTH, STILL_BOUNDARY = 0.55, 6.0
+"""An error on the boundary spreads while that crosses a cell, which takes longer as interest outweighs the width."""
 SUSPECT, FAR_WORSE, OVERSHOOT, LEAST_REFINEMENT, MOST_REFINEMENT = 0.6, 10, 1.15, 1.3, 4
 TYPICAL_REACH = 1.0
 """A typical local volatility is a mean over so many standard deviations about the spots (sweep.py localvol)."""

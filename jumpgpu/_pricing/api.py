@@ -17,7 +17,7 @@ from .._inputs.fields import foreign_input, rounds_results, traced_fields
 from .._inputs.market import Market, with_spot
 from .._inputs.models import Model, has_stochastic_variance
 from .._inputs.units import warn_of_units
-from .._problem.batch import Batch, Values
+from .._problem.batch import Batch, Values, layers_of
 from .._problem.bounds import at_expiry, within_bounds
 from .._problem.method import (
     DEFAULT_TOL,
@@ -35,7 +35,7 @@ from .automatic import Automatic
 from .cluster import price_on_cluster
 from .devices import kernels_for, run_on_device
 from .gathering import Gathering
-from .greeks import in_money, needs, resolve
+from .greeks import in_money, request_for, resolve
 from .planning import Plan, plan
 from .result import Result, warn_of_misses
 
@@ -109,7 +109,7 @@ def price(
         return gathered.result(
             price_on_cluster(client, task, job, (option, model, market), gathered, progress)
         )
-    request = Request(float(tol), *needs(names, model))
+    request = request_for(names, model, float(tol))
     node_steps, kernels_help = work_of(method, job.problems, tol)
     kernels = kernels_for(job.problems.law) if kernels_help else None
     work = Work(
@@ -163,9 +163,12 @@ def _price_rows(
         values |= {name: values[name] + 2.0**-24 * abs(values["value"]) for name in ("error", "rounding")}
     layers = values["value"], values["error"], values["rounding"]
     price, error, codes = backend.fused(_in_money, *layers, unit, request.tol, estimates_error(method))
-    return {"price": price, "error": error} | {
-        name: unit * in_money(name, values, batch, spot) for name in greeks
-    }, codes
+    found = (
+        layers_of({name: in_money(name, values, batch, spot).times(unit) for name in greeks})
+        if greeks
+        else {}
+    )
+    return {"price": price, "error": error} | found, codes
 
 
 def _in_money(
@@ -183,7 +186,7 @@ def _solve(batch: Batch, method: Method, request: Request) -> Values:
             values | {"value": within_bounds(batch, values["value"])} if estimates_error(method) else values
         )
     if not live:
-        return at_expiry(batch, request.derivatives + request.bumps)
+        return at_expiry(batch, request.layers)
     parts = (batch.take(np.flatnonzero(chosen)) for chosen in (expiry > 0, expiry == 0))
     return batch.gather((rows, _solve(part, method, request)) for part, rows in parts)
 

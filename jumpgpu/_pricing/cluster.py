@@ -12,6 +12,7 @@ from .._inputs.contracts import Option
 from .._inputs.fields import Record, map_fields, on_host
 from .._inputs.market import Market
 from .._inputs.models import Model
+from .._problem.batch import error_of
 from .gathering import Gathering
 from .planning import Plan, Table
 from .result import Result, host_columns, status_codes
@@ -32,7 +33,8 @@ def price_on_cluster(
     devices = set()
     with progress_bar(progress, prices=math.prod(job.table.shape)) as advance:
         for rows, part in _run(client, task, job, inputs):
-            gathered.put(rows, host_columns(part), status_codes(part), None)
+            errors = {error_of(name): error for name, error in part.greek_errors.items()}
+            gathered.put(rows, host_columns(part) | errors, status_codes(part), None)
             devices.add(part.device)
             advance(len(rows) * job.table.size[1])
     return ", ".join(sorted(devices)) or "cpu"

@@ -9,7 +9,7 @@ from jumpgpu_backends.frameworks import framework_of, from_backend
 
 from .._base.arrays import Ints
 from .._base.checks import as_type_of
-from .._problem.batch import Values, put_rows
+from .._problem.batch import Values, error_of, put_rows
 from .._problem.status import OK
 from .planning import Table
 from .result import Result
@@ -21,9 +21,12 @@ class Gathering:
     def __init__(
         self, table: Table, greeks: tuple[str, ...], precision: str, like: Array, backend: Backend | None
     ) -> None:
-        self._table, self._like = table, like
+        self._table, self._like, self._greeks = table, like, greeks
         self._device = backend if backend and like is not None and backend.holds(like) else None
-        names, xp = ("price", "error", *greeks), self._device.xp if self._device else np
+        names, xp = (
+            ("price", "error", *greeks, *map(error_of, greeks)),
+            self._device.xp if self._device else np,
+        )
         place: dict[str, Any] = {"device": self._device.device} if self._device else {}
         self._columns = {name: xp.empty(table.size, dtype=getattr(xp, precision), **place) for name in names}
         self._codes = np.empty(table.size, np.int8)
@@ -55,7 +58,8 @@ class Gathering:
             named.pop("price"),
             named.pop("error"),
             as_type_of(self._like, np.asarray(codes == OK)),
-            named,
+            {name: named[name] for name in self._greeks},
+            {name: named[error_of(name)] for name in self._greeks},
             device,
             codes[()],
         )

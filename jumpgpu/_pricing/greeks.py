@@ -2,27 +2,28 @@
 
 from collections.abc import Iterable
 
-import numpy as np
-
 from jumpgpu_backends import Array
 
 from .._base.checks import InputError
 from .._inputs.fields import ranges_of
-from .._inputs.models import SHIFT, Model, has_local_vol, state_field, vega_powers
-from .._problem.batch import Batch, Values
+from .._inputs.models import Model, state_field
+from .._problem.batch import Batch, Estimate, Values, estimate_of
+from .._problem.bumps import volatility_field
+from .._problem.method import Request
 
 _FROM_THE_SOLUTION = ("x", "xx", "time", "state")
+_NOT_IN_ALL = ("vanna", "volga", "charm")
 
 
 def _recipes(model: type[Model]) -> dict[str, tuple[str, ...]]:
-    """Each Greek of a model, with the derivatives that it is made from."""
-    fields, state = ranges_of(model), state_field(model)
-    vega = ("state",) if state else (*vega_powers(model),) or ("sigma",) * ("sigma" in fields)
-    vega = (SHIFT,) if has_local_vol(model) else vega
-    recipes = {"delta": ("x",), "gamma": ("x", "xx"), "theta": ("time",), "vega": vega}
+    """Each Greek of a model, with the derivatives that it is made from. Its own comes last."""
+    state = state_field(model)
+    vol = "state" if state else volatility_field(model)
+    recipes = {"delta": ("x",), "gamma": ("x", "xx"), "theta": ("time",), "vega": (vol,)}
     recipes |= {"rho": ("rate",), "dividend_rho": ("dividend_yield",)}
-    recipes |= {f"d_{name}": ("state" if name == state else name,) for name in fields}
-    return {name: parts for name, parts in recipes.items() if parts}
+    recipes |= {f"d_{name}": ("state" if name == state else name,) for name in ranges_of(model)}
+    recipes |= {"vanna": ("x", vol, f"x {vol}"), "volga": (vol, f"{vol} {vol}"), "charm": ("time", "x time")}
+    return {name: parts for name, parts in recipes.items() if all(parts)}
 
 
 def resolve(greeks: Iterable[str] | str, model: Model | type[Model]) -> tuple[str, ...]:
@@ -34,7 +35,7 @@ def resolve(greeks: Iterable[str] | str, model: Model | type[Model]) -> tuple[st
         return ()
     known = tuple(_recipes(model if isinstance(model, type) else type(model)))
     if names == ("all",):
-        return known
+        return tuple(name for name in known if name not in _NOT_IN_ALL)
     for name in names:
         if name not in known:
             raise InputError(
@@ -43,43 +44,26 @@ def resolve(greeks: Iterable[str] | str, model: Model | type[Model]) -> tuple[st
     return tuple(dict.fromkeys(names))
 
 
-def needs(names: tuple[str, ...], model: Model) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """The derivatives that a method reads off its solution, and the fields that it must bump."""
+def request_for(names: tuple[str, ...], model: Model, tol: float) -> Request:
     if not names:
-        return (), ()
+        return Request(tol)
     recipes = _recipes(type(model))
     parts = dict.fromkeys(part for name in names for part in recipes[name])
-    solved = tuple(part for part in parts if part in _FROM_THE_SOLUTION)
-    return solved, tuple(part for part in parts if part not in solved)
+    solved, seconds = (
+        tuple(x for x in parts if x in _FROM_THE_SOLUTION),
+        tuple(x for x in parts if " " in x),
+    )
+    return Request(tol, solved, tuple(x for x in parts if x not in solved + seconds), seconds)
 
 
-def in_money(name: str, values: Values, batch: Batch, spot: Array) -> Array:
+def in_money(name: str, values: Values, batch: Batch, spot: Array) -> Estimate:
     """A Greek of the price over the strike."""
-    if name == "delta":
-        return values["x"] / spot
+    *first, own = (estimate_of(values, part) for part in _recipes(type(batch.problems.model))[name])
     if name == "gamma":
-        return (values["xx"] - values["x"]) / spot**2
-    if name == "vega":
-        return _vega(values, batch)
-    (part,) = _recipes(type(batch.problems.model))[name]
-    return values[part]
-
-
-def _vega(values: Values, batch: Batch) -> Array:
-    problems, law = batch.problems, batch.problems.law
-    if law.variance:
+        return own.plus(first[0], -1.0).times(1 / spot**2)
+    if name in ("vega", "vanna", "volga") and (variance := batch.problems.law.variance):
         state = (
-            batch.by_row(law.variance.start)
-            if batch.state is None
-            else batch.backend.exact(batch.state[:, None])
+            batch.by_row(variance.start) if batch.state is None else batch.backend.exact(batch.state[:, None])
         )
-        return 2 * batch.backend.xp.sqrt(state) * values["state"]
-    if not (powers := vega_powers(problems.model)):
-        return values[SHIFT if law.local else "sigma"]
-    # With no volatility among the parameters, speed up the clock: the variance a year grows in proportion.
-    volatility = np.sqrt(-2 * law.exponent(1e-3j).real) / 1e-3
-    weights = {
-        name: power * problems.get(name) / np.where(volatility > 0, volatility, 1)
-        for name, power in powers.items()
-    }
-    return sum(batch.by_row(weight) * values[name] for name, weight in weights.items())
+        own = own.times(4 * state).plus(first[0], 2.0) if name == "volga" else own.times(2 * state**0.5)
+    return own.times(1 / spot) if name in ("delta", "vanna", "charm") else own

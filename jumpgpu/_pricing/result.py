@@ -32,6 +32,8 @@ class Result:
     ok: Array
     """Whether the price is within the tolerance asked for."""
     greeks: dict[str, Array]
+    greek_errors: dict[str, Array]
+    """The estimated absolute error of each Greek; NaN if no estimate was made."""
     device: str
     """Where the work ran: "cpu" or "cuda:N"."""
     _codes: Array
@@ -47,7 +49,7 @@ class Result:
             return greeks[name]
         if name.startswith("_"):
             raise AttributeError(name)
-        known = ["price", "error", "ok", "status", "greeks", "device", "to_frame", *greeks]
+        known = ["price", "error", "ok", "status", "greeks", "greek_errors", "device", "to_frame", *greeks]
         if close := difflib.get_close_matches(name.lower(), known, 1, 0.85):
             raise AttributeError(f"the result has no {name!r}; did you mean {close[0]!r}?")
         raise AttributeError(

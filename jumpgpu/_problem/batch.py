@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, Self, TypeAlias
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
@@ -18,12 +18,39 @@ Values: TypeAlias = dict[str, Array]
 
 There is the "value", its estimated "error", and the part of that due to "rounding". Derivatives go by "x" and "xx"
 (in the log-moneyness), "time" (calendar time), "state" (today's variance), or the name of a rate or a parameter.
+A second derivative goes by two of those, as in "x time".
 The estimated error of a derivative, where the method makes one, goes by `error_of` its name.
 """
 
 
 def error_of(layer: str) -> str:
     return "error" if layer == "value" else f"{layer} error"
+
+
+class Estimate(NamedTuple):
+    """A layer and a bound on its error, which sums and multiples keep."""
+
+    value: Array
+    error: Array
+
+    def plus(self, other: "Estimate", weight: Array = 1.0) -> "Estimate":
+        return Estimate(self.value + weight * other.value, self.error + abs(weight) * other.error)
+
+    def times(self, weight: Array) -> "Estimate":
+        return Estimate(weight * self.value, abs(weight) * self.error)
+
+
+def estimate_of(values: Values, layer: str) -> Estimate:
+    error = values.get(error_of(layer))
+    return Estimate(values[layer], values[layer] * np.nan if error is None else error)
+
+
+def layers_of(estimates: dict[str, Estimate]) -> Values:
+    return {
+        key: x
+        for name, each in estimates.items()
+        for key, x in zip((name, error_of(name)), each, strict=True)
+    }
 
 
 @dataclass

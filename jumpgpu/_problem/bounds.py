@@ -55,10 +55,10 @@ def _paid(xp: Any, x: Array, sign: Array, vanilla: float, digital: float, cash: 
     return in_the_money * (vanilla * gain + digital) + cash + 0.0, in_the_money * vanilla * sign * xp.exp(x)
 
 
-def at_expiry(batch: Batch, derivatives: tuple[str, ...]) -> Values:
+def at_expiry(batch: Batch, layers: tuple[str, ...]) -> Values:
     known = dict(zip(("value", "x", "xx"), payoff(batch), strict=True))
     zero = batch.backend.xp.zeros_like(batch.log_moneyness)
-    return {name: known.get(name, zero) for name in ("value", "error", "rounding", *derivatives)}
+    return {name: known.get(name, zero) for name in layers}
 
 
 def within_bounds(batch: Batch, value: Array) -> Array:

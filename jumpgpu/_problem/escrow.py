@@ -6,7 +6,7 @@ import numpy as np
 
 from .._base.arrays import Floats
 from .._inputs.dividends import SAME_DATE
-from .batch import Batch, Values
+from .batch import Batch, Values, estimate_of, layers_of
 from .method import Request
 from .problems import Problems
 
@@ -50,23 +50,27 @@ def at_modelled_spot(
         less_proportions * np.log1p(-proportional).sum(axis=1)
     )
     moves = "time" in request.derivatives or "rate" in request.bumps
-    wanted = tuple(dict.fromkeys(request.derivatives + ("x",) * moves))
+    wanted = tuple(
+        dict.fromkeys(request.derivatives + ("x",) * moves + ("xx",) * ("x time" in request.seconds))
+    )
     values = solve(batch.changed(log_moneyness=x), request._replace(derivatives=wanted))
 
     # Exercise pays the whole spot, however that is divided.
     leverage, held = spot / rest, 1 - values.get("exercised", 0.0)
-    if "time" in values:
-        values["time"] = values["time"] + held * values["x"] * (1 - leverage) * batch.by_row(
-            problems.now("rate")
+    found = {name: estimate_of(values, name) for name in wanted + request.bumps + request.seconds}
+    if "time" in found:
+        accrual = held * (1 - leverage) * batch.by_row(problems.now("rate"))
+        found["time"] = found["time"].plus(found["x"], accrual)
+        if "x time" in found:
+            found["x time"] = found["x time"].plus(found["xx"].plus(found["x"], -1.0), accrual)
+    if "rate" in found:
+        found["rate"] = found["rate"].plus(
+            found["x"], held / rest * batch.by_row((times * worth).sum(axis=1))
         )
-    if "rate" in values:
-        values["rate"] = values["rate"] + held * values["x"] / rest * batch.by_row(
-            (times * worth).sum(axis=1)
-        )
-    if "xx" in values:
-        values["xx"] = leverage * (leverage * values["xx"] + (1 - leverage) * values["x"])
-    if "x" in values:
-        values["x"] = leverage * values["x"]
+    if "xx" in found:
+        found["xx"] = found["xx"].times(leverage).plus(found["x"], 1 - leverage)
+    values |= layers_of(
+        {k: x.times(leverage) if k.split()[0] in ("x", "xx") else x for k, x in found.items()}
+    )
     # The model has no meaning for a spot below the cash that it is to pay.
-    kept = ("value", "error", "rounding", *request.derivatives, *request.bumps)
-    return {name: xp.where(rest > 0, values[name], xp.nan) for name in kept}
+    return {name: xp.where(rest > 0, values[name], xp.nan) for name in request.layers}

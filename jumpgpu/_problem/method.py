@@ -7,7 +7,7 @@ from .._inputs.contracts import Option
 from .._inputs.curve import Curve
 from .._inputs.market import Market, payouts_of
 from .._inputs.models import Model
-from .batch import Batch, Values
+from .batch import Batch, Values, error_of
 from .problems import Problems
 
 DEFAULT_TOL = 1e-5
@@ -21,6 +21,14 @@ class Request(NamedTuple):
     """Those of "x", "xx", "time" and "state" that are wanted in the `Values`."""
     bumps: tuple[str, ...] = ()
     """The rates and parameters in which a derivative is wanted too."""
+    seconds: tuple[str, ...] = ()
+    """The second derivatives that are wanted: "x " and one of those, or one of those twice."""
+
+    @property
+    def layers(self) -> tuple[str, ...]:
+        """The names of the `Values` that answer it."""
+        wanted = self.derivatives + self.bumps + self.seconds
+        return "value", "error", "rounding", *wanted, *map(error_of, wanted)
 
 
 class Method:

@@ -15,10 +15,12 @@ from .._base.per_problem import PerProblem
 from .._inputs.curve import Pieces
 from .._inputs.dividends import Payouts
 from .._inputs.fields import map_fields, with_fields
-from .._inputs.models import Law, Model, law_of
+from .._inputs.models import Law, Model, law_of, vega_powers
 from .._inputs.terms import Terms
 
 MARKET_FIELDS = ("rate", "dividend_yield")
+PACE = "*volatility"
+"""The volatility a year of a model that has none among its fields. It changes as if time ran faster."""
 
 
 @dataclass
@@ -70,6 +72,8 @@ class Problems(PerProblem):
 
     def get(self, name: str) -> Floats:
         """The rate, the dividend yield or a parameter of the model."""
+        if name == PACE:
+            return np.atleast_1d(np.sqrt(-2 * self.law.exponent(1e-3j).real) / 1e-3)
         return getattr(self if name in MARKET_FIELDS else self.model, name)
 
     def now(self, name: str) -> Floats:
@@ -97,6 +101,12 @@ class Problems(PerProblem):
 
     def shifted(self, name: str, change: Floats) -> Self:
         """With `change` added to it at all times. A future keeps its lack of drift."""
+        if name == PACE:
+            factor = 1 + change / np.where((pace := self.get(PACE)) > 0, pace, 1)
+            fields = {
+                field: self.get(field) * factor**power for field, power in vega_powers(self.model).items()
+            }
+            return self.changed(model=with_fields(self.model, **fields))
         if self.on_future and name == "dividend_yield":
             return self
         if self.on_future and name == "rate":

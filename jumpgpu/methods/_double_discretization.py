@@ -82,7 +82,8 @@ class DoubleDiscretization(FixedGrid):
                 copies.changed(problems=copies.problems.changed(steps=counts.ravel())), request.derivatives
             )
 
-        return (central_differences(batch, request.bumps, solve) if request.bumps else {}) | solve(batch)
+        bumps = request.bumps or request.seconds
+        return (central_differences(batch, request, solve) if bumps else {}) | solve(batch)
 
     def _solve(self, batch: Batch, derivatives: tuple[str, ...]) -> Values:
         """Solve for calls c in the moving frame. A put is then v(x) = exp(x) c(-x)."""

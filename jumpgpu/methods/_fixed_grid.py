@@ -55,9 +55,7 @@ class FixedGrid(Method):
         return False
 
     def _price(self, batch: Batch, request: Request) -> Values:
-        return central_differences(
-            batch, request.bumps, lambda copies: self._solve(copies, request.derivatives)
-        )
+        return central_differences(batch, request, lambda copies: self._solve(copies, request.derivatives))
 
     def _solve(self, batch: Batch, derivatives: tuple[str, ...]) -> Values:
         backend = batch.backend

@@ -50,7 +50,6 @@ class Fourier(Method):
 
     def _solve(self, batch: Batch, request: Request) -> Values:
         # Each bumped copy has a quadrature of its own, so their errors must be far below the differences.
-        tol = min(request.tol, max(1e-9, 100 * batch.backend.epsilon)) if request.bumps else request.tol
-        return central_differences(
-            batch, request.bumps, lambda copies: solve(copies, tol, request.derivatives)
-        )
+        tight = 1e-11 if request.seconds else 1e-9 if request.bumps else request.tol
+        tol = min(request.tol, max(tight, 100 * batch.backend.epsilon))
+        return central_differences(batch, request, lambda copies: solve(copies, tol, request.derivatives))

@@ -111,5 +111,4 @@ class PIDE(Method):
         values = _pide.solve(batch, request._replace(tol=tol), _pide.Options(**vars(self)))
         if tol > request.tol:
             values["rounding"] = values["error"]
-        kept = ("value", "error", "rounding", *request.derivatives, *request.bumps)
-        return {name: values[name] for name in (*kept, "exercised") if name in values}
+        return {name: values[name] for name in (*request.layers, "exercised") if name in values}

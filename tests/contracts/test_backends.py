@@ -27,7 +27,7 @@ OPTIONS = {
 @pytest.mark.parametrize("option", OPTIONS.values(), ids=OPTIONS)
 def test_backends_agree(price, monkeypatch, option, model):
     method = jg.methods.PIDE(space_steps=32, time_steps=4, variance_steps=8 if model is BATES else None)
-    found = price(option, model, MARKET, method=method, greeks=("gamma", "theta", "vega"))
+    found = price(option, model, MARKET, method=method, greeks=("gamma", "theta", "vega", "charm"))
     monkeypatch.undo()
     expected = jg.price(option, model, MARKET, method=method, greeks=tuple(found.greeks), compiled=False)
     assert np.isfinite(found.price).all()

@@ -68,7 +68,8 @@ def bump_and_reprice(value, option, model, market):
     for greek, field in (("rho", "rate"), ("dividend_rho", "dividend_yield")):
         found[greek] = slope(lambda step, field=field: (option, model, shifted(market, field, step)), 0.002)
     for field in model._ranges:
-        size = 0.01 * max(abs(getattr(model, field)), 0.1) if field not in model._curves() else 0.002
+        given = getattr(model, field)
+        size = 0.002 if isinstance(given, jg.Curve) else 0.01 * max(abs(given), 0.1)
         found[f"d_{field}"] = slope(
             lambda step, field=field: (option, shifted(model, field, step), market), size
         )

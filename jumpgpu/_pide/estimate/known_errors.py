@@ -19,6 +19,8 @@ class KnownErrors(NamedTuple):
     """On what the grids show."""
     added: Floats
     rounding: Floats
+    width: Floats
+    """The kink's, over which they vary with the spot."""
 
 
 def known_errors(puts: Puts, placed: Placement, stepper: type[Stepper], epsilon: float) -> KnownErrors:
@@ -38,4 +40,6 @@ def known_errors(puts: Puts, placed: Placement, stepper: type[Stepper], epsilon:
 
     operations = steps * compact(puts.timeline.shares().sum(axis=1)) + tuning.ROUNDINGS_IN_SET_UP
     operations = operations + stepper.cancellation * (width / spacing) ** 2
-    return KnownErrors(factor, added, epsilon * np.exp(maximum(-puts.rate * puts.expiry, 0)) * operations)
+    return KnownErrors(
+        factor, added, epsilon * np.exp(maximum(-puts.rate * puts.expiry, 0)) * operations, width
+    )

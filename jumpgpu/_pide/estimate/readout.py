@@ -6,20 +6,18 @@ import numpy as np
 
 from jumpgpu_backends import Array, Edge
 
-from ..._base.arrays import Floats, Ints
-from ..._base.lone import compact
-from ..._problem.batch import Batch, Values
-from ..._problem.problems import MARKET_FIELDS
+from ..._base.arrays import Ints
+from ..._problem.batch import Batch, Estimate, Values
+from ..._problem.method import Request
 from .. import tuning
 from ..grid.mesh import position_of
 from ..puts import Strikes
+from .derivatives import Bumps, Derivatives, Priced
 from .known_errors import KnownErrors
 from .window import Solution, Window
 
 SMOOTH_ERROR = "smooth error"
 """Comes with the values: the part of the error that more time steps would reduce too."""
-ROUGHNESS = "roughness"
-"""Comes with derivatives: above 1 where extrapolation moved them so far that a finer grid is called for."""
 
 
 class _Places(NamedTuple):
@@ -39,9 +37,10 @@ def read_out(
     strikes: Strikes,
     reader: Ints,
     known: KnownErrors | None,
-    steps: dict[str, Floats],
+    request: Request,
+    bumps: Bumps,
 ) -> Values:
-    """`reader` is each row's grid function. `steps` has, for each bumped field, the bump of each group."""
+    """`reader` is each row's grid function."""
     setup, backend = solution.setup, batch.backend
     puts, mesh, unit, xp = setup.puts, setup.mesh, setup.mesh.unit, backend.xp
 
@@ -89,42 +88,29 @@ def read_out(
             edges[1],
             *barriers,
             of_group(puts.tol),
-            *map(of_group, known),
+            *map(of_group, known[:3]),
         )
         values |= dict(zip(("error", "rounding", SMOOTH_ERROR), layers, strict=True))
-    if not (puts.smooth or steps):
+    if not puts.smooth:
         return values
 
-    known_line = outside | exercised
-    slope = xp.where(known_line, share, found.slope / places.cell)
-    curvature = xp.where(known_line, share, (found.curvature - slope * places.bend) / places.cell**2)
-    values["x"] = places.unit * xp.where(side < 0, value - slope, slope)
-    values["xx"] = places.unit * xp.where(side < 0, value - 2 * slope + curvature, curvature)
-    if known is not None and puts.smooth:
-        doubts = zip(
-            window.doubts(best),
-            (slope, curvature),
-            (tuning.ROUGH_SLOPE * places.cell, tuning.ROUGH_CURVATURE * places.cell**2),
-            strict=True,
-        )
-        rough = [change / (allowed * xp.maximum(xp.abs(size), 1.0)) for change, size, allowed in doubts]
-        values[ROUGHNESS] = xp.where(known_line, 0.0, xp.maximum(*rough))
-    for name in [name for name in solution.levels[-1] if name != "value"]:
-        on_mesh, off_mesh = window.read(window.best(name)).value, 0.0
+    def off_mesh(name: str) -> tuple[Array, Array]:
         if name == "time":
-            speed, excess_rate = map(of_group, _frame_today(solution))
-            on_mesh = excess_rate * value - on_mesh - speed * slope
-            off_mesh = _ageing_of_lines(solution, places, edges, edges_at(-2), strike)
-        elif name in steps:
-            moved = [
-                new - old for new, old in zip(edges_at(-1, 1 + list(steps).index(name)), edges, strict=True)
-            ]
-            level, rise = _line(xp, places.position, moved[2:])
-            off_mesh = (level + rise * places.spot) / of_group(steps[name])
-        values[name] = places.unit * xp.where(exercised, 0.0, xp.where(outside, off_mesh, on_mesh))
-    if puts.escrow is not None:
-        values["exercised"] = xp.astype(exercised, xp.float64)
-    return values
+            return _ageing_of_lines(solution, places, edges, edges_at(-2), strike)
+        if name not in bumps.steps:
+            return 0.0, 0.0
+        moved = zip(edges_at(-1, 1 + list(bumps.steps).index(name)), edges, strict=True)
+        level, rise = _line(xp, places.position, [new - old for new, old in moved][2:])
+        step = of_group(bumps.steps[name])
+        return level / step, rise * places.spot / step
+
+    error, rounding = (values[name] / places.unit for name in ("error", "rounding"))
+    lines = outside, exercised, share, edges[1] * places.spot
+    priced = Priced(found, Estimate(value, error), rounding, *lines, places.position, *places[2:])
+    width = np.sqrt(solution.puts.variance) if known is None else known.width
+    return values | Derivatives(solution, window, best, priced, width, of_group).values(
+        request, bumps, off_mesh
+    )
 
 
 def _places(
@@ -230,21 +216,9 @@ def _cells_to_barriers(solution: Solution) -> tuple[np.float64, np.float64]:
     return np.float64(lower), np.float64(mesh.cells - upper)
 
 
-def _frame_today(solution: Solution) -> tuple[Floats, Floats]:
-    """How fast the mesh moves today, and how far today's interest rate is above the mean that the steps hold."""
-    puts, speed = solution.setup.puts, solution.setup.mesh.drift
-    rate_today, yield_today = (compact(puts.problems.now(name)) for name in MARKET_FIELDS)
-    rate, dividend_yield = puts.swapped(rate_today, yield_today)
-    if not puts.still_mesh:
-        speed = speed + (rate - puts.rate) - (dividend_yield - puts.dividend_yield)
-    elif puts.escrow is not None:
-        speed = -puts.side * rate_today * np.expm1(puts.side * solution.setup.claim.offset_today)
-    return speed, rate - puts.rate
-
-
 def _ageing_of_lines(
     solution: Solution, places: _Places, today: list[Array], before: list[Array], strike: Array
-) -> Array:
+) -> tuple[Array, Array]:
     """Theta on a line beyond the mesh, each part of which grew at one rate in the last step."""
     claim, xp = solution.setup.claim, solution.setup.backend.xp
     group = xp.take(claim.group, strike)
@@ -256,4 +230,4 @@ def _ageing_of_lines(
         xp.log(xp.where(new * old > 0, new / xp.where(old == 0, 1.0, old), 1.0))
         for new, old in zip((level, slope), earlier, strict=True)
     ]
-    return -(level * growths[0] + slope * places.spot * (growths[1] + offset)) / time
+    return -level * growths[0] / time, -slope * places.spot * (growths[1] + offset) / time

@@ -1,6 +1,7 @@
 """The nodes around the points, which are all that need be extrapolated, and what the solution is at each point."""
 
 import math
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from jumpgpu_backends import Array, Edge, Points, Readings, Table
 
 from ..._base.lone import greatest
 from ..grid.mesh import position_of
+from ..puts import Puts
 from ..sizing.tiles import SKIPS
 from ..steppers.base import Readers, Setup
 from .extrapolation import MARGIN, estimate_error, extrapolate, shifts
@@ -20,6 +22,8 @@ Fields = dict[str, Array]
 class Solution(NamedTuple):
     setup: Setup
     """That of the finest level."""
+    puts: Puts
+    """Without the bumped copies."""
     readers: Readers
     levels: list[Fields]
 
@@ -28,10 +32,10 @@ class Window:
     """`position` counts cells of the finest level, and `reader` is each row's grid function."""
 
     def __init__(self, solution: Solution, position: Array, reader: Array) -> None:
-        self._solution, setup = solution, solution.setup
-        self._backend, self._nested = setup.backend, len(solution.levels) > 1
-        self._start, self._stop = self._range() if self._nested else (0, setup.mesh.cells)
-        self._margin = SKIPS[0] * MARGIN * self._nested
+        self._solution, self._reader, setup = solution, reader, solution.setup
+        self._backend, self.nested = setup.backend, len(solution.levels) > 1
+        self._start, self._stop = self._range() if self.nested else (0, setup.mesh.cells)
+        self._margin = SKIPS[0] * MARGIN * self.nested
         self._shape, xp = position.shape, self._backend.xp
         row, cell, self.fraction, self._coarse_cell = self._backend.fused(
             _locate,
@@ -75,16 +79,17 @@ class Window:
 
     def _on_floor(self) -> tuple[Array, Array]:
         """The finest level's exercised nodes, and those of the middle one where either is."""
+        exercised, limit = self._exercised_at(self._values[-1], self._indices[-1])
+        return exercised, (exercised[:, ::2] | (self._values[1] <= limit[:, ::2])) if self.nested else None
+
+    def _exercised_at(self, values: Array, nodes: Array) -> tuple[Array, Array]:
         setup, backend, strike = self._solution.setup, self._backend, self._solution.readers.strike
         claim, xp = setup.claim, backend.xp
-        shape = claim.each(xp.take(claim.members(len(setup.skips) - 1).shape, self._indices[-1], axis=1), 0)
+        shape = claim.each(xp.take(claim.members(len(setup.skips) - 1).shape, nodes, axis=1), 0)
         level, slope = (claim.edges[int(part), -1, :, None] for part in (Edge.FLOOR, Edge.FLOOR_SLOPE))
         if len(strike) != shape.shape[0] or self._solution.readers.state is not None:
             shape, level, slope = (xp.take(x, backend.exact(strike), axis=0) for x in (shape, level, slope))
-        exercised, limit = backend.fused(
-            _exercised, self._values[-1], level, slope, shape, 16 * backend.epsilon
-        )
-        return exercised, (exercised[:, ::2] | (self._values[1] <= limit[:, ::2])) if self._nested else None
+        return backend.fused(_exercised, values, level, slope, shape, 16 * backend.epsilon)
 
     def _own(self, values: Array) -> Array:
         return values[:, self._margin : values.shape[1] - self._margin]
@@ -114,18 +119,48 @@ class Window:
     def _in_coarse_cell(self, values: Array) -> Array:
         return Table(self._backend.xp.reshape(values, (-1,)))[self._coarse_cell]
 
-    def doubts(self, best: Array) -> tuple[Array, Array]:
-        """How far extrapolation moved the slope and the curvature, with what a cubic cannot follow in the latter."""
-        xp, change = self._backend.xp, self.read(best - self._own(self._values[-1]))
+    def doubts(self, name: str, best: Array) -> tuple[Readings, Array]:
+        """How far extrapolation moved a field, and the fourth difference, which a cubic cannot follow."""
+        fine = self._values[-1] if name == "value" else self._cut(name)[-1]
         bends = best[:, 2:] - 2 * best[:, 1:-1] + best[:, :-2]
-        unresolved = self.read(xp.concat([bends[:, :1], bends, bends[:, -1:]], axis=1)).second
-        slope, curvature = xp.abs(change.slope), xp.abs(change.curvature) + xp.abs(unresolved) / 4
-        if self._exercised is None:
-            return slope, curvature
-        # Gamma jumps at the boundary, so beside it no grid would satisfy.
-        near = shifts(self._exercised[:, 8:-9:4], 7)
-        beside = self._in_coarse_cell(near[0] | near[3] | near[6])
-        return xp.where(beside, 0.0, slope), xp.where(beside, 0.0, curvature)
+        ends = 2 * bends[:, :1] - bends[:, 1:2], 2 * bends[:, -1:] - bends[:, -2:-1]
+        fourth = self.read(self._backend.xp.concat([ends[0], bends, ends[1]], axis=1)).second
+        return self.read(best - self._own(fine)), fourth
+
+    def irregularity(self, name: str) -> Array:
+        """How far a field's three levels are from converging at their order, in the coarse cells about each point."""
+        if not self.nested:
+            return 0.0
+        xp, levels = self._backend.xp, self._cut(name)
+        coarse, middle, fine = (
+            level[:, :: SKIPS[0] // skip][:, MARGIN - 1 : 2 - MARGIN]
+            for level, skip in zip(levels, SKIPS, strict=True)
+        )
+        left = xp.abs(2**self._solution.setup.mesh.order * (fine - middle) - (middle - coarse))
+        return xp.astype(self._in_coarse_cell(xp.max(xp.stack(shifts(left[:, :-1], 4)), axis=0)), xp.float64)
+
+    @cached_property
+    def _boundary_cells(self) -> Array:
+        """(readers, cells of the whole finest level): whether one of its nodes alone is on the floor."""
+        value = self._solution.levels[-1]["value"]
+        exercised = self._exercised_at(value, self._backend.exact(np.arange(value.shape[1])))[0]
+        return exercised[:, 1:] != exercised[:, :-1]
+
+    def cells_to_boundary(self, position: Array) -> Array:
+        """From each point to the nearer of the first and the last exercise boundary, or infinity."""
+        xp, cells = self._backend.xp, self._boundary_cells
+        middles = self._backend.exact(np.arange(cells.shape[1]) + 0.5)
+        first, last = (
+            xp.min(xp.where(cells, middles, xp.inf), axis=1),
+            xp.max(xp.where(cells, middles, -xp.inf), axis=1),
+        )
+        return xp.minimum(*(xp.abs(position - Table(end)[self._reader]) for end in (first, last)))
+
+    def first_rise(self, name: str) -> Array:
+        """For each row, the change of a field over the cell that holds the boundary, or the greater of two."""
+        xp, field = self._backend.xp, self._solution.levels[-1][name]
+        rise = xp.max(xp.where(self._boundary_cells, xp.abs(field[:, 1:] - field[:, :-1]), 0.0), axis=1)
+        return Table(xp.astype(rise, xp.float64))[self._reader]
 
 
 def _locate(

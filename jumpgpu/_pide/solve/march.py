@@ -1,8 +1,11 @@
 """The time loop."""
 
+import numpy as np
+
 from jumpgpu_backends import Array
 
 from ..._base.threads import checkpoint
+from .. import tuning
 from ..estimate.window import Fields
 from ..steppers.base import Readers, Stepper
 
@@ -37,6 +40,13 @@ def march(stepper: Stepper, level: int, readers: Readers, derivatives: tuple[str
         fields["time"] = stepper.read(_last_rate_of_change(stepper, stop, u, old, older), readers)
     if "state" in derivatives:
         fields["state"] = stepper.read_state_slope(u, readers)
+    if "state state" in derivatives:
+        assert readers.state is not None
+        step = tuning.WIDE_BUMP * readers.state
+        down, up = (
+            stepper.read_state_slope(u, readers._replace(state=readers.state + x)) for x in (-step, step)
+        )
+        fields["state state"] = (up - down) / setup.backend.upload(np.where(step > 0, 2 * step, 1)[:, None])
     return {"value": stepper.read(u, readers)} | fields
 
 

@@ -11,7 +11,8 @@ from ..._base.lone import at, compact, maximum, minimum, pick, where
 from ..._problem.batch import Batch, Values, put_rows
 from ..._problem.method import Request
 from .. import tuning
-from ..estimate.readout import ROUGHNESS, SMOOTH_ERROR
+from ..estimate.derivatives import ROUGHNESS
+from ..estimate.readout import SMOOTH_ERROR
 from ..puts import Puts, Strikes, share_meshes
 from ..sizing.first_guess import Grids, first_grids
 from ..sizing.placement import Placement, place
@@ -36,11 +37,11 @@ def _refine(solver: Solver, batch: Batch) -> Values:
     backend, xp, tol = batch.backend, batch.backend.xp, solver.request.tol
     rows, (low, high) = np.arange(len(batch)), batch.row_extremes(batch.log_moneyness)
     values: Values = {}
-    finer = None
+    finer, smooth_too = None, bool(solver.request.derivatives or solver.request.bumps)
     for attempt in range(_MOST_ROUNDS):
         state = None if batch.state is None else batch.reduce(np.minimum, batch.state)
         ranges = batch.reduce(np.minimum, low), batch.reduce(np.maximum, high)
-        puts, strikes = share_meshes(batch.problems, *ranges, state, tol, bool(solver.request.derivatives))
+        puts, strikes = share_meshes(batch.problems, *ranges, state, tol, smooth_too)
         grids, steps_before = (
             _grids_of_groups(finer, strikes) if finer else (first_grids(puts, solver.stepper), None)
         )
@@ -70,7 +71,7 @@ def _refine(solver: Solver, batch: Batch) -> Values:
 
         # Only the points that failed are read again, which allows a mesh that is crowded about them.
         suspect = tuning.SUSPECT if batch.log_moneyness.shape[1] > 1 else 1.0
-        parts = backend.fused(_failures, miss, smooth, found["error"], batch.log_moneyness, suspect)
+        parts = backend.fused(_failures, miss, smooth, found["error"], batch.log_moneyness, suspect, tol)
         smooth_miss, low, high = backend.download(xp.max(xp.stack(parts), axis=2))[:, again]
         batch, index = batch.select(np.flatnonzero(again))
         rows, low, group = rows[again], -low, strikes.group[index]
@@ -86,7 +87,7 @@ def _refine(solver: Solver, batch: Batch) -> Values:
 
 def _miss(xp: Any, error: Array, rounding: Array, roughness: Array, tol: float, *read: Array) -> Array:
     """error / tol at each point, or 0 where no finer grid can help or the point was not asked for."""
-    miss = error / tol if roughness is None else xp.maximum(error / tol, xp.minimum(roughness, 4.0))
+    miss = error / tol if roughness is None else xp.maximum(error / tol, xp.minimum(roughness, 16.0))
     return xp.where(_within(rounding <= 0.4 * tol, *read) & xp.isfinite(miss), miss, 0.0)
 
 
@@ -100,12 +101,14 @@ def _is_better(xp: Any, error: Array, before: Array, tol: float, *read: Array) -
 
 
 def _failures(
-    xp: Any, miss: Array, smooth: Array, error: Array, x: Array, suspect: float
+    xp: Any, miss: Array, smooth: Array, error: Array, x: Array, suspect: float, tol: float
 ) -> tuple[Array, ...]:
     """Where one point of a row missed, those that only just passed are suspect, and cost little more."""
     failed = miss > suspect
+    # What the Greeks miss by is mostly local to the point.
+    smooth_miss = xp.maximum(smooth / tol, xp.where(miss > error / tol, xp.sqrt(miss), 0.0))
     return (
-        xp.where(failed, miss * smooth / error, 0.0),
+        xp.where(failed, smooth_miss, 0.0),
         xp.where(failed, -x, -xp.inf),
         xp.where(failed, x, -xp.inf),
     )
