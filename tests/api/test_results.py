@@ -3,9 +3,9 @@ import warnings
 
 import numpy as np
 import pytest
-from jumpgpu._pide.tiles import Solver
 
 import jumpgpu as jg
+from jumpgpu._pide.solve.tile import Solver
 from typical import BLACK_SCHOLES, CGMY, MARKET, MERTON, PUTS, STRIKES, black_scholes, miss, name_of
 
 
@@ -27,9 +27,9 @@ def test_misses_in_many_chunks_give_one_warning_at_the_callers_line():
 def test_an_unreachable_tolerance_ends_soon_with_the_best_price(monkeypatch, model):
     expected, work, solve = jg.price(PUTS, model, MARKET, tol=1e-7), [], Solver.solve
 
-    def count(solver, puts, batch, layout, groups):
-        work.append(np.sum(layout.cells * layout.grids.steps) / solver.stepper.work_limit)
-        return solve(solver, puts, batch, layout, groups)
+    def count(solver, *inputs):
+        work.extend(tile.unit.cells * tile.steps.sum() / solver.stepper.work_limit for tile in inputs[-1])
+        return solve(solver, *inputs)
 
     monkeypatch.setattr(Solver, "solve", count)
     with pytest.warns(jg.ToleranceWarning, match="tol=1e-14"):

@@ -1,9 +1,10 @@
-"""A small case of each feature on each backend, against plain NumPy on the same grid."""
+"""A small case of each feature on each backend, against plain NumPy on the same grid, and NumPy against references."""
 
 import numpy as np
 import pytest
 
 import jumpgpu as jg
+from contracts import markets
 from contracts.cases import BATES, MERTON, MERTON_IN_PIECES, NIG, RATES, YIELDS, name
 
 MARKET = jg.Market(spot=100, rate=RATES, dividend_yield=YIELDS, dividends=[(0.1, 2)])
@@ -21,8 +22,16 @@ OPTIONS = {
     "touch": jg.Touch(expiry=0.15, lower=[90, 95], upper=110),
     "custom": jg.Custom(payoff=lambda s, k: abs(s - k), strike=[95, 105], expiry=0.15, early_exercise=True),
 }
+other_backends = pytest.mark.parametrize("backend", ["compiled", "strict", "cuda"], indirect=True)
 
 
+@pytest.mark.parametrize("option", markets.OPTIONS)
+def test_plain_numpy_matches_the_references(option):
+    market = markets.MARKETS["both"].but(rate=markets.RATES)
+    markets.check(markets.OPTIONS[option], markets.MODELS["Merton"], market, 2e-4, compiled=False)
+
+
+@other_backends
 @pytest.mark.parametrize("model", [MERTON_IN_PIECES, NIG, BATES], ids=name)
 @pytest.mark.parametrize("option", OPTIONS.values(), ids=OPTIONS)
 def test_backends_agree(price, monkeypatch, option, model):
@@ -39,6 +48,7 @@ def test_backends_agree(price, monkeypatch, option, model):
     )
 
 
+@other_backends
 def test_a_surface_is_the_same_on_each_backend(price, monkeypatch):
     inputs = jg.American("put", strike=100, expiry=0.5), MERTON, jg.Market(spot=100, rate=0.05)
     found = jg.surface(*inputs, times=[0, 0.5], tol=1e-3)

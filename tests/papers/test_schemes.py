@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import jumpgpu as jg
-from jumpgpu._pide import exercise
+from jumpgpu._pide.steppers import exercise
 from jumpgpu.methods import PIDE
 from jumpgpu_backends.cpu.library import NumpyBackend
 from papers.published import (
@@ -108,6 +108,7 @@ def test_dates_and_barriers_agree_with_the_default_scheme(scheme, option):
     ("scheme", "early_exercise"),
     [("euler", "psor"), ("midpoint", "splitting"), ("cnab", "penalty"), ("crank-nicolson", "direct")],
 )
+@pytest.mark.parametrize("backend", ["compiled", "strict", "cuda"], indirect=True)
 def test_every_backend_agrees(price, monkeypatch, scheme, early_exercise):
     options = jg.American(["put", "call"], strike=100, expiry=[0.25, 0.5])
     market = jg.Market(spot=100, rate=0.05, dividend_yield=0.03)

@@ -1,10 +1,14 @@
 """What must hold for any parameters, on seeded random ones."""
 
+from itertools import product
+from unittest import mock
+
 import numpy as np
 import pytest
 
 import jumpgpu as jg
-from typical import miss
+from jumpgpu._pricing import api
+from typical import MERTON, miss
 
 COUNT, TOL = 6, 1e-5
 STRIKES = np.linspace(60, 150, 19)
@@ -25,7 +29,7 @@ RANGES = {
 
 
 class Sample:
-    """Prices by the PIDE, indexed (put or call, problem, strike)."""
+    """Prices by the PIDE, before they are moved onto any bound, indexed (put or call, problem, strike)."""
 
     def __init__(self, model_class):
         random = np.random.default_rng(list(RANGES).index(model_class))
@@ -44,9 +48,9 @@ class Sample:
         fields = {name: values[problem] for name, values in self.fields.items()}
         option = style(kind, strike=strike, expiry=fields.pop("expiry"))
         market = jg.Market(spot=100, rate=fields.pop("rate"), dividend_yield=fields.pop("dividend_yield"))
-        return jg.price(
-            option, self.model_class(**fields), market, **{"method": jg.methods.PIDE()} | settings
-        ).price
+        with mock.patch.object(api, "within_bounds", lambda batch, value: value):
+            settings = {"method": jg.methods.PIDE()} | settings
+            return jg.price(option, self.model_class(**fields), market, **settings).price
 
 
 @pytest.fixture(scope="module", params=RANGES, ids=lambda model_class: model_class.__name__)
@@ -64,13 +68,28 @@ def test_europeans_agree_with_fourier_inversion(sample):
     assert miss(sample.european, exact, STRIKES) < TOL
 
 
-def test_prices_are_within_the_no_arbitrage_bounds(sample):
-    sign, rounding = np.array([-1, 1])[:, None, None], 1e-12
-    assert (sample.european >= np.maximum(sign * (sample.share - sample.bond) - rounding, 0)).all()
-    assert (sample.american >= np.maximum(sign * (100 - STRIKES) - rounding, 0)).all()
+def bounds(share, bond):
+    """The least and the greatest European price, then those of an American, indexed as a sample's."""
+    sign, received = np.array([-1, 1])[:, None, None], np.array([STRIKES, 100 + 0 * STRIKES])[:, None]
+    low, high = np.maximum(sign * (share - bond), 0), np.where(sign < 0, bond, share)
+    return low, high, np.maximum(low, sign * (100 - STRIKES)), np.maximum(high, received)
+
+
+def test_the_solver_keeps_within_the_no_arbitrage_bounds(sample):
+    low, high, american_low, american_high = bounds(sample.share, sample.bond)
+    gaps = sample.european - low, high - sample.european, sample.american - american_low
+    assert (np.array([*gaps, american_high - sample.american]) > -TOL * STRIKES).all()
     assert (sample.american >= sample.european - 2 * TOL * STRIKES).all()
-    assert (sample.american[0] <= np.maximum(STRIKES, sample.bond)).all()
-    assert (sample.american[1] <= np.maximum(100, sample.share)).all()
+
+
+def test_a_value_outside_the_bounds_is_moved_onto_them(monkeypatch):
+    rate, dividend_yield, solve = np.c_[[0.05, -0.02]], np.c_[[-0.01, 0.04]], api.price_by
+    market = jg.Market(spot=100, rate=rate, dividend_yield=dividend_yield)
+    expected = iter(bounds(100 * np.exp(-dividend_yield), STRIKES * np.exp(-rate)))
+    for style, wild in product((jg.European, jg.American), (-9.0, 9.0)):
+        monkeypatch.setattr(api, "price_by", lambda *given, x=wild: solve(*given) | {"value": np.array(x)})
+        result = jg.price(style([[["put"]], [["call"]]], strike=STRIKES, expiry=1), MERTON, market, tol=1e-2)
+        assert miss(result.price, next(expected), STRIKES) < 1e-14
 
 
 def test_prices_are_monotone_and_convex_in_the_strike(sample):

@@ -5,11 +5,14 @@ from dataclasses import replace
 import array_api_strict
 import numpy as np
 import pytest
-from jumpgpu._pide.imex import ImexStepper
-from jumpgpu._pide.implicit import ImplicitStepper
 
 import jumpgpu as jg
-from jumpgpu._pide import refinement, tiles
+from jumpgpu._pide import Options
+from jumpgpu._pide.sizing.tiles import Sizes
+from jumpgpu._pide.solve import refinement
+from jumpgpu._pide.solve.tile import Solver
+from jumpgpu._pide.steppers.imex import ImexStepper
+from jumpgpu._pide.steppers.implicit import ImplicitStepper
 from jumpgpu_backends import Backend
 from typical import CGMY, KOU, MARKET, MERTON, PUTS, STRIKES, black_scholes, miss, name_of
 
@@ -17,13 +20,13 @@ from typical import CGMY, KOU, MARKET, MERTON, PUTS, STRIKES, black_scholes, mis
 @pytest.fixture
 def rounds(monkeypatch):
     """The stepper and the problems of each round of solving."""
-    seen, solve = [], tiles.Solver.solve
+    seen, solve = [], Solver.solve
 
-    def record(solver, puts, *rest):
+    def record(solver, batch, puts, *rest):
         seen.append((solver.stepper, puts.problems))
-        return solve(solver, puts, *rest)
+        return solve(solver, batch, puts, *rest)
 
-    monkeypatch.setattr(tiles.Solver, "solve", record)
+    monkeypatch.setattr(Solver, "solve", record)
     return seen
 
 
@@ -49,11 +52,15 @@ def test_only_the_problems_that_miss_are_refined(rounds, monkeypatch):
     def too_coarse_for_the_second(*inputs):
         grids = first_grids(*inputs)
         finer = np.array([2, 0.1, 2])
-        return grids._replace(spacing=grids.spacing / finer, steps=grids.steps * finer)
+        return grids._replace(
+            spacing=grids.spacing / finer, pitch=grids.pitch / finer, steps=grids.steps * finer
+        )
 
     model = replace(MERTON, sigma=np.array([[0.15], [0.2], [0.25]]))
     expected = jg.price(PUTS, model, MARKET, tol=1e-7).price
     monkeypatch.setattr(refinement, "first_grids", too_coarse_for_the_second)
+    # In one tile all three would get the finest grid.
+    monkeypatch.setattr(Solver, "sizes", Sizes(0, False, Options()))
     rounds.clear()
     result = jg.price(PUTS, model, MARKET)
     first, *later = (problems.model.sigma.tolist() for _, problems in rounds)
@@ -81,6 +88,12 @@ def test_each_distinct_problem_is_solved_once(rounds, arrangement):
     for index in (0, 77, 140, 215):
         alone = price(*(column.flat[index] for column in np.broadcast_arrays(*columns)))
         assert prices[index] == pytest.approx(alone[0], abs=0.01)
+
+
+def test_strikes_that_a_dividend_keeps_from_scaling_share_a_mesh(rounds):
+    option = jg.American([["put"], ["call"]], strike=np.linspace(85, 125, 81), expiry=0.5)
+    assert jg.price(option, MERTON, replace(MARKET, dividends=[(0.25, 2)]), threads=1).ok.all()
+    assert max(len(problems) for _, problems in rounds) == 2
 
 
 @pytest.mark.parametrize("shuffled", [False, True])
@@ -116,6 +129,7 @@ def test_trips_between_host_and_device_do_not_grow_with_the_time_steps(monkeypat
     for name in ("__bool__", "__float__", "__int__", "__index__", "__dlpack__"):
         count(array, name)
     count(Backend, "upload")
+    count(Backend, "exact")
     market = jg.Market(
         spot=array_api_strict.asarray(100.0, device=array_api_strict.Device("device1")), rate=0.05
     )
@@ -133,19 +147,19 @@ def test_trips_between_host_and_device_do_not_grow_with_the_time_steps(monkeypat
 
 
 def test_a_retry_that_blows_up_leaves_the_price_of_the_try_before(monkeypatch):
-    solve, tries = tiles.Solver.solve, []
+    solve, tries = Solver.solve, []
 
     def failing(*inputs):
-        values, valid = solve(*inputs)
-        values.value += 1e6 * len(tries)
-        values.error += 1e6 * len(tries) + 2e-5
+        values = solve(*inputs)
+        values["value"] = values["value"] + 1e6 * len(tries)
+        values["error"] = values["error"] + 1e6 * len(tries) + 2e-5
         tries.append(values)
-        return values, valid
+        return values
 
-    expected = jg.price(PUTS, MERTON, MARKET).price
-    monkeypatch.setattr(tiles.Solver, "solve", failing)
+    expected = jg.price(PUTS, MERTON, MARKET, compiled=True).price
+    monkeypatch.setattr(Solver, "solve", failing)
     monkeypatch.setattr(refinement, "_MOST_ROUNDS", 2)
     with pytest.warns(jg.ToleranceWarning):
-        result = jg.price(PUTS, MERTON, MARKET)
+        result = jg.price(PUTS, MERTON, MARKET, compiled=True)
     assert len(tries) == 2
     assert miss(result.price, expected) == 0
