@@ -43,7 +43,7 @@ def test_an_unreachable_tolerance_ends_soon_with_the_best_price(monkeypatch, mod
 @pytest.mark.parametrize("model", [MERTON, CGMY], ids=name_of)
 @pytest.mark.parametrize("style", [jg.European, jg.American])
 @pytest.mark.parametrize("absurd", [{"rate": -1e4}, {"dividend_yield": -1e4}, {"sigma": 1e200}], ids=str)
-@pytest.mark.filterwarnings("ignore::jumpgpu.ToleranceWarning")
+@pytest.mark.filterwarnings("ignore::jumpgpu.ToleranceWarning", "ignore::jumpgpu.UnitsWarning")
 def test_an_element_that_overflows_spoils_no_other(model, style, absurd):
     def price(rate=0.05, dividend_yield=0.0, sigma=0.1):
         market = jg.Market(spot=100, rate=rate, dividend_yield=dividend_yield)
