@@ -35,6 +35,11 @@ MOST_DOUBT_OF_FRONT, ROUNDINGS_IN_SET_UP = 20, 30
 MOST_EXPLICIT_JUMPS = 12.0
 BUMP = {"float64": 1e-6, "float32": 4e-3}
 """Relative. It must move the exercise boundary by far less than a cell, and the value by far more than rounding."""
+CELLS_BUMPED, MOST_OF_CARRY, AVERAGED_NOISE = 2.5, 0.2, 0.4
+"""An American's bump of a rate: in spacings over the width, times what exercise earns; the most, as a share of that;
+and the noise that it leaves of a tiny bump's (greek_sweep.py)."""
+STRADDLE_DOUBT = 0.4
+"""The share that may be wrong of the correction to such a bump, where it crosses the boundary."""
 WIDE_BUMP, VOLGA_SHARE = 0.04, 0.02
 """Volga's bump moves the boundary by a cell or so. Beside it the mesh is refined for this relative error."""
 GREEK_SHARE, LEFT_BY_EXTRAPOLATION, UNSURE_SIDE = 0.6, 0.3, 9.0

@@ -124,7 +124,8 @@ def host_columns(result: Result) -> dict[str, Array]:
 def with_arrays(result: Result, price: Array, greeks: dict[str, Array]) -> Result:
     """A copy with the same prices in another array, and only some of the Greeks."""
     copy = object.__new__(Result)
-    vars(copy).update(vars(result), price=price, greeks=greeks)
+    errors = {name: result.greek_errors[name] for name in greeks}
+    vars(copy).update(vars(result), price=price, greeks=greeks, greek_errors=errors)
     return copy
 
 

@@ -19,21 +19,11 @@ from ..._problem.bumps import volatility_field
 from ..._problem.method import Request
 from ..._problem.problems import MARKET_FIELDS
 from .. import tuning
+from .bumps import LOPSIDED, Bumps
 from .window import Solution, Window
 
 ROUGHNESS = "roughness"
 """Comes with derivatives: above 1 where a finer grid is called for, by the square of how much finer."""
-LOPSIDED = "lopsided"
-"""Comes with a second difference: the slope across the same wide bumps, less the derivative."""
-
-
-class Bumps(NamedTuple):
-    """For each group."""
-
-    steps: dict[str, Floats]
-    """The tiny change of each field."""
-    wide: dict[str, Floats]
-    """The change, each way, of the field in which a second derivative is wanted."""
 
 
 class Priced(NamedTuple):
@@ -48,6 +38,8 @@ class Priced(NamedTuple):
     """Where the value is a line, its part in the spot."""
     owed: Array
     """That part of the exercise value."""
+    floor: Array
+    """The rest of it."""
     position: Array
     cell: Array
     bend: Array
@@ -144,8 +136,12 @@ class Derivatives:
             return puts.expiry * (1 + 2 / width)
         if name == SHIFT:
             return 2 * np.sqrt(puts.expiry) / width
-        if name in bumps.steps:
-            return 2 * tuning.BUMP[self._solution.setup.backend.precision] / abs(compact(bumps.steps[name]))
+        if name in bumps.firsts:
+            return (
+                2
+                * tuning.BUMP[self._solution.setup.backend.precision]
+                / abs(compact(bumps.firsts[name].span))
+            )
         if name in ("time", "state"):
             return 2 / puts.expiry if name == "time" else puts.expiry / width**2
         return self._scale(name.split()[0], bumps) ** 2
@@ -155,19 +151,20 @@ class Derivatives:
         window, at, xp, puts = self._window, self._at, self._xp, self._solution.puts
         found = window.read(best := window.best(name))
         change, fourth = window.doubts(name, best)
+        bump, wide = bumps.firsts.get(name), " " in name and bumps.seconds.get(name.split()[0])
         pinned: Array = 0.0
         passed: Array = 0.0
-        if wide := [self._of(step) for field, step in bumps.wide.items() if name == f"{field} {field}"]:
-            pinned = self._across_wide_bumps(found.value, wide[0], scale)
+        if wide:
+            pinned = self._across_wide_bumps(found.value, self._of(wide.span / 2), scale)
         elif puts.american and not puts.shaped_floor:
             # The value meets the floor flat, but its derivatives leave zero with a slope, and at a node.
-            first_rise = window.first_rise(name)
+            first_rise = window.first_rise(name) * self._of(bump.noise if bump else np.float64(1))
             pinned = tuning.BOUNDARY_OFF_NODE * self._felt * first_rise
-            # So they did at each earlier step, which averages out only in part.
-            if name in bumps.steps:
-                passed = tuning.PASSED_NODES * self._reached * first_rise
-                passed = xp.maximum(passed, tuning.IRREGULAR_SHARE * window.irregularity(name)) * (
-                    1 - self._felt
+            if bump:
+                # So they did at each earlier step, which averages out only in part.
+                irregular = tuning.IRREGULAR_SHARE * window.irregularity(name)
+                passed = xp.maximum(
+                    tuning.PASSED_NODES * self._reached * first_rise, irregular * (1 - self._felt)
                 )
         errors = self._fused(_errors, *change[:3], change.third, fourth, self._one_sided, pinned, self._depth)
         field, rise = Estimate(found.value, errors[0]), Estimate(found.slope, errors[1]).times(1 / at.cell)
@@ -179,17 +176,27 @@ class Derivatives:
                 at.value.times(excess_rate).plus(field, -1.0).plus(slope, -speed),
                 slope.times(excess_rate).plus(rise, -1.0).plus(curvature, -speed),
             )
-        if name not in bumps.steps:
+        if not bump:
             return field, rise
+        if bump.low:
+            held = self._fused(
+                _unstraddled, found.value, self._of(bump.span / 2), at.value.value - at.floor - at.owed
+            )
+            moved = xp.where(self._reached > 0.5, held - found.value, 0.0)
+            field = field.plus(Estimate(moved, tuning.STRADDLE_DOUBT * xp.abs(moved)))
+            pinned = pinned + tuning.STRADDLE_DOUBT * xp.abs(moved)
         if name in ("rate", volatility_field(puts.problems.model)):
             size = self._of(tuning.GREEK_SHARE * np.sqrt(tol) * puts.expiry ** (1 if name == "rate" else 0.5))
             allowed = xp.maximum(size / at.unit, tuning.GREEK_SHARE * tol**0.5 * xp.abs(found.value))
             self._want(((pinned + tuning.LEFT_BY_EXTRAPOLATION * (field.error - pinned)) / allowed) ** 2)
-        step = abs(self._of(bumps.steps[name]))
-        noise = at.rounding / step
+        span = abs(self._of(bump.span))
+        noise, bias = (
+            at.rounding / span,
+            (span * scale) ** 2 / 8 + self._of(bump.bias) if bump.low else span * scale,
+        )
         return (
-            Estimate(field.value, field.error + noise + step * scale * xp.abs(field.value)),
-            Estimate(rise.value, rise.error + noise * self._per_width + step * scale * xp.abs(rise.value)),
+            Estimate(field.value, field.error + noise + bias * xp.abs(field.value)),
+            Estimate(rise.value, rise.error + noise * self._per_width + bias * xp.abs(rise.value)),
         )
 
     def _across_wide_bumps(self, second: Array, step: Array, scale: Array) -> Array:
@@ -269,6 +276,16 @@ def _beside_boundary(
         depth,
         premium,
     )
+
+
+def _unstraddled(xp: Any, slope: Array, step: Array, gain: Array) -> Array:
+    """The derivative, from a central difference one of whose copies is exercised.
+
+    What holding on gains is the square of a line in the rate, which the other copy and the problem itself fix.
+    """
+    own, other = xp.sqrt(xp.maximum(gain, 0.0)), xp.sqrt(2 * step * xp.abs(slope))
+    size = 2 * own * (other - own) / step
+    return xp.where(other > 2 * own, xp.where(slope < 0, -size, size), slope)
 
 
 def _roughness(

@@ -12,7 +12,8 @@ from ..._problem.method import Request
 from .. import tuning
 from ..grid.mesh import position_of
 from ..puts import Strikes
-from .derivatives import Bumps, Derivatives, Priced
+from .bumps import Bumps
+from .derivatives import Derivatives, Priced
 from .known_errors import KnownErrors
 from .window import Solution, Window
 
@@ -97,15 +98,15 @@ def read_out(
     def off_mesh(name: str) -> tuple[Array, Array]:
         if name == "time":
             return _ageing_of_lines(solution, places, edges, edges_at(-2), strike)
-        if name not in bumps.steps:
+        if not (bump := bumps.firsts.get(name)):
             return 0.0, 0.0
-        moved = zip(edges_at(-1, 1 + list(bumps.steps).index(name)), edges, strict=True)
+        moved = zip(edges_at(-1, bump.high), edges_at(-1, bump.low), strict=True)
         level, rise = _line(xp, places.position, [new - old for new, old in moved][2:])
-        step = of_group(bumps.steps[name])
+        step = of_group(bump.span)
         return level / step, rise * places.spot / step
 
     error, rounding = (values[name] / places.unit for name in ("error", "rounding"))
-    lines = outside, exercised, share, edges[1] * places.spot
+    lines = outside, exercised, share, edges[1] * places.spot, edges[0]
     priced = Priced(found, Estimate(value, error), rounding, *lines, places.position, *places[2:])
     width = np.sqrt(solution.puts.variance) if known is None else known.width
     return values | Derivatives(solution, window, best, priced, width, of_group).values(

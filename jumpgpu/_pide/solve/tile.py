@@ -10,13 +10,11 @@ from jumpgpu_backends import Backend
 
 from ..._base.arrays import Floats, Ints
 from ..._base.distinct import distinct_rows
-from ..._base.lone import at, compact, pick
+from ..._base.lone import at, compact
 from ..._problem.batch import Batch, Values
-from ..._problem.bumps import bumped, one_sided_step, wide_step
 from ..._problem.method import Request
-from .. import tuning
 from ..claim.claim import Claim
-from ..estimate.derivatives import LOPSIDED, Bumps
+from ..estimate.bumps import Bumps
 from ..estimate.known_errors import KnownErrors, known_errors
 from ..estimate.readout import read_out
 from ..estimate.window import Fields, Solution
@@ -30,7 +28,7 @@ from ..steppers.knock_in import KnockIn
 from .march import march
 
 _NUMBERS_PER_STEP = 24
-_NO_BUMPS = Bumps({}, {})
+_NO_BUMPS = Bumps([], {}, {})
 _STEPS = {0.5: (1, (1, 4, 16)), 1: (1, (1, 2, 4)), 2: (0.4, (5, 7, 10))}
 """By the order in time over that in space, how the steps grow so that both errors fall alike on each level."""
 
@@ -82,7 +80,7 @@ class Solver(NamedTuple):
         numbers = tile.unit.cells * self.stepper.work_arrays + tile.steps.sum() * _NUMBERS_PER_STEP
         if self.options.jump_integral == "matmul":
             numbers += mesh_of(tile, tile.groups, placed, 1).jump_grid[0] ** 2 if placed.jumps else 0  # type: ignore[index]
-        copies = 1 + len(self.request.bumps) + len(self.request.seconds)
+        copies = 1 + 2 * len(self.request.bumps) + len(self.request.seconds)
         return self.backend.map_tiles(len(members), int(8 * numbers) * copies, solve)
 
     def _solve_tile(
@@ -98,35 +96,18 @@ class Solver(NamedTuple):
         """`index` has the place of each of `puts` in `placed` and `known`."""
         readers, reader = _readers(batch)
         known = known and KnownErrors(*(at(values, index) for values in known))
-        bumps, copies = self._bumps(puts), (puts, strikes, readers)
-        if bumps.steps:
-            changes = [*bumps.steps.items()] + [
-                (name, way * x) for name, x in bumps.wide.items() for way in (1, -1)
-            ]
-            copies, index = _with_copies(*copies, changes), np.tile(index, 1 + len(changes))
+        bumps, copies = _NO_BUMPS, (puts, strikes, readers)
+        if self.request.bumps:
+            width, spacing = (at(values, index) for values in (placed.grids.width, placed.grids.spacing))
+            bumps = Bumps.of(puts, self.request, width, spacing, self.backend.precision)
+            copies, index = bumps.copies(*copies), np.tile(index, 1 + len(bumps.changes))
         mesh = mesh_of(tile, index, placed, 1 if self.options.fixed else SKIPS[0])
         setup, levels = self._solve_levels(*copies, mesh, tile.steps)
-        if bumps.steps:
-            group = strikes.group[readers.strike]
-            sizes = [
-                {name: self.backend.upload(x[group, None]) for name, x in part.items()} for part in bumps
-            ]
-            levels = [_differences(fields, *sizes) for fields in levels]
+        if bumps.changes:
+            levels = [bumps.differences(x, strikes.group[readers.strike], self.backend) for x in levels]
         own = puts if setup.puts.american == puts.american else setup.puts.take(np.arange(len(puts)))
         return read_out(
             Solution(setup, own, readers, levels), batch, strikes, reader, known, self.request, bumps
-        )
-
-    def _bumps(self, puts: Puts) -> Bumps:
-        if not (names := self.request.bumps):
-            return _NO_BUMPS
-        curved = [name for name in names if f"{name} {name}" in self.request.seconds]
-        return Bumps(
-            {
-                name: one_sided_step(puts.problems, name, tuning.BUMP[self.backend.precision])
-                for name in names
-            },
-            {name: wide_step(puts.problems, name, tuning.WIDE_BUMP) for name in curved},
         )
 
     def _solve_levels(
@@ -166,40 +147,3 @@ def _readers(batch: Batch) -> tuple[Readers, Ints]:
         return Readers(np.arange(len(batch.problems))), batch.problem
     first, reader = distinct_rows([batch.problem, batch.state])
     return Readers(batch.problem[first], batch.state[first]), reader
-
-
-def _with_copies(
-    puts: Puts, strikes: Strikes, readers: Readers, changes: list[tuple[str, Floats]]
-) -> tuple[Puts, Strikes, Readers]:
-    """Each, followed by a copy for every bumped field.
-
-    On the same grid so small a bump leaves the exercised nodes as they are, so the difference is the derivative of
-    the discrete solution, and never straddles the boundary.
-    """
-    problems, original = bumped(puts.problems, changes)
-    copy, count = np.arange(1 + len(changes))[:, None], len(strikes.group)
-    each = np.tile(np.arange(count), len(copy))
-    strikes = Strikes(
-        strikes.problems.take(each), (strikes.group + len(puts) * copy).ravel(), pick(strikes.kink, each)
-    )
-    state = None if readers.state is None else np.tile(readers.state, len(copy))
-    return puts.take(original, problems), strikes, Readers((readers.strike + count * copy).ravel(), state)
-
-
-def _differences(fields: Fields, steps: Fields, wide: Fields) -> Fields:
-    """A second derivative takes wide bumps, since it must feel the exercise boundary move."""
-    value = fields["value"]
-    count = value.shape[0] // (1 + len(steps) + 2 * len(wide))
-    found = {name: field[:count, :] for name, field in fields.items()}
-    changes = (
-        value[start : start + count, :] - found["value"] for start in range(count, value.shape[0], count)
-    )
-    for name, step in steps.items():
-        found[name] = next(changes) / step
-    for name, step in wide.items():
-        up, down = next(changes), next(changes)
-        found[f"{name} {name}"], found[LOPSIDED] = (
-            (up + down) / step**2,
-            (up - down) / (2 * step) - found[name],
-        )
-    return found

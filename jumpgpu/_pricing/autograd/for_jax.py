@@ -19,19 +19,21 @@ from .call import FIRST_ORDER_ONLY, Call, Field
 def price(call: Call) -> Result:
     shape, devices = call.shape, [call.settings.get("device", "auto")]
     dtype = jax.dtypes.canonicalize_dtype(call.settings.get("dtype") or float)
+    own = 2 + 2 * len(call.greeks)
 
     def solve(values: Sequence[Any], moving: list[Field]) -> Any:
-        """The codes; and the price, its error, the Greeks and the derivatives in the `moving` fields."""
+        """The codes; and the price, its error, the Greeks, theirs, and the derivatives in the `moving` fields."""
 
         def on_host(*values: Any) -> Any:
             result, slopes = call.run(call.records([*map(np.asarray, values)]), moving)
             devices.append(result.device)
-            layers = result.price, result.error, *(result.greeks[name] for name in call.greeks), *slopes
+            greeks = (each[name] for each in (result.greeks, result.greek_errors) for name in call.greeks)
+            layers = result.price, result.error, *greeks, *slopes
             return np.asarray(status_codes(result)), [np.asarray(layer, dtype) for layer in layers]
 
         if not any(map(is_traced, values)):
             return jax.device_put(on_host(*values))
-        count = 2 + len(call.greeks) + len([*map(call.greek_for, moving)])
+        count = own + len([*map(call.greek_for, moving)])
         outputs = jax.ShapeDtypeStruct(shape, np.int8), [jax.ShapeDtypeStruct(shape, dtype)] * count
         # With as many axes as the batch, the inputs still broadcast when `vmap` puts its own in front.
         padded = (jnp.expand_dims(x, range(len(shape) - x.ndim)) for x in values)
@@ -44,7 +46,7 @@ def price(call: Call) -> Result:
     def with_changes(values: Sequence[Any], changes: Sequence[Any]) -> Any:
         moving = {x: dx for x, dx in zip(call.fields, changes, strict=True) if type(dx) is not SymbolicZero}
         codes, layers = solve(values, [*moving])
-        layers, slopes = layers[: 2 + len(call.greeks)], layers[2 + len(call.greeks) :]
+        layers, slopes = layers[:own], layers[own:]
         change = sum(slope * dx.astype(dtype) for slope, dx in zip(slopes, moving.values(), strict=True))
         return (codes, layers), (
             np.zeros(shape, jax.dtypes.float0),
@@ -53,9 +55,16 @@ def price(call: Call) -> Result:
 
     priced.defjvp(with_changes, symbolic_zeros=True)
     codes, (value, error, *greeks) = priced(*call.values)
-    named = {name: _final(greek, call.values) for name, greek in zip(call.greeks, greeks, strict=True)}
+    named = {name: _final(greek, call.values) for name, greek in zip(call.greeks, greeks, strict=False)}
+    errors = dict(zip(call.greeks, greeks[len(named) :], strict=True))
     return Result(
-        value, error, codes == OK, named, devices[-1], codes if is_traced(codes) else np.asarray(codes)[()]
+        value,
+        error,
+        codes == OK,
+        named,
+        errors,
+        devices[-1],
+        codes if is_traced(codes) else np.asarray(codes)[()],
     )
 
 
