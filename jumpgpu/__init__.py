@@ -38,7 +38,7 @@ if _typing.TYPE_CHECKING:
     from ._implied import ImpliedVol, VolStatus, implied_vol
     from ._implied.chain import Chain
     from ._io.chains import read_chain
-    from ._io.models import load_model, save_model
+    from ._io.models import load_market, load_model, save_model
     from ._surface import Surface, surface
 else:
     __getattr__, __dir__ = _on_first_use(
@@ -49,7 +49,7 @@ else:
             "._implied": ("ImpliedVol", "VolStatus", "implied_vol"),
             "._implied.chain": ("Chain",),
             "._io.chains": ("read_chain",),
-            "._io.models": ("load_model", "save_model"),
+            "._io.models": ("load_market", "load_model", "save_model"),
             "._surface": ("Surface", "surface"),
             ".plot": ("plot",),
         },
@@ -101,6 +101,7 @@ __all__ = [
     "VolStatus",
     "calibrate",
     "implied_vol",
+    "load_market",
     "load_model",
     "methods",
     "parameter",

@@ -19,6 +19,7 @@ from .._inputs.market import Market
 from .._inputs.models import Model
 from .._io import schema
 from .._io.columns import NamedColumns
+from .._io.models import SavedMarket
 from .._io.schedules import SCHEDULES, Schedule
 from . import header
 from .book import EMPTY, Column, places_in
@@ -36,6 +37,8 @@ class Conventions:
     decimal: str | None = None
     percent: str | Iterable[str] | None = None
     columns: NamedColumns = None
+    fits: Mapping[str, SavedMarket | None] = field(default_factory=dict)
+    """What the model files keep, by underlying; or that of the only one, with no name."""
 
     def percent_fields(self) -> set[str] | None:
         if self.percent is None:

@@ -20,6 +20,7 @@ from .account import Account
 from .book import EMPTY, Book, Column, Future, Refusal, Share, places_in
 from .cells import scalar_cells
 from .completion import complete_market, complete_multiplier, complete_quantity
+from .fitted import fitted_markets
 from .given import Conventions, Overrides, read_default
 from .instruments import TERMS, InstrumentReader, Instruments
 from .layout import Layout
@@ -61,6 +62,8 @@ class BookReader:
         named = named_columns(given.columns, header.column_fields())
         self._layout = Layout(names, sample, named, supplied, given.percent_fields())
         self.sources = self._layout.sources
+        fitted, given = fitted_markets(given, {*supplied, *self.sources}.__contains__)
+        self._overrides += fitted
         self._table = table = TableReader(self.sources, given, delimiter)
         self.defaults = {
             name: read_default(name, x, table.cells, table.per(name)) for name, x in flags.items()

@@ -7,6 +7,7 @@ import numpy as np
 from jumpgpu_backends import Array
 
 from .optimiser import Descent
+from .outcome import Outcome
 from .sample import Sample
 from .space import Space
 
@@ -14,6 +15,7 @@ _AT_BOUND = 1e-3
 _FINEST_QUOTE = 1e-5
 """In vol. A parameter is not identified if errors this small would hide it, even where the fit is exact."""
 _POOR_FIT = 0.01
+_MOST_NAMED = 3
 
 
 def standard_errors(space: Space, best: Descent) -> dict[str, float]:
@@ -39,8 +41,6 @@ def _unit_errors(best: Descent, slopes: Array, scales: Array) -> Array:
 
 
 def parameter_doubts(space: Space, best: Descent) -> Iterator[str]:
-    if not best.converged:
-        yield "the fit stopped at its step limit; raise max_steps, or start from it"
     scales = space.scales(best.point)
     bounded = np.abs(space.bounds - best.point) <= _AT_BOUND * scales
     for end, index in np.argwhere(bounded):
@@ -57,10 +57,23 @@ def parameter_doubts(space: Space, best: Descent) -> Iterator[str]:
         yield f"not identified by these quotes: {names} (fix some, or add strikes and expiries)"
 
 
-def quote_doubts(sample: Sample, vol_residuals: Array, priced_ok: Array) -> Iterator[str]:
+def doubts(sample: Sample, outcome: Outcome, vol_residuals: Array) -> Iterator[str]:
+    if outcome.status == "step_limit":
+        yield "the fit stopped at its step limit; raise max_steps, or start from it"
+    if outcome.status == "interrupted":
+        estimated = ", and its prices are estimates" * (outcome.priced_ok is None)
+        yield f"the fit was interrupted and is unfinished: this is the best model so far{estimated}"
+    yield from outcome.doubts
+    if np.any(outcome.arbitrage):
+        option = sample.quotes.take(np.flatnonzero(outcome.arbitrage)[:_MOST_NAMED]).each_option
+        terms = np.broadcast(option.strike, option.kind, option.expiry)
+        named = ", ".join(f"the {strike:g} {kind} of {years:.3g} years" for strike, kind, years in terms)
+        count = int(outcome.arbitrage.sum())
+        named += ", ..." * (count > _MOST_NAMED)
+        yield f"{count} quote{'s' * (count > 1)} held an arbitrage and did not count: {named}"
     if sample.left_out:
         yield f"quotes with no implied vol were left out ({sample.left_out})"
-    if not priced_ok.all():
-        yield f"{np.sum(~priced_ok)} of the model's prices may be outside tol"
+    if outcome.priced_ok is not None and not outcome.priced_ok.all():
+        yield f"{np.sum(~outcome.priced_ok)} of the model's prices may be outside tol"
     if (typical := np.median(np.abs(vol_residuals))) > _POOR_FIT:
         yield f"the fit is poor: half of the quotes are missed by {100 * typical:.1f} vol points or more"

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
@@ -11,20 +10,19 @@ from jumpgpu_backends import Array
 
 from .._base.checks import InputError, brief, check_count, check_tolerance
 from .._implied.chain import Chain
-from .._implied.inversion import invert
 from .._implied.quotes import Quotes
 from .._inputs.contracts import American, European, Option
 from .._inputs.market import Market
+from .._inputs.models import Model, has_local_vol
 from .._inputs.units import warn_of_units
 from .._pricing.api import DEFAULT_TOL
 from . import diagnosis
-from .objective import EUROPEAN_TOL, Objective
-from .optimiser import minimise
+from .objective import EUROPEAN_TOL
 from .parameters import Parameters
+from .parametric import ParametricFit
 from .progress import Tracker
 from .result import Calibration, CalibrationWarning, Fitted
 from .sample import Sample, checked_weights, each_quote
-from .space import Space
 
 _DEFAULT_STARTS, _MOST_STARTS = 5, 1000
 _MOST_STEPS = 100_000
@@ -50,14 +48,16 @@ def calibrate(
     """Fit a model to the prices of European or American options, by weighted least squares.
 
     Quotes with no implied vol are left out. That, a parameter at its bound or not identified, and a poor or
-    unfinished fit are listed in the result's `warnings`, and raise one `CalibrationWarning`.
+    unfinished fit are listed in the result's `warnings`, and raise one `CalibrationWarning`. Ctrl-C returns the best
+    model so far, with the status "interrupted". A `LocalVol` gets a smooth surface that prices inside the spreads.
 
     Args:
         model: A model class, or a model to start from.
         option: The quoted options, or a `Chain`, which brings its own market, mid prices, bid and ask.
         bid, ask: Each quote's, for the weights and for `plot.smile`.
         weights: What multiplies each price residual: "spread" for 1 / (ask - bid), the default if those are
-            given; "vega" for 1 / vega, the default otherwise; "equal"; or an array.
+            given; "vega" for 1 / vega, the default otherwise; "equal"; or an array. "vol" takes the residuals
+            in implied volatility itself.
         fixed: Parameters to hold, with their values; or just their names, with a starting model.
         bounds: (low, high) for any parameter, in place of the wide default.
         starts: The most starting points to try: by default 5 for a class, and 1 for a starting model.
@@ -65,52 +65,66 @@ def calibrate(
         tol: As in `price`: by default 1e-8 for Europeans, and 1e-5 where a grid is needed.
         progress: Show progress on standard error.
     """
-    space = Space(Parameters(model, fixed, bounds))
+    parameters, date = Parameters(model, fixed, bounds), option.date if isinstance(option, Chain) else None
     option, market, prices, bid, ask = _quoted(option, market, prices, bid, ask)
     offered, shape = Quotes.flatten(option, market, prices)
     warn_of_units(option, model, market)
     if starts is None:
         starts = _DEFAULT_STARTS if isinstance(model, type) else 1
     if tol is None:
-        tol = EUROPEAN_TOL if offered.closed_form else DEFAULT_TOL
+        tol = EUROPEAN_TOL if offered.closed_form and not has_local_vol(parameters.kind) else DEFAULT_TOL
     check_count("starts", starts, 1, _MOST_STARTS)
     check_count("max_steps", max_steps, 1, _MOST_STEPS)
     check_tolerance(tol)
-    spread = None
     if bid is not None:
         bid, ask = each_quote("bid", bid, shape), each_quote("ask", ask, shape)
-        spread = np.ravel(ask - bid)
-    weights = checked_weights(weights, spread is not None, shape)
+    weights = checked_weights(weights, bid is not None, shape)
 
-    with Tracker(f"Fitting {space.kind.__name__}", progress) as tracker:
-        sample = Sample(offered, weights, spread, tol, device)
-        sample.require_enough(len(space.names))
-        objective = Objective(space, sample, tol, device, tracker.count)
-        best, priced = minimise(objective, starts, max_steps, tracker.show)
-        vol_residuals = _vol_residuals(sample, priced.price, tol, device)
+    with Tracker(f"Fitting {parameters.kind.__name__}", progress) as tracker:
+        sample = Sample(offered, weights, bid, ask, tol, device)
+        fit = _fitter(parameters.kind)(parameters, sample, tol, device, tracker)
+        outcome = None
+        try:
+            outcome = fit.run(starts, max_steps)
+            vol_residuals = sample.vol_residuals(outcome.price)
+        except KeyboardInterrupt:
+            if (outcome := outcome or fit.so_far()) is None:
+                raise
+            outcome = outcome._replace(status="interrupted")
+            vol_residuals = sample.vol_residuals(outcome.price, exactly=False)
 
-    doubts = (
-        *diagnosis.parameter_doubts(space, best),
-        *diagnosis.quote_doubts(sample, vol_residuals, priced.ok),
-    )
-    if doubts:
-        warnings.warn(f"{space.kind.__name__} fit: {'; '.join(doubts)}", CalibrationWarning, stacklevel=2)
+    def shaped(values: Array) -> Array:
+        return sample.among_offered(values).reshape(shape)
+
+    if doubts := tuple(diagnosis.doubts(sample, outcome, vol_residuals)):
+        message = f"{parameters.kind.__name__} fit: {'; '.join(doubts)}"
+        warnings.warn(message, CalibrationWarning, stacklevel=2)
     return Calibration(
-        model=cast(Fitted, space.model(best.point)),
-        status="converged" if best.converged else "step_limit",
-        standard_errors=diagnosis.standard_errors(space, best),
+        model=cast(Fitted, outcome.model),
+        status=outcome.status,
+        standard_errors=outcome.standard_errors or dict.fromkeys(parameters.names, np.nan),
         warnings=doubts,
         option=option,
         market=market,
         bid=bid,
         ask=ask,
         used=sample.used.reshape(shape),
-        price=sample.among_offered(priced.price).reshape(shape),
+        price=shaped(outcome.price),
         market_vol=sample.offered_vols.reshape(shape),
-        price_residuals=sample.among_offered(priced.price - sample.quotes.price).reshape(shape),
-        vol_residuals=sample.among_offered(vol_residuals).reshape(shape),
+        price_residuals=shaped(outcome.price - sample.quotes.price),
+        vol_residuals=shaped(vol_residuals),
         evaluations=tracker.calls,
+        arbitrage=shaped(outcome.arbitrage) == 1,
+        date=date,
     )
+
+
+def _fitter(kind: type[Model]) -> Any:
+    if not has_local_vol(kind):
+        return ParametricFit
+    from .local_vol import SurfaceFit
+
+    return SurfaceFit
 
 
 def _quoted(
@@ -129,9 +143,3 @@ def _quoted(
     if prices is None and bid is not None:
         raise InputError("prices must be given with bid and ask, for instance as (bid + ask) / 2", "prices")
     return option, market, prices, bid, ask
-
-
-def _vol_residuals(sample: Sample, prices: Array, tol: float, device: str) -> Array:
-    """Where the model's price has no implied vol, as when it would exercise at once, vega stands in."""
-    exact = invert(replace(sample.quotes, price=prices), tol, device)[0] - sample.vols
-    return np.where(np.isnan(exact), (prices - sample.quotes.price) / sample.vega, exact)

@@ -1,6 +1,5 @@
-"""Weighted price residuals and their Jacobian, from one batched call of `price`."""
+"""Weighted residuals and their Jacobian, from one batched call of `price`."""
 
-from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -9,101 +8,108 @@ from jumpgpu_backends import Array
 
 from .._implied.european import european_price
 from .._inputs.contracts import European, Option, is_call
-from .._inputs.fields import with_fields
 from .._inputs.market import Market
+from .._inputs.models import BlackScholes
 from .._pricing.api import price_quietly
 from .._pricing.result import Result
+from .progress import Tracker
 from .sample import Sample
 from .space import Space
 
 EUROPEAN_TOL = 1e-8
-_STEP = 1e-4
+_STEP, _VOL_STEP = 1e-4, 0.05
 _QUOTES_WORTH_THREADS = 1000
 
 
 class Objective:
     """The optimiser sees each quote as a European on its forward, which is cheap and smooth, plus a premium.
 
-    The premium is what early exercise and cash dividends add. It takes a grid solve, so it is measured now
-    and then, and in between it is taken to be linear in the coordinates.
+    The premium is what early exercise and cash dividends add. It takes a grid solve, so it is measured now and then.
+    In between it moves with the European as it does under Black-Scholes. Quotes are compared in price, or in vol.
     """
 
-    def __init__(
-        self, space: Space, sample: Sample, tol: float, device: str, on_call: Callable[[], None]
-    ) -> None:
-        self.space, self.sample = space, sample
+    def __init__(self, space: Space, sample: Sample, tol: float, device: str, tracker: Tracker) -> None:
+        self.space, self.sample, self.tol = space, sample, tol
         self.quotes = quotes = sample.quotes
-        self._device, self._on_call = device, on_call
-        self._tol, self._european_tol = tol, min(tol, EUROPEAN_TOL)
+        self._device, self._tracker, self._in_vol = device, tracker, sample.rule == "vol"
         # As puts, the calls and the puts of an expiry share a solve.
         share, bond = quotes.present_values()
         self._puts = European("put", strike=bond, expiry=quotes.option.expiry), Market(spot=share)
         self._parity = np.where(is_call(quotes.option), share - bond, 0)
-        self._anchor = np.zeros(len(space.names))
-        self._premium = np.zeros(len(quotes))
-        if not quotes.closed_form:
-            self._premium = quotes.price - european_price(quotes, sample.vols)[0]
-        self._premium_slopes = np.zeros((len(space.names), len(quotes)))
+        self._weights = sample.weights * (sample.vega if self._in_vol else 1)
+        self._goal = sample.vols if self._in_vol else quotes.price
+        self._leverage, self._premium = np.ones(len(quotes)), np.zeros(len(quotes))
+        if not (quotes.closed_form or self._in_vol):
+            european, raised = european_price(quotes, sample.vols)[0], sample.vols * (1 + _VOL_STEP)
+            moved = price_quietly(
+                quotes.option, BlackScholes(sigma=raised), quotes.market, tol=tol, device=device
+            )
+            ratio = (moved.price - quotes.price) / (european_price(quotes, raised)[0] - european)
+            self._leverage = np.clip(np.nan_to_num(ratio, nan=1), 0.2, 2)
+            self._premium = quotes.price - self._leverage * european
+        self.best: tuple[float, Array, Array] | None = None
+        """The least cost since the premium was measured, its point, and the residuals there."""
 
-    @property
-    def noise(self) -> float:
-        """The cost if every price were off by the tolerance."""
-        return np.square(self.sample.weights * self._tol * self.quotes.option.strike).sum()
+    def noise(self, tol: float) -> float:
+        """The cost if every price were off by a tolerance."""
+        return np.square(self.sample.weights * tol * self.quotes.option.strike).sum()
 
     def costs(self, points: Array) -> Array:
         """The sum of squared residuals at each point, or NaN where the model is not valid."""
         costs = np.full(len(points), np.nan)
         if (valid := self.space.valid(points)).any():
-            costs[valid] = self.cost(self._european(points[valid]) + self._premium_at(points[valid]))
+            costs[valid] = np.square(self._residuals(points[valid])).sum(axis=-1)
         return costs
 
-    def cost(self, prices: Array) -> Array:
-        return np.square(self.sample.weights * (prices - self.quotes.price)).sum(axis=-1)
-
     def linearised(self, point: Array) -> tuple[Array, Array]:
-        """The residuals, which are NaN if the model is not valid, and their Jacobian."""
-        prices, slopes = self._european_with_slopes(point)
-        residuals = self.sample.weights * (prices + self._premium_at(point) - self.quotes.price)
-        return residuals, (self.sample.weights * (slopes + self._premium_slopes)).T
+        """The residuals, which are NaN if the model is not valid, and their Jacobian.
 
-    def priced(self, point: Array, greeks: Iterable[str] = ()) -> Result:
-        """The quoted options themselves, and not their stand-ins."""
-        option = with_fields(self.quotes.option, strike=self.quotes.each(self.quotes.option.strike))
-        return self._price(option, self.quotes.market, point, tol=self._tol, greeks=greeks)
-
-    def anchor(self, point: Array, prices: Array) -> None:
-        """Make the residuals exact at `point`, where the quoted options are worth `prices`."""
-        self._anchor, self._premium = point, prices - self._european(point)
-
-    def measure_premium_slopes(self) -> None:
-        """Grid prices are smooth only to their tolerance, but Greeks are bumped on one grid."""
-        names, point = [f"d_{name}" for name in self.space.names], self._anchor
-        greeks = self.priced(point, names).greeks
-        slopes = self.space.slopes(point).T @ np.nan_to_num([greeks[name] for name in names])
-        self._premium_slopes = slopes - self._european_with_slopes(point)[1]
-
-    def _premium_at(self, points: Array) -> Array:
-        return self._premium + (points - self._anchor) @ self._premium_slopes
-
-    def _european(self, points: Array) -> Array:
-        threads = 1 if len(self.quotes) < _QUOTES_WORTH_THREADS else None
-        return self._price(*self._puts, points, tol=self._european_tol, threads=threads).price + self._parity
-
-    def _european_with_slopes(self, point: Array) -> tuple[Array, Array]:
-        """A row of slopes for each coordinate: forward, or backward where forward is not allowed."""
+        Differences are forward, or backward where forward is not allowed.
+        """
         low, high = self.space.bounds
         steps = np.minimum(_STEP * self.space.scales(point), (high - low) / 2)
         steps[point + steps > high] *= -1
         points = np.vstack([point, point + np.diag(steps)])
         if not (valid := self.space.valid(points))[0]:
-            return np.full(len(self.quotes), np.nan), np.zeros_like(self._premium_slopes)
+            return np.full(len(self.quotes), np.nan), np.zeros((len(self.quotes), len(point)))
         if not valid.all():
             steps[~valid[1:]] *= -1
             points[1:] = point + np.diag(steps)
             points[~self.space.valid(points)] = point
-        prices = self._european(points)
-        return prices[0], np.nan_to_num((prices[1:] - prices[0]) / steps[:, None], posinf=0, neginf=0)
+        rows = self._residuals(points)
+        self._offer(point, rows[0])
+        return rows[0], np.nan_to_num((rows[1:] - rows[0]) / steps[:, None], posinf=0, neginf=0).T
+
+    def priced(self, point: Array, tol: float) -> Result:
+        """The quoted options themselves, and not their stand-ins."""
+        return self._price(self.quotes.each_option, self.quotes.market, point, tol=tol)
+
+    def exact_residuals(self, prices: Array) -> Array:
+        """Where the quoted options are worth `prices`."""
+        misses = self.sample.vol_residuals(prices) if self._in_vol else prices - self._goal
+        return self._weights * misses
+
+    def anchor(self, point: Array, residuals: Array) -> None:
+        """Make the residuals at `point` these."""
+        self._premium = self._premium + (residuals - self._residuals(point)) / self._weights
+        self.best = None
+        self._offer(point, residuals)
+
+    def estimated_prices(self, residuals: Array) -> Array:
+        misses = residuals / self._weights
+        return self.quotes.price + misses * (self.sample.vega if self._in_vol else 1)
+
+    def _offer(self, point: Array, residuals: Array) -> None:
+        if (cost := residuals @ residuals) < (self.best[0] if self.best else np.inf):
+            self.best = cost, point, residuals
+            self._tracker.report(np.sqrt(cost / np.square(self.sample.weights * self.sample.vega).sum()))
+
+    def _residuals(self, points: Array) -> Array:
+        threads = 1 if len(self.quotes) < _QUOTES_WORTH_THREADS else None
+        puts = self._price(*self._puts, points, tol=min(self.tol, EUROPEAN_TOL), threads=threads).price
+        european = self.sample.black_vols(puts + self._parity) if self._in_vol else puts + self._parity
+        return self._weights * (self._leverage * european + self._premium - self._goal)
 
     def _price(self, option: Option, market: Market, points: Array, **settings: Any) -> Result:
-        self._on_call()
+        self._tracker.count()
         return price_quietly(option, self.space.model(points), market, device=self._device, **settings)

@@ -19,6 +19,7 @@ _SCOUTING_GAIN, _FINAL_GAIN = 3e-3, 1e-6
 _SAME_MINIMUM = 0.01
 _MOST_ROUNDS = 20
 _ROUND_GAIN = 0.01
+_LOOSE_TOL, _LOOSE_GAIN = 2e-4, 0.8
 _EXACT_FIT, _LEAST_ROUND_GAIN = 1e-4, 1e-3
 """Costs, as shares of the objective's noise."""
 
@@ -40,7 +41,7 @@ def minimise(
     """The best fit found, and its prices of the quoted options."""
     best = _descend(objective, _best_start(objective, starts, max_steps, show), max_steps)
     if objective.quotes.closed_form:
-        return best, objective.priced(best.point)
+        return best, objective.priced(best.point, objective.tol)
     return _settle_premium(objective, best, max_steps, show)
 
 
@@ -56,7 +57,7 @@ def _best_start(objective: Objective, starts: int, max_steps: int, show: Callabl
         scouts.append(_descend(objective, point, min(max_steps, _SCOUTING_STEPS), least_gain=_SCOUTING_GAIN))
         scouts.sort(key=lambda scout: scout.cost)
         agreed = number >= fewest and scouts[1].cost <= (1 + _SAME_MINIMUM) * scouts[0].cost
-        if agreed or scouts[0].cost <= _EXACT_FIT * objective.noise:
+        if agreed or scouts[0].cost <= _EXACT_FIT * objective.noise(objective.tol):
             break
     show("polishing")
     return scouts[0].point
@@ -111,27 +112,33 @@ def _descend(
 def _settle_premium(
     objective: Objective, best: Descent, max_steps: int, show: Callable[[str], None]
 ) -> tuple[Descent, Result]:
-    """Measure the premium and its slopes at the fit and fit again, until the cost in grid prices stops falling.
+    """Measure the premium at the fit and fit again, until the cost in grid prices stops falling.
 
-    A round that raises that cost has trusted the slopes too far, and is tried again within a shorter reach.
+    That is done at a loose tolerance first. A round that raises the cost is tried again within a shorter reach.
     """
-    point, priced = best.point, objective.priced(best.point)
-    reach, slopes_are_stale = np.inf, True
-    for number in range(1, _MOST_ROUNDS + 1):
-        show(f"grid prices, round {number}")
-        if not np.isfinite(cost := objective.cost(priced.price)):
-            break
-        enough = (1 - _ROUND_GAIN) * cost - _LEAST_ROUND_GAIN * objective.noise
-        objective.anchor(point, priced.price)
-        # Stale slopes are good enough to tell that the end has come, but not to go on.
-        if slopes_are_stale and (number == 1 or _descend(objective, point, max_steps, reach).cost < enough):
-            objective.measure_premium_slopes()
-            slopes_are_stale = False
-        best = _descend(objective, point, max_steps, reach)
-        if best.cost >= enough:
-            return best._replace(point=point, cost=cost), priced
-        if objective.cost((repriced := objective.priced(best.point)).price) < cost:
-            point, priced, reach, slopes_are_stale = best.point, repriced, 2 * reach, True
-        else:
-            reach = np.max(np.abs(best.point - point) / objective.space.scales(point)) / 4
-    return best._replace(point=point, cost=objective.cost(priced.price), converged=False), priced
+    rounds = iter(range(1, _MOST_ROUNDS + 1))
+
+    def measured(point: Array, tol: float) -> tuple[Result, Array]:
+        priced = objective.priced(point, tol)
+        return priced, objective.exact_residuals(priced.price)
+
+    point = best.point
+    for tol in dict.fromkeys([max(_LOOSE_TOL, objective.tol), objective.tol]):
+        show(f"grid prices at tol {tol:g}")
+        (priced, residuals), reach, settled = measured(point, tol), np.inf, False
+        for number in rounds if np.isfinite(cost := residuals @ residuals) else ():
+            objective.anchor(point, residuals)
+            best = _descend(objective, point, max_steps, reach)
+            if settled := best.cost >= (1 - _ROUND_GAIN) * cost - _LEAST_ROUND_GAIN * objective.noise(tol):
+                break
+            # The next measure is at the full tolerance once little is left to gain.
+            if tol > objective.tol and best.cost >= _LOOSE_GAIN * cost - objective.noise(tol):
+                point = best.point
+                break
+            show(f"grid prices, round {number}")
+            repriced, left = measured(best.point, tol)
+            if left @ left < cost:
+                point, priced, residuals, cost, reach = best.point, repriced, left, left @ left, 2 * reach
+            else:
+                reach = np.max(np.abs(best.point - point) / objective.space.scales(point)) / 4
+    return best._replace(point=point, cost=cost, converged=best.converged and settled), priced

@@ -9,7 +9,7 @@ import numpy as np
 from .._base.checks import InputError, brief, to_numbers
 from .._inputs.curve import Curve
 from .._inputs.fields import given_fields, ranges_of, takes_curve
-from .._inputs.models import Model
+from .._inputs.models import Model, has_local_vol
 from .priors import priors_of
 
 _INSIDE = 1e-6
@@ -25,13 +25,15 @@ class Parameters:
             message = f"model must be a class such as jumpgpu.Merton, or a starting model, got {brief(model)}"
             raise InputError(message, "model")
         self.priors = priors_of(self.kind)
-        given = {} if isinstance(model, type) else given_fields(model)
+        self.given = given = {} if isinstance(model, type) else given_fields(model)
         values = self._fixed_values(() if fixed is None else fixed, given)
         self.bounded = self._checked_bounds({} if bounds is None else bounds, values)
         self.held = self._held_by_default(given) | values
+        if has_local_vol(self.kind) and np.array_equal(self.held.get("intensity", 1), 0):
+            self.held = {"jump_mean": 0.0, "jump_std": 0.0} | self.held
         """The fields that are not fitted."""
         self.names = [name for name in ranges_of(self.kind) if name not in self.held]
-        if not self.names:
+        if not (self.names or has_local_vol(self.kind)):
             raise InputError("fixed must leave a parameter to fit, but names them all", "fixed")
         self.start = self._starting_values(given)
         """Those that the caller gave. The rest come from the priors."""
@@ -81,7 +83,12 @@ class Parameters:
         held = {name: value for name, value in given.items() if name not in ranges}
         for field in dataclasses.fields(self.kind):
             optional = field.name in ranges and field.default == ranges[field.name].at_least == 0
-            if optional and field.name not in self.bounded and np.array_equal(given.get(field.name, 0), 0):
+            if (
+                optional
+                and not has_local_vol(self.kind)
+                and field.name not in self.bounded
+                and np.array_equal(given.get(field.name, 0), 0)
+            ):
                 held[field.name] = 0.0
         return held
 

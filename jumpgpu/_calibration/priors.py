@@ -59,6 +59,11 @@ _PRIORS = {
         "beta": Prior((-8, 0.5), 0, (-1000, 1000)),
         "delta": Prior((0.12, 0.6), 2, (1e-3, 200)),
     },
+    "LocalVol": {
+        "intensity": Prior((0.1, 0.5), 0, (1e-4, 20)),
+        "jump_mean": Prior((-0.15, -0.05), 0.5, (-2, 1)),
+        "jump_std": Prior((0.08, 0.16), 0.5, (0.02, 1.5)),
+    },
     "Heston": _VARIANCE,
     "Bates": {**_VARIANCE, **_NORMAL_JUMPS, "intensity": _INTENSITY._replace(typical=(0.03, 0.6))},
 }

@@ -1,4 +1,4 @@
-"""Counts a fit's calls of `price`, and shows them if asked."""
+"""Counts a fit's batches of prices, and shows its stage and its error if asked."""
 
 from typing import Any, Self
 
@@ -8,7 +8,7 @@ from .._base.progress import progress_console
 class Tracker:
     def __init__(self, title: str, visible: bool) -> None:
         self.calls = 0
-        self._title, self._stage = title, "starting"
+        self._title, self._stage, self._error = title, "starting", ""
         self._status: Any = None
         if visible:
             self._status = progress_console().status(title)
@@ -25,9 +25,16 @@ class Tracker:
     def show(self, stage: str) -> None:
         self._stage = stage
         if self._status and not self._status.console.is_terminal:
-            self._status.console.print(f"{self._title}: {stage}")
+            self._status.console.print(self._line())
+
+    def report(self, vol_error: float) -> None:
+        """That of the best model so far."""
+        self._error = f", error {100 * vol_error:.3f} vol points"
 
     def count(self) -> None:
         self.calls += 1
         if self._status:
-            self._status.update(f"{self._title}: {self._stage}, {self.calls} batches priced")
+            self._status.update(f"{self._line()}, {self.calls} batches priced")
+
+    def _line(self) -> str:
+        return f"{self._title}: {self._stage}{self._error}"

@@ -1,17 +1,20 @@
 """A fitted model, and how far to trust it."""
 
+import datetime as dt
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
 
 from jumpgpu_backends import Array
 
 from .._base.frames import flat_columns, pandas_frame
+from .._implied.term_structure import one_market
 from .._inputs.contracts import American, European
 from .._inputs.fields import ranges_of
 from .._inputs.market import Market
-from .._inputs.models import Model
+from .._inputs.models import LocalVol, Model
+from .outcome import FitStatus
 
 if TYPE_CHECKING:
     import pandas
@@ -28,7 +31,7 @@ class Calibration(Generic[Fitted]):
     """Arrays are NumPy's, in the broadcast shape of the quotes. Residuals are model less market."""
 
     model: Fitted
-    status: Literal["converged", "step_limit"]
+    status: FitStatus
     standard_errors: dict[str, float]
     """Of each fitted parameter; infinite if the quotes say nothing of it, and NaN with no quote to spare."""
     warnings: tuple[str, ...]
@@ -45,7 +48,21 @@ class Calibration(Generic[Fitted]):
     price_residuals: Array
     vol_residuals: Array
     evaluations: int
-    """How many batched calls of `price` the fit took."""
+    """How many batches of prices the fit took."""
+    arbitrage: Array = False
+    """Whether the fit of a surface let the quote go, because it makes an arbitrage with others."""
+    date: dt.date | None = None
+    """That of the chain."""
+
+    @property
+    def inside_spread(self) -> float:
+        """The share of the used quotes that the model prices from bid to ask; NaN without those."""
+        return np.nan if self.bid is None else float(np.mean(_is_inside(self)[self.used]))
+
+    @property
+    def book_market(self) -> Market | None:
+        """One market for any expiry: rates that differ by quote become curves. None if no one market gives them."""
+        return one_market(self.market, self.option.expiry)
 
     @property
     def ok(self) -> bool:
@@ -69,11 +86,19 @@ class Calibration(Generic[Fitted]):
         title = f"{type(self.model).__name__} fitted to {self.used.sum()} quotes: {self.status},"
         misses = f"vol RMSE {100 * self.vol_rmse:.3f} points, price RMSE {self.price_rmse:.4g}"
         lines = [f"{title} {misses}"] if len(title + misses) < 80 else [title, f"  {misses}"]
+        if self.bid is not None:
+            lines.append(f"  {self.inside_spread:.1%} are inside bid and ask")
+        if isinstance(self.model, LocalVol):
+            vols = self.model.vols
+            lines.append(
+                f"  vols from {vols.min():.3g} to {vols.max():.3g}, at {len(vols)} times and {vols.shape[1]} spots"
+            )
         width = max(map(len, ranges_of(self.model)))
         for name in ranges_of(self.model):
             value, error = getattr(self.model, name), self.standard_errors.get(name)
             shown = f"{value:>10.6g}" if isinstance(value, float) else repr(value)
-            lines.append(f"  {name:{width}}  {shown}  {'fixed' if error is None else f'+- {error:.2g}'}")
+            doubt = "fixed" if error is None else "" if np.isnan(error) else f"+- {error:.2g}"
+            lines.append(f"  {name:{width}}  {shown}  {doubt}".rstrip())
         return "\n".join([*lines, *(f"  warning: {warning}" for warning in self.warnings)])
 
 
@@ -82,7 +107,13 @@ def residual_columns(fit: Calibration[Model]) -> dict[str, Array]:
     columns = {name: getattr(fit.option, name) for name in ("kind", "strike", "expiry")}
     columns |= {"bid": fit.bid, "ask": fit.ask, "model_price": fit.price, "market_vol": fit.market_vol}
     columns |= {"price_residual": fit.price_residuals, "vol_residual": fit.vol_residuals}
+    columns |= {} if fit.bid is None else {"inside_spread": _is_inside(fit)}
+    columns |= {"arbitrage": fit.arbitrage} if isinstance(fit.model, LocalVol) else {}
     return flat_columns(columns, fit.used.shape)
+
+
+def _is_inside(fit: Calibration[Model]) -> Array:
+    return (fit.price >= fit.bid) & (fit.price <= fit.ask)
 
 
 def _root_mean_square(values: Array) -> float:

@@ -1,5 +1,6 @@
 """Which quotes are fitted, and how much each counts."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,31 +8,63 @@ import numpy as np
 from jumpgpu_backends import Array
 
 from .._base.checks import InputError, require, to_floats
+from .._implied.black import total_volatility
 from .._implied.european import european_price
 from .._implied.inversion import invert
 from .._implied.quotes import Quotes
 from .._implied.result import NO_TIME_VALUE, OK, tally
+from .._inputs.contracts import is_call
 
 _LEAST_VEGA = 0.05
 """As a share of the vega at the money. Beyond it, a quote's vol is mostly the rounding of its price."""
-_LEAST_SPREAD = 5e-4
+LEAST_TIME_VALUE = 1e-13
+"""As a share of the most that it can be."""
+LEAST_SPREAD = 5e-4
 """In vol. A locked market is no more certain than a tight one."""
 
 
 class Sample:
     """The quotes with an implied vol and a weight. `used` and `offered_vols` cover the others too."""
 
-    def __init__(self, offered: Quotes, weights: Any, spread: Array, tol: float, device: str) -> None:
+    def __init__(
+        self, offered: Quotes, weights: Any, bid: Array, ask: Array, tol: float, device: str
+    ) -> None:
+        self._settings = tol, device
         self.offered_vols, codes = _market_vols(offered, tol, device)
         self.left_out = tally(codes[codes != OK])
         """Why quotes have no implied vol, in words."""
+        self.rule = weights if isinstance(weights, str) else "given"
         vega = _vega_scale(offered, self.offered_vols)
-        weights = _weights(weights, vega, spread)
+        weights = _weights(weights, vega, None if bid is None else np.ravel(ask - bid))
         self.used = used = (codes == OK) & (weights > 0)
         self.quotes, self.vols, self.vega = offered.take(used), self.offered_vols[used], vega[used]
+        self.bid, self.ask = (None if prices is None else prices.ravel()[used] for prices in (bid, ask))
         # The optimiser and the diagnosis have thresholds, which must not depend on the weights' unit.
         self.weights = weights[used] / (np.median(weights[used] * self.vega) if used.any() else 1)
         """What multiplies each price residual. It turns that of a typical quote into vol."""
+        self.share, self.bond = self.quotes.present_values()
+        self.intrinsic = np.maximum(
+            np.where(is_call(self.quotes.option), 1, -1) * (self.share - self.bond), 0
+        )
+        """On the forward, and discounted."""
+
+    def black_vols(self, prices: Array, intrinsic: Array = None) -> Array:
+        """Of (..., quotes) prices read as Europeans. One beyond Black's reach counts as just within it."""
+        time_value = (prices - (self.intrinsic if intrinsic is None else intrinsic)) / np.minimum(
+            self.share, self.bond
+        )
+        time_value = np.clip(time_value, LEAST_TIME_VALUE, 1 - 1e-9)
+        x = np.broadcast_to(-np.abs(np.log(self.share / self.bond)), time_value.shape)
+        deviation = total_volatility(x.ravel(), time_value.ravel(), 1 - time_value.ravel())
+        return deviation.reshape(x.shape) / np.sqrt(self.quotes.option.expiry)
+
+    def vol_residuals(self, prices: Array, exactly: bool = True) -> Array:
+        """Where the model's price has no implied vol, as when it would exercise at once, vega stands in."""
+        linear = (prices - self.quotes.price) / self.vega
+        if not (exactly or self.quotes.closed_form):
+            return linear
+        exact = invert(replace(self.quotes, price=prices), *self._settings)[0] - self.vols
+        return np.where(np.isnan(exact), linear, exact)
 
     @property
     def typical_vol(self) -> float:
@@ -69,9 +102,8 @@ def checked_weights(weights: Any, has_spread: bool, shape: tuple[int, ...]) -> s
         given = each_quote("weights", weights, shape)
         require(np.isfinite(given) & (given >= 0), "weights", given, "finite and at least 0")
         return given.ravel()
-    require(
-        weights in ("vega", "spread", "equal"), "weights", weights, "'vega', 'spread', 'equal' or an array"
-    )
+    allowed = "'vega', 'vol', 'spread', 'equal' or an array"
+    require(weights in ("vega", "vol", "spread", "equal"), "weights", weights, allowed)
     if weights == "spread" and not has_spread:
         raise InputError("weights='spread' needs bid and ask", "weights")
     return weights
@@ -82,8 +114,8 @@ def _weights(rule: str | Array, vega: Array, spread: Array) -> Array:
         return rule
     if rule == "spread":
         require(np.isnan(vega) | (spread >= 0), "ask - bid", spread, "at least 0")
-        return 1 / np.maximum(spread, _LEAST_SPREAD * vega)
-    return 1 / vega if rule == "vega" else np.ones_like(vega)
+        return 1 / np.maximum(spread, LEAST_SPREAD * vega)
+    return np.ones_like(vega) if rule == "equal" else 1 / vega
 
 
 def _market_vols(quotes: Quotes, tol: float, device: str) -> tuple[Array, Array]:

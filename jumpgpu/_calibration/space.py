@@ -1,5 +1,7 @@
 """The coordinates that the optimiser moves in, and the models that they stand for."""
 
+from typing import Any
+
 import numpy as np
 
 from jumpgpu_backends import Array
@@ -24,7 +26,7 @@ class Space:
             limits = _NIG_TAILS | {name: limits[name] for name in self.names[2:]}
         self._unmixing = np.linalg.inv(self._mixing)
         self.labels = list(limits)
-        self.limits = np.array(list(limits.values()), float).T
+        self.limits = np.array(list(limits.values()), float).reshape(-1, 2).T
         """(2, coordinates): the least and the greatest value of what each label names."""
         self._logged = (self.limits[0] > 0) & np.isfinite(self.limits[1])
         self.bounds = self._logs(self.limits)
@@ -47,9 +49,12 @@ class Space:
 
     def model(self, points: Array) -> Model:
         """The model at a point, or at each of several along a leading axis. Raises if any is not valid."""
+        return self.kind(**self.fields(points))
+
+    def fields(self, points: Array) -> dict[str, Any]:
         values = np.exp(points, out=points.copy(), where=self._logged) @ self._unmixing.T
         columns = values.tolist() if values.ndim == 1 else values.T[..., None]
-        return self.kind(**self.parameters.held, **dict(zip(self.names, columns, strict=True)))
+        return self.parameters.held | dict(zip(self.names, columns, strict=True))
 
     def valid(self, points: Array) -> Array:
         """Whether each point meets the conditions that tie the model's parameters together."""

@@ -1,6 +1,7 @@
 """The calibrate command: from a chain to a model file."""
 
 import os
+import signal
 import warnings
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -20,6 +21,7 @@ from .._io.models import model_text
 from ..plot import smile
 from .chain_flags import ChainFile, with_chain
 from .flags import Device, name_and_value, named_model, plain_number
+from .messages import tell
 from .pictures import picture_among
 
 _NOT_JSON = (".csv", ".tsv", ".xlsx", ".parquet", ".png", ".svg", ".pdf")
@@ -30,7 +32,9 @@ def calibrate(
     read: Callable[[str], Chain],
     chain: ChainFile,
     model: Annotated[str, typer.Option(help=f"{', '.join(schema.models())}, or a model file to start from.")],
-    output: Annotated[Path | None, typer.Option("--output", "-o", help="Write the model, as JSON.")] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="Write the model and its market, as JSON.")
+    ] = None,
     plot: Annotated[Path | None, typer.Option(help="Draw the fit, to a .png, .svg or .pdf file.")] = None,
     residuals: Annotated[
         Path | None, typer.Option(help="Write each quote's fit: .csv, .xlsx, .parquet, ...")
@@ -42,7 +46,9 @@ def calibrate(
         list[str] | None,
         typer.Option(metavar="NAME=LOW:HIGH", help="Bound a parameter, as in xi=0.1:2. Repeatable."),
     ] = None,
-    weights: Annotated[str, typer.Option(help="How quotes are weighted: spread, vega or equal.")] = "spread",
+    weights: Annotated[
+        str, typer.Option(help="How quotes are weighted: spread, vega, vol or equal.")
+    ] = "spread",
     starts: Annotated[int | None, typer.Option(help="The most starting points: 5, or 1 from a file.")] = None,
     max_steps: Annotated[int, typer.Option(help="The most steps from one start.")] = 200,
     tol: Annotated[
@@ -51,7 +57,10 @@ def calibrate(
     device: Device = "auto",
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")] = False,
 ) -> None:
-    """Fit a model to the out-of-the-money quotes of an option chain. Exits 1 if the fit did not converge."""
+    """Fit a model to the out-of-the-money quotes of an option chain. Exits 1 if the fit did not converge.
+
+    Ctrl-C ends the fit with the best model so far, which is saved as any other.
+    """
     start = named_model(model)
     fixed = {name: value for name, (value,) in _settings("--fix", "NAME=X", fix).items()}
     bounds = _settings("--bound", "NAME=LOW:HIGH", bound)
@@ -89,11 +98,14 @@ def calibrate(
         )
         print(f"\n{fit}", flush=True)
         if model_file:
-            model_file.write(model_text(fit.model).encode())
+            model_file.write(model_text(fit).encode())
         if table_file:
             write_table(table_file, table_format, pl.DataFrame(residual_columns(fit), nan_to_null=True))
         if figure:
             smile(fit, figure=figure)
+    if fit.status == "interrupted":
+        tell(f"the fit is unfinished{f'; the best model so far is in {output}' if output else ''}")
+        raise typer.Exit(128 + signal.SIGINT)
     if not fit.ok:
         raise typer.Exit(1)
 

@@ -41,7 +41,7 @@ class QuoteFlags:
     rate: Annotated[str | None, _market("0.05, 5% or '0.5:4% 2:4.5%'. Parity gives a European chain's.")] = (
         None
     )
-    dividend_yield: Annotated[str | None, _market("From parity for a European chain, else 0.")] = None
+    dividend_yield: Annotated[str | None, _market("By default, what the quotes imply.")] = None
     dividends: Annotated[str | None, _market("Cash, as time:amount, '0.25:1.5 2027-09-15:1.5'.")] = None
     expiry: Annotated[str | None, _market("A date, 30d or years; or one of several.", "WHEN")] = None
     kind: Annotated[str | None, _market("For a file of one kind; or one of the two.", "call|put")] = None

@@ -89,12 +89,16 @@ with_position_fields = _field_flags("quantity", "multiplier", "underlying")
 
 def conventions(fields: dict[str, str], **spelling: Any) -> "Conventions":
     from .._books.given import Conventions
-    from .._books.markets import read_models
+    from .._books.markets import model_files, read_models
+    from .._io.models import saved_market
 
     defaults: dict[str, Any] = {name: text for name, text in fields.items() if name != "date"}
     # Names of models, of which there may be a list, stay text.
     if "model" in fields and not all(schema.match_word("model", name) for name in fields["model"].split(",")):
-        defaults["model"] = (read_models if os.path.isdir(fields["model"]) else named_model)(fields["model"])
+        is_folder = os.path.isdir(path := fields["model"])
+        defaults["model"] = (read_models if is_folder else named_model)(path)
+        files = {file.stem: str(file) for file in model_files(path)} if is_folder else {"": path}
+        spelling["fits"] = {name: saved_market(file) for name, file in files.items()}
     return Conventions(defaults, fields.get("date"), **spelling)
 
 

@@ -16,7 +16,9 @@ from .fields import build, with_field_flags
 from .flags import Device, Tol, listed_names
 from .pictures import picture
 
-plots = typer.Typer(no_args_is_help=True, help="Draw a smile, prices and Greeks, or the exercise boundary.")
+plots = typer.Typer(
+    no_args_is_help=True, help="Draw a smile, a local vol, prices and Greeks, or the exercise boundary."
+)
 
 _Output = Annotated[Path, typer.Option("--output", "-o", help="The picture: a .png, .svg or .pdf file.")]
 
@@ -33,6 +35,16 @@ def smile(
     with picture("--output", output, [chain, model]) as figure:
         fitted = None if model is None else load_model(model)
         plot.smile(read(chain), fitted, figure=figure)
+
+
+@plots.command("localvol")
+def local_vol(
+    model: Annotated[Path, typer.Argument(metavar="MODEL", help="A LocalVol file from calibrate.")],
+    output: _Output,
+) -> None:
+    """A surface of local volatilities, over the spot and time."""
+    with picture("--output", output, [model]) as figure:
+        plot.local_vol(load_model(model), figure=figure)
 
 
 @plots.command()

@@ -82,7 +82,9 @@ class Chain:
             for item in items:
                 fits = len(lines[-1].rpartition("\n")[2] + item) < 78
                 lines[-1] += f", {item}" if fits else f",\n    {item}"
-        lines.append("    years  quotes     forward  discount")
-        for row in zip(expiries, counts, self.forward[first], self.discount[first], strict=True):
-            lines.append("  {:7.4f}  {:6d}  {:10.6g}  {:8.5f}".format(*row))
+        lines.append("    years  quotes     forward  discount    yield")
+        forward, discount = self.forward[first], self.discount[first]
+        yields = np.log(self.market.spot / (forward * discount)) / expiries
+        for row in zip(expiries, counts, forward, discount, yields, strict=True):
+            lines.append("  {:7.4f}  {:6d}  {:10.6g}  {:8.5f}  {:z7.2%}".format(*row))
         return "\n".join(lines)

@@ -13,7 +13,7 @@ from .._base.checks import InputError, brief, to_floats
 from .._inputs.contracts import American, European, is_call, terms_of
 from .._inputs.curve import accrued
 from .._inputs.dividends import SAME_DATE
-from .._inputs.fields import Record, batch_shape, map_fields, on_host
+from .._inputs.fields import Record, batch_shape, map_fields, on_host, with_fields
 from .._inputs.market import Market, payouts_of, with_spot
 
 _EXERCISE_TIMES = 64
@@ -60,6 +60,11 @@ class Quotes:
     def each(self, values: Array) -> Array:
         """A field with one element a quote, even if it is a scalar."""
         return np.broadcast_to(values, self.price.shape)
+
+    @property
+    def each_option(self) -> European | American:
+        """With a strike for each quote, so that `price` gives a price for each."""
+        return with_fields(self.option, strike=self.each(self.option.strike))
 
     @property
     def closed_form(self) -> bool:

@@ -1,45 +1,67 @@
 """Model files: JSON with a format version, whose numbers read back exactly."""
 
+import datetime as dt
 import json
 import os
-from collections.abc import Iterator
+import re
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from .._base.checks import InputError, brief
+from .._calibration import Calibration
 from .._inputs.curve import Curve
-from .._inputs.fields import given_fields, ranges_of
-from .._inputs.models import Model
+from .._inputs.dividends import Dividends
+from .._inputs.fields import given_fields
+from .._inputs.market import Market
+from .._inputs.models import Model, has_local_vol
 from .atomic import write_atomically
+from .dates import DateReader
 from .limits import WHOLE_FILE_BYTES, check_bytes
-from .schema import models
+from .schema import fields_of, models
 
 _FORMAT = "jumpgpu-model"
-_VERSION = 1
+_VERSIONS = (1, 2)
+"""The second adds LocalVol. Any other model is written as the first, whose readers pass over a market."""
+
+Part = TypeVar("Part")
 
 
-def save_model(model: Model, path: str | os.PathLike[str]) -> None:
-    """Write a model to a JSON file that `load_model` and `jumpgpu price --model` read back exactly."""
+class SavedMarket(NamedTuple):
+    market: Market
+    date: dt.date | None
+
+
+def save_model(model: Model | Calibration, path: str | os.PathLike[str]) -> None:
+    """Write a model to a JSON file that `load_model` and `jumpgpu price --model` read back exactly.
+
+    Given a calibration, the file also keeps its `book_market` and its date, for `load_market` and that command.
+    """
     text = model_text(model)
     with write_atomically(path) as file:
         file.write(text.encode())
 
 
-def model_text(model: Model) -> str:
+def model_text(given: Model | Calibration) -> str:
+    model = given.model if isinstance(given, Calibration) else given
     if not isinstance(model, Model):
         raise InputError(f"model must be a model such as jumpgpu.Merton(...), got {brief(model)}", "model")
     name = type(model).__name__
     if models().get(name, type(model)) is not type(model):
         raise InputError(f"model cannot be saved, as its class has a built-in model's name, {name}", "model")
-    record = {"format": _FORMAT, "version": _VERSION, "model": name, "parameters": given_fields(model)}
-    return json.dumps(record, indent=2, default=_encoded) + "\n"
+    version = _VERSIONS[has_local_vol(model)]
+    record = {"format": _FORMAT, "version": version, "model": name, "parameters": given_fields(model)}
+    if isinstance(given, Calibration) and (market := given.book_market):
+        record |= {"market": given_fields(market), "date": given.date and given.date.isoformat()}
+    text = json.dumps(record, indent=2, default=_encoded)
+    return re.sub(r"\[\n[^\[\]{}\"]*\]", lambda row: json.dumps(json.loads(row[0])), text) + "\n"
 
 
 def _encoded(value: object) -> Any:
-    if isinstance(value, Curve):
-        return {"times": value.times, "values": value.values}
+    if isinstance(value, Curve | Dividends):
+        return vars(value)
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     raise InputError(f"model cannot be saved, as it has a field that is not numbers: {brief(value)}", "model")
@@ -47,9 +69,26 @@ def _encoded(value: object) -> Any:
 
 def load_model(path: str | os.PathLike[str]) -> Model:
     """Read a model file. A class of your own must have been defined first; the file runs no code."""
+    return _read(path, _model_in)
+
+
+def load_market(path: str | os.PathLike[str]) -> Market:
+    """Read the market that a model file was fitted in: its spot, and the rates and dividends that give its forwards."""
+    if not (saved := saved_market(path)):
+        raise InputError(
+            f"{os.fspath(path)} has no market: it was saved from a model, not from a fit", "market"
+        )
+    return saved.market
+
+
+def saved_market(path: str | os.PathLike[str]) -> SavedMarket | None:
+    return _read(path, _market_in)
+
+
+def _read(path: str | os.PathLike[str], part: Callable[[dict[str, Any]], Part]) -> Part:
     check_bytes(f"the model file {os.fspath(path)}", os.path.getsize(path), WHOLE_FILE_BYTES)
     try:
-        return _decoded(json.loads(Path(path).read_bytes(), object_pairs_hook=_without_repeats))
+        return part(_checked(json.loads(Path(path).read_bytes(), object_pairs_hook=_without_repeats)))
     except InputError as error:
         raise InputError(f"{os.fspath(path)}: {error}", error.field) from None
     except (ValueError, RecursionError) as error:
@@ -63,12 +102,34 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return dict(pairs)
 
 
-def _decoded(record: Any) -> Model:
+def _checked(record: Any) -> dict[str, Any]:
     if not isinstance(record, dict) or record.get("format") != _FORMAT:
         raise InputError(f'not a model file: "format" must be "{_FORMAT}"', "format")
-    if (version := record.get("version")) != _VERSION:
-        advice = "; upgrade jumpgpu to read it" if isinstance(version, int) and version > _VERSION else ""
-        raise InputError(f"version must be {_VERSION}, got {version!r}{advice}", "version")
+    if (version := record.get("version")) not in _VERSIONS:
+        advice = (
+            "; upgrade jumpgpu to read it" if isinstance(version, int) and version > _VERSIONS[-1] else ""
+        )
+        raise InputError(f"version must be 1 or 2, got {version!r}{advice}", "version")
+    return record
+
+
+def _market_in(record: dict[str, Any]) -> SavedMarket | None:
+    if (fields := record.get("market")) is None:
+        return None
+    try:
+        tables = {
+            k: (Dividends if k == "dividends" else Curve)(**x)
+            for k, x in fields.items()
+            if isinstance(x, dict)
+        }
+        market = Market(**fields | tables)
+    except (TypeError, AttributeError):
+        raise InputError(f"market must hold the fields of a Market, got {brief(fields)}", "market") from None
+    date = record.get("date")
+    return SavedMarket(market, None if date is None else DateReader().one(str(date)))
+
+
+def _model_in(record: dict[str, Any]) -> Model:
     name, parameters = record.get("model"), record.get("parameters", {})
     known = {kind.__name__: kind for kind in _subclasses(Model) if not kind.__module__.startswith("jumpgpu.")}
     if (kind := (known | models()).get(str(name))) is None:
@@ -79,7 +140,7 @@ def _decoded(record: Any) -> Model:
     except (TypeError, AttributeError):
         got = ", ".join(parameters) if isinstance(parameters, dict) else repr(parameters)
         raise InputError(
-            f"parameters must be {', '.join(ranges_of(kind))}, got {got}", "parameters"
+            f"parameters must be {', '.join(fields_of(kind))}, got {got}", "parameters"
         ) from None
 
 

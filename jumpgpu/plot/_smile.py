@@ -34,6 +34,8 @@ class _Vols(NamedTuple):
     ask: Array
     model: Array
     """None if there is no model."""
+    outside: Array
+    """Whether its price is outside the spread. None without a model or spreads."""
 
     def at(self, expiry: float) -> "_Vols":
         """The quotes of one expiry that have a vol, in order of strike."""
@@ -47,7 +49,8 @@ def smile(
 ) -> "Figure":
     """The market's implied vols from bid to ask, and a model's, with a panel for each of up to 12 expiries.
 
-    A calibration brings its own model. Under each smile is the model's miss, against the spread.
+    A calibration brings its own model. Under each smile is the model's miss, against the spread, with
+    a cross where it is outside.
     """
     if not isinstance(quotes, Chain | Calibration):
         raise InputError(f"quotes must be a Chain or a Calibration, got {brief(quotes)}", "quotes")
@@ -75,29 +78,34 @@ def _vols(quotes: Chain | Calibration, model: Model | None) -> _Vols:
         return 100 * to_host(implied_vol(prices, option, market).vol)
 
     if isinstance(quotes, Chain):
-        mid, fitted = points(quotes.mid), None
+        mid, fitted, prices = points(quotes.mid), None, None
     else:
         mid = 100 * np.where(quotes.used, quotes.market_vol, np.nan)
-        fitted = mid + 100 * quotes.vol_residuals
+        fitted, prices = mid + 100 * quotes.vol_residuals, quotes.price
     if model is not None:
         check_inputs(option, model, market)
         if broadcast_shape({"quotes": mid} | arrays_of(model)) != mid.shape:
             raise InputError(f"model must give one price for each quote, got {brief(model)}", "model")
-        fitted = points(price(option, model, market).price)
+        fitted = points(prices := to_host(price(option, model, market).price))
     bid, ask = (mid, mid) if quotes.bid is None else (points(quotes.bid), points(quotes.ask))
-    columns = option.expiry, option.strike, bid, mid, ask, fitted
+    has_spreads = prices is not None and quotes.bid is not None and np.any(quotes.ask > quotes.bid)
+    outside = (prices < quotes.bid) | (prices > quotes.ask) if has_spreads else None
+    columns = option.expiry, option.strike, bid, mid, ask, fitted, outside
     return _Vols(*(None if x is None else np.broadcast_to(x, mid.shape).ravel() for x in columns))
 
 
 def _title(vols: _Vols, model_name: str, contract: str) -> str:
     if vols.model is None or not np.isfinite(miss := vols.model - vols.mid).any():
         return f"Implied volatility of {contract} options"
-    return f"{model_name} against {contract} quotes: RMSE {np.nanmean(miss**2) ** 0.5:.2f} vol points"
+    title = f"{model_name} against {contract} quotes: RMSE {np.nanmean(miss**2) ** 0.5:.2f} vol points"
+    if vols.outside is None:
+        return title
+    return f"{title}\n{1 - vols.outside[np.isfinite(vols.mid)].mean():.1%} are inside bid and ask"
 
 
 def _panel(figure: "Figure", cell: "SubplotSpec", vols: _Vols, model_name: str, *, labelled: bool) -> "Axes":
     """Draw one expiry, and return the axes that hold its smile."""
-    _, strike, bid, mid, ask, fitted = vols
+    _, strike, bid, mid, ask, fitted, outside = vols
     if fitted is None:
         top = bottom = figure.add_subplot(cell)
     else:
@@ -106,6 +114,8 @@ def _panel(figure: "Figure", cell: "SubplotSpec", vols: _Vols, model_name: str, 
         bottom.vlines(strike, bid - mid, ask - mid, color=_MARKET_COLOUR, alpha=0.35, linewidth=2)
         bottom.axhline(0, color=_MARKET_COLOUR, linewidth=0.5)
         bottom.plot(strike, fitted - mid, ".", color=_MODEL_COLOUR, markersize=4)
+        if outside is not None:
+            bottom.plot(strike[outside], (fitted - mid)[outside], "x", color="black", markersize=4)
         bottom.set_ylabel("model - mid" if labelled else "")
     if np.array_equal(bid, ask):
         top.plot(strike, mid, "o", color=_MARKET_COLOUR, markersize=3, label="market")

@@ -59,7 +59,8 @@ def test_yfinance_and_a_plain_table_give_the_same_chain():
     plain = jg.read_chain(EXAMPLES / "acme_chain.csv", **AMERICAN)
     assert yahoo.option == plain.option
     assert isinstance(yahoo.option, jg.American)
-    assert yahoo.market == jg.Market(spot=100, rate=0.04)
+    # The quotes were made with a yield of 1%.
+    assert yahoo.forward == pytest.approx(100 * np.exp(0.03 * yahoo.option.expiry), abs=0.06)
     np.testing.assert_array_equal([yahoo.bid, yahoo.ask], [plain.bid, plain.ask])
 
 

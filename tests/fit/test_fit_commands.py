@@ -34,7 +34,7 @@ def test_a_chain_gives_a_model_that_prices_a_book(run):
     Path("puts.csv").write_text("style,kind,strike,expiry,spot\namerican,put,95,0.5,100\n")
     assert run("price puts.csv --model m.json --rate 0.04 -o priced.csv")[0] == 0
     expected = jg.price(
-        jg.American("put", strike=95, expiry=0.5), model, jg.Market(spot=100, rate=0.04)
+        jg.American("put", strike=95, expiry=0.5), model, jg.Market(spot=100, rate=0.04, dividend_yield=0.01)
     ).price
     assert float(rows("priced.csv")[0]["price"]) == pytest.approx(expected, abs=1e-6)
 

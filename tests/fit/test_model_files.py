@@ -20,11 +20,33 @@ class Scaled(jg.BlackScholes):
             sigma=jg.Curve(times=[1 / 3, 2], values=[0.1, 1 / 7]), intensity=1, jump_mean=0, jump_std=0.1
         ),
         Scaled(sigma=0.2, scale=3),
+        jg.LocalVol(spots=[90, 1e3 / 9], times=[1 / 3], vols=[[0.3, 1 / 7]], intensity=1, jump_std=0.1),
     ],
 )
 def test_a_model_round_trips_exactly(model, tmp_path):
     jg.save_model(model, tmp_path / "model.json")
     assert jg.load_model(tmp_path / "model.json") == model
+    assert json.loads((tmp_path / "model.json").read_text())["version"] == 1 + isinstance(model, jg.LocalVol)
+
+
+@pytest.mark.parametrize(
+    "market",
+    [
+        jg.Market(forward=100, rate=jg.Curve(times=[0.5, 2], values=[0.03, 0.05])),
+        jg.Market(spot=100, rate=0.03, dividends=[(0.25, 1.5)]),
+        jg.Market(spot=100, dividends=jg.Dividends(times=[0.3, 0.8], cash=1, escrowed=True)),
+    ],
+)
+def test_a_saved_fit_keeps_its_market(market, tmp_path):
+    fit = jg.calibrate(jg.BlackScholes, jg.European("put", strike=100, expiry=1), market, 8)
+    jg.save_model(fit, tmp_path / "fit.json")
+    assert (jg.load_model(tmp_path / "fit.json"), jg.load_market(tmp_path / "fit.json")) == (
+        fit.model,
+        market,
+    )
+    jg.save_model(fit.model, tmp_path / "model.json")
+    with pytest.raises(jg.InputError, match="has no market"):
+        jg.load_market(tmp_path / "model.json")
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
@@ -38,7 +60,7 @@ def test_the_first_format_reads_in_any_unicode(encoding, tmp_path):
     [
         ("strike,bid", "is not a model file"),
         ("[1]", "not a model file"),
-        (json.dumps(STORED | {"version": 2}), "upgrade jumpgpu"),
+        (json.dumps(STORED | {"version": 3}), "upgrade jumpgpu"),
         (json.dumps(STORED | {"model": "os.system"}), "model must be one of"),
         (json.dumps(STORED | {"parameters": {"vol": 0.2}}), "parameters must be sigma, got vol"),
         (json.dumps(STORED | {"parameters": {"sigma": -1}}), "sigma must be"),

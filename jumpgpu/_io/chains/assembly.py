@@ -11,13 +11,15 @@ from jumpgpu_backends import Array
 from ..._base.checks import InputError, brief
 from ..._implied.quotes import present_values
 from ..._inputs.contracts import American, European
-from ..._inputs.fields import arrays_of, with_fields
+from ..._inputs.dividends import Dividends
+from ..._inputs.fields import batch_fields, with_fields
 from ..._inputs.market import Market
 from ..dates import DateReader
 from ..rows import note
 from ..schedules import Clock
 from ..schema import match_word
 from . import forwards, units
+from .american import implied_forwards
 from .parity import Prices
 from .sieve import Sieve, must_be_given, only_value
 
@@ -27,9 +29,11 @@ _SPOT_DRIFT = 0.005
 
 
 def dividends_in_years(
-    dividends: Iterable[Any], today: dt.date | None, reader: DateReader
-) -> tuple[Any, ...]:
+    dividends: Iterable[Any] | Dividends, today: dt.date | None, reader: DateReader
+) -> tuple[Any, ...] | Dividends:
     """Dividends with years in place of ex-dates, less those that are past."""
+    if isinstance(dividends, Dividends):
+        return dividends
     timed: list[tuple[Any, Any]] = []
     for dividend in dividends.items() if isinstance(dividends, dict) else dividends:
         if not np.iterable(dividend) or len(dividend := tuple(dividend)) != 2:
@@ -101,7 +105,7 @@ class Assembly:
 
     def _market(self, spot: Any) -> Market:
         market = Market(spot=spot, **self._given)
-        for name, values in arrays_of(market).items():
+        for name, values in batch_fields(market).items():
             if values.ndim:
                 shown = brief(self._given.get(name, spot))
                 raise InputError(f"{name} must be one number for a chain, got {shown}", name)
@@ -140,6 +144,8 @@ class Assembly:
             self.defaults |= dict.fromkeys(["rate", "dividend_yield"][has_rate:], "from parity")
         elif not self._has_yield:
             self.defaults["dividend_yield"] = "0"
+        if self.contract is American:
+            market = self._american_market(market)
         if free:
             forwards.doubt_rate(free, market if has_rate else None)
         if lines:
@@ -148,6 +154,15 @@ class Assembly:
         else:
             forwards.doubt_market(self.prices, market)
         return market
+
+    def _american_market(self, given: Market) -> Market:
+        if not ((found := implied_forwards(self.prices, given)) and found.contradict):
+            return given
+        if self._has_yield:
+            found.say_contradiction()
+            return given
+        self.defaults["dividend_yield"] = "from the forwards that the quotes imply"
+        return found.market
 
 
 def _no_spot() -> InputError:

@@ -39,7 +39,9 @@ class Prices(NamedTuple):
                 call, put = calls[call], puts[put]
                 band = np.maximum((spread[call] + spread[put]) / 2, _LEAST_BAND * strike[-1])
                 trust = np.sqrt(np.minimum(mid[call], mid[put]))
-                pairs = Pairs(self.expiry[call[0]], strike, mid[call] - mid[put], band, trust / trust.max())
+                pairs = Pairs(
+                    self.expiry[call[0]], strike, np.array([mid[call], mid[put]]), band, trust / trust.max()
+                )
                 yield pairs if np.any(self.ask[call] > self.bid[call]) else pairs.widened()
 
 
@@ -58,12 +60,16 @@ class Pairs:
 
     expiry: float
     strike: Array
-    difference: Array
-    """The call's mid less the put's."""
+    mids: Array
+    """(2, strikes): the call's and the put's."""
     band: Array
     """How far a fresh pair may be from the line."""
     trust: Array
     """1 at the money, where quotes are kept fresh, and less away from it."""
+
+    @property
+    def difference(self) -> Array:
+        return self.mids[0] - self.mids[1]
 
     def line(self, discount: float | None = None) -> Line:
         """By least squares on the pairs that agree with the most trusted others. A free slope needs two."""

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from ..._implied.chain import Chain
+from ..._inputs.dividends import Dividends
 from ..keywords import naming_keywords
 
 
@@ -16,7 +17,7 @@ def read_chain(
     style: str | None = None,
     rate: Any = None,
     dividend_yield: Any = None,
-    dividends: Iterable[tuple[float | dt.date | str, float]] = (),
+    dividends: Iterable[tuple[float | dt.date | str, float]] | Dividends = (),
     root: str | None = None,
     expiry: dt.date | float | str | None = None,
     kind: str | None = None,
@@ -39,8 +40,8 @@ def read_chain(
             If the file has several days, it picks one.
         style: "european" or "american". The root of an OCC symbol implies it.
         rate: Needed for an American chain. For a European one, parity gives each expiry's.
-        dividend_yield: For an American chain, 0 by default. For a European one, parity gives each expiry's.
-        dividends: Cash dividends, as (ex-date or years, amount).
+        dividend_yield: By default, what gives the forwards that the calls and puts imply.
+        dividends: A `Dividends`, or cash as (ex-date or years, amount).
         root: The underlying to read, if the file has several.
         expiry, kind: For the rows that have none. Quotes of another are left out.
         premium: "cash", or "underlying" for prices in units of it. By default the prices tell.

@@ -1,0 +1,36 @@
+"""The fit of a model with a few parameters."""
+
+from . import diagnosis
+from .objective import Objective
+from .optimiser import minimise
+from .outcome import Outcome
+from .parameters import Parameters
+from .progress import Tracker
+from .sample import Sample
+from .space import Space
+
+
+class ParametricFit:
+    def __init__(
+        self, parameters: Parameters, sample: Sample, tol: float, device: str, tracker: Tracker
+    ) -> None:
+        sample.require_enough(len(parameters.names))
+        self._space, self._tracker = Space(parameters), tracker
+        self._objective = Objective(self._space, sample, tol, device, tracker)
+
+    def run(self, starts: int, max_steps: int) -> Outcome:
+        best, priced = minimise(self._objective, starts, max_steps, self._tracker.show)
+        return Outcome(
+            self._space.model(best.point),
+            priced.price,
+            "converged" if best.converged else "step_limit",
+            priced.ok,
+            diagnosis.standard_errors(self._space, best),
+            tuple(diagnosis.parameter_doubts(self._space, best)),
+        )
+
+    def so_far(self) -> Outcome | None:
+        if not self._objective.best:
+            return None
+        _, point, residuals = self._objective.best
+        return Outcome(self._space.model(point), self._objective.estimated_prices(residuals))
