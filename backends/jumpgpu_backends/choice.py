@@ -22,7 +22,7 @@ COMPILING = 7.0
 """One family."""
 LOST_A_CALL = 0.015
 """What array code takes beyond the kernels' time, like the next."""
-LOST_A_NODE_STEP = {Kernels.FUSED: 3e-7, Kernels.FACTORED: 3e-7, Kernels.SPLIT: 7e-8}
+LOST_A_NODE_STEP = {Kernels.FUSED: 3e-7, Kernels.FACTORED: 3e-7, Kernels.SPLIT: 3e-7}
 
 _COMPILED = f"{__package__}.cpu.compiled"
 

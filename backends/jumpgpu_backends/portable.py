@@ -12,7 +12,7 @@ from .errors import is_out_of_memory
 from .factored import FactoredStepper, stage_by_stage
 from .fusion import Table, with_floats_as
 from .interpolation import Points
-from .split import SplitState, SplitStepper, SplitSteps, Splitting
+from .split import SplitState, SplitSteps, split_march
 from .steps import (
     Array,
     Contact,
@@ -226,9 +226,9 @@ class Backend:
         """Prepare the factored step, which then takes the stacked `Factors` of some stages."""
         return partial(stage_by_stage, FactoredStepper(self, steps).prepare)
 
-    def split_stepper(self, steps: SplitSteps) -> Callable[[Splitting, SplitState, range], SplitState]:
-        """Prepare the split step of a two-dimensional problem: `(operators, state, rows) -> state`."""
-        return SplitStepper(self, steps).advance
+    def split_march(self, steps: SplitSteps, state: SplitState, rows: range) -> SplitState:
+        """The same as `march` for a two-dimensional problem, through rows among which there is no date."""
+        return split_march(self, steps, state, rows)
 
     def interpolate(self, values: Array, on_floor: Array | None, points: Points) -> Array:
         """The `Readings` at some points, stacked. They come from nodes that are not `on_floor`, where there are any."""

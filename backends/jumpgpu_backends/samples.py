@@ -6,7 +6,7 @@ from operator import add
 import numpy as np
 
 from .portable import Backend
-from .split import SplitSteps, Splitting
+from .split import SplitColumn, SplitSteps
 from .steps import (
     Array,
     Column,
@@ -188,7 +188,7 @@ def factored_march(
     return lambda: advance((u + 0, old + 0), 0, [0] * (rows - 1) + [1])[0]
 
 
-def split_march(
+def split_steps(
     backend: Backend,
     batch: int,
     lines: int,
@@ -197,32 +197,37 @@ def split_march(
     contact: Contact,
     stride: int = 1,
     method: ProductMethod | None = None,
-) -> Job:
-    """Two runs, of which the first is one step with no corrector. The job gives u and the u before it."""
-    random, line = (
-        np.random.default_rng(lines),
-        steps(backend, batch, nodes, "N" * rows, contact, stride, method),
+    width: int = 1,
+) -> SplitSteps:
+    """The first row has no corrector, and the matrices change on every other one after it."""
+    random, kinds = np.random.default_rng(lines), ("N" + "NS" * rows)[:rows]
+    line = steps(backend, batch, nodes, kinds, contact, stride, method, width=width)
+    table = random.uniform(0.1, 0.3, (len(SplitColumn), rows, DISTINCT))
+    table[SplitColumn.DISCOUNT] += 0.7
+    table[: SplitColumn.LENGTH, 2::2] = table[: SplitColumn.LENGTH, 1:-1:2]
+    along, across = random.uniform(1, 4, (4, DISTINCT, nodes)), random.uniform(0.5, 2, (5, DISTINCT, lines))
+    along[2:] *= [[[-0.1]], [[0.1]]]
+    across[3] *= -1
+    across[1, :, ::3] *= -0.3
+    across[1::2, :, 0] = across[2::2, :, -1] = 0
+    groups = -(-batch // width)
+    along, across = (_upload(backend, x, groups, axis=1) for x in (along, across))
+    table = _upload(backend, table, groups, axis=2)
+    return SplitSteps(line.members, line.rows, np.arange(rows) > 0, table, along, across, line.coupling)
+
+
+def split_march(backend: Backend, steps: SplitSteps) -> Job:
+    """In two runs. The job gives u plus the u before it, plus the lift's share."""
+    size, rows = (DISTINCT, steps.across.shape[2], steps.along.shape[2]), len(steps.rows)
+    u, old = (
+        _upload(backend, x, steps.members.group.shape[0])
+        for x in np.random.default_rng(rows).random((2, *size))
     )
-    lengths, leads = [1.0, *random.uniform(2, 4, rows - 1).tolist()], random.random(rows).tolist()
-    weight, decay = (_upload(backend, x, batch) for x in random.uniform(0.1, 0.5, (2, DISTINCT, 1, 1)))
-    lower, upper = -random.uniform(0.1, 1, (2, DISTINCT, lines))
-    diagonals = _upload(backend, np.array([lower, 1.01 - lower - upper, upper]), batch, axis=1)
-    across, mixed = random.uniform(-0.2, 0.2, (2, DISTINCT, lines, lines)) / lines
-    across -= 0.4 * np.eye(lines)
-    padding = random.uniform(0, 0.1, (DISTINCT, lines // 2, 1))
-    matrices = (
-        _upload(backend, x, batch) for x in (across, np.linalg.inv(np.eye(lines) - across), mixed, padding)
-    )
-    parts = Splitting(weight, backend.xp.reshape(diagonals, (3, -1, 1)), *matrices)
-    table = line.members.edges[: None if method else int(Edge.BELOW), 1:, :]
-    advance = backend.split_stepper(
-        SplitSteps(lengths, leads, table, lines, line.members.shape, contact, line.coupling, decay)
-    )
-    u, old, push = (_upload(backend, x, batch) for x in random.random((3, DISTINCT, lines, nodes)))
 
     def job() -> Array:
-        state = advance(parts, (u, old, push), range(1))
-        return backend.xp.stack(advance(parts, state, range(1, rows))[:2])
+        state = backend.split_march(steps, (u + 0, old + 0, 0 * u), range(1))
+        new, before, lift = backend.split_march(steps, state, range(1, rows))
+        return new + before + 0.1 * lift
 
     return job
 

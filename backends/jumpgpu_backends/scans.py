@@ -1,4 +1,4 @@
-"""The three recurrences of a tridiagonal solve, as log-depth prefix scans along the last axis."""
+"""The recurrences of a tridiagonal solve, as log-depth prefix scans along the last axis."""
 
 from collections.abc import Callable
 from typing import Any
@@ -52,3 +52,17 @@ def floored_recurrence(xp: Any, gain: Array, offset: Array, floor: Array) -> Arr
 
     _, unfloored, floored = _scan(xp, compose, (gain, offset, floor))
     return xp.maximum(unfloored, floored)
+
+
+def floored_decay(xp: Any, gain: Array, floor: Array) -> Array:
+    """`u[i] = max(gain[i] u[i-1], floor[i])`, from zero before the first, for gains of either sign."""
+
+    # A negative gain turns a floor into a ceiling, so the maps are u -> gain u, held between the two.
+    def compose(later: Maps, earlier: Maps) -> Maps:
+        (gain, low, high), ends = later, (later[0] * earlier[1], later[0] * earlier[2])
+        return gain * earlier[0], *(
+            xp.minimum(xp.maximum(end(*ends), low), high) for end in (xp.minimum, xp.maximum)
+        )
+
+    _, low, high = _scan(xp, compose, (gain, floor, xp.full_like(floor, 1e20)))
+    return xp.minimum(xp.maximum(low, 0.0), high)

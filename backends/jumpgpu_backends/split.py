@@ -1,154 +1,176 @@
-"""The split step in Array API code: modified Craig-Sneyd ADI on (batch, lines, nodes) arrays.
-
-It advances u' = (along + across + mixed + long-range) u. `along` is tridiagonal on each line, `across` is a
-dense matrix over the lines, and the rest is explicit. Terms are computed on whole arrays, which is several
-times faster than on slices: their values on the two end nodes mean nothing, and the solves ignore them.
-"""
+"""The split march: modified Craig-Sneyd ADI on (members, lines, nodes) arrays. Its data, and its Array API code."""
 
 from collections.abc import Callable
+from enum import IntEnum
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .marching import couple
-from .steps import Array, Contact, Coupling
+from .scans import floored_decay, pivots
+from .steps import Array, Contact, Coupling, Edge, Members, Row
 
 if TYPE_CHECKING:
     from .portable import Backend
 
 SplitState = tuple[Array, Array, Array]
-"""u, u one step earlier, and the rate at which the floor pushes u up."""
+"""u, u one step earlier, and the rate at which the floor lifts u."""
 
 
-class Splitting(NamedTuple):
-    """Operators that a run of steps shares, each multiplied by the `weight` of the implicit solves."""
+class SplitColumn(IntEnum):
+    """What each slice of `SplitSteps.table` holds. The first three make the matrices."""
 
-    weight: Array
-    """(batch, 1, 1)."""
-    diagonals: Array
-    """(3, batch * lines, 1): the lower, main and upper diagonal of 1 - along."""
-    across: Array
-    """(batch, lines, lines), like the next two."""
-    across_inverse: Array
-    """The inverse of 1 - across."""
-    mixed: Array
-    """Acts on the difference of each node's two neighbours."""
-    padding: Array
-    """(batch, some first lines, 1): a multiple of the second difference to take off the explicit part."""
+    WEIGHT = 0
+    RATE = 1
+    DRIFT = 2
+    LENGTH = 3
+    DISCOUNT = 4
+    PUSH = 5
+    PUSH_OLD = 6
+    DECAY = 7
+    FAR = 8
+    FAR_OLD = 9
 
 
 class SplitSteps(NamedTuple):
-    lengths: list[float]
-    """Each step over the weight. A step of length 1 is fully implicit, and has no corrector."""
-    leads: list[float]
-    """The long-range term acts on `u + lead * (u - old)`, as `coupling(u) - decay * u`."""
+    """Rows that advance u' = (along + across + mixed) u + a long-range term + the lift.
+
+    With `start = DISCOUNT u` and `ahead = PUSH u + PUSH_OLD old`, a step adds to `start` a `change`::
+
+        known = LENGTH (along + across + mixed) start + coupling(ahead) - DECAY ahead
+        (1 - WEIGHT along) halfway = known + LENGTH lift
+        (1 - WEIGHT across) change = halfway + LENGTH (new lift - lift)
+
+    The last is a complementarity problem, whose `Contact` is counted across the lines. A corrector adds
+    `(LENGTH / 2 - WEIGHT) (along + across) change + LENGTH / 2 mixed change` to `known`, and solves both again.
+    The sources' weights are FAR times the edges after the row, plus FAR_OLD times those before it.
+    """
+
+    members: Members
+    rows: NDArray[np.int8]
+    """The kind of each `Row`, on the host."""
+    corrected: NDArray[np.bool_]
+    """Whether each has a corrector."""
     table: Array
-    """(4 + sources, steps, batch): the `Edge`s, with the sources' weights for the lines."""
-    lines: int
-    shape: Array
-    """(batch, nodes)."""
-    contact: Contact
+    """(len(SplitColumn), rows, groups)."""
+    along: Array
+    """(4, groups, nodes): the weights in `bend`, and in `slope`, of the differences to the nodes below and above.
+
+    along = variance bend + DRIFT slope - RATE.
+    """
+    across: Array
+    """(5, groups, lines): the variance, and the same pairs of weights for `across` and for `tilt`, which are zero where
+    there is no line. mixed = tilt slope."""
     coupling: Coupling | None
-    decay: Array
-    """(batch, 1, 1)."""
 
 
-class SplitStepper:
+def split_march(backend: "Backend", steps: SplitSteps, state: SplitState, rows: range) -> SplitState:
+    xp, terms, (u, old, lift) = backend.xp, SplitTerms(backend, steps), state
+    lift, contact = lift[..., 1:-1], steps.members.contact
+    for row in rows:
+        terms.enter(row)
+        if row == rows.start or steps.rows[row] == Row.NEW_MATRIX:
+            terms.factor()
+        length, start = terms.length, terms.discount * u
+        known = rhs = terms.apply(start, length) + terms.long_range(u, old)
+        first, last = terms.first - start[..., :1], terms.last - start[..., -1:]
+        least = terms.floor - start[..., 1:-1]
+        for corrector in range(1 + steps.corrected[row]):
+            halfway = terms.solve_along(rhs + length * lift, first, last) - length * lift
+            inner = terms.solve_across(halfway)
+            if contact is not Contact.NONE:
+                inner, lift = terms.onto_floor(inner, least)
+            change = xp.concat([first, inner, last], axis=2)
+            if steps.corrected[row] and not corrector:
+                rhs = known + terms.apply(change, length / 2, terms.weight)
+        u, old = start + change, u
+    none = xp.zeros_like(u[..., :1])
+    return u, old, xp.concat([none, lift, none], axis=2)
+
+
+class SplitTerms:
+    """The terms of one row at a time. What they give is on the inner nodes.
+
+    Across the lines, small dense matrices are quicker in array code than their three diagonals.
+    """
+
     def __init__(self, backend: "Backend", steps: SplitSteps) -> None:
-        self.backend, self.xp, self.steps = backend, backend.xp, steps
-        member = backend.upload(np.repeat(np.arange(steps.shape.shape[0]), steps.lines))
-        self._table = self.xp.take(steps.table, member, axis=2)
-        self._shape = self.xp.take(steps.shape[:, 1:-1], member, axis=0)
-        if coupling := steps.coupling:
-            self._couple = couple(backend, coupling, member)
+        self._backend, self._steps, xp = backend, steps, backend.xp
+        group, lines = steps.members.group, steps.across.shape[2]
+        self._variance, *self._bands = xp.unstack(xp.take(steps.across, group, axis=1)[..., None])
+        below, self._units, above = (
+            xp.eye(lines, k=k, dtype=backend.dtype, device=backend.device) for k in (-1, 0, 1)
+        )
+        self._across, self._tilt = (
+            down * (below - self._units) + up * (above - self._units)
+            for down, up in (self._bands[:2], self._bands[2:])
+        )
+        along = xp.unstack(xp.take(steps.along, group, axis=1)[:, :, None, 1:-1])
+        self._bend, self._slope = along[:2], along[2:]
+        self._shape = xp.take(steps.members.shape, group, axis=0)[:, None, 1:-1]
+        if steps.coupling:
+            self._member = xp.arange(group.shape[0] * lines, device=backend.device) // lines
+            self._couple = couple(backend, steps.coupling, xp.take(group, self._member))
 
-    def advance(self, parts: Splitting, state: SplitState, rows: range) -> SplitState:
-        u, old, multiplier = state
-        has_floor = self.steps.contact is not Contact.NONE
-        carried = self.along(parts, u) + parts.weight * multiplier if has_floor else None
-        for row in rows:
-            explicit = self.mixed(parts, u)
-            self.add_long_range(explicit, parts, u, old, row)
-            if has_floor:
-                old, (u, carried) = u, self._along_last(parts, u, carried, explicit, row)
-            else:
-                old, u = u, self._along_first(parts, u, explicit, row)
-        return u, old, (carried - self.along(parts, u)) / parts.weight if has_floor else multiplier
+    def enter(self, row: int) -> None:
+        xp, (group, edges, _, _) = self._backend.xp, self._steps.members
+        numbers = xp.unstack(xp.take(self._steps.table[:, row, :], group, axis=1)[..., None, None])
+        self.weight, self._rate, self._drift, self.length, self.discount, *self._pushes = numbers
+        self.first, self.last, level, slope = xp.unstack(edges[: int(Edge.BELOW), row + 1, :, None, None])
+        self.floor, self._lines = level + slope * self._shape, edges[int(Edge.BELOW) :, row : row + 2, :]
 
-    def _along_first(self, parts: Splitting, u: Array, rhs: Array, row: int) -> Array:
-        """The usual order of the solves."""
-        length = self.steps.lengths[row]
-        rhs += parts.across @ u
-        rhs *= length
-        rhs += (length - 1) * self.along(parts, u)
-        rhs += u
-        halfway = self.solve_along(parts, rhs, row) - u
-        change = parts.across_inverse @ halfway
-        if length != 1:
-            rhs += (length / 2 - 1) * (self.along(parts, change) + change - halfway)
-            rhs += length / 2 * self.mixed(parts, change)
-            change = parts.across_inverse @ (self.solve_along(parts, rhs, row) - u)
-        return u + change
+    def factor(self) -> None:
+        """Make the matrices of this row, which serve until the next call."""
+        xp, contact = self._backend.xp, self._steps.members.contact
+        self._along = [self._variance * self._bend[k] + self._drift * self._slope[k] for k in (0, 1)]
+        lower, upper = (-self.weight * band for band in self._along)
+        self._along_matrix = lower, (1 + self.weight * self._rate) - (lower + upper), upper
+        lower, upper = (-self.weight * band.mT for band in self._bands[:2])
+        matrix, units = (lower, 1 - (lower + upper), upper), xp.broadcast_to(self._units, self._across.shape)
+        self._inverse = self._backend.solve_tridiagonal(*matrix, units).mT
+        # In the order of each sweep, how much of a line's rise passes to the next.
+        if contact is not Contact.NONE:
+            self._gains = [-lower / xp.flip(pivots(xp, *(xp.flip(x, axis=2) for x in matrix[::-1])), axis=2)]
+        if contact is Contact.INTERVAL:
+            self._gains.append(xp.flip(-upper / pivots(xp, *matrix), axis=2))
 
-    def _along_last(
-        self, parts: Splitting, u: Array, carried: Array, explicit: Array, row: int
-    ) -> tuple[Array, Array]:
-        """The order for a floor, which the last solve then meets exactly.
+    def apply(self, u: Array, scale: Array, implicit: Array = 0.0) -> Array:
+        """`(scale - implicit) (along + across) u + scale mixed u`."""
+        inner = u[..., 1:-1]
+        down, up = u[..., :-2] - inner, u[..., 2:] - inner
+        along = self._along[0] * down + self._along[1] * up - self._rate * inner
+        # Less one line, so that rounding cannot part lines that agree.
+        across = self._across @ (inner - inner[:, :1, :])
+        return (scale - implicit) * (along + across) + (scale * self._tilt) @ (
+            self._slope[0] * down + self._slope[1] * up
+        )
 
-        What that solve adds to its right-hand side is `along u` plus the floor's push. Carrying it lets the
-        solve across the lines feel the floor too, which keeps the second order.
-        """
-        length = self.steps.lengths[row]
-        across = length * (parts.across_inverse @ (explicit + carried + u) - u)
-        rhs = u + across - carried
-        new = self.solve_along(parts, rhs, row)
-        if length != 1:
-            change, share = new - u, length / 2 - 1
-            rhs += parts.across_inverse @ (
-                length / 2 * self.mixed(parts, change) + share * (2 * change - across)
-            )
-            rhs -= share * change
-            new = self.solve_along(parts, rhs, row)
-        return new, new - rhs
-
-    def _neighbours(self, u: Array) -> tuple[Array, Array]:
-        flat = self.xp.reshape(u, (-1,))
-        padded = self.xp.concat([flat[:1], flat, flat[-1:]])
-        return self.xp.reshape(padded[:-2], u.shape), self.xp.reshape(padded[2:], u.shape)
-
-    def mixed(self, parts: Splitting, u: Array) -> Array:
-        """The mixed term, less the padding."""
-        below, above = self._neighbours(u)
-        total = parts.mixed @ (above - below)
-        if lines := parts.padding.shape[1]:
-            first = (slice(None), slice(lines), slice(None))
-            total[first] -= parts.padding * (below[first] + above[first] - 2 * u[first])
-        return total
-
-    def along(self, parts: Splitting, u: Array) -> Array:
-        lines = self.xp.reshape(u, (-1, u.shape[-1]))
-        (below, above), (lower, diagonal, upper) = self._neighbours(lines), self.xp.unstack(parts.diagonals)
-        total = (1 - diagonal) * lines
-        total -= lower * below
-        total -= upper * above
-        return self.xp.reshape(total, u.shape)
-
-    def add_long_range(self, total: Array, parts: Splitting, u: Array, old: Array, row: int) -> None:
-        if self.steps.coupling:
-            u = u + self.steps.leads[row] * (u - old)
-            coupled = self._couple(self.xp.reshape(u, (-1, u.shape[-1])), self._table[4:, row, :])
-            total += parts.weight * (self.xp.reshape(coupled, u.shape) - self.steps.decay * u)
+    def long_range(self, u: Array, old: Array) -> Array:
+        if not self._steps.coupling:
+            return 0.0
+        xp, (push, push_old, decay, far, far_old) = self._backend.xp, self._pushes
+        ahead = push * u + push_old * old
+        far = far[:, 0, 0] * self._lines[:, 1, :] + far_old[:, 0, 0] * self._lines[:, 0, :]
+        coupled = self._couple(xp.reshape(ahead, (-1, u.shape[-1])), xp.take(far, self._member, axis=1))
+        return (xp.reshape(coupled, u.shape) - decay * ahead)[..., 1:-1]
 
     def solve_along(
-        self, parts: Splitting, rhs: Array, row: int, solve: Callable[..., Array] | None = None
+        self, rhs: Array, first: Array, last: Array, solve: Callable[..., Array] | None = None
     ) -> Array:
-        """Solve `(1 - along) u = rhs` on the inner nodes. `solve` may stand in for `Backend.solve_obstacle`."""
-        xp, contact = self.xp, self.steps.contact
-        lower, diagonal, upper = xp.unstack(parts.diagonals)
-        first, last, level, slope = (self._table[column, row, :, None] for column in range(4))
-        inner = xp.asarray(xp.reshape(rhs, (-1, rhs.shape[-1]))[:, 1:-1], copy=True)
-        inner[:, :1] -= lower * first
-        inner[:, -1:] -= upper * last
-        floor = None if contact is Contact.NONE else level + slope * self._shape
-        inner = (solve or self.backend.solve_obstacle)(lower, diagonal, upper, inner, floor, contact)
-        return xp.reshape(xp.concat([first, inner, last], axis=1), rhs.shape)
+        """Given the two end nodes, and overwriting `rhs`. `solve` may stand in for `Backend.solve_tridiagonal`."""
+        lower, _, upper = self._along_matrix
+        rhs[..., :1] -= lower[..., :1] * first
+        rhs[..., -1:] -= upper[..., -1:] * last
+        return (solve or self._backend.solve_tridiagonal)(*self._along_matrix, rhs)
+
+    def solve_across(self, rhs: Array) -> Array:
+        return self._inverse @ rhs
+
+    def onto_floor(self, solved: Array, least: Array) -> tuple[Array, Array]:
+        """What Brennan and Schwartz's sweeps across the lines give in place of `solve_across`, and the lift."""
+        xp, short = self._backend.xp, (least - solved).mT
+        rise = floored_decay(xp, self._gains[0], short)
+        for gain in self._gains[1:]:
+            rise = xp.maximum(rise, xp.flip(floored_decay(xp, gain, xp.flip(short, axis=2)), axis=2))
+        return solved + rise.mT, (self._units - self.weight * self._across) @ rise.mT / self.length

@@ -239,14 +239,16 @@ def share_meshes(
     count, log_strike = len(problems), np.log(problems.terms.strike)
     group, reference, reach = np.arange(count), log_strike, np.zeros(count)
     leaders = problems
-    # A floor of any shape but a line, and the second dimension, are tabulated for each strike.
+    # A floor of any shape but a line is tabulated for each strike.
     shares = not (
         problems.terms.payoff.function or (problems.terms.is_american and problems.terms.payoff != VANILLA)
     )
-    if count > 1 and shares and lowest_state is None and (problems.family[1:] == problems.family[:-1]).any():
+    if count > 1 and shares and (problems.family[1:] == problems.family[:-1]).any():
+        states = [lowest_state, problems.law.variance.start] if problems.law.variance else []
         first, group = distinct_rows(
-            [problems.family, *np.round([low + log_strike, high + log_strike], _SPOT_DIGITS) + 0.0]
+            [problems.family, *np.round([low + log_strike, high + log_strike], _SPOT_DIGITS) + 0.0, *states]
         )
+        lowest_state = None if lowest_state is None else lowest_state[first]
         order = group.argsort(kind="stable")
         starts = group.searchsorted(np.arange(len(first)), sorter=order)
         least, most = (how.reduceat(log_strike[order], starts) for how in (np.minimum, np.maximum))

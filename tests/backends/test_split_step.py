@@ -1,90 +1,87 @@
-"""The split step on each backend, against the modified Craig-Sneyd stages written with full matrices."""
+"""The split march on each backend, against the modified Craig-Sneyd stages written with full matrices."""
 
 import numpy as np
 import pytest
 
-from jumpgpu_backends import Contact, Coupling
+from jumpgpu_backends import Contact, Edge, samples
 from jumpgpu_backends.cpu.library import NumpyBackend
-from jumpgpu_backends.split import SplitSteps, Splitting
 
-BATCH, LINES, NODES, STEPS = 2, 11, 19, 3
-LENGTHS, LEADS = [1.0, 3.4, 3.0], [0.0, 0.8, 0.5]
-
-
-def random_problem(stride):
-    rng, coarse = np.random.default_rng(stride), (NODES - 1) // stride + 1
-    sides = -rng.uniform(0.1, 1, (2, BATCH * LINES, 1))
-    across = rng.uniform(0, 0.05, (BATCH, LINES, LINES)) - 0.4 * np.eye(LINES)
-    parts = Splitting(
-        rng.uniform(0.1, 0.2, (BATCH, 1, 1)),
-        np.array([sides[0], 1.01 - sides.sum(axis=0), sides[1]]),
-        across,
-        np.linalg.inv(np.eye(LINES) - across),
-        rng.uniform(-0.02, 0.02, across.shape),
-        rng.uniform(0, 0.1, (BATCH, 3, 1)),
-    )
-    table = np.array([1, 0.1, 1, -1, 0.3])[:, None, None] * rng.uniform(0.9, 1.1, (5, STEPS, BATCH))
-    shape = np.tile(np.linspace(0.1, 3, NODES), (BATCH, 1))
-    coupling = rng.uniform(0, 0.05, (BATCH, 2 * coarse - 1)), rng.uniform(0, 0.1, (1, BATCH, coarse))
-    u = np.maximum(1 - shape, 0)[:, None] + rng.uniform(0, 0.05, (BATCH, LINES, NODES))
-    return parts, table, shape, coupling, u
+BATCH, LINES, NODES, ROWS = 2, 11, 21, 3
+PLAIN = NumpyBackend()
+START = np.random.default_rng(0).random((BATCH, LINES, NODES))
 
 
-def march(backend, stride, contact, runs):
-    parts, table, shape, coupling, u = random_problem(stride)
-    upload, decay = backend.upload, np.full((BATCH, 1, 1), 0.5)
-    coupling = Coupling(*map(upload, coupling), stride, "matmul")
-    advance = backend.split_stepper(
-        SplitSteps(LENGTHS, LEADS, upload(table), LINES, upload(shape), contact, coupling, upload(decay))
-    )
-    state = upload(u), upload(u.copy()), upload(0 * u)
-    for rows in runs:
-        state = advance(Splitting(*map(upload, parts)), state, rows)
-    return state[0]
+def marched(backend, contact, method=None):
+    steps = samples.split_steps(backend, BATCH, LINES, NODES, ROWS, contact, 2, method)
+    state = tuple(map(backend.upload, (START.copy(), START.copy(), 0 * START)))
+    return backend.split_march(steps, state, range(ROWS))
+
+
+def differences(below, above):
+    """The matrix that weighs the differences to each neighbour."""
+    return np.diag(below[1:], -1) + np.diag(above[:-1], 1) - np.diag(below + above)
 
 
 def textbook(member):
-    parts, table, _, (weights, sources), u = random_problem(1)
-    u, node = u[member].ravel(), np.arange(NODES)
-    inner = (node > 0) & (node < NODES - 1)
-    below, here, above = (np.eye(NODES, k=k) * inner[:, None] for k in (-1, 0, 1))
-    lower, diagonal, upper = map(np.diag, parts.diagonals.reshape(3, BATCH, LINES)[:, member])
-    along = np.kron(np.eye(LINES) - diagonal, here) - np.kron(lower, below) - np.kron(upper, above)
-    across = np.kron(parts.across[member], np.eye(NODES))
-    padding = np.diag(np.pad(parts.padding[member, :, 0], (0, LINES - 3)))
-    mixed = np.kron(parts.mixed[member], above - below) - np.kron(padding, above + below - 2 * here)
-    long_range = np.kron(np.eye(LINES), weights[member, NODES - 1 + node - node[:, None]] - 0.5 * here)
-    identity, whole, old = np.eye(len(u)), along + across + mixed, u
+    steps = samples.split_steps(PLAIN, BATCH, LINES, NODES, ROWS, Contact.NONE, 2, "matmul")
+    inner = np.diag(np.pad(np.ones(NODES - 2), 1))
+    bend, slope = (inner @ differences(*steps.along[k : k + 2, member]) for k in (0, 2))
+    across, tilt = (differences(*steps.across[k : k + 2, member]) for k in (1, 3))
+    across, mixed = np.kron(across, inner), np.kron(tilt, slope)
 
-    def solves(start, row):
-        rhs = (start - along @ u).reshape(LINES, NODES)
-        rhs[:, 0], rhs[:, -1] = table[:2, row, member]
-        halfway = np.linalg.solve(identity - along, rhs.ravel())
-        return np.linalg.solve(identity - across, halfway - across @ u)
+    (first, count, averaging, cell, spreading), weights, _, sources, _ = steps.coupling
+    coarse = np.arange(len(first))
+    to_coarse, from_coarse = np.zeros((len(coarse), NODES)), np.zeros((NODES, len(coarse)))
+    for k in coarse:
+        to_coarse[k, first[k] : first[k] + count[k]] = averaging[k, : count[k]]
+    np.put_along_axis(from_coarse, cell[:, None] + np.arange(4), spreading, axis=1)
+    jumps = from_coarse @ weights[member, coarse[-1] + coarse - coarse[:, None]] @ to_coarse
 
-    for row, (length, lead) in enumerate(zip(LENGTHS, LEADS, strict=True)):
-        coupled = long_range @ (u + lead * (u - old)) + np.tile(
-            table[4, row, member] * sources[0, member], LINES
+    u = old = START[member].ravel()
+    identity, edges = np.eye(len(u)), steps.members.edges[..., member]
+    for row, numbers in enumerate(steps.table[..., member].T):
+        weight, rate, drift, length, discount, push, push_old, decay, far, far_old = numbers
+        along = np.kron(np.diag(steps.across[0, member]), bend) + np.kron(
+            np.eye(LINES), drift * slope - rate * inner
         )
-        start = u + length * (whole @ u + parts.weight[member, 0, 0] * coupled)
-        new = solves(start, row)
-        if length != 1:
-            new = solves(start + (mixed + (length / 2 - 1) * whole) @ (new - u), row)
+        ahead, start = (push * u + push_old * old).reshape(LINES, NODES), discount * u
+        beyond = (far * edges[Edge.BELOW :, row + 1] + far_old * edges[Edge.BELOW :, row]) @ sources[
+            :, member
+        ]
+        long_range = ahead @ jumps.T - decay * ahead + from_coarse @ beyond
+        new = explicit = start + length * (along + across + mixed) @ start + long_range.ravel()
+        for stage in range(1 + (row > 0)):
+            correction = length / 2 * (along + across + mixed) - weight * (along + across)
+            rhs = (explicit + stage * correction @ (new - start) - weight * along @ start).reshape(
+                LINES, NODES
+            )
+            rhs[:, 0], rhs[:, -1] = edges[: Edge.FLOOR, row + 1]
+            halfway = np.linalg.solve(identity - weight * along, rhs.ravel())
+            new = np.linalg.solve(identity - weight * across, halfway - weight * across @ start)
         u, old = new, u
     return u.reshape(LINES, NODES)
 
 
 def test_without_a_floor_it_takes_the_textbook_stages(backend, agrees):
     expected = np.array([textbook(member) for member in range(BATCH)])
-    assert agrees(march(backend, 1, Contact.NONE, [range(STEPS)]), expected)
+    assert agrees(marched(backend, Contact.NONE, "matmul")[0], expected)
 
 
 @pytest.mark.parametrize("contact", Contact)
-@pytest.mark.parametrize("stride", [1, 3])
-def test_every_backend_agrees_however_the_steps_are_cut_into_runs(backend, agrees, stride, contact):
-    expected = march(NumpyBackend(), stride, contact, [range(STEPS)])
-    assert agrees(march(backend, stride, contact, [range(2), range(2, STEPS)]), expected)
-    if contact is not Contact.NONE:
-        _, table, shape, _, _ = random_problem(stride)
-        gap = (expected - (table[2, -1, :, None] + table[3, -1, :, None] * shape)[:, None])[..., 1:-1]
-        assert gap.min() == pytest.approx(0, abs=1e-14)
+@pytest.mark.parametrize(("lines", "nodes", "method"), [(3, 5, None), (8, 18, "fft"), (17, 35, "matmul")])
+def test_every_backend_agrees(backend, agrees, contact, lines, nodes, method):
+    found, expected = (
+        samples.split_march(x, samples.split_steps(x, 3, lines, nodes, 4, contact, 3, method, width=2))()
+        for x in (backend, PLAIN)
+    )
+    assert agrees(found, expected)
+
+
+def test_only_nodes_on_the_floor_are_lifted():
+    (_, edges, shape, _), *_ = samples.split_steps(PLAIN, BATCH, LINES, NODES, ROWS, Contact.LOW_END)
+    u, _, lift = marched(PLAIN, Contact.LOW_END)
+    floor = edges[Edge.FLOOR, -1, :, None] + edges[Edge.FLOOR_SLOPE, -1, :, None] * shape
+    gap, lift = (u - floor[:, None])[..., 1:-1], lift[..., 1:-1]
+    assert gap.min() > -1e-14
+    assert lift.max() > 0.1
+    assert lift[gap > 1e-12].max() < 1e-12

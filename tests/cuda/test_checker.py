@@ -79,7 +79,7 @@ def test_the_self_check_sees_a_factor_that_looks_the_wrong_way(monkeypatch):
 
 
 def test_the_self_check_sees_a_split_step_that_forgets_the_floors_push(monkeypatch):
-    backend_with(SOURCE.replace(" + scale * line.mine(multiplier)[i]", ""), monkeypatch)
+    backend_with(SOURCE.replace("if (lift) rhs += length * lift[node];", ""), monkeypatch)
     assert "projected split step differs" in self_check.kernel_fault(0, "float64")
 
 

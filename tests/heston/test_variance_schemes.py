@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from jumpgpu._pide.variance.stepper import VarianceStepper
 
 import jumpgpu as jg
 from heston.cases import BATES, JUMPS, MARKET, PIDE, STRIKES, VARIANCE, assert_within, heston
+from jumpgpu._pide.steppers.variance.stepper import CraigSneyd
 
 
 def on_grid(option, model, space, time, variance, price=jg.price, greeks=(), **choices):
@@ -21,7 +21,9 @@ def observed_order(coarse, middle, fine):
 @pytest.mark.parametrize("style", [jg.European, jg.American])
 def test_second_order_in_time(style, scheme):
     option = style("put", strike=STRIKES - 5, expiry=0.5)
-    prices = [on_grid(option, BATES, 200, steps, 10, scheme=scheme).price for steps in (32, 64, 128)]
+    # The lift that ADI carries from step to step adds a faster term, which rules until the error is below 1e-7.
+    counts = (256, 512, 1024) if style is jg.American and not scheme else (32, 64, 128)
+    prices = [on_grid(option, BATES, 200, steps, 10, scheme=scheme).price for steps in counts]
     assert observed_order(*prices) == pytest.approx(2, abs=0.15)
 
 
@@ -34,10 +36,10 @@ def test_second_order_in_the_spot(style):
     assert order == pytest.approx(2, abs=0.15)
 
 
-def test_fourth_order_in_the_variance():
+def test_second_order_in_the_variance():
     option = jg.European("put", strike=STRIKES, expiry=1)
-    prices = [on_grid(option, heston(xi=0.6), 100, 32, steps).price for steps in (16, 32, 64)]
-    assert observed_order(*prices) == pytest.approx(4, abs=0.5)
+    prices = [on_grid(option, heston(xi=0.6), 100, 32, steps).price for steps in (64, 128, 256)]
+    assert observed_order(*prices) == pytest.approx(2, abs=0.15)
 
 
 def test_the_schemes_agree():
@@ -73,9 +75,9 @@ def test_gamma_is_smooth_after_few_steps_on_a_fine_mesh():
 
 
 def test_one_solve_serves_every_strike_spot_and_starting_variance(monkeypatch):
-    solved, start = [], VarianceStepper.start
+    solved, start = [], CraigSneyd.start
     monkeypatch.setattr(
-        VarianceStepper, "start", lambda self, level, u: solved.append(len(u)) or start(self, level, u)
+        CraigSneyd, "start", lambda self, level, u: solved.append(len(u)) or start(self, level, u)
     )
     option, market = jg.American("put", strike=STRIKES, expiry=0.5), jg.Market(spot=[[95], [105]], rate=0.04)
     result = jg.price(option, heston(v0=[[[0.02]], [[0.09]]]), market, method=PIDE(space_steps=100))

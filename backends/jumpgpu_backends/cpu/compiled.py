@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..interpolation import Points, Readings
-from ..split import SplitState, SplitSteps, Splitting
+from ..split import SplitState, SplitSteps
 from ..steps import (
     Array,
     Column,
@@ -21,11 +21,19 @@ from ..steps import (
     State,
     Steps,
 )
-from . import factored_kernel, factoring_kernel, interpolation_kernel, march_kernel, tridiagonal_kernel
+from . import (
+    factored_kernel,
+    factoring_kernel,
+    interpolation_kernel,
+    march_kernel,
+    split_across,
+    split_kernel,
+    split_lanes,
+    tridiagonal_kernel,
+)
 from .coupling import SOURCES, kernel_coupling, no_coupling
 from .lanes import LANES
 from .library import NumpyBackend
-from .split_stepper import KernelSplitStepper, suits_kernel
 from .transform import twiddles
 
 _ALIGNMENT = 64
@@ -121,10 +129,27 @@ class CompiledBackend(NumpyBackend):
 
         return lambda factors: partial(advance, np.ascontiguousarray(factors))
 
-    def split_stepper(self, steps: SplitSteps) -> Callable[[Splitting, SplitState, range], SplitState]:
-        if suits_kernel(steps):
-            return KernelSplitStepper(steps, self._aligned).advance
-        return super().split_stepper(steps)
+    def split_march(self, steps: SplitSteps, state: SplitState, rows: range) -> SplitState:
+        (group, edges, shape, contact), coupling = steps.members, steps.coupling
+        if coupling and coupling.method == "fft":
+            return super().split_march(steps, state, rows)
+        state = *self._own(state[:2]), np.require(state[2], self.dtype, _WRITABLE)
+        (_, lines, nodes), span = state[0].shape, slice(rows.start, rows.stop)
+        blocks, coarse = -(-lines // LANES), coupling.sources.shape[2] if coupling else 0
+        mesh = self._aligned(split_lanes.PLANES * blocks, nodes + 2 * LANES, LANES)
+        bands = self._aligned(blocks, len(steps.across), LANES)
+        turned = self._aligned(split_across.SLOTS, (blocks + 1) * LANES, LANES)
+        mesh[:, nodes:] = bands[...] = turned[...] = 0
+        tables = edges[:, rows.start : rows.stop + 1].T, shape, steps.table[:, span].T
+        operators = steps.along.swapaxes(0, 1), steps.across.swapaxes(0, 1)
+        split_kernel.split_march(
+            state,
+            *map(np.ascontiguousarray, (group, *tables, *operators)),
+            kernel_coupling(coupling) if coupling else self._absent.coupling,
+            *(steps.rows[span], steps.corrected[span], int(contact)),
+            (mesh, bands, turned, self._aligned(int(SOURCES) + 4, 2 * coarse + 8, LANES)),
+        )
+        return state
 
     def interpolate(self, values: Array, on_floor: Array | None, points: Points) -> Array:
         readings = np.empty((len(Readings._fields), len(points.row)), self.dtype)

@@ -1,229 +1,111 @@
-"""The split step as one kernel, with the lines of a member across the SIMD lanes.
-
-A grid function takes a slot of the scratch array for each block of LANES lines. `planes` is the scratch array
-with that number of blocks and the number of nodes.
-"""
+"""The split march as one kernel. It takes a member at a time, which then stays in cache."""
 
 import numpy as np
 
-from ..steps import Array
-from .compiling import helper, kernel
+from ..steps import Array, Row
+from .compiling import kernel, leaf
 from .coupling import AVERAGE, SOURCES, WEIGHTS, KernelCoupling, add_source, average, multiply, spread
-from .lanes import LANES, load, maximum, splat, store
-from .scratch import gather, scatter
+from .lanes import LANES, item, load, set_lane, splat, store
+from .scratch import BELOW
+from .split_across import NO_CONTACT, factor_across, solve_across
+from .split_along import factor_along, solve_along
+from .split_lanes import CHANGE, DECAY, FAR, FAR_OLD, KNOWN, LIFT, OLD, PUSH, PUSH_OLD, WEIGHT, U
 
-U, OLD, CARRIED, RHS, EXPLICIT, ACROSS, WORK, PIVOT = np.arange(8)
-PLANES = 8
-# The operators: three matrices, then a column for each diagonal and for the padding.
-ACROSS_MATRIX, INVERSE, MIXED, COLUMNS = np.arange(4)
-LOWER, DIAGONAL, UPPER, PADDING = np.arange(4)
-
-Planes = tuple[Array, int, int]
+NEW_MATRIX = int(Row.NEW_MATRIX)
 
 
-@helper
-def _combine(planes: Planes, target: int, sources: tuple[int, ...], weights: tuple[float, ...]) -> None:
-    mesh, blocks, nodes = planes
-    for block in range(blocks):
-        for node in range(nodes):
-            total = splat(mesh, 0)
-            for term in range(len(sources)):
-                total = total + splat(mesh, weights[term]) * load(mesh, sources[term] * blocks + block, node)
-            store(mesh, target * blocks + block, node, total)
-
-
-@helper
-def _multiply(planes: Planes, operators: Array, matrix: int, source: int, target: int) -> None:
-    """Four nodes at a time, for independent chains of additions. The last four may overlap those before."""
-    mesh, blocks, nodes = planes
-    for start in range(0, nodes, 4):
-        node = min(start, nodes - 4)
-        for block in range(blocks):
-            a = b = c = d = splat(mesh, 0)
-            for line in range(operators.shape[1]):
-                column = load(operators, matrix * blocks + block, line)
-                slot, lane = source * blocks + line // LANES, line % LANES
-                a = a + column * splat(mesh, mesh[slot, node, lane])
-                b = b + column * splat(mesh, mesh[slot, node + 1, lane])
-                c = c + column * splat(mesh, mesh[slot, node + 2, lane])
-                d = d + column * splat(mesh, mesh[slot, node + 3, lane])
-            for offset, total in enumerate((a, b, c, d)):
-                store(mesh, target * blocks + block, node + offset, total)
-
-
-@helper
-def _mixed(planes: Planes, operators: Array, source: int) -> None:
-    """Into EXPLICIT."""
-    mesh, blocks, nodes = planes
-    for block in range(blocks):
-        u, work = source * blocks + block, WORK * blocks + block
-        for node in range(1, nodes - 1):
-            store(mesh, work, node, load(mesh, u, node + 1) - load(mesh, u, node - 1))
-    _multiply(planes, operators, MIXED, WORK, EXPLICIT)
-    for block in range(blocks):
-        u, total = source * blocks + block, EXPLICIT * blocks + block
-        if operators[COLUMNS * blocks + block, PADDING].any():
-            padding = load(operators, COLUMNS * blocks + block, PADDING)
-            for node in range(1, nodes - 1):
-                here = load(mesh, u, node)
-                bend = (load(mesh, u, node + 1) - here) + (load(mesh, u, node - 1) - here)
-                store(mesh, total, node, load(mesh, total, node) - padding * bend)
-
-
-@helper
-def _along(planes: Planes, operators: Array, source: int) -> None:
-    """Into WORK."""
-    mesh, blocks, nodes = planes
-    for block in range(blocks):
-        u, columns = source * blocks + block, COLUMNS * blocks + block
-        lower, upper = load(operators, columns, LOWER), load(operators, columns, UPPER)
-        centre = splat(mesh, 1) - load(operators, columns, DIAGONAL)
-        for node in range(1, nodes - 1):
-            sides = lower * load(mesh, u, node - 1) + upper * load(mesh, u, node + 1)
-            store(mesh, WORK * blocks + block, node, centre * load(mesh, u, node) - sides)
-
-
-@helper
-def _add_long_range(
-    planes: Planes, coarse: Array, coupling: KernelCoupling, row: Array, weight: float, decay: float
+@leaf
+def _long_range(
+    mesh: Array,
+    coarse: Array,
+    coupling: KernelCoupling,
+    row: Array,
+    edges: Array,
+    u: int,
+    old: int,
+    known: int,
 ) -> None:
-    """To EXPLICIT, from WORK."""
-    mesh, blocks, nodes = planes
+    """Of one block, from the slots `u` and `old`. `edges` are those before the row and after it."""
     _, sources, band, transfer = coupling
-    scale, loss, count = splat(mesh, weight), splat(mesh, weight * decay), sources.shape[2]
-    for block in range(blocks):
-        u, total = WORK * blocks + block, EXPLICIT * blocks + block
-        average(mesh, u, coarse, AVERAGE, transfer)
-        multiply(coarse, count, band)
-        for source in range(len(sources)):
-            add_source(coarse, count, source, splat(mesh, row[4 + source]))
-        for node in range(nodes):
-            term = scale * spread(coarse, node, transfer) - loss * load(mesh, u, node)
-            store(mesh, total, node, load(mesh, total, node) + term)
+    nodes, count = len(transfer[3]), sources.shape[2]
+    push, push_old, decay = splat(mesh, row[PUSH]), splat(mesh, row[PUSH_OLD]), splat(mesh, row[DECAY])
+    for node in range(nodes):
+        store(mesh, known, node, push * load(mesh, u, node) + push_old * load(mesh, old, node))
+    average(mesh, known, coarse, AVERAGE, transfer)
+    multiply(coarse, count, band)
+    for source in range(len(sources)):
+        far = row[FAR_OLD] * edges[0, BELOW + source] + row[FAR] * edges[1, BELOW + source]
+        add_source(coarse, count, source, splat(mesh, far))
+    for node in range(1, nodes - 1):
+        store(mesh, known, node, spread(coarse, node, transfer) - decay * load(mesh, known, node))
 
 
-@helper
-def _factor(planes: Planes, operators: Array) -> None:
-    mesh, blocks, nodes = planes
-    for block in range(blocks):
-        columns, inverse = COLUMNS * blocks + block, splat(mesh, 0)
-        product = load(operators, columns, LOWER) * load(operators, columns, UPPER)
-        for node in range(nodes - 2, 0, -1):
-            inverse = splat(mesh, 1) / (load(operators, columns, DIAGONAL) - product * inverse)
-            store(mesh, PIVOT * blocks + block, node, inverse)
+@leaf
+def _take_in(values: Array, member: int, mesh: Array, first: int) -> None:
+    """A member's lines into the slots from `first` on. The last line fills any lanes left over."""
+    lines = values.shape[1]
+    for line in range(-(-lines // LANES) * LANES):
+        for node in range(values.shape[2]):
+            value = item(values, (member, min(line, lines - 1), node))
+            set_lane(mesh, first + line // LANES, node, line % LANES, value)
 
 
-@helper
-def _solve(planes: Planes, operators: Array, row: Array, floor: Array, target: int) -> None:
-    """From RHS, above `floor` unless it is empty."""
-    mesh, blocks, nodes = planes
-    zero, first, last = splat(mesh, 0), splat(mesh, row[0]), splat(mesh, row[1])
-    for block in range(blocks):
-        columns, pivot, new = COLUMNS * blocks + block, PIVOT * blocks + block, target * blocks + block
-        lower, upper = zero - load(operators, columns, LOWER), zero - load(operators, columns, UPPER)
-        value = last
-        for node in range(nodes - 2, 0, -1):
-            inverse = load(mesh, pivot, node)
-            value = (upper * inverse) * value + load(mesh, RHS * blocks + block, node) * inverse
-            store(mesh, new, node, value)
-        value = first
-        for node in range(1, nodes - 1):
-            value = (lower * load(mesh, pivot, node)) * value + load(mesh, new, node)
-            if len(floor):
-                value = maximum(value, splat(mesh, row[2] + row[3] * floor[node]))
-            store(mesh, new, node, value)
-        store(mesh, new, 0, first)
-        store(mesh, new, nodes - 1, last)
-
-
-@helper
-def _along_first(planes: Planes, operators: Array, row: Array, length: float, u: int, new: int) -> None:
-    share = length / 2 - 1
-    _multiply(planes, operators, ACROSS_MATRIX, u, ACROSS)
-    _along(planes, operators, u)
-    _combine(planes, RHS, (u, EXPLICIT, ACROSS, WORK), (1.0, length, length, length - 1))
-    for corrector in range(1 + (length != 1)):
-        if corrector:
-            _mixed(planes, operators, ACROSS)
-            _along(planes, operators, ACROSS)
-            _combine(planes, WORK, (WORK, ACROSS, new), (1.0, 1.0, -1.0))
-            _combine(planes, RHS, (RHS, EXPLICIT, WORK), (1.0, length / 2, share))
-        _solve(planes, operators, row, row[:0], new)
-        _combine(planes, new, (new, u), (1.0, -1.0))
-        _multiply(planes, operators, INVERSE, new, ACROSS)
-    _combine(planes, new, (u, ACROSS), (1.0, 1.0))
-
-
-@helper
-def _along_last(
-    planes: Planes, operators: Array, row: Array, floor: Array, length: float, u: int, new: int
-) -> None:
-    share = length / 2 - 1
-    _combine(planes, EXPLICIT, (EXPLICIT, CARRIED, u), (1.0, 1.0, 1.0))
-    _multiply(planes, operators, INVERSE, EXPLICIT, ACROSS)
-    _combine(planes, RHS, (ACROSS, u, CARRIED), (length, 1 - length, -1.0))
-    _solve(planes, operators, row, floor, new)
-    if length != 1:
-        _combine(planes, new, (new, u), (1.0, -1.0))
-        _mixed(planes, operators, new)
-        weights = (length / 2, 2 * share, -share * length, share * length)
-        _combine(planes, EXPLICIT, (EXPLICIT, new, ACROSS, u), weights)
-        _multiply(planes, operators, INVERSE, EXPLICIT, ACROSS)
-        _combine(planes, RHS, (RHS, ACROSS, new), (1.0, 1.0, -share))
-        _solve(planes, operators, row, floor, new)
-    _combine(planes, CARRIED, (new, RHS), (1.0, -1.0))
+@leaf
+def _give_back(mesh: Array, first: int, values: Array, member: int) -> None:
+    for line in range(values.shape[1]):
+        for node in range(values.shape[2]):
+            values[member, line, node] = item(mesh, (first + line // LANES, node, line % LANES))
 
 
 @kernel
-def advance(
-    state: Array,
-    matrices: Array,
+def split_march(
+    state: tuple[Array, Array, Array],
+    group: Array,
+    edges: Array,
+    shape: Array,
     table: Array,
-    steps: Array,
-    floors: Array,
+    along: Array,
+    across: Array,
     coupling: KernelCoupling,
-    rates: Array,
-    scratch: tuple[Array, Array, Array],
+    rows: Array,
+    corrected: Array,
+    contact: int,
+    scratch: tuple[Array, Array, Array, Array],
 ) -> None:
-    """Take `state`, (batch, 3, lines, nodes), through the steps in place.
-
-    `matrices` is (batch, 4, lines, lines), `table` (batch, steps, columns) and `steps` (steps, length and
-    lead). `rates` has each member's implicit weight and decay.
-    """
-    (mesh, operators, coarse), (weights, sources, _, _) = scratch, coupling
-    blocks = mesh.shape[0] // PLANES
-    planes = (mesh, blocks, state.shape[3])
-    for member in range(len(state)):
-        floor, weight, decay = floors[member], rates[member, 0], rates[member, 1]
-        for block in range(blocks):
-            for plane in range(3):
-                gather(state[member, plane], block * LANES, mesh, plane * blocks + block)
-            for matrix in range(4):
-                gather(matrices[member, matrix], block * LANES, operators, matrix * blocks + block)
+    """In place, through all the `rows`. The arrays are those of `SplitSteps`, with the members or groups first."""
+    (mesh, bands, turned, coarse), (weights, sources, _, _) = scratch, coupling
+    blocks, lines, coupled = len(bands), across.shape[2], len(sources) > 0
+    factors = np.empty((2, lines, 3), mesh.dtype)
+    for member in range(len(group)):
+        own, u, old = group[member], U, OLD
+        for plane in range(3):
+            _take_in(state[plane], member, mesh, plane * blocks)
+        for band in range(across.shape[1]):
+            for line in range(lines):
+                bands[line // LANES, band, line % LANES] = across[own, band, line]
+        for node in range(weights.shape[1]):
+            store(coarse, WEIGHTS, node, splat(coarse, weights[own, node]))
         for source in range(len(sources)):
-            gather(weights[member : member + 1], 0, coarse, WEIGHTS)
-            gather(sources[source, member : member + 1], 0, coarse, SOURCES + source)
-        _factor(planes, operators)
-        _along(planes, operators, U)
-        _combine(planes, CARRIED, (WORK, CARRIED), (1.0, weight))
-
-        u, old = U, OLD
-        for step in range(len(steps)):
-            row, length, lead = table[member, step], steps[step, 0], steps[step, 1]
-            _mixed(planes, operators, u)
-            if len(sources):
-                _combine(planes, WORK, (u, old), (1 + lead, -lead))
-                _add_long_range(planes, coarse, coupling, row, weight, decay)
-            if len(floor):
-                _along_last(planes, operators, row, floor, length, u, old)
-            else:
-                _along_first(planes, operators, row, length, u, old)
+            for node in range(sources.shape[2]):
+                store(coarse, SOURCES + source, node, splat(coarse, sources[source, own, node]))
+        weighing, spots = along[own], shape[own]
+        for step in range(len(rows)):
+            row, both, ends = table[own, step], edges[member, step : step + 2], edges[member, step + 1]
+            if step == 0 or rows[step] == NEW_MATRIX:
+                factor_along(mesh, bands, weighing, row)
+                factor_across(factors, across[own], row[WEIGHT])
+            for stage in range(1 + corrected[step]):
+                is_final = stage == corrected[step]
+                planes = u, CHANGE if stage else u, old if is_final else CHANGE
+                settings = stage > 0, coupled or stage > 0, contact != NO_CONTACT
+                for block in range(blocks):
+                    if coupled and not stage:
+                        now, before = u * blocks + block, old * blocks + block
+                        _long_range(mesh, coarse, coupling, row, both, now, before, KNOWN * blocks + block)
+                    solve_along(mesh, bands, weighing, row, ends, planes, block, settings)
+                solve_across(
+                    mesh, bands, turned, factors, spots, row, ends, (u, planes[2]), contact, is_final
+                )
             u, old = old, u
-
-        if len(floor):
-            _along(planes, operators, u)
-            _combine(planes, CARRIED, (CARRIED, WORK), (1 / weight, -1 / weight))
-        for block in range(blocks):
-            for plane, slot in enumerate((u, old, CARRIED)):
-                if plane < 2 + (len(floor) > 0):
-                    scatter(mesh, slot * blocks + block, state[member, plane], block * LANES)
+        for plane, slot in enumerate((u, old, LIFT)):
+            _give_back(mesh, slot * blocks, state[plane], member)

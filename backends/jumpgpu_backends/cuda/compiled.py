@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..split import SplitState, SplitSteps, Splitting
+from ..split import SplitState, SplitSteps
 from ..steps import Array, FactoredSteps, Matrices, ProductMethod, StagedAdvance, State, Steps
-from . import factored, fusion
+from . import factored, fusion, split
 from .kernels import MAX_THREADS, Launcher, Layout, strided
 from .library import CupyBackend
 from .marching import March
-from .split_stepper import KernelSplitStepper
 
 _WIDEST_DIRECT_BAND = 1024
 """Beyond this a kernel's direct product loses more to an FFT than it saves in launches."""
@@ -114,8 +113,8 @@ class KernelBackend(CupyBackend):
         """In one launch: to an even length, unscaled, and overwriting `spectrum`."""
         return self.fft.irfft(spectrum, n=2 * (spectrum.shape[-1] - 1), norm="forward", overwrite_x=True)
 
-    def split_stepper(self, steps: SplitSteps) -> Callable[[Splitting, SplitState, range], SplitState]:
-        return super().split_stepper(steps) if steps.coupling else KernelSplitStepper(self, steps).advance
+    def split_march(self, steps: SplitSteps, state: SplitState, rows: range) -> SplitState:
+        return split.split_march(self, steps, state, rows)
 
     def _lines(self, array: Array, shape: tuple[int, ...]) -> Array:
         """`array`, broadcast to `shape`, on three axes. Up to three, that never takes a copy."""

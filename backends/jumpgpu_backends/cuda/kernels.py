@@ -12,7 +12,7 @@ import numpy as np
 
 from ..steps import Array
 
-FILES = ("sweeps.cu", "primitives.cu", "step.cu", "march.cu", "factored.cu", "split.cu")
+FILES = ("sweeps.cu", "primitives.cu", "march.cu", "factored.cu", "split.cu")
 OPTIONS = ("-std=c++17",)
 SILENT_SECONDS = 2.0
 

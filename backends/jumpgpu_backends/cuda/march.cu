@@ -12,6 +12,7 @@ struct Strided {
 #define VIEW(a) Strided{a, a##_outer, a##_inner, a##_node}
 #define UNROLLED _Pragma("unroll")
 
+enum Contact { NONE, LOW_END, INTERVAL };
 enum Edge { FIRST, LAST, FLOOR, FLOOR_SLOPE, BELOW, BELOW_SLOPE, ABOVE, ABOVE_SLOPE };
 
 // One member's `Edge`s at one entry.

@@ -57,9 +57,15 @@ def _jobs(backend: Backend) -> Iterator[tuple[str, samples.Job]]:
     yield "march of a large batch", samples.march(_by_lanes(backend), dated)
     yield "projected factored step", samples.factored_march(backend, 2, 130, 2, Contact.LOW_END)
     yield "closed factored step", samples.factored_march(backend, 2, 40, 2, Contact.INTERVAL, closed=True)
-    yield "split step", samples.split_march(backend, 2, 3, 41, 3, Contact.NONE, 1, "fft")
-    yield "projected split step", samples.split_march(backend, 2, 3, 257, 3, Contact.LOW_END, 8, "matmul")
-    yield "two-sided split step", samples.split_march(backend, 2, 3, 40, 2, Contact.INTERVAL)
+    for name, split in (
+        ("split step", samples.split_steps(backend, 2, 3, 41, 3, Contact.NONE, 1, "fft")),
+        (
+            "projected split step",
+            samples.split_steps(backend, 3, 5, 257, 3, Contact.LOW_END, 8, "matmul", width=2),
+        ),
+        ("two-sided split step", samples.split_steps(backend, 2, 4, 40, 2, Contact.INTERVAL)),
+    ):
+        yield name, samples.split_march(backend, split)
 
 
 def _by_lanes(backend: Backend) -> Backend:

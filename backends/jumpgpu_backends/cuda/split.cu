@@ -1,180 +1,183 @@
-// All that the split step of split.py does along the lines, with a block for each line. All arrays are contiguous.
+// The split march of split.py. Along the lines a block takes each, and across them a thread takes each node.
 //
-// Between these kernels, cuBLAS takes `work` (or u) across the lines into `product`. Either may stack two planes
-// of lines for each problem, so that one call serves two matrices. The new u is written over `old`.
+// The grid functions are contiguous (members, lines, nodes) arrays. A step writes the new u over `old`.
 
-enum SplitColumn { SPLIT_FIRST, SPLIT_LAST, SPLIT_FLOOR, SPLIT_FLOOR_SLOPE, SPLIT_SOURCES };
+namespace splitting {
 
-// Every kernel here takes the same arguments. If `feeds_fft`, one that leaves a new u also coarsens it.
-#define SPLIT_PARAMETERS                                                                                         \
-    real *u, real *old, real *multiplier, real *coupled, const real *product, const real *weight,                \
-        const real *diagonals, const real *padding, const real *table, const real *shape, const real *decay,     \
-        const real *weights, const real *sources, real *padded, real *work, real *rhs, real *carried,            \
-        real *upward, real *spill, real length, real lead, real next_lead, int lines, int padded_lines,          \
-        int nodes, int share, int stride, int source_count, int direct, int coupled_length, int steps, int row,  \
-        int contact, int corrector, int feeds_fft
-#define SPLIT_LINE                                                                                               \
-    SplitLine{u, old, coupled, product, weight, diagonals, padding, table, shape, decay, weights, sources,       \
-              padded, work, rhs, carried, upward, spill, length, lead, next_lead, lines, padded_lines, nodes,    \
-              share, stride, source_count, direct, coupled_length, steps, row, corrector, feeds_fft}
-#define EACH_NODE(i) ROLLED for (int i = threadIdx.x; i < nodes; i += blockDim.x)
+enum Column { WEIGHT, RATE, DRIFT, LENGTH, DISCOUNT, PUSH, PUSH_OLD, DECAY, FAR, FAR_OLD };
+// Each but the variance is a pair of slices: the weights of the differences below and above.
+enum Along { BEND, SLOPE = 2 };
+enum Across { VARIANCE, ACROSS, TILT = 3 };
+enum Factor { INVERSE, FROM_AFTER, FROM_BEFORE, FACTORS };
 
-// The terms that couple a node to its two neighbours.
-struct Stencil {
-    real lower, diagonal, upper, padding;
+// What a member's row is made of.
+struct Terms {
+    Strided table, edges;
+    int row, member, group;
 
-    __device__ real along(const real* v, int i) const {
-        return (1 - diagonal) * v[i] - lower * v[i - 1] - upper * v[i + 1];
-    }
-    __device__ real pad(const real* v, int i) const { return padding ? padding * (v[i - 1] + v[i + 1] - 2 * v[i]) : 0; }
+    __device__ real operator[](int column) const { return table(column, row, group); }
+    __device__ real edge(int part) const { return edges(part, row + 1, member); }
 };
 
-// The pointers are to whole arrays, and are moved to this block's line where they are used: that saves registers.
-struct SplitLine {
-    real *u, *old, *coupled;
-    const real *product, *weight, *diagonals, *padding, *table, *shape, *decay, *weights, *sources;
-    real *padded, *work, *rhs, *carried, *upward, *spill;
-    real length, lead, next_lead;
-    int lines, padded_lines, nodes, share, stride, source_count, direct, coupled_length, steps, row, corrector, feeds_fft;
+// One line's system. Row i is node i + 1, and `here` points to the line of what the operators act on.
+struct LineSystem {
+    Strided along;
+    const real *here, *lift;
+    real *known, *halfway;
+    int group, nodes, down, up;
+    bool has_known, keeps;
+    real variance, drift, rate, weight, length, scale, across[2], tilt[2], ends[2];
 
-    __device__ int member() const { return blockIdx.x / lines; }
-    __device__ bool inner(int i) const { return i > 0 && i < nodes - 1; }
-    __device__ Coefficients coefficients() const { return {table, steps, row, member(), int(gridDim.x / lines)}; }
-
-    template <class T>
-    __device__ T* mine(T* array) const { return own(array, nodes); }
-
-    // This line in one plane of an array (batch, 2, lines, nodes).
-    template <class T>
-    __device__ T* mine(T* array, int plane) const { return mine(array) + (long long)(member() + plane) * lines * nodes; }
-
-    __device__ Stencil stencil() const {
-        const int line = blockIdx.x % lines;
-        const real* first = diagonals + blockIdx.x;
-        return {first[0], first[gridDim.x], first[2ll * gridDim.x],
-                line < padded_lines ? padding[member() * padded_lines + line] : 0};
+    __device__ real over_lines(const real* pair, int node) const {
+        return pair[0] * (here[node + down] - here[node]) + pair[1] * (here[node + up] - here[node]);
     }
 
-    __device__ void coarsen(const real* newest, const real* before) const {
-        if (feeds_fft) average(newest, before, 1 + next_lead, -next_lead, nodes, stride, own(padded, coupled_length));
-    }
-
-    // Set `rhs` to the long-range term. A thread writes the nodes that EACH_NODE gives it.
-    __device__ void long_range() const {
-        if (!stride) return;
-        const int coarse = (nodes - 1) / stride + 1;
-        real* sums = own(coupled, coupled_length) + (direct ? 0 : coarse - 1);
-        couple(mine(u), mine(old), 1 + lead, -lead, coefficients(), SPLIT_SOURCES, weights, sources, sums, nodes, stride,
-               source_count, direct);
-        const real scale = weight[member()], loss = decay[member()], width = 1 / real(stride);
-        EACH_NODE(i) {
-            if (!inner(i)) continue;
-            const real here = mine(u)[i], ahead = here + lead * (here - mine(old)[i]);
-            mine(rhs)[i] = scale * (interpolate(sums, i, stride, width) - loss * ahead);
+    __device__ Row row(int i) const {
+        const int node = i + 1;
+        const real tilted = over_lines(tilt, node);
+        real rhs = (has_known ? known[node] : 0) + over_lines(across, node) - scale * rate * here[node], sides[2];
+        UNROLLED for (int k = 0; k < 2; k++) {
+            const int other = node + 2 * k - 1;
+            const real slope = along(SLOPE + k, group, node);
+            sides[k] = variance * along(BEND + k, group, node) + drift * slope;
+            rhs += scale * sides[k] * (here[other] - here[node]) + slope * (over_lines(tilt, other) - tilted);
         }
+        if (keeps) known[node] = rhs;
+        if (lift) rhs += length * lift[node];
+        if (node == 1) rhs += weight * sides[0] * ends[0];
+        if (node == nodes - 2) rhs += weight * sides[1] * ends[1];
+        const real inverse = 1 / (1 + weight * (rate + sides[0] + sides[1]));
+        return {weight * sides[0] * inverse, weight * sides[1] * inverse, rhs * inverse};
     }
-
-    // Solve `(1 - along) target = rhs`, with a barrier on each side.
-    template <Contact CONTACT>
-    __device__ void solve_along(real* target) const {
-        __syncthreads();
-        const Coefficients c = coefficients();
-        const Stencil s = stencil();
-        const real scale = 1 / s.diagonal;
-        const Step step = {mine(rhs), nullptr, shape + (long long)member() * nodes, nullptr, target, nodes - 2, 0, 0,
-                           scale, -scale * s.lower, -scale * s.upper, 1, 0, c[SPLIT_FIRST], c[SPLIT_LAST],
-                           c[SPLIT_FLOOR], c[SPLIT_FLOOR_SLOPE]};
-        take<CONTACT>(step, upward, share, own_spill(spill, nodes - 2, share));
-        __syncthreads();
-    }
-
-    // Without a floor. `product` holds [across; mixed] u, or for the corrector [1; mixed] change.
-    // The mixed matrix commutes with the difference along the line, which is therefore taken here.
-    __device__ void along_first() const {
-        if (!corrector) long_range();
-        const Stencil s = stencil();
-        const real *first = mine(product, 0), *mixed = mine(product, 1), *v = corrector ? first : mine(u);
-        EACH_NODE(i) {
-            if (!inner(i)) continue;
-            const real cross = mixed[i + 1] - mixed[i - 1] - s.pad(v, i), along = s.along(v, i);
-            const real so_far = corrector || stride ? mine(rhs)[i] : 0;
-            mine(rhs)[i] = corrector ? so_far + (length / 2 - 1) * (along + v[i] - mine(work)[i]) + length / 2 * cross
-                                     : length * (so_far + cross + first[i]) + (length - 1) * along + v[i];
-        }
-        solve_along<NONE>(mine(work));
-        EACH_NODE(i) mine(work)[i] -= mine(u)[i];
-    }
-
-    // With a floor. `product` holds [inverse, inverse mixed] work.
-    template <Contact CONTACT>
-    __device__ void along_last() const {
-        EACH_NODE(i) {
-            if (!inner(i)) continue;
-            if (corrector) mine(rhs)[i] += mine(product)[i];
-            else mine(rhs)[i] = mine(u)[i] + length * (mine(product)[i] - mine(u)[i]) - mine(carried)[i];
-        }
-        solve_along<CONTACT>(mine(old));
-        if (!corrector && length != 1) return prepare_corrector();
-        EACH_NODE(i) if (inner(i)) mine(carried)[i] = mine(old)[i] - mine(rhs)[i];
-        coarsen(mine(old), mine(u));
-    }
-
-    __device__ void prepare_corrector() const {
-        const real half = length / 2, pad = stencil().padding, *before = mine(u), *after = mine(old);
-        EACH_NODE(i) {
-            real plain = 0, difference = 0;
-            if (inner(i)) {
-                const real below = after[i - 1] - before[i - 1], above = after[i + 1] - before[i + 1];
-                const real change = after[i] - before[i], across = length * (mine(product)[i] - before[i]);
-                plain = (half - 1) * (2 * change - across) - half * pad * (below + above - 2 * change);
-                difference = half * (above - below);
-                mine(rhs)[i] -= (half - 1) * change;
-            }
-            mine(work, 0)[i] = plain;
-            mine(work, 1)[i] = difference;
-        }
-    }
+    __device__ real floor(int) const { return 0; }
+    __device__ void store(int i, real value) const { halfway[i + 1] = lift ? value - length * lift[i + 1] : value; }
 };
 
-// Ahead of a run of steps.
-KERNEL split_open(SPLIT_PARAMETERS) {
-    const SplitLine line = SPLIT_LINE;
-    line.coarsen(line.mine(u), line.mine(old));
-    if (contact == NONE) return;
-    const Stencil s = line.stencil();
-    const real scale = weight[line.member()];
-    EACH_NODE(i) if (line.inner(i)) line.mine(carried)[i] = s.along(line.mine(u), i) + scale * line.mine(multiplier)[i];
-}
-
-// After a run of steps with a floor.
-KERNEL split_close(SPLIT_PARAMETERS) {
-    const SplitLine line = SPLIT_LINE;
-    const Stencil s = line.stencil();
-    const real scale = weight[line.member()];
-    EACH_NODE(i) line.mine(multiplier)[i] = line.inner(i) ? (line.mine(carried)[i] - s.along(line.mine(u), i)) / scale : 0;
-}
-
-// The start of a step with a floor.
-KERNEL split_explicit(SPLIT_PARAMETERS) {
-    const SplitLine line = SPLIT_LINE;
-    line.long_range();
-    const Stencil s = line.stencil();
-    const real* v = line.mine(u);
-    EACH_NODE(i) {
-        const bool inner = line.inner(i);
-        line.mine(work, 0)[i] = inner ? (stride ? line.mine(rhs)[i] : 0) - s.pad(v, i) + line.mine(carried)[i] + v[i] : 0;
-        line.mine(work, 1)[i] = inner ? v[i + 1] - v[i - 1] : 0;
+// Brennan and Schwartz's solve for one node of every line, upward or else downward. The pointers are to that node.
+__device__ inline void sweep(const real* factors, const real* rhs, const real* u, real* target, int lines, int nodes,
+                             bool upward, bool floored, real floor, real discount) {
+    real value = 0;
+    ROLLED for (int k = lines - 1; k >= 0; k--) {
+        const int line = upward ? k : lines - 1 - k;
+        value = factors[FACTORS * line + FROM_AFTER] * value + factors[FACTORS * line + INVERSE] * rhs[line * nodes];
+        target[line * nodes] = value;
+    }
+    ROLLED for (int k = 0; k < lines; k++) {
+        const int line = upward ? k : lines - 1 - k;
+        value = factors[FACTORS * line + FROM_BEFORE] * value + target[line * nodes];
+        if (floored) value = larger(value, floor - discount * u[line * nodes]);
+        target[line * nodes] = value;
     }
 }
 
-// The end of a step without one. `product` holds the change.
-KERNEL split_add(SPLIT_PARAMETERS) {
-    const SplitLine line = SPLIT_LINE;
-    EACH_NODE(i) line.mine(old)[i] = line.mine(u)[i] + line.mine(product)[i];
+}  // namespace splitting
+
+#define SPLIT_PARAMETERS STRIDED(table), STRIDED(edges), const long long *group, int lines, int nodes, int row
+
+// The long-range term, into `known`. Each line has room in `scratch` for its coarse means and their product.
+KERNEL split_couple(SPLIT_PARAMETERS, STRIDED(weights), STRIDED(sources), const long long* first, const long long* count,
+                    const long long* cell, const real* averaging, const real* spreading, real* scratch, int coarse,
+                    int terms, int least_offset, int greatest_offset, int source_count, const real* u, const real* old,
+                    real* known) {
+    using namespace splitting;
+    const int member = blockIdx.x / lines;
+    const Terms t = {VIEW(table), VIEW(edges), row, member, int(group[member])};
+    real *ahead = own(known, nodes), *means = own(scratch, 2 * coarse), *product = means + coarse;
+    ROLLED for (int i = threadIdx.x; i < nodes; i += blockDim.x)
+        ahead[i] = t[PUSH] * own(u, nodes)[i] + t[PUSH_OLD] * own(old, nodes)[i];
     __syncthreads();
-    line.coarsen(line.mine(old), line.mine(u));
+    ROLLED for (int i = threadIdx.x; i < coarse; i += blockDim.x) {
+        real sum = 0;
+        ROLLED for (int k = 0; k < count[i]; k++) sum += averaging[i * terms + k] * ahead[first[i] + k];
+        means[i] = sum;
+    }
+    __syncthreads();
+    ROLLED for (int i = threadIdx.x; i < coarse; i += blockDim.x) {
+        real sum = 0;
+        ROLLED for (int j = i + least_offset > 0 ? i + least_offset : 0; j < smaller(i + greatest_offset + 1, coarse); j++)
+            sum += VIEW(weights)(0, t.group, coarse - 1 + j - i) * means[j];
+        ROLLED for (int k = 0; k < source_count; k++)
+            sum += (t[FAR] * t.edge(BELOW + k) + t[FAR_OLD] * t.edges(BELOW + k, row, member)) * VIEW(sources)(k, t.group, i);
+        product[i] = sum;
+    }
+    __syncthreads();
+    ROLLED for (int i = threadIdx.x; i < nodes; i += blockDim.x) {
+        real sum = -t[DECAY] * ahead[i];
+        UNROLLED for (int k = 0; k < 4; k++) sum += spreading[4 * i + k] * product[cell[i] + k];
+        ahead[i] = sum;
+    }
 }
 
-KERNEL split_none(SPLIT_PARAMETERS) { SPLIT_LINE.along_first(); }
-KERNEL split_low_end(SPLIT_PARAMETERS) { SPLIT_LINE.along_last<LOW_END>(); }
-KERNEL split_interval(SPLIT_PARAMETERS) { SPLIT_LINE.along_last<INTERVAL>(); }
+// From u, or for the corrector from `change`, to `halfway`, less what the lift added.
+KERNEL split_along(SPLIT_PARAMETERS, STRIDED(along), STRIDED(across), const real* u, const real* change, const real* lift,
+                   real* known, real* halfway, real* spill, int share, int contact, int coupled, int corrector) {
+    using namespace splitting;
+    const int member = blockIdx.x / lines, line = blockIdx.x % lines;
+    const Terms t = {VIEW(table), VIEW(edges), row, member, int(group[member])};
+    const real whole = t[LENGTH] * (corrector ? real(0.5) : t[DISCOUNT]), taken = corrector ? t[WEIGHT] : 0;
+    LineSystem system = {
+        VIEW(along), own(corrector ? change : u, nodes), contact == NONE ? nullptr : own(lift, nodes), own(known, nodes),
+        own(halfway, nodes), t.group, nodes, line > 0 ? -nodes : 0, line < lines - 1 ? nodes : 0, coupled || corrector,
+        !corrector, VIEW(across)(VARIANCE, t.group, line), t[DRIFT], t[RATE], t[WEIGHT], t[LENGTH], whole - taken, {}, {}, {}};
+    UNROLLED for (int k = 0; k < 2; k++) {
+        system.across[k] = system.scale * VIEW(across)(ACROSS + k, t.group, line);
+        system.tilt[k] = whole * VIEW(across)(TILT + k, t.group, line);
+        system.ends[k] = t.edge(FIRST + k) - t[DISCOUNT] * own(u, nodes)[k * (nodes - 1)];
+    }
+    solve<false>(system, nodes - 2, share, own_spill(spill, nodes - 2, share));
+}
+
+// `factors` is (groups, 2, lines, FACTORS), for the upward sweep and the downward. A thread takes each.
+KERNEL split_factor(STRIDED(table), STRIDED(across), real* factors, int groups, int lines, int row) {
+    using namespace splitting;
+    const int index = blockIdx.x * blockDim.x + threadIdx.x, group = index / 2, way = index % 2;
+    if (group >= groups) return;
+    const real weight = VIEW(table)(WEIGHT, row, group);
+    real gain = 0;
+    ROLLED for (int k = 0; k < lines; k++) {
+        const int line = way ? k : lines - 1 - k;
+        const real before = weight * VIEW(across)(ACROSS + way, group, line);
+        const real after = weight * VIEW(across)(ACROSS + 1 - way, group, line);
+        real* mine = factors + ((long long)index * lines + line) * FACTORS;
+        mine[INVERSE] = 1 / (1 + before + after - after * gain);
+        mine[FROM_AFTER] = after * mine[INVERSE];
+        mine[FROM_BEFORE] = gain = before * mine[INVERSE];
+    }
+}
+
+// From `halfway` to `change` and the lift, and if `is_final` to the new values. Only INTERVAL uses `mirrored`.
+KERNEL split_across(SPLIT_PARAMETERS, STRIDED(shape), STRIDED(across), const real* factors, const real* u, real* old,
+                    real* lift, const real* halfway, real* change, real* mirrored, int members, int contact, int is_final) {
+    using namespace splitting;
+    const long long index = (long long)blockIdx.x * blockDim.x + threadIdx.x;
+    const int member = index / nodes, node = index % nodes;
+    if (member >= members) return;
+    const Terms t = {VIEW(table), VIEW(edges), row, member, int(group[member])};
+    const long long start = (long long)member * lines * nodes + node;
+    const real discount = t[DISCOUNT], weight = t[WEIGHT], per_time = 1 / t[LENGTH];
+    u += start, old += start, lift += start, halfway += start, change += start;
+    if (node == 0 || node == nodes - 1) {
+        const real end = t.edge(node ? LAST : FIRST);
+        ROLLED for (int i = 0; i < lines * nodes; i += nodes) {
+            change[i] = end - discount * u[i];
+            if (is_final) old[i] = end;
+        }
+        return;
+    }
+    const real floor = t.edge(FLOOR) + t.edge(FLOOR_SLOPE) * VIEW(shape)(0, t.group, node);
+    factors += 2ll * t.group * lines * FACTORS;
+    sweep(factors, halfway, u, change, lines, nodes, true, contact != NONE, floor, discount);
+    if (contact == INTERVAL) {
+        sweep(factors + lines * FACTORS, halfway, u, mirrored + start, lines, nodes, false, true, floor, discount);
+        ROLLED for (int i = 0; i < lines * nodes; i += nodes) change[i] = larger(change[i], mirrored[start + i]);
+    }
+    real below = change[0], here = below;
+    ROLLED for (int line = 0, i = 0; line < lines && (is_final || contact != NONE); line++, i += nodes) {
+        const real above = line < lines - 1 ? change[i + nodes] : here;
+        const real bend = VIEW(across)(ACROSS, t.group, line) * (below - here) +
+                          VIEW(across)(ACROSS + 1, t.group, line) * (above - here);
+        if (contact != NONE) lift[i] = (here - halfway[i] - weight * bend) * per_time;
+        if (is_final) old[i] = discount * u[i] + here;
+        below = here, here = above;
+    }
+}

@@ -36,7 +36,7 @@ class Claim:
             times,
             nodes_of(mesh.unit, skips),
         )
-        exact, self.group = backend.exact, backend.exact(strikes.group)
+        exact, self.strikes, self.group = backend.exact, strikes, backend.exact(strikes.group)
         self._shared, self._shaped_floor = len(strikes.group) > len(puts), puts.shaped_floor
         self.accruals = on_steps(puts, mesh, times, backend)
         self.has_above = mesh.on_barrier[1] or any_of(puts.pays_above)

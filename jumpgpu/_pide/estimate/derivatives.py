@@ -20,7 +20,7 @@ from ..._problem.method import Request
 from ..._problem.problems import MARKET_FIELDS
 from .. import tuning
 from .bumps import LOPSIDED, Bumps
-from .window import Solution, Window
+from .window import STATE_ERROR, Solution, Window
 
 ROUGHNESS = "roughness"
 """Comes with derivatives: above 1 where a finer grid is called for, by the square of how much finer."""
@@ -106,7 +106,9 @@ class Derivatives:
         found = {"x": x, "xx": self._turned(x, self._turned(slope, curvature))}
         if "xx" in request.derivatives:
             self._want(tuning.UNSURE_SIDE * xp.astype(self._unsure, xp.float64))
-        for name in [name for name in self._solution.levels[-1] if name not in ("value", LOPSIDED)]:
+        for name in [
+            name for name in self._solution.levels[-1] if name not in ("value", LOPSIDED, STATE_ERROR)
+        ]:
             scale, (level, share) = self._of(self._scale(name, bumps)), off_mesh(name)
             field, rise = self._read(name, bumps, scale, request.tol)
             found[name] = self._chosen(field, level + share, 0.0, scale)

@@ -60,7 +60,7 @@ def estimate_error(levels: list[Array], exercised: Array, inside: Array, setup: 
     pairs = *shifts(fine[:, 8:-6:2], 2, 2), *shifts(middle[:, 4:-3], 2, 2)
     # After a dividend the boundary is born again and moves fast, so slow convergence beside it is no chance.
     behind = None if exercised is None or puts.problems.dividends else exercised[:, :-16:4]
-    margin = tuning.VARIANCE_IRREGULARITY if puts.law.variance else 1.0, setup.mesh.order == 1, puts.american
+    margin = setup.mesh.order == 1, puts.american
     error, plain = backend.fused(_in_cell, *margin, behind, *ends, *pairs, *shifts(coarse, 5))
     cells = slice(4 * MARGIN, fine.shape[1] - 4 * MARGIN)
     boundary = [None] * 3
@@ -81,7 +81,6 @@ def estimate_error(levels: list[Array], exercised: Array, inside: Array, setup: 
 
 def _in_cell(
     xp: Any,
-    irregularity: float,
     first_order: bool,
     american: bool,
     behind: Array,
@@ -102,7 +101,7 @@ def _in_cell(
         # Where the boundary falls between the coarsest nodes is chance, and has a term of its own.
         slow = slow & ~behind
     margin = tuning.THREE_GRID_MARGIN + tuning.SLOW_MARGIN * xp.astype(slow, xp.float64)
-    extrapolated = xp.abs(gain * later - earlier) * (margin * (irregularity / (gain - 1)))
+    extrapolated = xp.abs(gain * later - earlier) * (margin / (gain - 1))
     if first_order:
         # Fractional powers follow the first, fall hardly faster, and may cancel in the difference.
         extrapolated = 2 * extrapolated + tuning.FRACTIONAL_SHARE * size

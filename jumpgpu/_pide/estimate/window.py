@@ -17,6 +17,8 @@ from .extrapolation import MARGIN, estimate_error, extrapolate, shifts
 
 Fields = dict[str, Array]
 """Today's (readers, nodes) grid functions on the device, by the names in `Values`."""
+STATE_ERROR = "state error"
+"""One more that the finest level may have, from `Stepper.read_state_error`."""
 
 
 class Solution(NamedTuple):
@@ -114,6 +116,9 @@ class Window:
         mesh = self._solution.setup.mesh
         inside = self._backend.exact(1.0 * ((self._nodes >= 0) & (self._nodes <= mesh.cells))[None])
         error, kinks = estimate_error(self._values, self._exercised, inside, self._solution.setup)
+        if STATE_ERROR in self._solution.levels[-1]:
+            in_cell = shifts(self._own(self._cut(STATE_ERROR)[0]), 5, 4)
+            error = error + self._backend.xp.max(self._backend.xp.stack(in_cell), axis=0)
         return self._in_coarse_cell(error), None if kinks is None else self._in_coarse_cell(kinks)
 
     def _in_coarse_cell(self, values: Array) -> Array:

@@ -85,6 +85,8 @@ class Mesh(NamedTuple):
     sharp: bool
     """Whether a kink may last that is narrower than the finest cells."""
     jump_grid: JumpGrid | None
+    outer_pitch: Floats
+    """The width of a far cell over its distance, had the mesh been free to stretch. A second dimension follows it."""
     halvings: int = 0
     """How often this mesh must be halved to give the finest."""
     beyond: tuple[float, float] = (0.0, 0.0)

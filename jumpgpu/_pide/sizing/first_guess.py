@@ -91,6 +91,9 @@ def _for_exercise(
         tuning.BESIDE_LEVY_BOUNDARY if puts.pure_jumps else tuning.BESIDE_BOUNDARY,
         tuning.AWAY_FROM_BOUNDARY,
     )
+    if puts.law.variance:
+        beside = beside * tuning.VARIANCE_EXERCISE_SPACING
+        steps = steps * where(near & puts.exercised_freely, tuning.VARIANCE_EXERCISE_STEPS, 1)
     steps = steps * where(puts.exercised_freely, tuning.AMERICAN_STEPS, 1)
     steps = steps * np.sqrt(maximum(between_steps(puts, steps) / (tuning.BETWEEN_STEPS_SHARE * tol), 1))
     return fmin(spacing, beside * np.sqrt(tol / gamma)), steps

@@ -7,9 +7,9 @@ increments the two legs' moments multiply; here the first leg starts the second'
 import numpy as np
 
 from ..._base.arrays import Floats
+from ..._base.lone import compact
 from ..puts import Puts
-from ..steppers.variance.mesh import Variance
-from ..steppers.variance.planning import start_range, variance_process
+from ..steppers.variance.process import Variance, start_range
 
 _TURNING_TIMES = np.array([0.25, 0.5, 0.75])
 _LEAST_XI = 1e-4
@@ -20,7 +20,7 @@ def round_trip_excess(puts: Puts, back: Floats, out: Floats) -> Floats:
 
     The result is (problems, back, out), at least zero, and infinite where the joint moment is.
     """
-    process = Variance(*(part[..., None, None] for part in variance_process(puts)))
+    process = Variance(*(np.reshape(part, (-1, 1, 1, 1)) for part in Variance.of(puts)))
     start, expiry = (np.reshape(part, (-1, 1, 1, 1)) for part in (start_range(puts)[1], puts.expiry))
     back, out, turn = back[..., None, None], out[..., None, :, None], expiry * _TURNING_TIMES
 
@@ -30,7 +30,7 @@ def round_trip_excess(puts: Puts, back: Floats, out: Floats) -> Floats:
     for power in (back, out):
         slope, level = _riccati(process, power, expiry, 0.0)
         excess = excess - (start * slope + level)
-    return np.maximum(np.where(np.isnan(excess), np.inf, excess).max(axis=-1), 0)
+    return compact(np.maximum(np.where(np.isnan(excess), np.inf, excess).max(axis=-1), 0))
 
 
 def _riccati(process: Variance, power: Floats, time: Floats, final: Floats | float) -> tuple[Floats, Floats]:

@@ -154,9 +154,8 @@ def mesh_of(tile: Tile, index: Ints, placed: Placement, skip: int) -> Mesh:
         band = (math.ceil(_finite(greatest(size * cells / length))) + 1 for size in (-shortest, longest))
         jump_grid = JumpGrid(cells, (-next(band), next(band)))
     drift, upwind, order = placed.frame
-    mesh = Mesh(
-        unit, low, length, own(drift), own(upwind), on_barrier, int(at(order, first)), sharp, jump_grid
-    )
+    frame = own(drift), own(upwind), on_barrier, int(at(order, first))
+    mesh = Mesh(unit, low, length, *frame, sharp, jump_grid, own(placed.grids.pitch))
     if placed.whole_up is placed.up:
         return mesh
     wanted = greatest(own(placed.whole_down)) + unit.first, greatest(own(placed.whole_up)) - unit.last

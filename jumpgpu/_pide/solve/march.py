@@ -6,7 +6,7 @@ from jumpgpu_backends import Array
 
 from ..._base.threads import checkpoint
 from .. import tuning
-from ..estimate.window import Fields
+from ..estimate.window import STATE_ERROR, Fields
 from ..steppers.base import Readers, Stepper
 
 _SHARE_BETWEEN_CHECKPOINTS = 1 / 4
@@ -47,6 +47,8 @@ def march(stepper: Stepper, level: int, readers: Readers, derivatives: tuple[str
             stepper.read_state_slope(u, readers._replace(state=readers.state + x)) for x in (-step, step)
         )
         fields["state state"] = (up - down) / setup.backend.upload(np.where(step > 0, 2 * step, 1)[:, None])
+    if 0 < level == len(setup.skips) - 1 and (error := stepper.read_state_error(u, readers)) is not None:
+        fields[STATE_ERROR] = error
     return {"value": stepper.read(u, readers)} | fields
 
 

@@ -216,3 +216,7 @@ class Stepper:
     def read_state_slope(self, u: Array, readers: Readers) -> Array:
         """Their derivative in today's variance."""
         raise NotImplementedError
+
+    def read_state_error(self, u: Array, readers: Readers) -> Array:
+        """None, or the error of today's values on the finest level that only the second dimension shows."""
+        return None

@@ -3,7 +3,7 @@
 from ...._base.checks import InputError
 from ..base import Options, Stepper
 from .bdf2 import BackwardDifferences
-from .craig_sneyd import CraigSneyd
+from .stepper import CraigSneyd
 
 _STEPPERS: dict[tuple[str | None, str], type[Stepper]] = {
     (None, "direct"): CraigSneyd,

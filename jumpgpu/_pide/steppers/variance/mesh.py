@@ -1,125 +1,115 @@
-"""The variance mesh and its differences, set up on the host for a batch of problems."""
+"""The variance mesh: a few numbers for each group on the host, and its nodes and differences on the device."""
 
-from dataclasses import dataclass
-from math import factorial
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from jumpgpu_backends import Array
+from jumpgpu_backends import Array, Backend
 
-_STENCIL = 5
-_LEAST_VARIANCE = 1e-8
-_MOST_GROWTH = 8.0
-
-
-class Variance(NamedTuple):
-    """dv = (inflow - reversion v) dt + xi sqrt(v) dW, as columns. `reversion` may have either sign."""
-
-    inflow: Array
-    reversion: Array
-    xi: Array
-    rho: Array
-
-    def memory(self, time: Array) -> Array:
-        """The integral of exp(-reversion t) up to `time`."""
-        from scipy.special import exprel
-
-        return time * exprel(np.minimum(-self.reversion * time, _MOST_GROWTH))
-
-    def peak_mean(self, start: Array, time: Array) -> Array:
-        """The largest expected variance up to `time`."""
-        change = (self.inflow - self.reversion * start) * self.memory(time)
-        return np.maximum(start + np.maximum(change, 0), _LEAST_VARIANCE)
+from ...._base.arrays import Floats, Ints
+from ...._base.lone import column, maximum, minimum, pick, where
+from .process import Variance
 
 
-@dataclass(frozen=True)
-class VarianceMesh:
-    """Nodes from zero up. Between them, values are local polynomials in log(v + `offset`)."""
+class VarianceMesh(NamedTuple):
+    """v = `core` sinh(s)^2 is even in the volatility near zero, where that diffuses at one speed, then geometric.
 
-    nodes: Array
-    offset: Array
+    s = `width` (sinh(z) - sinh(`first`)) crowds the nodes about z = 0. z is `first` plus `span` times a share,
+    t / (t + `bend` (1 - t)), where t goes evenly from 0 to 1.
+    """
+
+    core: Floats
+    width: Floats
+    first: Floats
+    span: Floats
+    bend: Floats
 
     @classmethod
-    def build(
-        cls, process: Variance, starts: Array, expiry: Array, tol: Array, steps: int, has_floor: bool
-    ) -> Self:
-        """A mesh for the lowest to the highest of `starts`, whose top is reached with odds below `tol`."""
-        (lowest, highest), memory = starts, process.memory(expiry)
-        peak, tail = process.peak_mean(highest, expiry), np.clip(-1.3 * np.log(tol), 10, 30)
-        top = np.maximum((np.sqrt(peak) + process.xi * np.sqrt(tail * memory / 2)) ** 2, 1.5 * peak)
-        # A price is smooth in the variance down to minus what flows in by expiry. An exercise boundary
-        # feels the nearer future, and wants the nodes closer together.
-        horizon, cluster = (memory**0.75 * expiry**0.25, 0.3) if has_floor else (expiry, 0.5)
-        shift = np.maximum(process.inflow * horizon, 0.2 * process.peak_mean(lowest, expiry) + 1e-3 * peak)
-        centre = np.sqrt((lowest + shift) * (highest + shift))
-        width = cluster + np.log(centre / (lowest + shift))
-        first, last = (np.arcsinh(np.log((end + shift) / centre) / width) for end in (0, top))
-        angles = first + (last - first) * _even_through(first / (first - last), steps)
-        nodes = centre * np.exp(width * np.sinh(angles)) - shift
-        nodes[:, 0] = 0
-        return cls(nodes, 4 * shift)
+    def about(cls, lowest: Floats, highest: Floats, top: Floats, core: Floats, width: float) -> Self:
+        """From zero to the `top`, and crowded over a range of variances."""
+        low, high, end = (np.arcsinh(np.sqrt(v / core)) for v in (lowest, highest, top))
+        centre, wider = (low + high) / 2, width + (high - low) / 2
+        first = -np.arcsinh(centre / wider)
+        return cls(core, wider, first, np.arcsinh((end - centre) / wider) - first, 1 + 0 * first)
 
-    def operators(self, process: Variance) -> tuple[Array, Array]:
-        """The variance's generator, and the matrix that acts on u_x to give the mixed term.
+    def _share(self, variance: Floats) -> Floats:
+        z = np.arcsinh(np.arcsinh(np.sqrt(variance / self.core)) / self.width + np.sinh(self.first))
+        return (z - self.first) / self.span
 
-        At zero the equation itself holds, with a one-sided drift, whether or not Feller's condition does.
-        At the top the diffusion is reflected.
+    def through(self, variance: Floats, cells: int) -> Self:
+        """Bent a little, so that one of the nodes of so many cells falls on a variance.
+
+        Interpolating across the exercise boundary would cost several times the error of the solve.
         """
-        v, count = self.nodes, self.nodes.shape[1]
-        index = np.arange(count)
-        start = np.clip(index - _STENCIL // 2, 0, count - _STENCIL)
-        slope, curvature, wiggle = self._differences(index, start, _STENCIL)
-        slope[:, -2:-1], curvature[:, -2:-1], _ = self._differences(index[-2:-1], index[-3:-2], 3)
-        gap = v[:, -1:] - v[:, -2:-1]
-        slope[:, -1] = (1.0 * (index == count - 1) - (index == count - 2)) / gap
-        curvature[:, -1] = -2 * slope[:, -1] / gap
+        share = self._share(variance)
+        node = minimum(maximum(np.round(share * cells), 1), cells - 1) / cells
+        return self._replace(bend=where(share * cells > 0.4, node * (1 - share) / (share * (1 - node)), 1.0))
 
-        drift = process.inflow - process.reversion * v
-        drift[:, -1] = np.minimum(drift[:, -1], 0)
-        diffusion = process.xi**2 * v / 2
-        # Central differences grow a sawtooth where the drift outweighs the diffusion across a cell.
-        cell = np.gradient(v, axis=1)
-        damping = np.maximum(np.abs(drift) - 2 * diffusion / cell, 0) / (12 * cell) * (index - start == 2)
-        terms = ((diffusion, curvature), (drift, slope), (-damping, wiggle))
-        generator = sum(size[..., None] * matrix for size, matrix in terms)
-        return generator, (process.rho * process.xi * v * (index < count - 1))[..., None] * slope
+    def nodes(self, cells: int, backend: Backend) -> Array:
+        """(groups, cells + 1)."""
+        return backend.fused(
+            _node, *map(backend.exact, (np.linspace(0, 1, cells + 1)[None], *map(column, self)))
+        )
 
-    def interpolation(self, problem: Array, variance: Array) -> tuple[Array, Array]:
-        """For each problem and variance, the nodes to read, and their weights in the value and its slope."""
-        mesh, at = type(self)(self.nodes[problem], self.offset[problem]), variance[:, None]
-        width = _STENCIL + 1
-        # The margin keeps round-off from choosing the side when the variance is a node.
-        below = np.sum(mesh.nodes <= at * (1 + 1e-9), axis=1, keepdims=True)
-        columns = np.clip(below - width // 2, 0, self.nodes.shape[1] - width) + np.arange(width)
-        return columns, mesh._weights(at, columns[:, None])[:2, :, 0]
-
-    def _differences(self, rows: Array, start: Array, width: int) -> Array:
-        """As `_weights` from the first derivative on, as rows of full matrices."""
-        columns = (start[:, None] + np.arange(width))[None]
-        matrices = np.zeros((3, len(self.nodes), len(rows), self.nodes.shape[1]))
-        np.put_along_axis(matrices, columns[None], self._weights(self.nodes[:, rows], columns)[1:], 3)
-        return matrices
-
-    def _weights(self, at: Array, columns: Array) -> Array:
-        """The weights of some nodes in the value, two derivatives and the highest difference at each point."""
-        width, shifted = columns.shape[-1], (at + self.offset)[..., None]
-        distance = np.log1p((np.take_along_axis(self.nodes[:, None], columns, 2) - at[..., None]) / shifted)
-        unit = distance[..., -1:] - distance[..., :1]
-        taylor = np.linalg.inv((distance / unit)[..., None] ** np.arange(width))
-        first, second = taylor[..., 1, :] / unit, 2 * taylor[..., 2, :] / unit**2
-        highest = taylor[..., -1, :] * factorial(width - 1) / (width - 1) ** (width - 1)
-        return np.stack([taylor[..., 0, :], first / shifted, (second - first) / shifted**2, highest])
+    def around(
+        self, group: Ints, variance: Floats, count: int, cells: int, backend: Backend
+    ) -> tuple[Ints, Array]:
+        """The `count` nodes nearest to each of some variances: (variances, count) indices on the host, and values."""
+        own = type(self)(*(pick(x, group)[:, None] for x in self))
+        share = own._share(variance[:, None])
+        nearest = np.round(np.nan_to_num(share * own.bend / (1 - share + share * own.bend)) * cells)
+        index = np.clip(nearest - count // 2, 0, cells + 1 - count).astype(np.intp) + np.arange(count)
+        return index, backend.fused(_node, *map(backend.exact, (index / cells, *own)))
 
 
-def _even_through(point: Array, steps: int) -> Array:
-    """Even fractions from 0 to 1, bent a little so that an inner one falls on `point`.
+def _node(xp: Any, even: Array, core: Array, width: Array, first: Array, span: Array, bend: Array) -> Array:
+    z = first + span * even / (even + bend * (1 - even))
+    return core * xp.sinh(width * (xp.sinh(z) - xp.sinh(first))) ** 2
 
-    Interpolating across the exercise boundary would cost several times the error of the solve.
-    """
-    even = np.linspace(0, 1, steps + 1)
-    nearest = np.round(point * steps) / steps
-    room = nearest * (1 - nearest)
-    return even + even * (1 - even) * np.divide(
-        point - nearest, room, out=np.zeros_like(room), where=room > 0
+
+def across_lines(nodes: Array, process: Variance, shift: Floats, backend: Backend) -> Array:
+    """As `SplitSteps.across`. The differences are in sqrt(v + `shift`), in which a price is nearer to a parabola."""
+    xp = backend.xp
+    padded = xp.concat([nodes[:, :1], nodes, nodes[:, -1:]], axis=1)
+    numbers = (backend.exact(column(x)) for x in (shift, *process))
+    return backend.tabulate(_across, nodes.shape, padded[:, :-2], nodes, padded[:, 2:], *numbers)
+
+
+def _across(
+    xp: Any,
+    lower: Array,
+    v: Array,
+    upper: Array,
+    shift: Array,
+    inflow: Array,
+    reversion: Array,
+    xi: Array,
+    rho: Array,
+) -> tuple[Array, ...]:
+    """At zero the equation itself holds, whether or not Feller's condition does. The top reflects the diffusion."""
+    root, spread, bottom, top = xp.sqrt(v + shift), xi * xi * v, lower == v, upper == v
+    below, above = (
+        2 * root * xp.abs(other - v) / (root + xp.sqrt(other + shift)) for other in (lower, upper)
     )
+    drift = inflow - reversion * v - spread / (4 * (v + shift))
+    down, up = (
+        1 / (xp.where(end, xp.inf, cell) * (below + above)) for end, cell in ((bottom, below), (top, above))
+    )
+    # The drift's difference is skew, which keeps it stable however little diffusion there is.
+    carried, tilt = xp.where(top, xp.minimum(drift, 0.0), drift) / (below + above), rho * xi * v
+    generator = xp.where(bottom, 0.0, down * spread - carried), xp.where(top, 0.0, up * spread + carried)
+    return v, *generator, -tilt * down * above, tilt * up * below
+
+
+def along_lines(cells: Array, length: Floats, groups: int, backend: Backend) -> Array:
+    """As `SplitSteps.along`, from the cells of a mesh from 0 to 1."""
+    cells = np.concatenate([cells[:1], cells, cells[-1:]])
+    operands = map(backend.exact, (cells[:-1], cells[1:], column(length)))
+    return backend.tabulate(_along, (groups, len(cells) - 1), *operands)
+
+
+def _along(xp: Any, left: Array, right: Array, length: Array) -> tuple[Array, ...]:
+    """Differences in the spot, not its log: they are exact on the floor, and the diffusion is monotone on any mesh."""
+    left, right = -xp.expm1(-left * length), xp.expm1(xp.minimum(right * length, 30.0))
+    below, above = 1 / (left * (left + right)), 1 / (right * (left + right))
+    return below, above, -right * below, left * above

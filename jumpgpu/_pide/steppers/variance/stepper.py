@@ -1,135 +1,129 @@
-"""The parts of the Heston and Bates equation, on arrays of (problems, variance nodes, spot nodes).
+"""The parts of the Heston and Bates equation, on arrays of (strikes, variance nodes, spot nodes).
 
-u_t = v/2 u_xx + (drift - v/2) u_x - r u         along the spot: tridiagonal
-    + xi^2 v/2 u_vv + kappa (theta - v) u_v      along the variance: a small dense matrix
-    + rho xi v u_xv + intensity (J u - u)        explicit
+u_t = v/2 (u_yy - u_y) + drift u_y - r u         along each line
+    + xi^2 v/2 u_vv + kappa (theta - v) u_v      across the lines
+    + rho xi v u_yv + intensity (J u - u)        explicit
 """
+
+from typing import Any
 
 import numpy as np
 
-from jumpgpu_backends import Array, Edge, State, Steps
-from jumpgpu_backends.split import SplitSteps, Splitting
+from jumpgpu_backends import Array, Contact, State, Steps
+from jumpgpu_backends.split import SplitSteps
 
-from ...._base.arrays import Floats
 from ..base import Readers, Setup
 from ..finite_jumps import couplings
-from .mesh import VarianceMesh
-from .planning import Planned, check_jumps_per_step, start_range, variance_process, variance_steps
+from .mesh import across_lines, along_lines
+from .planning import Planned, check_jumps_per_step, variance_mesh
+from .process import Variance
+from .reading import boundary_error, interpolate
 
-_PADDING = 0.7
-"""Measured: over random models, the step's amplification matrices were stable from 0.6 up."""
 
+class CraigSneyd(Planned):
+    """Modified Craig-Sneyd ADI: a predictor and a corrector of two one-way solves each.
 
-class VarianceStepper(Planned):
-    """What the time schemes share. Their implicit solves have a `share` of BDF2's weight in each row."""
+    The jump integral is evaluated once a step, by Adams and Bashforth's extrapolation to its middle. The short step
+    after a kink or a jump is a fully implicit predictor alone, which damps the shortest waves.
+    """
 
-    def __init__(self, setup: Setup, share: Floats, one_step: bool, spot_last: bool) -> None:
+    def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        puts, times, self._lines = setup.puts, setup.times, variance_steps(setup) + 1
-        process, self._spacing = variance_process(puts), np.reshape(setup.mesh.spacing, (-1, 1, 1))
-        starts = np.reshape(start_range(puts), (2, -1, 1))
-        expiry, tol = (np.reshape(x, (-1, 1)) for x in (puts.expiry, puts.tol))
-        self._variance = VarianceMesh.build(process, starts, expiry, tol, self._lines - 1, puts.american)
-        self._generator, mixed = self._variance.operators(process)
-        self._mixed = mixed / (2 * self._spacing)
-        # If the solve along the spot comes last, it must damp on every line what the mixed term brings
-        # there within a step. Otherwise long steps on a fine mesh blow up from the line v = 0.
-        self._least_variance = spot_last * _PADDING * (process.rho * process.xi)[..., None] ** 2
+        check_jumps_per_step(setup)
+        self._variance, cells, self._shift = variance_mesh(setup)
+        self._nodes = self._variance.nodes(cells, setup.backend)
+        self._table, self._couplings = self.tabulate(), couplings(setup)
 
-        weight = setup.by_segment()[0][times.segment[2:]] * times.weight
-        length = weight * (1 + 2 * times.ratio) / (1 + times.ratio)
-        check_jumps_per_step(setup, length)
-        rate, growth = puts.rate, puts.rate - puts.dividend_yield - setup.mesh.drift
-        if puts.has_rate_curve or not setup.steady:
-            _, interest, dividends, offset = map(setup.backend.download, setup.claim.accruals[:4])
-            changes = np.diff([interest, interest - dividends - offset], axis=1)
-            bdf2 = (changes[:, 1:] + times.carry_old * changes[:, :-1]) / weight
-            rate, growth = changes[:, 1:] / length if one_step else bdf2
-        self._terms = np.array(np.broadcast_arrays(share * weight, rate, growth - puts.jump_growth))
-        same = np.abs(np.diff(self._terms, axis=1)) <= 1e-9 * np.abs(self._terms[:, 1:]) + 1e-15
-        self.changes = [True, *~same.all(axis=(0, 2))]
-        """Whether each step has other operators than the one before."""
-
-    def split_steps(self, lengths: Floats, when: float) -> SplitSteps:
-        """The steps, with the jump integral extrapolated to the fraction `when` of each."""
-        setup, xp, first_line = self.setup, self.setup.backend.xp, int(Edge.BELOW)
-        _, edges, shape, contact = setup.claim.members(0)
-        lines = when * edges[first_line:, 1:, :] + (1 - when) * edges[first_line:, :-1, :]
-        return SplitSteps(
-            lengths[:, 0].tolist(),
-            (when * setup.times.ratio[:, 0]).tolist(),
-            xp.concat([edges[:first_line, 1:, :], lines]),
-            self._lines,
-            shape,
-            contact,
-            couplings(setup)[0],
-            setup.backend.upload(np.reshape(setup.puts.intensity, (-1, 1, 1))),
+    def tabulate(self) -> Array:
+        """As `SplitSteps.table`."""
+        setup, puts, exact = self.setup, self.setup.puts, self.setup.backend.exact
+        numbers = map(exact, (setup.times.ratio, puts.rate, puts.intensity, puts.jump_growth))
+        accrued = (x[entries, :] for entries in np.s_[2:, 1:-1] for x in setup.claim.accruals[:4])
+        size = len(setup.times.kind), len(puts)
+        return setup.backend.tabulate(
+            _columns, size, *setup.coefficients()[:4], *numbers, setup.steady, *accrued
         )
+
+    def start(self, level: int, payoff: Array) -> Array:
+        setup, backend, claim = self.setup, self.setup.backend, self.setup.claim
+        self.steps = SplitSteps(
+            claim.members(level),
+            setup.row_kinds(),
+            setup.times.ratio[:, 0] > 0,
+            self._table,
+            along_lines(claim.nodes.cells[level], setup.mesh.length, len(setup.puts), backend),
+            across_lines(
+                self._nodes[:, :: setup.skips[level]], Variance.of(setup.puts), self._shift, backend
+            ),
+            self._couplings[level],
+        )
+        return payoff[:, None, :] + backend.zeros(self.steps.across.shape[2], 1)
+
+    def take_steps(self, state: State, rows: range) -> State:
+        backend = self.setup.backend
+        if not self.steps.corrected[rows.start]:
+            self._lift = backend.zeros(*state[0].shape)
+        u, old, self._lift = backend.split_march(self.steps, (*state, self._lift), rows)
+        return u, old
 
     def cross_date(self, level: int, state: State, row: range) -> State:
         """Each line crosses it as a strike of its own would."""
-        setup, xp, shape = self.setup, self.setup.backend.xp, state[0].shape
-        members, dates = setup.claim.members(level), setup.claim.dates(level, row)
+        setup, xp, (strikes, lines, nodes) = self.setup, self.setup.backend.xp, state[0].shape
+        members, dates = self.steps.members, setup.claim.dates(level, row)
         assert dates
-        strike = setup.backend.exact(np.repeat(np.arange(shape[0]), self._lines))
+        strike = xp.arange(strikes * lines, device=setup.backend.device) // lines
         edges, rebate = (
             xp.take(x, strike, axis=2) for x in (members.edges[:, row.start : row.stop + 1, :], dates.rebate)
         )
         members = members._replace(group=xp.take(members.group, strike), edges=edges)
-        steps, u = (
-            Steps(members, setup.times.kind[row.start :], dates._replace(rebate=rebate)),
-            xp.reshape(state[0], (-1, shape[-1])),
-        )
-        u, old = setup.backend.march(steps, (u, u), range(1))
-        return xp.reshape(u, shape), xp.reshape(old, shape)
-
-    def splitting(self, step: int) -> Splitting:
-        spacing = self._spacing
-        weight, rate, drift = self._terms[:, step, :, None, None]
-        # Fitted so that the stencil is exact on exp(x), and monotone on any mesh where the drift is nil.
-        lean = np.tanh(spacing / 2)
-        per_variance = 1 / (4 * spacing * lean)
-        diffusion = per_variance * self._variance.nodes[..., None]
-        convection = drift / (2 * np.sinh(spacing)) - diffusion * lean
-        least = per_variance * weight * self._least_variance
-        if self.setup.puts.american:
-            # The projected solve needs a monotone stencil.
-            least = np.maximum(np.abs(convection), least)
-            if self.setup.puts.still_mesh:
-                # That takes so much diffusion here that the step would be unstable if it were taken out again.
-                diffusion = np.maximum(diffusion, np.abs(convection))
-        # The lowest lines are padded with diffusion, which the explicit part takes out again.
-        padded = np.maximum(diffusion, least)
-        diagonals = weight * np.array([convection - padded, 2 * padded + rate, -convection - padded])
-        diagonals[1] += 1
-        lowest = np.flatnonzero((padded > diffusion).any(axis=(0, 2))).max(initial=-1) + 1
-        across = weight * self._generator
-        parts = (
-            weight,
-            diagonals.reshape(3, -1, 1),
-            across,
-            np.linalg.inv(np.eye(self._lines) - across),
-            weight * self._mixed,
-            weight * (padded - diffusion)[:, :lowest],
-        )
-        return Splitting(*map(self.setup.backend.upload, parts))
-
-    def start(self, level: int, payoff: Array) -> Array:
-        return payoff[:, None, :] + self.setup.backend.zeros(self._lines, 1)
+        steps = Steps(members, setup.times.kind[row.start :], dates._replace(rebate=rebate))
+        u, old = setup.backend.march(steps, tuple(xp.reshape(x, (-1, nodes)) for x in state), range(1))
+        return xp.reshape(u, state[0].shape), xp.reshape(old, state[0].shape)
 
     def read(self, u: Array, readers: Readers) -> Array:
-        base, change = self._interpolate(u, readers, order=0)
-        return base + change
+        return interpolate(u, readers, self._variance, self.setup, slope=False)
 
     def read_state_slope(self, u: Array, readers: Readers) -> Array:
-        return self._interpolate(u, readers, order=1)[1]
+        return interpolate(u, readers, self._variance, self.setup, slope=True)
 
-    def _interpolate(self, u: Array, readers: Readers, order: int) -> tuple[Array, Array]:
-        """One line, and a weighted sum of differences from it: exact where the lines agree, as on the floor."""
-        xp, upload = self.setup.backend.xp, self.setup.backend.upload
-        lines, weights = self._variance.interpolation(readers.strike, readers.state)
-        index, weights = upload(lines + self._lines * readers.strike[:, None]), upload(weights[order])
-        flat = xp.reshape(u, (-1, u.shape[-1]))
-        base = xp.take(flat, index[:, 0], axis=0)
-        others = range(1, lines.shape[1])
-        return base, sum(weights[:, k : k + 1] * (xp.take(flat, index[:, k], axis=0) - base) for k in others)
+    def read_state_error(self, u: Array, readers: Readers) -> Array:
+        if self.steps.members.contact is Contact.NONE:
+            return None
+        return boundary_error(u, readers, self._variance, self.steps.members, self.setup)
+
+
+def _columns(
+    xp: Any,
+    weight: Array,
+    discount: Array,
+    discount_old: Array,
+    growth: Array,
+    ratio: Array,
+    rate: Array,
+    intensity: Array,
+    jump_growth: Array,
+    steady: bool,
+    *accrued: Array,
+) -> tuple[Array, ...]:
+    """From BDF2's `Coefficients`, and the first four `Accruals` at the end of each step and at its start."""
+    length = weight * (1 + 2 * ratio) / (1 + ratio)
+    if not steady:
+        _, interest, dividends, offset = (
+            new - old for new, old in zip(accrued[:4], accrued[4:], strict=True)
+        )
+        growth = (interest - dividends - offset) / length
+    # Half BDF2's weight is near a third of the step, and lets many steps share their matrices.
+    weight = xp.where(ratio > 0, weight / 2, weight)
+    push, push_old = length * (1 + ratio / 2) * discount, length * (-ratio / 2) * discount_old
+    return (
+        weight,
+        rate,
+        growth - jump_growth,
+        length,
+        discount,
+        push,
+        push_old,
+        intensity,
+        length / 2,
+        length / 2 * discount,
+    )
