@@ -92,7 +92,7 @@ def rounding(xp: Any, distance: Array) -> Array:
     It is the average against a hat. A sharper kernel would be negative in places, and a floor would cut that off.
     """
     near = xp.maximum(1 - xp.abs(distance), 0.0)
-    return near * near * near / 6
+    return near * near * (near * (1 / 6))
 
 
 def _cross_date(backend: "Backend", steps: Steps, u: Array, row: int, date: int) -> Array:

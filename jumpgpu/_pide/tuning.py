@@ -9,7 +9,7 @@ LEAST_BEND, SLIGHT_BEND, ROUGH_PAYOFF = 1e-3, 0.1, 1e-4
 STEPS_PER_JUMP = 0.3
 LEVY_SPACING, LEVY_LEAST_STEPS, FFT_SLACK = 0.85, 0.46, 0.85
 MANY_JUMPS_FACTOR, LEVY_CORNER_FACTOR = 1.5, 3.0
-END_SHARE, END_PADDING = 0.05, 0.02
+END_SHARE, END_PADDING = 0.04, 0.02
 ALMOST_RESOLVED, OUTER_CELLS, FOLLOWED_VARIANCE = 1 / 32, 3.0, 4.0
 GREEK_TOL, GREEK_CELLS_A_WIDTH, GREEK_FREQUENCY = 1e-4, 16, 4.0
 BARRIER_SIZE, DIGITAL_SIZE, WIDEST_KINK = 0.3, 2.0, 2.0
@@ -19,8 +19,8 @@ FEW, FEW_FINER, FEW_STEPS = 8, 4, 12
 NEAR_BOUNDARY, BESIDE_BOUNDARY, BESIDE_LEVY_BOUNDARY, AWAY_FROM_BOUNDARY = 0.7, 1.7, 1.3, 4.0
 BETWEEN_STEPS_SHARE, ROUNDED = 0.4, 0.4
 JUMP_TAIL_SHARE, JUMP_GRID_SHARE, BOUNDARY_ON_JUMP_GRID, WIDEST_JUMP_CELL, MOST_JUMP_CELLS = (
-    0.01,
-    0.04,
+    0.02,
+    0.1,
     0.2,
     0.3,
     1 << 14,
@@ -53,7 +53,7 @@ PASSED_NODES, IRREGULAR_SHARE = 0.35, 0.3
 three levels' irregularity that stands for it where there is no boundary today (greek_sweep.py)."""
 BOUNDARY_DEPTH, STILL_BOUNDARY = 0.55, 6.0
 """An error on the boundary spreads while that crosses a cell, which takes longer as interest outweighs the width."""
-SUSPECT, FAR_WORSE, OVERSHOOT, LEAST_REFINEMENT, MOST_REFINEMENT = 0.6, 10, 1.15, 1.3, 4
+SUSPECT, FAR_WORSE, OVERSHOOT, LEAST_REFINEMENT, MOST_REFINEMENT = 0.6, 10, 1.25, 1.4, 4
 TYPICAL_REACH = 1.0
 """A typical local volatility is a mean over so many standard deviations about the spots (sweep.py localvol)."""
 SKEW_POWER, MOST_FOR_SKEW = 0.4, 1.45

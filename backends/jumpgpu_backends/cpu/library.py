@@ -1,5 +1,7 @@
 """Plain array code on NumPy, with SciPy's FFT and LAPACK in place of the scans."""
 
+import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -7,6 +9,9 @@ import numpy as np
 
 from ..portable import Backend
 from ..steps import Array
+
+_BLOCK = 16000
+"""Elements. The allocator keeps arrays of this size at hand, and maps larger ones afresh."""
 
 
 class NumpyBackend(Backend):
@@ -35,6 +40,22 @@ class NumpyBackend(Backend):
 
     def download(self, array: Array) -> Array:
         return array
+
+    def tabulate(
+        self, function: Callable[..., tuple[Array, ...]], shape: tuple[int, ...], *operands: Any
+    ) -> Array:
+        """A block of the first axis at a time, so that the formula's temporaries stay in cache."""
+        if (rows := max(_BLOCK * shape[0] // max(math.prod(shape), 1), 1)) >= shape[0]:
+            return super().tabulate(function, shape, *operands)
+        varies = [isinstance(x, np.ndarray) and x.ndim == len(shape) and len(x) > 1 for x in operands]
+        for start in range(0, shape[0], rows):
+            block = slice(start, start + rows)
+            outputs = function(np, *(x[block] if cut else x for x, cut in zip(operands, varies, strict=True)))
+            if not start:
+                table = np.empty((len(outputs), *shape), self.dtype)
+            for place, output in enumerate(outputs):
+                table[place, block] = output
+        return table
 
     def put_rows(self, target: Array, index: Array, rows: Array) -> Array:
         target[index] = rows

@@ -94,7 +94,7 @@ class Claim:
         backend, times, count, exact = self._backend, self._times, len(strikes.group), self._backend.exact
         start = at_entries(starts, times, backend)
         discounts = backend.fused(_discounts, start[0, ...], start[1, ...], *self.accruals[1:])
-        bond, share, frame, held = (self.each(x[1:, :], 1) for x in discounts)
+        bond, share, frame = (self.each(x[1:, :], 1) for x in discounts[:3])
         table = np.empty((len(lines[0]), 2, len(lines), count))
         for segment, both in enumerate(lines):
             for end, (level, slope) in enumerate(both):
@@ -116,7 +116,9 @@ class Claim:
                 *line,
                 *(x if x is None else exact(x) for x in paid),
             ]
-        escrow = (held, exact(strikes.each(puts.side))) if puts.escrow is not None else (None, None)
+        escrow = None, None
+        if puts.escrow is not None:
+            escrow = self.each(discounts[3][1:, :], 1), exact(strikes.each(puts.side))
         operands = (bond, share, frame, exact(np.exp(-strikes.kink)), *escrow, puts.american, *ends)
         return backend.tabulate(_edge_values, (len(times.segment) - 1, count), *operands)
 

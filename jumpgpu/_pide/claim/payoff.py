@@ -91,7 +91,8 @@ def payoff_values(
         backend.exact(nodes.skip),
         bool(puts.problems.dividends),
     )
-    return backend.fused(_smoothed, spot, position, skip, capped, *operands, dtype=backend.dtype)
+    size = len(strikes.group), len(nodes.skip)
+    return backend.tabulate(_smoothed, size, spot, position, skip, capped, *operands)[0, ...]
 
 
 def _smoothed(
@@ -105,12 +106,12 @@ def _smoothed(
     slope: Array,
     fall: Array,
     *rest: Array,
-) -> Array:
-    cells = (kink - node) / skip
+) -> tuple[Array]:
+    cells = (kink - node) * (1 / skip)
     ramp = xp.where(cells > 0, level + slope * spot, 0.0) + (fall * skip) * rounding(xp, cells)
     if capped:
         ramp = xp.minimum(ramp, 1.0)
-    return ramp + rest[0] * step_up(xp, cells) + rest[1] + rest[2] * spot if rest else ramp
+    return (ramp + rest[0] * step_up(xp, cells) + rest[1] + rest[2] * spot if rest else ramp,)
 
 
 def step_up(xp: Any, cells: Array) -> Array:
