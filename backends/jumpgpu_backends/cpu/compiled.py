@@ -37,7 +37,7 @@ from .library import NumpyBackend
 from .transform import twiddles
 
 _ALIGNMENT = 64
-_LEAST_FFT = 16
+_LEAST_FFT = 32
 _WIDEST_DIRECT_BAND = 600
 """Beyond this, the kernel's direct product loses more to an FFT than the rest of it gains."""
 _WRITABLE: Any = ("C", "W")

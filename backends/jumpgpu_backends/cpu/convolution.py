@@ -5,12 +5,12 @@ blocks of one run, which are multiplied directly.
 """
 
 from ..steps import Array
-from .compiling import helper
+from .compiling import leaf
 from .lanes import load_run, run_length, splat
 from .transform import get, in_every_lane, join, put, split, times
 
 
-@helper
+@leaf
 def prepare(up: Array, down: Array, spectrum: Array, work: Array, roots: Array) -> None:
     """Transform a matrix given by its kernels by distance, either of which may be empty.
 
@@ -34,7 +34,7 @@ def prepare(up: Array, down: Array, spectrum: Array, work: Array, roots: Array) 
         put(spectrum, 2 * run * block + run, own)
 
 
-@helper
+@leaf
 def multiply(count: int, spectrum: Array, work: Array, roots: Array) -> None:
     """Replace the first `count` real parts of `work` by their product with the matrix."""
     for node in range(count, work.shape[1]):

@@ -3,23 +3,23 @@
 import numpy as np
 
 from ..steps import SPLITTING_SWEEPS, Array, Contact, FactoredColumn
-from .compiling import helper, kernel
+from .compiling import kernel, leaf
 from .convolution import multiply, prepare
 from .lanes import run_length
-from .scratch import BELOW, FIRST, FLOOR, FLOOR_SLOPE, LAST
+from .scratch import BELOW, FIRST, FLOOR, FLOOR_SLOPE, LAST, aligned
 
 LOW_END, INTERVAL = int(Contact.LOW_END), int(Contact.INTERVAL)
 CARRY, CARRY_OLD, PUSH_FAR, PUSH_FIRST, PUSH_LAST = map(int, FactoredColumn)
 UP, DOWN, WHOLE = range(3)
 
 
-@helper
+@leaf
 def _copy(source: Array, target: Array, count: int) -> None:
     for node in range(count):
         target[node] = source[node]
 
 
-@helper
+@leaf
 def _invert(rhs: Array, new: Array, closed: int, spectra: Array, work: Array, roots: Array) -> None:
     product, count = work[0], len(rhs)
     _copy(rhs, product, count)
@@ -38,7 +38,7 @@ def _invert(rhs: Array, new: Array, closed: int, spectra: Array, work: Array, ro
             new[node] -= product[node]
 
 
-@helper
+@leaf
 def _right_hand_side(
     u: Array, old: Array, row: Array, edges: Array, sources: Array, closed: int, rhs: Array
 ) -> None:
@@ -77,7 +77,7 @@ def advance(
 ) -> None:
     """In place, for a row from `start` on for each of `stages`. `sources` has the groups first."""
     count, length = shapes.shape[1], roots.shape[1] * run_length(roots) // 2
-    spectra, work = np.empty((3, 2, 2 * length), values.dtype), np.empty((2, length), values.dtype)
+    spectra, work = aligned(values, 6, 2 * length).reshape(3, 2, -1), aligned(values, 2, length)
     lines, product = np.empty((3, count), values.dtype), work[0]
     rhs, shifted, free = lines[0], lines[1], lines[2]
     for member in range(len(values)):

@@ -10,6 +10,7 @@ import numpy as np
 from ..steps import Array
 from .compiling import helper, kernel
 from .lanes import RUN_BYTES, load_run, splat, store
+from .scratch import aligned
 from .transform import Complex, get, in_every_lane, join, put, split, times
 
 RUN = RUN_BYTES // 8
@@ -119,12 +120,7 @@ def factor(
 ) -> None:
     """Fill `factors`, which has four kernels if `closed` or if the floor is touched at the low end."""
     size, stages = RUN * roots.shape[1] // 2, np.empty((4, RUN))
-    tails, inverse, down, work = (
-        np.empty((2, size)),
-        np.empty((2, size)),
-        np.empty((2, size)),
-        np.empty((2, size)),
-    )
+    tails, inverse, down, work = aligned(stages, 8, size).reshape(4, 2, size)
     for member in range(len(weights)):
         _transform_tails(weights[member], tails, roots)
         for first in range(0, len(factors), RUN):

@@ -9,14 +9,14 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 8
 """The members of a batch that go together: enough to hide the latency of a recurrence."""
-RUN_BYTES = 32
+RUN_BYTES = 64 if binding.get_host_cpu_features().get("avx512f") else 32
 """The neighbouring numbers that go together: one register, since an FFT needs all that there are."""
 
 

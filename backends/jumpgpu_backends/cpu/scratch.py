@@ -2,11 +2,22 @@
 and copies them back. Slots are NumPy integers: as Python ints, each would have its own copy of a helper compiled.
 """
 
+import numpy as np
+
 from ..steps import Array, Edge
 from .compiling import helper, leaf
 from .lanes import item, lane_count, set_lane
 
 FIRST, LAST, FLOOR, FLOOR_SLOPE, BELOW, BELOW_SLOPE, ABOVE, ABOVE_SLOPE = map(int, Edge)
+_CACHE_LINE = 64
+
+
+@helper
+def aligned(like: Array, rows: int, length: int) -> Array:
+    """An empty array that starts a cache line, so that no vector straddles two."""
+    raw = np.empty(rows * length + _CACHE_LINE, like.dtype)
+    start = (_CACHE_LINE - np.intp(raw.ctypes.data) % _CACHE_LINE) // raw.itemsize
+    return raw[start : start + rows * length].reshape(rows, length)
 
 
 @leaf

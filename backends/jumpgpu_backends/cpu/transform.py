@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ..steps import Array
-from .compiling import helper
+from .compiling import leaf
 from .lanes import RUN_BYTES, load_run, run_length, splat, store
 
 Complex: TypeAlias = tuple[Any, Any]
@@ -29,28 +29,28 @@ def twiddles(length: int, precision: str) -> Array:
     return np.array([np.cos(angles), np.sin(angles)], precision)
 
 
-@helper
+@leaf
 def get(data: Array, start: int) -> Complex:
     return load_run(data, 0, start), load_run(data, 1, start)
 
 
-@helper
+@leaf
 def put(data: Array, start: int, z: Complex) -> None:
     store(data, 0, start, z[0])
     store(data, 1, start, z[1])
 
 
-@helper
+@leaf
 def in_every_lane(like: Any, data: Array, index: int) -> Complex:
     return splat(like, data[0, index]), splat(like, data[1, index])
 
 
-@helper
+@leaf
 def times(a: Complex, b: Complex) -> Complex:
     return a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0]
 
 
-@helper
+@leaf
 def _apart(a: Complex, b: Complex, root: Complex) -> tuple[Complex, Complex]:
     """a + root b and a - root b, in six fused multiply-adds."""
     real, imaginary = a[0] + root[0] * b[0] - root[1] * b[1], a[1] + root[0] * b[1] + root[1] * b[0]
@@ -58,7 +58,7 @@ def _apart(a: Complex, b: Complex, root: Complex) -> tuple[Complex, Complex]:
     return (real, imaginary), (two * a[0] - real, two * a[1] - imaginary)
 
 
-@helper
+@leaf
 def _together(a: Complex, b: Complex, root: Complex) -> tuple[Complex, Complex]:
     """Undoes `_apart`, but for a factor of two."""
     real, imaginary = a[0] - b[0], a[1] - b[1]
@@ -66,7 +66,7 @@ def _together(a: Complex, b: Complex, root: Complex) -> tuple[Complex, Complex]:
     return (a[0] + b[0], a[1] + b[1]), turned
 
 
-@helper
+@leaf
 def _first_blocks(runs: int) -> int:
     """Two if the halvings are odd in number, so that one must go before the passes by fours."""
     while runs > 2:
@@ -74,7 +74,7 @@ def _first_blocks(runs: int) -> int:
     return runs
 
 
-@helper
+@leaf
 def split(data: Array, roots: Array) -> None:
     like, run, length = load_run(data, 0, 0), run_length(data), data.shape[1]
     blocks = _first_blocks(length // run)
@@ -101,7 +101,7 @@ def split(data: Array, roots: Array) -> None:
         blocks *= 4
 
 
-@helper
+@leaf
 def join(data: Array, roots: Array) -> None:
     """Undoes `split`, but for a factor of the number of runs."""
     like, run, length = load_run(data, 0, 0), run_length(data), data.shape[1]

@@ -65,7 +65,10 @@ def estimate_error(levels: list[Array], exercised: Array, inside: Array, setup: 
     cells = slice(4 * MARGIN, fine.shape[1] - 4 * MARGIN)
     boundary = [None] * 3
     if exercised is not None and puts.pure_jumps:
-        boundary = [plain[:, _SPREAD : -_SPREAD - 1], *shifts(exercised[:, cells.start : cells.stop : 4], 2)]
+        boundary = [
+            plain[:, _SPREAD : -_SPREAD - 1],
+            *shifts(exercised[:, cells.start - 4 : cells.stop : 4], 3)[::2],
+        ]
     error = backend.fused(_over_neighbours, *boundary, *shifts(error[:, :-1], 2 * _SPREAD + 1))
     if puts.shaped_floor or ((puts.american or puts.continuous_barrier) and not puts.timeline.has_dates):
         return error, None
@@ -117,7 +120,7 @@ def _over_neighbours(xp: Any, plain: Array, low: Array, high: Array, error: Arra
         error = xp.maximum(error, other)
     if plain is None:
         return error
-    # Under pure jumps the value leaves the floor as a fractional power. In that cell the correction may be all wrong.
+    # Under pure jumps the value leaves the floor as a fractional power. Just past it the correction may be all wrong.
     return xp.where(low != high, xp.maximum(error, tuning.IN_BOUNDARY_CELL * plain), error)
 
 

@@ -197,9 +197,11 @@ def _errors(
         # Where such a payoff is exercised the nodes are exact on every grid, but its corners remain.
         kinks = kinks + 4 * tuning.BETWEEN_NODES * fraction * (1 - fraction) * xp.abs(third)
     if shift is not None:
-        share = tuning.BESIDE_FRACTIONAL_POWER if pure_jumps else tuning.BETWEEN_NODES
         premium = xp.abs(second - floor_slope * spot * (cell * cell + bend))
-        kinks = kinks + xp.where(shift != 0, xp.abs(third) + share * premium, 0.0)
+        beside = xp.abs(third) + tuning.BETWEEN_NODES * premium
+        if pure_jumps:
+            beside = xp.maximum(tuning.BESIDE_FRACTIONAL_POWER * (xp.abs(third) + premium) - error, 0.0)
+        kinks = kinks + xp.where(shift != 0, beside, 0.0)
     if lower is not None:
         # With little or no diffusion the value leaves a barrier too steeply for its first cells to follow. A coarse
         # mesh may show only the rebate there, where the option is in truth worth about its payoff.
