@@ -86,10 +86,10 @@ def _for_exercise(
     gamma = 2 * maximum(puts.rate, puts.rate - puts.dividend_yield) * puts.expiry / width**2
     # Once the boundary stands still, that error no longer averages out, and it spreads far.
     near = (puts.lowest - puts.last_kink < -tuning.NEAR_BOUNDARY * width) | (gamma * width > 1) | (width > 1)
+    # Where each of many strikes has its own solve, the few beside the boundary are better left to a second try.
+    steep = puts.pure_jumps & (puts.last_kink < width)
     beside = where(
-        near,
-        tuning.BESIDE_LEVY_BOUNDARY if puts.pure_jumps else tuning.BESIDE_BOUNDARY,
-        tuning.AWAY_FROM_BOUNDARY,
+        near, where(steep, tuning.BESIDE_LEVY_BOUNDARY, tuning.BESIDE_BOUNDARY), tuning.AWAY_FROM_BOUNDARY
     )
     if puts.law.variance:
         beside = beside * tuning.VARIANCE_EXERCISE_SPACING
