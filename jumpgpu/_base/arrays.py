@@ -11,6 +11,7 @@ from jumpgpu_backends import Array
 Floats: TypeAlias = NDArray[np.floating[Any]]
 Ints: TypeAlias = NDArray[np.integer[Any]]
 Mask: TypeAlias = NDArray[np.bool_]
+HostArray: TypeAlias = NDArray[Any]
 
 _HOST_TYPES = (np.ndarray, np.generic, float, complex, int)
 

@@ -1,6 +1,7 @@
 """Checks of input, and the error that they raise."""
 
 import math
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from decimal import Decimal
@@ -12,7 +13,7 @@ import numpy as np
 from jumpgpu_backends import Array
 from jumpgpu_backends.frameworks import framework_of, from_backend, is_traced, to_numpy
 
-from .arrays import Floats
+from .arrays import Floats, HostArray
 
 MAX_DATES = 20_000
 MAX_ELEMENTS = 1 << 28
@@ -128,7 +129,7 @@ def check_choice(field: str, value: object, choices: tuple[str | None, ...]) -> 
         raise InputError(f"{field} must be one of {', '.join(map(repr, choices))}, got {value!r}", field)
 
 
-def to_words(field: str, value: Any) -> Array:
+def to_words(field: str, value: Any) -> HostArray:
     """A copy of `value` as an array of text. The rows of a ragged list become words that match nothing."""
     check_size(field, value)
     try:
@@ -137,7 +138,7 @@ def to_words(field: str, value: Any) -> Array:
         return np.array([str(row) for row in value])
 
 
-def _holds_numbers(values: Array) -> bool:
+def _holds_numbers(values: HostArray) -> bool:
     """NumPy would turn text, truth values and durations among objects into numbers. None becomes NaN."""
     if values.dtype.kind != "O":
         return values.dtype.kind in "fiu"
@@ -171,7 +172,7 @@ def to_numbers(field: str, value: Any, allowed: Range) -> Floats:
     return numbers[()]
 
 
-def broadcast_shape(fields: dict[str, Array]) -> tuple[int, ...]:
+def broadcast_shape(fields: Mapping[str, HostArray]) -> tuple[int, ...]:
     """The shape that the fields broadcast to."""
     shapes = {name: value.shape for name, value in fields.items() if value.ndim}
     if len(distinct := set(shapes.values())) <= 1:

@@ -1,11 +1,13 @@
 """Finds the distinct rows of a table."""
 
+from typing import Any
+
 import numpy as np
 
-from jumpgpu_backends import Array
+from .arrays import Ints
 
 
-def distinct_rows(columns: list[Array]) -> tuple[Array, Array]:
+def distinct_rows(columns: list[Any]) -> tuple[Ints, Ints]:
     """The first row of each distinct set of values, and each row's set, numbered in order of appearance."""
     key = np.zeros(len(columns[0]), np.uint64)
     for column in columns:

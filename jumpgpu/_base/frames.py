@@ -5,21 +5,22 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jumpgpu_backends import Array
-
+from .arrays import HostArray
 from .checks import InputError, brief, to_host
 
 if TYPE_CHECKING:
     import pandas
 
 
-def flat_columns(columns: dict[str, Array], shape: tuple[int, ...]) -> dict[str, Array]:
+def flat_columns(columns: dict[str, HostArray], shape: tuple[int, ...]) -> dict[str, HostArray]:
     """Each on the host, with an element for each of the batch's. A column that is None is left out."""
     given = {name: values for name, values in columns.items() if values is not None}
     return {name: np.broadcast_to(to_host(values), shape).flatten() for name, values in given.items()}
 
 
-def pandas_frame(columns: dict[str, Array], shape: tuple[int, ...], index: Any = None) -> "pandas.DataFrame":
+def pandas_frame(
+    columns: dict[str, HostArray], shape: tuple[int, ...], index: Any = None
+) -> "pandas.DataFrame":
     """A row for each element of the batch, labelled by `index` or else by its position."""
     try:
         import pandas

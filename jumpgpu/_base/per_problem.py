@@ -5,8 +5,6 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from jumpgpu_backends import Array
-
 from .lone import column, compact
 
 _NUMPY = (np.ndarray, np.generic)
@@ -23,7 +21,7 @@ class PerProblem:
         copy.__dict__.update(self.__dict__, **fields)
         return copy
 
-    def map(self, change: Callable[[Array], Array]) -> Self:
+    def map(self, change: Callable[[Any], Any]) -> Self:
         """A copy with `change` applied to each array that is not shared."""
         copy = object.__new__(type(self))
         copy.__dict__ = fields = self.__dict__.copy()

@@ -8,7 +8,7 @@ nor cancel, and are concave in s.
 
 import numpy as np
 
-from jumpgpu_backends import Array
+from .._base.arrays import Floats, Mask
 
 _ROOT_TWO_PI = np.sqrt(2 * np.pi)
 _SERIES_BELOW = 0.01
@@ -17,7 +17,9 @@ _LAST_STEP = 3e-5
 _MOST_STEPS = 20
 
 
-def black(is_call: Array, share: Array, bond: Array, deviation: Array) -> tuple[Array, Array]:
+def black(
+    is_call: Mask | bool, share: Floats | float, bond: Floats, deviation: Floats | float
+) -> tuple[Floats, Floats]:
     """The price and its slope in the total volatility, from the present values of share and strike."""
     from scipy.special import ndtr
 
@@ -27,7 +29,7 @@ def black(is_call: Array, share: Array, bond: Array, deviation: Array) -> tuple[
     return price, share * np.exp(-0.5 * d1 * d1) / _ROOT_TWO_PI
 
 
-def total_volatility(x: Array, time_value: Array, headroom: Array) -> Array:
+def total_volatility(x: Floats, time_value: Floats, headroom: Floats) -> Floats:
     """The s at which p is `time_value` and 1 - p is `headroom`. The arrays are flat, and 0 < p < 1."""
     from scipy.special import ndtri
 
@@ -47,11 +49,12 @@ def total_volatility(x: Array, time_value: Array, headroom: Array) -> Array:
             moving = np.flatnonzero(np.abs(step) > _LAST_STEP)
             if not len(moving):
                 break
-            pending, x, deviation, side, goal = (a[moving] for a in (pending, x, deviation, side, goal))
+            pending = pending[moving]
+            x, deviation, side, goal = (a[moving] for a in (x, deviation, side, goal))
     return solved
 
 
-def _relative_step(x: Array, deviation: Array, side: Array, goal: Array) -> Array:
+def _relative_step(x: Floats, deviation: Floats, side: Floats, goal: Floats) -> Floats:
     """Householder's step on the log of p (side 1) or of 1 - p (side -1). Derivatives are scaled by s."""
     h, t = x / deviation, deviation / 2
     d1 = h + t
@@ -67,14 +70,14 @@ def _relative_step(x: Array, deviation: Array, side: Array, goal: Array) -> Arra
     return newton * np.clip(gain, 0.5, 4)
 
 
-def _mills(z: Array) -> Array:
+def _mills(z: Floats) -> Floats:
     """Y(z)."""
     from scipy.special import erfcx
 
     return erfcx(z * -np.sqrt(0.5)) * (_ROOT_TWO_PI / 2)
 
 
-def _mills_difference(h: Array, t: Array) -> Array:
+def _mills_difference(h: Floats, t: Floats) -> Floats:
     """Y(h + t) - Y(h - t) for a small t, by Taylor's series."""
     derivatives = [_mills(h)]
     derivatives.append(1 + h * derivatives[0])

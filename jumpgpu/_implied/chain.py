@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from jumpgpu_backends import Array
-
+from .._base.arrays import Floats
 from .._base.checks import InputError
 from .._base.frames import pandas_frame
 from .._inputs.contracts import American, European, is_call
@@ -24,8 +23,8 @@ class Chain:
 
     option: European | American
     market: Market
-    bid: Array
-    ask: Array
+    bid: Floats
+    ask: Floats
     date: dt.date | None
     """When the quotes were taken; None if the expiries were given in years."""
     dropped: dict[str, int]
@@ -37,16 +36,16 @@ class Chain:
         return len(self.bid)
 
     @property
-    def mid(self) -> Array:
+    def mid(self) -> Floats:
         return (self.bid + self.ask) / 2
 
     @property
-    def discount(self) -> Array:
+    def discount(self) -> Floats:
         """The discount factor to each quote's expiry."""
         return present_values(self.market, self.option.expiry)[1]
 
     @property
-    def forward(self) -> Array:
+    def forward(self) -> Floats:
         return present_values(self.market, self.option.expiry)[0] / self.discount
 
     def select(self, mask: Any) -> Self:

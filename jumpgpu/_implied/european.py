@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from jumpgpu_backends import Array
-
+from .._base.arrays import Floats, Ints
 from .._inputs.contracts import is_call
 from .black import black, total_volatility
 from .quotes import Quotes
@@ -13,7 +12,7 @@ _ROUNDING = 4 * np.finfo(float).eps
 _LEAST_TIME_VALUE = 1e-300
 
 
-def classify(price: Array, low: Array, high: Array, slack: Array) -> Array:
+def classify(price: Floats, low: Floats, high: Floats, slack: Floats) -> Ints:
     """The status of prices that should lie between `low` and `high`. One within `slack` of `low` is on it."""
     time_value = price - low
     return np.select(
@@ -23,7 +22,7 @@ def classify(price: Array, low: Array, high: Array, slack: Array) -> Array:
     )
 
 
-def european_vol(quotes: Quotes) -> tuple[Array, Array]:
+def european_vol(quotes: Quotes) -> tuple[Floats, Ints]:
     """Each quote's volatility in Black's formula, and its status code."""
     share, bond = quotes.present_values()
     expiry, price = quotes.each(quotes.option.expiry), quotes.price
@@ -41,7 +40,7 @@ def european_vol(quotes: Quotes) -> tuple[Array, Array]:
     return vol, codes
 
 
-def european_price(quotes: Quotes, vol: Array) -> tuple[Array, Array]:
+def european_price(quotes: Quotes, vol: Floats) -> tuple[Floats, Floats]:
     """Black's price and vega."""
     root_time = np.sqrt(quotes.option.expiry)
     price, slope = black(is_call(quotes.option), *quotes.present_values(), vol * root_time)

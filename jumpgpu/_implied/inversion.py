@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from jumpgpu_backends import Array
 from jumpgpu_backends.choice import resolve_device
 
+from .._base.arrays import Floats, HostArray, Ints
 from .._base.checks import as_type_of, check_tolerance, is_foreign
 from .._inputs.contracts import Option
 from .._inputs.fields import foreign_input
@@ -39,13 +39,13 @@ def implied_vol(
     vol, codes = invert(quotes, tol, resolve_device(device))
     like = prices if is_foreign(prices) else foreign_input(option, market)
 
-    def shaped(values: Array) -> Array:
+    def shaped(values: HostArray) -> Any:
         return as_type_of(like, values.reshape(shape))
 
     return ImpliedVol(shaped(vol), shaped(codes == OK), codes.reshape(shape)[()])
 
 
-def invert(quotes: Quotes, tol: float, device: str) -> tuple[Array, Array]:
+def invert(quotes: Quotes, tol: float, device: str) -> tuple[Floats, Ints]:
     """Each quote's volatility and status code."""
     vol, codes = np.empty(len(quotes)), np.empty(len(quotes), np.int8)
     with np.errstate(all="ignore"):

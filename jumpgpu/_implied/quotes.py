@@ -6,9 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from jumpgpu_backends import Array
-
-from .._base.arrays import Floats
+from .._base.arrays import Floats, HostArray
 from .._base.checks import InputError, brief, to_floats
 from .._inputs.contracts import American, European, is_call, terms_of
 from .._inputs.curve import accrued
@@ -19,7 +17,7 @@ from .._inputs.market import Market, payouts_of, with_spot
 _EXERCISE_TIMES = 64
 
 
-def _select(record: Record, change: Callable[[Array], Array]) -> Record:
+def _select(record: Record, change: Callable[[HostArray], HostArray]) -> Record:
     """A copy with `change` applied to each field that is not a scalar."""
     return on_host(map_fields(record, lambda values: change(values) if values.ndim else values))
 
@@ -30,7 +28,7 @@ class Quotes:
 
     option: European | American
     market: Market
-    price: Array
+    price: Floats
 
     @classmethod
     def flatten(cls, option: object, market: object, prices: Any) -> tuple[Self, tuple[int, ...]]:
@@ -43,7 +41,7 @@ class Quotes:
         given, prices = prices, to_floats("prices", prices)
         shape = batch_shape(option, market, prices=given if hasattr(given, "dims") else prices)
 
-        def flat(values: Array) -> Array:
+        def flat(values: HostArray) -> HostArray:
             return np.broadcast_to(values, shape).reshape(-1)
 
         return cls(_select(option, flat), _select(market, flat), flat(prices)), shape
@@ -52,12 +50,12 @@ class Quotes:
         return len(self.price)
 
     def take(self, index: Any) -> Self:
-        def part(values: Array) -> Array:
+        def part(values: HostArray) -> HostArray:
             return values[index]
 
         return type(self)(_select(self.option, part), _select(self.market, part), self.price[index])
 
-    def each(self, values: Array) -> Array:
+    def each(self, values: HostArray) -> HostArray:
         """A field with one element a quote, even if it is a scalar."""
         return np.broadcast_to(values, self.price.shape)
 
@@ -73,12 +71,12 @@ class Quotes:
         drops = payouts and payouts.cash.any() and (not payouts.escrowed or payouts.proportional.any())
         return terms_of(self.option).is_path_free and not drops
 
-    def present_values(self) -> tuple[Array, Array]:
+    def present_values(self) -> tuple[Floats, Floats]:
         """What the share and the strike are worth today, if delivered at expiry."""
         share, discount = present_values(self.market, self.option.expiry)
         return self.each(share), self.each(self.option.strike * discount)
 
-    def price_limits(self) -> tuple[Array, Array]:
+    def price_limits(self) -> tuple[Floats, Floats]:
         """The Black-Scholes prices at zero and at infinite volatility."""
         expiry, calls, payouts = self.each(self.option.expiry), is_call(self.option), payouts_of(self.market)
         times = expiry[None]

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jumpgpu_backends import Array
-
+from .._base.arrays import Floats, Ints, Mask
 from .._base.checks import to_host
 from .._base.frames import pandas_frame
 
@@ -35,7 +34,7 @@ class VolStatus(StrEnum):
 OK, TOO_LOW, TOO_HIGH, NO_TIME_VALUE, MISSING, NOT_CONVERGED = np.arange(len(VolStatus), dtype=np.int8)
 
 
-def tally(codes: Array) -> str:
+def tally(codes: Ints) -> str:
     """As in "7 ok, 2 too_low"."""
     counts = np.bincount(np.ravel(codes), minlength=len(VolStatus))
     return ", ".join(f"{count} {status}" for status, count in zip(VolStatus, counts, strict=True) if count)
@@ -45,10 +44,10 @@ def tally(codes: Array) -> str:
 class ImpliedVol:
     """Arrays in the broadcast shape of the inputs."""
 
-    vol: Array
+    vol: Floats
     """A decimal; NaN where there is none."""
-    ok: Array
-    _codes: Array
+    ok: Mask
+    _codes: Ints
 
     @cached_property
     def status(self) -> Any:

@@ -4,9 +4,9 @@ from collections.abc import Collection
 
 import numpy as np
 
-from jumpgpu_backends import Array
 from jumpgpu_backends.choice import resolve_device
 
+from .._base.arrays import Floats, HostArray
 from .._inputs.contracts import Option
 from .._inputs.market import Market
 from .._inputs.models import BlackScholes
@@ -20,8 +20,13 @@ STATUS_OF = {"mid": "status", "bid": "bid_status", "ask": "ask_status"}
 
 
 def spread_vols(
-    option: Option, market: Market, prices: dict[str, Array], greeks: tuple[str, ...], tol: float, device: str
-) -> dict[str, Array]:
+    option: Option,
+    market: Market,
+    prices: dict[str, Floats],
+    greeks: tuple[str, ...],
+    tol: float,
+    device: str,
+) -> dict[str, HostArray]:
     """Flat columns: mid_vol and the like for each of `prices`, Black-Scholes Greeks, and the statuses."""
     # One call, in which the three prices of a contract can share a solve.
     stacked, shape = Quotes.flatten(option, market, np.stack(list(prices.values())))
@@ -47,12 +52,12 @@ def spread_vols(
     return columns | {column: statuses[name] for name, column in STATUS_OF.items() if name in prices}
 
 
-def with_mid(bid: Array, ask: Array) -> dict[str, Array]:
+def with_mid(bid: Floats, ask: Floats) -> dict[str, HostArray]:
     """A market with one side, or a crossed one, has no mid."""
     return {"bid": bid, "mid": np.where((bid > 0) & (bid <= ask), (bid + ask) / 2, np.nan), "ask": ask}
 
 
-def unsolved(prices: Collection[str], greeks: tuple[str, ...], reasons: Array) -> dict[str, Array]:
+def unsolved(prices: Collection[str], greeks: tuple[str, ...], reasons: HostArray) -> dict[str, HostArray]:
     """The columns of `spread_vols`, for quotes that each have a reason to have no vol."""
     numbers = {name: np.full(len(reasons), np.nan) for name in (*(f"{x}_vol" for x in prices), *greeks)}
     return numbers | {column: reasons.astype(object) for name, column in STATUS_OF.items() if name in prices}

@@ -2,19 +2,23 @@
 
 from collections.abc import Callable
 from dataclasses import field
-from typing import Any, ClassVar, Literal, Self, TypeAlias
+from typing import Any, ClassVar, Literal, Protocol, Self, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from jumpgpu_backends import Array
-
-from .._base.arrays import Mask
+from .._base.arrays import HostArray, Mask
 from .._base.checks import InputError, brief, check_flag, require, to_times, to_words
 from .fields import Fields, Parameter, parameter
 from .terms import DIGITAL, VANILLA, Payoff, Terms, When
 
-Kind: TypeAlias = Literal["call", "put", "Call", "Put", "CALL", "PUT", "c", "p", "C", "P"] | ArrayLike
+
+class _Column(Protocol):
+    def __array__(self) -> Any: ...
+
+
+_Word: TypeAlias = Literal["call", "put", "Call", "Put", "CALL", "PUT", "c", "p", "C", "P"]
+Kind: TypeAlias = _Word | list[Any] | tuple[Any, ...] | _Column
+"""Not any sequence, since a misspelt word would be one."""
 
 
 class Option(Fields):
@@ -40,10 +44,10 @@ class Option(Fields):
             f"option must be a contract such as jumpgpu.American(...), got {brief(self)}", "option"
         )
 
-    def _arrays(self) -> dict[str, Array]:
+    def _arrays(self) -> dict[str, HostArray]:
         return {"kind": self._is_call} | super()._arrays()
 
-    def _map(self, change: Callable[[Array], Array]) -> Self:
+    def _map(self, change: Callable[[HostArray], HostArray]) -> Self:
         mapped: Any = super()._map(change)
         return mapped._with(**_kinds(mapped.kind))
 

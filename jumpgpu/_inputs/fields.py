@@ -11,6 +11,7 @@ import numpy as np
 from jumpgpu_backends import Array
 from jumpgpu_backends.frameworks import framework_of, is_traced, lacks_float64
 
+from .._base.arrays import HostArray
 from .._base.checks import InputError, Range, broadcast_shape, is_foreign, to_numbers, traced_error
 from .curve import Curve, aged
 from .dividends import Dividends
@@ -114,7 +115,7 @@ class Fields:
     def _validate(self) -> None:
         """Check the conditions that tie fields together."""
 
-    def _arrays(self) -> dict[str, Array]:
+    def _arrays(self) -> dict[str, HostArray]:
         if self._traced:
             raise traced_error(self._traced[0])
         fields = self.__dict__
@@ -131,8 +132,8 @@ class Fields:
         copy.__dict__.update(self.__dict__, **fields)
         return copy
 
-    def _map(self, change: Callable[[Array], Array]) -> Self:
-        fields = {name: change(value) for name, value in self._arrays().items()}
+    def _map(self, change: Callable[[HostArray], HostArray]) -> Self:
+        fields: dict[str, Any] = {name: change(value) for name, value in self._arrays().items()}
         for name, table in self._tables().items():
             if (rows := table._rows()).ndim:
                 fields[name] = table._take(change(rows))
@@ -179,7 +180,7 @@ def given_fields(record: Fields) -> dict[str, Any]:
     return record._given()
 
 
-def arrays_of(record: Fields) -> dict[str, Array]:
+def arrays_of(record: Fields) -> dict[str, HostArray]:
     """The fields that broadcast. A contract's "kind" is true for a call."""
     return record._arrays()
 
@@ -196,18 +197,18 @@ def indexes_of(record: Fields) -> tuple[Any, ...]:
     return record._indexes
 
 
-def map_fields(record: Record, change: Callable[[Array], Array]) -> Record:
+def map_fields(record: Record, change: Callable[[HostArray], HostArray]) -> Record:
     """A copy with `change` applied along the batch's axes to every field that has them, unchecked."""
     return record._map(change)
 
 
-def batch_fields(record: Fields) -> dict[str, Array]:
+def batch_fields(record: Fields) -> dict[str, HostArray]:
     """`arrays_of`, and for a curve or dividends an array in the shape of its batch."""
     arrays, tables = record._arrays(), record._tables()
     return arrays | {name: table._rows() for name, table in tables.items()} if tables else arrays
 
 
-def batch_shape(*records: Fields, **arrays: Array) -> tuple[int, ...]:
+def batch_shape(*records: Fields, **arrays: HostArray) -> tuple[int, ...]:
     """The shape that the records and any other arrays broadcast to."""
     axes = {name: x.dims for name, x in arrays.items() if hasattr(x, "dims")} if arrays else {}
     for record in records:

@@ -237,6 +237,7 @@ def share_meshes(
 ) -> tuple[Puts, Strikes]:
     """Group the problems that differ only in the strike, and are read between the same log-moneynesses of spots."""
     count, log_strike = len(problems), np.log(problems.terms.strike)
+    group: Ints
     group, reference, reach = np.arange(count), log_strike, np.zeros(count)
     leaders = problems
     # A floor of any shape but a line is tabulated for each strike.

@@ -10,6 +10,7 @@ import numpy as np
 
 from jumpgpu_backends import Array
 
+from .._base.arrays import Floats, HostArray, Ints, Mask
 from .._base.checks import InputError, to_host
 from .._inputs.fields import Fields, arrays_of, indexes_of
 from .._problem.status import NOT_ESTIMATED, OK, STATUSES, Status
@@ -24,26 +25,29 @@ class ToleranceWarning(UserWarning):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """Arrays in the broadcast shape of the inputs. Each Greek asked for is an attribute too."""
+    """Arrays in the broadcast shape of the inputs. Each Greek asked for is an attribute too.
 
-    price: Array
-    error: Array
+    They are typed as NumPy's, which they are unless an input was of another library.
+    """
+
+    price: Floats
+    error: Floats
     """The estimated absolute error, in money; NaN if no estimate was made."""
-    ok: Array
+    ok: Mask
     """Whether the price is within the tolerance asked for."""
-    greeks: dict[str, Array]
-    greek_errors: dict[str, Array]
+    greeks: dict[str, Floats]
+    greek_errors: dict[str, Floats]
     """The estimated absolute error of each Greek; NaN if no estimate was made."""
     device: str
     """Where the work ran: "cpu" or "cuda:N"."""
-    _codes: Array
+    _codes: Ints
 
     @cached_property
     def status(self) -> Any:
         """A `Status` for each price, in a NumPy array wherever the work ran."""
         return STATUSES[self._codes]
 
-    def __getattr__(self, name: str) -> Array:
+    def __getattr__(self, name: str) -> Floats:
         greeks = self.__dict__.get("greeks", {})
         if name in greeks:
             return greeks[name]
@@ -61,7 +65,7 @@ class Result:
         return vars(self) | {"_given": self._given, "_arguments": ()}
 
     @cached_property
-    def _given(self) -> tuple[dict[str, Array], list[Any]]:
+    def _given(self) -> tuple[dict[str, HostArray], list[Any]]:
         """The inputs that broadcast, and the index of each that was a pandas Series."""
         records = [each for each in self.__dict__.get("_arguments", ()) if isinstance(each, Fields)]
         fields = {name: getattr(record, name) for record in records for name in arrays_of(record)}
@@ -115,7 +119,7 @@ class Result:
         return "\n".join(lines)
 
 
-def host_columns(result: Result) -> dict[str, Array]:
+def host_columns(result: Result) -> dict[str, Floats]:
     """The price, the error and each Greek, as NumPy arrays."""
     named = {"price": result.price, "error": result.error} | result.greeks
     return {name: np.asarray(to_host(values)) for name, values in named.items()}
@@ -129,12 +133,12 @@ def with_arrays(result: Result, price: Array, greeks: dict[str, Array]) -> Resul
     return copy
 
 
-def status_codes(result: Result) -> Array:
+def status_codes(result: Result) -> Ints:
     """Each price's place in `Status`, on the host."""
     return result._codes
 
 
-def warn_of_misses(codes: Array, tol: float) -> None:
+def warn_of_misses(codes: Ints, tol: float) -> None:
     """The one warning of a public function, laid at the line that called it."""
     if not np.count_nonzero(codes):
         return

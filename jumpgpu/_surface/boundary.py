@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from jumpgpu_backends import Array
-
+from .._base.arrays import Floats, Mask
 from .._inputs.curve import Curve, Pieces
 from .._inputs.dividends import SAME_DATE
 from .._inputs.market import Market, payouts_of
@@ -16,12 +15,12 @@ _DEEPEST_PUT, _DEEPEST_CALL = 0.01, 10.0
 _ROUNDING = 1e-9
 
 
-def ladder(is_call: Array) -> Array:
+def ladder(is_call: Mask) -> Floats:
     """Spots over the strike, from 1 to deep in the money, along the last axis."""
     return np.where(is_call, _DEEPEST_CALL, _DEEPEST_PUT) ** _RUNGS
 
 
-def with_exercise(terms: Terms, market: Market, times: Array, held: Array) -> tuple[Array, Array]:
+def with_exercise(terms: Terms, market: Market, times: Floats, held: Floats) -> tuple[Floats, Floats]:
     """The values with the exercise of that date, and the premium: what holding on gains, in strikes."""
     time = times[..., None]
     paid = np.maximum(terms.paid_at(market.spot), terms.paid_at(ex_dividend(terms, market, time)))
@@ -35,8 +34,8 @@ def with_exercise(terms: Terms, market: Market, times: Array, held: Array) -> tu
 
 
 def exercise_region(
-    terms: Terms, market: Market, times: Array, premium: Array, tol: float
-) -> tuple[Array, Array]:
+    terms: Terms, market: Market, times: Floats, premium: Floats, tol: float
+) -> tuple[Floats, Floats]:
     """Its end nearest to the strike, and its farthest if the ladder, which is the market's spot, goes past."""
     time = times[..., None]
     exercised, distance = _on_a_date(np.minimum(premium, 1), tol)
@@ -55,12 +54,12 @@ def exercise_region(
     return np.where(found, near, np.nan), np.where(found & ~exercised[..., -1], far, np.nan)
 
 
-def _on_a_date(premium: Array, tol: float) -> tuple[Array, Array]:
+def _on_a_date(premium: Floats, tol: float) -> tuple[Mask, Floats]:
     """Where exercise is taken, and a measure that is linear in the distance from there."""
     return (premium < 0) & (premium < -tol).any(axis=-1, keepdims=True), premium
 
 
-def _at_any_time(terms: Terms, market: Market, time: Array, premium: Array) -> tuple[Array, Array]:
+def _at_any_time(terms: Terms, market: Market, time: Floats, premium: Floats) -> tuple[Mask, Floats]:
     """The same where the premium only touches zero, as a parabola does.
 
     Deep in the money it vanishes whether or not exercise gains anything, so there must be an incentive too:
@@ -71,11 +70,11 @@ def _at_any_time(terms: Terms, market: Market, time: Array, premium: Array) -> t
     return (premium <= _ROUNDING) & has_incentive, np.sqrt(np.abs(premium))
 
 
-def _at(rate: Array | Curve, time: Array) -> Array:
+def _at(rate: Floats | Curve, time: Floats) -> Floats:
     return Pieces.of(rate).at(time) if isinstance(rate, Curve) else rate
 
 
-def _first_edge(exercised: Array, distance: Array, spots: Array) -> Array:
+def _first_edge(exercised: Mask, distance: Floats, spots: Floats) -> Floats:
     """Extrapolate the distance to zero from the last two rungs that are held, as far as the next."""
     rungs = np.maximum(exercised.argmax(axis=-1)[..., None] - np.arange(3), 0)
     inside, last, before = np.unstack(np.take_along_axis(spots, rungs, axis=-1), axis=-1)

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jumpgpu_backends import Array
-
+from .._base.arrays import Floats, Mask
 from .._base.checks import InputError, Range, as_type_of, brief, require, to_host, to_numbers
 from .._inputs.contracts import Option, terms_of
 from .._inputs.dividends import SAME_DATE
@@ -30,17 +29,17 @@ _DEFAULT_SPOTS, _DEFAULT_TIMES = np.linspace(0.5, 1.5, 101), 1 - np.linspace(1, 
 class Surface:
     """Arrays whose leading axes are the broadcast shape of the inputs."""
 
-    times: Array
+    times: Floats
     """(..., times): years from now."""
-    spots: Array
+    spots: Floats
     """(..., spots)."""
-    values: Array
+    values: Floats
     """(..., times, spots): the value at that time and spot, before that date's dividend or exercise."""
-    ok: Array
+    ok: Mask
     """Whether each value is within the tolerance."""
-    exercise_boundary: Array
+    exercise_boundary: Floats
     """(..., times): the highest spot at which a put is exercised, or the lowest for a call; NaN if none."""
-    far_boundary: Array
+    far_boundary: Floats
     """(..., times): the other end of the exercise region, which only negative rates give; else NaN."""
 
     def __repr__(self) -> str:
@@ -107,7 +106,7 @@ def surface(
     return Surface(*(as_type_of(like, array) for array in arrays))
 
 
-def _times(terms: Terms, model: Model, market: Market, given: Any) -> Array:
+def _times(terms: Terms, model: Model, market: Market, given: Any) -> Floats:
     expiry = np.asarray(terms.expiry)[..., None]
     if not expiry.size:
         raise InputError("expiry must hold at least one time for a surface, got none", "expiry")
@@ -130,14 +129,14 @@ def _on_grid(record: Record) -> Record:
     return map_fields(record, lambda values: values[..., None, None])
 
 
-def _listed(field: str, values: Any, allowed: Range) -> Array:
+def _listed(field: str, values: Any, allowed: Range) -> Floats:
     numbers = np.atleast_1d(to_numbers(field, values, allowed))
     if numbers.ndim != 1 or not len(numbers):
         raise InputError(f"{field} must be a list of one or more numbers, got {brief(values)}", field)
     return numbers
 
 
-def _joined(*arrays: Array) -> Array:
+def _joined(*arrays: Floats) -> Floats:
     """End to end along the last axis. The other axes broadcast."""
     shape = np.broadcast_shapes(*(array.shape[:-1] for array in arrays))
     return np.concatenate([np.broadcast_to(array, (*shape, array.shape[-1])) for array in arrays], axis=-1)

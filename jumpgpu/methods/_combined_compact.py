@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jumpgpu_backends import Array, Backend
+from jumpgpu_backends import Backend
 
+from .._base.arrays import Floats
 from .._base.checks import InputError, check_count
 from .._base.threads import checkpoint
 from .._inputs.models import Merton
@@ -59,7 +60,7 @@ class CombinedCompact(LogGrid):
         to_nodes, generator = backend.upload(to_nodes), backend.upload(generator)
         return Solution(matvec(to_nodes, state), -matvec(to_nodes, matvec(generator, state)))
 
-    def _generator(self, problems: Problems) -> tuple[Array, Array]:
+    def _generator(self, problems: Problems) -> tuple[Floats, Floats]:
         """The matrices that take the state to its rate of change, and to the values on all nodes.
 
         The state is the inner nodes, then the asymptote's share and bond, so that nothing depends on time.
@@ -80,7 +81,7 @@ class CombinedCompact(LogGrid):
         generator[:, [-2, -1], [-2, -1]] = -equation.far_rates
         return generator, to_nodes
 
-    def _kink_correction(self) -> Array:
+    def _kink_correction(self) -> Floats:
         """Euler-Maclaurin's terms at the strike, which make sums over the payoff's nodes good to h^6."""
         h, middle = self._spacing, self.space_steps // 2
         correction = np.zeros(self.space_steps + 1)
@@ -88,7 +89,7 @@ class CombinedCompact(LogGrid):
         return correction
 
 
-def _compact_derivatives(count: int) -> tuple[Array, Array]:
+def _compact_derivatives(count: int) -> tuple[Floats, Floats]:
     """The full matrices that take u to u_x and to u_xx, on `count` nodes a unit apart."""
     from scipy.linalg import solve_banded
 

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from jumpgpu_backends import Array, Backend
+from jumpgpu_backends import Backend
 
+from .._base.arrays import Floats
 from .._base.checks import InputError, Range, check_count
 from .._base.threads import checkpoint
 from .._inputs.fields import with_fields
@@ -66,7 +67,7 @@ class DoubleDiscretization(FixedGrid):
     def _outer_steps(self) -> int:
         return self.outer_steps or self.space_steps // 4
 
-    def _nodes(self) -> Array:
+    def _nodes(self) -> Floats:
         outer = self._outer_steps / np.arange(self._outer_steps - 1, 0, -1)
         return self.split * np.r_[np.linspace(0, 1, self.space_steps + 1), outer]
 
@@ -103,7 +104,7 @@ class DoubleDiscretization(FixedGrid):
             name: xp.exp(mirrored * x) * found[name] for name in ("value", "error", "rounding", *derivatives)
         }
 
-    def _check_batch(self, problems: Problems, x: Array) -> None:
+    def _check_batch(self, problems: Problems, x: Floats) -> None:
         check_covers("split", self.split, np.exp(x) / self._outer_steps)
         check_resolves_jumps(problems.law, self.space_steps, self.split / self.space_steps)
         fewest = self._fewest_steps(problems)
@@ -116,20 +117,20 @@ class DoubleDiscretization(FixedGrid):
                 "time_steps",
             )
 
-    def _stiffness(self, problems: Problems) -> Array:
+    def _stiffness(self, problems: Problems) -> Floats:
         """The largest rate at which diffusion empties a node. Every other entry of the update only adds."""
         model: Any = problems.model
         nodes = self._nodes()
         gaps = np.diff(nodes)
         return model.sigma**2 * np.max(nodes[1:-1] ** 2 / (gaps[:-1] * gaps[1:]))
 
-    def _fewest_steps(self, problems: Problems) -> Array:
+    def _fewest_steps(self, problems: Problems) -> Floats:
         return np.maximum(np.ceil(problems.expiry * self._stiffness(problems) * (1 - 1e-12)), 1)
 
-    def _step_counts(self, problems: Problems) -> Array:
+    def _step_counts(self, problems: Problems) -> Floats:
         return np.full(len(problems), self.time_steps) if self.time_steps else self._fewest_steps(problems)
 
-    def _generator(self, problems: Problems) -> Array:
+    def _generator(self, problems: Problems) -> Floats:
         """U_t as a matrix. U is zero at the first node, and is held at the last, where it is linear."""
         model = as_columns(problems.model)
         nodes = self._nodes()
@@ -179,6 +180,6 @@ def _as_calls(problems: Problems) -> Problems:
     )
 
 
-def _frame_drift(problems: Problems) -> Array:
+def _frame_drift(problems: Problems) -> Floats:
     jumps: Any = problems.law.jumps
     return problems.rate - problems.dividend_yield - jumps.growth

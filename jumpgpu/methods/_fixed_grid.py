@@ -37,7 +37,7 @@ class FixedGrid(Method):
     _logarithmic: ClassVar[bool] = True
     """Whether the nodes are values of log(spot / strike), and not of spot / strike."""
 
-    def _nodes(self) -> Array:
+    def _nodes(self) -> Floats:
         raise NotImplementedError
 
     def _march(self, problems: Problems, backend: Backend) -> Solution:
@@ -75,14 +75,14 @@ class FixedGrid(Method):
         x = batch.backend.download(batch.log_moneyness)
         at, problem = np.ravel(x if self._logarithmic else np.exp(x)), batch.problem.repeat(x.shape[1])
 
-        def spline(on_nodes: Array, order: int = 0) -> Array:
+        def spline(on_nodes: Floats, order: int = 0) -> Floats:
             fitted = make_interp_spline(self._nodes(), on_nodes.T, self._spline_degree, check_finite=False)
             fitted = fitted.derivative(order)
             basis = BSpline.design_matrix(at, fitted.t, fitted.k, extrapolate=True)
             coefficients = fitted.c[basis.indices.reshape(len(at), -1), problem[:, None]]
             return (basis.data.reshape(coefficients.shape) * coefficients).sum(axis=1)
 
-        def derivative(name: str) -> Array:
+        def derivative(name: str) -> Floats:
             if name == "time":
                 return spline(solution.theta)
             if self._logarithmic:
@@ -100,7 +100,7 @@ def check_number(field: str, value: object, allowed: Range) -> None:
         raise InputError(f"{field} must be one number, got {brief(value)}", field)
 
 
-def check_covers(field: str, value: float, needed: Array) -> None:
+def check_covers(field: str, value: float, needed: Floats) -> None:
     """Refuse a grid that ends before some spot."""
     if (most := needed.max()) > value * (1 + 1e-12):
         raise InputError(f"{field} must be at least {most:.4g} to reach every spot, got {value!r}", field)

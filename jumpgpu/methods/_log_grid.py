@@ -5,8 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jumpgpu_backends import Array
-
+from .._base.arrays import Floats
 from .._base.checks import Range, check_count
 from .._inputs.models import law_of
 from .._problem.method import MAX_TIME_STEPS
@@ -17,16 +16,16 @@ from ._fixed_grid import FixedGrid, as_columns, check_covers, check_number, chec
 class Equation(NamedTuple):
     """u_t = diffusion u_xx + drift u_x - decay u + jumps, with a row for each problem."""
 
-    diffusion: Array
-    drift: Array
-    decay: Array
-    density: Array
+    diffusion: Floats
+    drift: Floats
+    decay: Floats
+    density: Floats
     """The Lévy density at every distance between two nodes."""
-    far_rates: Array
+    far_rates: Floats
     """(problems, 2): the asymptote is a share and a bond, which decay at the yield and at the rate."""
-    ends: Array
+    ends: Floats
     """(problems, 2, 2): what the share and the bond give to the first and the last node."""
-    far_jumps: Array
+    far_jumps: Floats
     """(problems, nodes, 2): what they give to the integral, through jumps that leave the grid."""
 
 
@@ -43,17 +42,17 @@ class LogGrid(FixedGrid):
     def _spacing(self) -> float:
         return 2 * self.half_width / self.space_steps
 
-    def _nodes(self) -> Array:
+    def _nodes(self) -> Floats:
         return self._spacing * (np.arange(self.space_steps + 1) - self.space_steps / 2)
 
     def _work(self, problems: Problems, tol: float) -> tuple[float, bool]:
         return len(problems) * self.space_steps * self.time_steps, False
 
-    def _check_batch(self, problems: Problems, x: Array) -> None:
+    def _check_batch(self, problems: Problems, x: Floats) -> None:
         check_covers("half_width", self.half_width, np.abs(x))
         check_resolves_jumps(problems.law, self.space_steps, self._spacing)
 
-    def _payoff(self, problems: Problems) -> Array:
+    def _payoff(self, problems: Problems) -> Floats:
         return np.maximum(np.where(problems.terms.is_call, 1, -1)[:, None] * np.expm1(self._nodes()), 0)
 
     def _equation(self, problems: Problems) -> Equation:
@@ -66,7 +65,7 @@ class LogGrid(FixedGrid):
 
         jumps: Any = law_of(model).jumps
 
-        def beyond(power: float) -> Array:
+        def beyond(power: float) -> Floats:
             below, above = jumps.tails(x - x[0], power)[0], jumps.tails(x[-1] - x, power)[1]
             return np.where(is_call, above, -below)
 

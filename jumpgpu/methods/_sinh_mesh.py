@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jumpgpu_backends import Array
-
+from .._base.arrays import Floats
 from .._inputs.models import LevyModel
 from ._fixed_grid import as_columns
 
@@ -13,13 +12,13 @@ from ._fixed_grid import as_columns
 class SinhMesh(NamedTuple):
     """S / K = 1 + sinh(x - L) / sinh L on equal steps of x from 0, with a node on the strike at x = L."""
 
-    spots: Array
-    first: Array
+    spots: Floats
+    first: Floats
     """(3, nodes): the lower, main and upper diagonals of S d/dS."""
-    second: Array
+    second: Floats
     """Likewise for S^2 d^2/dS^2."""
 
-    def monotone_first(self, diffusion: Array, drift: Array) -> Array:
+    def monotone_first(self, diffusion: Floats, drift: Floats) -> Floats:
         """(3, problems, nodes): `first`, but upwind where `drift` would make an off-diagonal negative."""
         central = self.first[:, None]
         oscillates = (diffusion + drift * central)[::2].min(axis=0) < 0
@@ -45,7 +44,7 @@ def sinh_mesh(steps: int, stretch: float, extent: float) -> SinhMesh:
     return SinhMesh(spots, first, second)
 
 
-def jump_weights(model: LevyModel, spots: Array, rule: str) -> Array:
+def jump_weights(model: LevyModel, spots: Floats, rule: str) -> Floats:
     """(problems, nodes, nodes): the rate of jumps from each inner node to every node.
 
     The mesh's own cells are the rule's intervals. The two beside the node are left to `singular_variance`.
@@ -53,7 +52,7 @@ def jump_weights(model: LevyModel, spots: Array, rule: str) -> Array:
     density = as_columns(as_columns(model)).levy_density
     start = spots[1:-1, None]
 
-    def per_spot(end: Array) -> Array:
+    def per_spot(end: Floats) -> Floats:
         size = np.log(end / start)
         return density(np.where(size == 0, 1, size)) / end
 
@@ -69,7 +68,7 @@ def jump_weights(model: LevyModel, spots: Array, rule: str) -> Array:
     return weights
 
 
-def singular_variance(model: LevyModel, spots: Array) -> Array:
+def singular_variance(model: LevyModel, spots: Floats) -> Floats:
     """(problems, nodes): the variance of the jumps that end between a node's two neighbours."""
     # Gauss's rule in the eighth root of the jump, which is smooth where the density is singular.
     roots, weights = np.polynomial.legendre.leggauss(32)

@@ -8,6 +8,7 @@ import numpy as np
 
 from jumpgpu_backends import Array, Backend, Contact
 
+from .._base.arrays import Floats
 from .._base.checks import InputError, Range, check_choice, check_count
 from .._base.threads import checkpoint
 from .._inputs.contracts import American, European
@@ -82,17 +83,17 @@ class StretchedMesh(FixedGrid):
     def _mesh(self) -> SinhMesh:
         return sinh_mesh(self.space_steps, self.stretch, self.extent)
 
-    def _nodes(self) -> Array:
+    def _nodes(self) -> Floats:
         return self._mesh.spots
 
     def _work(self, problems: Problems, tol: float) -> tuple[float, bool]:
         return len(problems) * self.space_steps**2 * self.time_steps / 16, False
 
-    def _check_batch(self, problems: Problems, x: Array) -> None:
+    def _check_batch(self, problems: Problems, x: Floats) -> None:
         check_covers("extent", self.extent, np.exp(x))
         check_resolves_jumps(problems.law, self.space_steps, np.diff(self._nodes()).min())
 
-    def _check_stable(self, intensity: Array, step: Array) -> None:
+    def _check_stable(self, intensity: Floats, step: Floats) -> None:
         if (excess := np.max((1 - 2 * self.jump_theta) * intensity * step)) > 1:
             raise InputError(
                 f"time_steps must be {excess:.3g} times as many, got {self.time_steps}: with jump_theta "
@@ -100,7 +101,7 @@ class StretchedMesh(FixedGrid):
                 "time_steps",
             )
 
-    def _operators(self, problems: Problems) -> tuple[Array, Array, Array]:
+    def _operators(self, problems: Problems) -> tuple[Floats, Floats, Floats]:
         """The diagonals of the differential terms, those of the integral's linear terms, and its weights."""
         model: Any = problems.model
         mesh, rate = self._mesh, problems.rate[:, None]

@@ -6,6 +6,7 @@ import numpy as np
 
 from jumpgpu_backends import Array, Backend
 
+from .._base.arrays import Floats
 from .._base.checks import InputError, check_count
 from .._base.threads import checkpoint
 from .._inputs.models import Kou, Merton
@@ -41,7 +42,7 @@ class ThreeLevel(LogGrid):
     def _bytes_each(self) -> int:
         return 256 * self.space_steps
 
-    def _check_batch(self, problems: Problems, x: Array) -> None:
+    def _check_batch(self, problems: Problems, x: Floats) -> None:
         speed = 2 * (problems.rate + 2 * problems.get("intensity"))
         worst = np.argmax(speed * problems.expiry)
         if (bound := speed[worst] * problems.expiry[worst]) >= self.time_steps:

@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jumpgpu_backends import Array
-
+from .._base.arrays import Floats, HostArray, Mask
 from .._base.checks import InputError, broadcast_shape, to_host
 from .._inputs.contracts import American, Bermudan, Custom, Option
 from .._inputs.fields import arrays_of, with_fields
@@ -76,7 +75,8 @@ def exercise_boundary(
     fields = _flat_fields(option, model, market)
     lines = _lines(fields)
     expiry = fields["expiry"][:, None] if isinstance(option, American) else option.expiry
-    found = surface(option, model, market, **settings | {"spots": fields["strike"][:1]})
+    settings["spots"] = fields["strike"][:1]
+    found = surface(option, model, market, **settings)
     times, near, far = (
         np.reshape(to_host(values), (len(fields["strike"]), -1))
         for values in (found.times, found.exercise_boundary, found.far_boundary)
@@ -106,7 +106,7 @@ def exercise_boundary(
 
 
 def _mark_exercise(
-    axes: "Axes", times: Array, near: Array, far: Array, alone: Array, *, is_call: bool
+    axes: "Axes", times: Floats, near: Floats, far: Floats, alone: Mask, *, is_call: bool
 ) -> None:
     """From the near boundary to the far one, or else to the edge of the picture: a shade, or a date's bar."""
     bottom, top = axes.get_ylim()
@@ -122,18 +122,18 @@ def _mark_exercise(
     axes.legend(frameon=False, loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=3)
 
 
-def _flat_fields(option: Option, model: Model, market: Market) -> dict[str, Array]:
+def _flat_fields(option: Option, model: Model, market: Market) -> dict[str, HostArray]:
     fields = arrays_of(model) | arrays_of(market) | arrays_of(option) | {"kind": np.asarray(option.kind)}
     if not math.prod(shape := broadcast_shape(fields)):
         raise InputError(f"there is nothing to plot: the batch has shape {shape}", "option")
     return {name: np.broadcast_to(values, shape).ravel() for name, values in fields.items()}
 
 
-def _varying(fields: dict[str, Array]) -> dict[str, Array]:
+def _varying(fields: dict[str, HostArray]) -> dict[str, HostArray]:
     return {name: values for name, values in fields.items() if np.any(values != values[0])}
 
 
-def _lines(fields: dict[str, Array]) -> dict[str, Array]:
+def _lines(fields: dict[str, HostArray]) -> dict[str, HostArray]:
     """The elements that share each combination of the fields that vary, under its label."""
     varying = _varying(fields)
     labels = [_labels(name, values) for name, values in varying.items()]
@@ -147,7 +147,7 @@ def _lines(fields: dict[str, Array]) -> dict[str, Array]:
     return {label: np.array(members) for label, members in lines.items()}
 
 
-def _labels(name: str, values: Array) -> dict[Any, str]:
+def _labels(name: str, values: HostArray) -> dict[Any, str]:
     """Each distinct value in the shortest words that tell it from the others."""
     distinct = np.unique(values).tolist()
     if name == "kind":

@@ -4,8 +4,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from jumpgpu_backends import Array
-
+from .._base.arrays import Floats, Mask
 from .._base.checks import InputError, brief, broadcast_shape, to_host
 from .._calibration import Calibration
 from .._implied import implied_vol
@@ -27,21 +26,21 @@ _MOST_PANELS = 12
 class _Vols(NamedTuple):
     """Flat arrays, with an element for each quote. Vols are in points."""
 
-    expiry: Array
-    strike: Array
-    bid: Array
-    mid: Array
-    ask: Array
-    model: Array
+    expiry: Floats
+    strike: Floats
+    bid: Floats
+    mid: Floats
+    ask: Floats
+    model: Floats | None
     """None if there is no model."""
-    outside: Array
+    outside: Mask | None
     """Whether its price is outside the spread. None without a model or spreads."""
 
     def at(self, expiry: float) -> "_Vols":
         """The quotes of one expiry that have a vol, in order of strike."""
         shown = np.flatnonzero((self.expiry == expiry) & np.isfinite(self.mid))
         shown = shown[np.argsort(self.strike[shown], kind="stable")]
-        return _Vols(*(None if values is None else values[shown] for values in self))
+        return _Vols._make(None if values is None else values[shown] for values in self)
 
 
 def smile(
@@ -74,7 +73,7 @@ def smile(
 def _vols(quotes: Chain | Calibration, model: Model | None) -> _Vols:
     option, market = quotes.option, quotes.market
 
-    def points(prices: Array) -> Array:
+    def points(prices: Floats) -> Floats:
         return 100 * to_host(implied_vol(prices, option, market).vol)
 
     if isinstance(quotes, Chain):
@@ -88,10 +87,11 @@ def _vols(quotes: Chain | Calibration, model: Model | None) -> _Vols:
             raise InputError(f"model must give one price for each quote, got {brief(model)}", "model")
         fitted = points(prices := to_host(price(option, model, market).price))
     bid, ask = (mid, mid) if quotes.bid is None else (points(quotes.bid), points(quotes.ask))
-    has_spreads = prices is not None and quotes.bid is not None and np.any(quotes.ask > quotes.bid)
-    outside = (prices < quotes.bid) | (prices > quotes.ask) if has_spreads else None
+    outside = None
+    if prices is not None and quotes.bid is not None and np.any(quotes.ask > quotes.bid):
+        outside = (prices < quotes.bid) | (prices > quotes.ask)
     columns = option.expiry, option.strike, bid, mid, ask, fitted, outside
-    return _Vols(*(None if x is None else np.broadcast_to(x, mid.shape).ravel() for x in columns))
+    return _Vols._make(None if x is None else np.broadcast_to(x, mid.shape).ravel() for x in columns)
 
 
 def _title(vols: _Vols, model_name: str, contract: str) -> str:

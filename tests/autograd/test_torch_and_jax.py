@@ -198,7 +198,9 @@ def test_what_cannot_be_differentiated_raises(library, words):
 
 def test_greeks_may_be_read_beside_a_gradient(library):
     def priced(spot):
-        return jg.price(PUT, MERTON, jg.Market(spot=spot, rate=0.05), greeks="gamma").price
+        result = jg.price(PUT, MERTON, jg.Market(spot=spot, rate=0.05), greeks="gamma")
+        assert [*result.greeks] == [*result.greek_errors] == ["gamma"]
+        return result.price
 
     delta = jg.price(PUT, MERTON, MARKET, greeks="delta").delta
     assert library.grad(priced, {"spot": 100.0})["spot"] == pytest.approx(delta, abs=1e-6)
