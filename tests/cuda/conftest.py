@@ -38,6 +38,12 @@ def emulated(monkeypatch):
     _forget_devices()
 
 
+@pytest.fixture
+def trusted_kernels(monkeypatch):
+    """Skips the self-check, which is slow on the emulator and has tests of its own."""
+    monkeypatch.setattr(self_check, "checked_backend", KernelBackend)
+
+
 @pytest.fixture(params=["emulated", "real"])
 def device(request):
     """The index of a GPU of each kind."""

@@ -9,6 +9,8 @@ from jumpgpu_backends import Contact, samples
 from jumpgpu_backends.cuda.compiled import KernelBackend
 from typical import BLACK_SCHOLES, CGMY, MARKET, MERTON, PUTS
 
+pytestmark = pytest.mark.usefixtures("trusted_kernels")
+
 CACHED_PLANS = 16
 
 

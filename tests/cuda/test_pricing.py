@@ -5,8 +5,11 @@ import pytest
 
 import jumpgpu as jg
 from cuda_emulator import modules
+from jumpgpu_backends import Backend
 from jumpgpu_backends.cuda.compiled import KernelBackend
 from typical import LEVY_MODELS, name_of
+
+pytestmark = pytest.mark.usefixtures("trusted_kernels")
 
 MERTON = jg.Merton(sigma=0.15, intensity=0.1, jump_mean=-0.9, jump_std=0.45)
 KOU = jg.Kou(sigma=[[0.15], [0.3]], intensity=3, p_up=0.35, eta_up=20, eta_down=10)
@@ -72,13 +75,29 @@ def assert_as_on_the_cpu(option, model, market, **settings):
         (jg.Barrier("call", strike=100, expiry=0.25, lower=85, upper=130, rebate=1), MARKET),
         (jg.Barrier("put", strike=100, expiry=0.25, upper=110, knock="in", dates=[0.1, 0.25]), MARKET),
         (jg.Digital("call", strike=100, expiry=0.25), MARKET),
+        (jg.Touch(expiry=0.25, upper=110), MARKET),
+        (
+            jg.Custom(
+                payoff=lambda spot, strike: abs(spot - strike), strike=100, expiry=0.25, early_exercise=True
+            ),
+            MARKET,
+        ),
         (CALLS_AND_PUTS, jg.Market(spot=100, rate=CURVE, dividends=OWN_DATES)),
         (
             CALLS_AND_PUTS,
             jg.Market(spot=100, rate=0.05, dividends=jg.Dividends(times=0.1, cash=2, escrowed=True)),
         ),
     ],
-    ids=["bermudan", "barrier", "watched barrier", "digital", "dividends and a curve", "escrow"],
+    ids=[
+        "bermudan",
+        "barrier",
+        "watched barrier",
+        "digital",
+        "touch",
+        "custom",
+        "dividends and a curve",
+        "escrow",
+    ],
 )
 def test_each_contract_runs_on_a_device_that_is_not_the_current_one(emulated, option, market, model):
     assert_as_on_the_cpu(option, model, market, method=jg.methods.PIDE(space_steps=64, time_steps=8))
@@ -88,6 +107,7 @@ def test_each_contract_runs_on_a_device_that_is_not_the_current_one(emulated, op
 def test_each_model_on_a_full_device(emulated, model, monkeypatch):
     """Where each line has one thread."""
     monkeypatch.setattr(KernelBackend, "resident_threads", 1)
+    monkeypatch.setattr(KernelBackend, "tile_cost", Backend.tile_cost)  # For the same grids.
     emulated.checked_bytes = 0
     assert_as_on_the_cpu(
         CALLS_AND_PUTS, model, jg.Market(spot=100, rate=CURVE, dividends=OWN_DATES), tol=1e-3
