@@ -22,6 +22,8 @@ from .local_vol import stand_in_vols
 from .timeline import Timeline
 
 _SPOT_DIGITS = 9
+FREQUENCIES = 3.0 ** np.arange(-3, 13)
+CONTOUR = 0.5 + 1j * FREQUENCIES
 
 
 @dataclass
@@ -160,6 +162,11 @@ class Puts:
         """The m of the lower and of the upper barrier once no cash is in escrow, or infinity."""
         lower, upper = (self.place(compact(level)) for level in self.terms.barriers())
         return self.swapped(lower, upper)
+
+    @cached_property
+    def decay_rates(self) -> Floats:
+        """The real part of the exponent along the `CONTOUR`, which is the last axis."""
+        return np.real(self.law_as_columns.exponent(CONTOUR))
 
     @cached_property
     def lattice_peaks(self) -> Mask:

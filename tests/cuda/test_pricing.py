@@ -5,7 +5,7 @@ import pytest
 
 import jumpgpu as jg
 from cuda_emulator import modules
-from jumpgpu_backends import Backend
+from jumpgpu_backends.cpu.library import NumpyBackend
 from jumpgpu_backends.cuda.compiled import KernelBackend
 from typical import LEVY_MODELS, name_of
 
@@ -107,7 +107,9 @@ def test_each_contract_runs_on_a_device_that_is_not_the_current_one(emulated, op
 def test_each_model_on_a_full_device(emulated, model, monkeypatch):
     """Where each line has one thread."""
     monkeypatch.setattr(KernelBackend, "resident_threads", 1)
-    monkeypatch.setattr(KernelBackend, "tile_cost", Backend.tile_cost)  # For the same grids.
+    # The same tiles have the same grids.
+    monkeypatch.setattr(NumpyBackend, "tile_cost", KernelBackend.tile_cost)
+    monkeypatch.setattr(NumpyBackend, "compiled", True)
     emulated.checked_bytes = 0
     assert_as_on_the_cpu(
         CALLS_AND_PUTS, model, jg.Market(spot=100, rate=CURVE, dividends=OWN_DATES), tol=1e-3

@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -89,14 +90,21 @@ def _describe(operands: tuple[Any, ...]) -> tuple[tuple[Any, ...], list[Any], Sh
             forms.append(("table", x.array.dtype))
             arguments += x.array, stride // x.array.itemsize, length
         else:
-            forms.append(("array", x.dtype))
-            shapes.add(x.shape)
-            strides = [step // x.itemsize * (n > 1) for step, n in zip(x.strides, x.shape, strict=True)]
-            arguments += x, *[0] * (AXES - len(strides)), *strides
+            dtype, own, strides = x.dtype, x.shape, x.strides
+            forms.append(("array", dtype))
+            shapes.add(own)
+            arguments += x, *_steps(own, strides, dtype.itemsize)
     shape = np.broadcast_shapes(*shapes)
     if len(shape) > AXES:
         raise ValueError(f"the operands of a fused function may have {AXES} axes, got the shape {shape}")
     return tuple(forms), arguments, shape
+
+
+@lru_cache(maxsize=4096)
+def _steps(shape: Shape, strides: Shape, itemsize: int) -> Shape:
+    """In elements, along each of the axes, and 0 where the array is broadcast."""
+    steps = (stride // itemsize * (n > 1) for stride, n in zip(strides, shape, strict=True))
+    return (0,) * (AXES - len(shape)) + tuple(steps)
 
 
 def source(function: Function, forms: tuple[Any, ...], dtypes: Any) -> str:

@@ -98,4 +98,4 @@ class Launcher:
 
 def strided(array: Array) -> tuple[Any, ...]:
     """An array of up to three axes as the arguments that STRIDED declares."""
-    return (array, *(np.int64(stride // array.itemsize) for stride in (0, 0, *array.strides)[-3:]))
+    return (array, *np.array((0, 0, 0, *array.strides)[-3:], np.int64) // array.itemsize)

@@ -87,9 +87,12 @@ class Side:
         if self.excess is None and value.size > _MANY * len(_LADDER):
             # With the problems last and a rung at a time, the loops are long and the arrays stay in the cache.
             parts = np.broadcast_arrays(value, self.value_decay, self.reach, self.reach_decay)
-            values, decays, reach, reach_decay = (np.moveaxis(x, -1, 0).copy() for x in parts)
+            values, decays, reach, reach_decay = (
+                np.moveaxis(x, -1, 0).astype(np.float32, "C") for x in parts
+            )
             pairs = zip(values, decays, strict=True)
-            return np.min([((x + reach) / (decay + reach_decay)).min(axis=0) for x, decay in pairs], axis=0)
+            each = [((x + reach) / (decay + reach_decay)).min(axis=0) for x, decay in pairs]
+            return np.min(each, axis=0).astype(float)
         logs = value[..., None] + self.reach[..., None, :]
         if self.excess is not None:
             logs = logs + self.excess

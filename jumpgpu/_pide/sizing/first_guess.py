@@ -7,11 +7,10 @@ import numpy as np
 from ..._base.arrays import Floats, Ints, Mask
 from ..._base.lone import any_of, column, compact, fmin, maximum, minimum, pick, where
 from .. import tuning
-from ..puts import Puts
+from ..puts import CONTOUR, FREQUENCIES, Puts
 from ..steppers.base import Stepper
 
-_FREQUENCIES = 3.0 ** np.arange(-3, 13)
-_CONTOUR, _WEIGHTS = 0.5 + 1j * _FREQUENCIES, _FREQUENCIES * np.log(3) / np.pi
+_WEIGHTS = FREQUENCIES * np.log(3) / np.pi
 
 
 class Grids(NamedTuple):
@@ -133,9 +132,11 @@ def kink_width(puts: Puts, time: Floats) -> Floats:
     law = puts.law_as_columns
     if puts.lowest_state is not None:
         law = law.starting_at(column(puts.lowest_state))
-    decay = law.log_moment(_CONTOUR, column(time)).real
+    decay = column(time) * puts.decay_rates
+    if law.variance:
+        decay = decay + law.variance.log_moment(CONTOUR, column(time)).real
     if any_of(puts.lattice_peaks):
         # So few frequencies would miss the peaks.
-        decay = where(column(puts.lattice_peaks), law.log_envelope(_FREQUENCIES, column(time)), decay)
+        decay = where(column(puts.lattice_peaks), law.log_envelope(FREQUENCIES, column(time)), decay)
     peak = np.exp(decay - decay[..., :1]) @ _WEIGHTS
     return where(peak > 0, 0.4 / peak, 1.0)
