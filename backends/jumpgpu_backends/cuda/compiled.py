@@ -51,9 +51,6 @@ class KernelBackend(CupyBackend):
             for argument in strided(self.empty(0) if x is None else x.astype(self.dtype, copy=False))
         ]
 
-    def constant(self, host: Array, dtype: Any = np.int64) -> Array:
-        return self.cupy.asarray(host, dtype)
-
     def fused(self, function: Callable[..., Any], *operands: Any, dtype: Any = None) -> Any:
         return fusion.run(self, function, operands, dtype)
 

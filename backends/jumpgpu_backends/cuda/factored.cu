@@ -23,15 +23,27 @@ struct alignas(2 * sizeof(real)) Complex {
 };
 
 // sin and cos would bring a slow path for huge angles, with a stack frame.
-__device__ inline Complex exponential(Complex z) {
-    const real turns = z.y * real(0.31830988618379067);
-    return Complex{cospi(turns), sinpi(turns)} * exp(z.x);
-}
+__device__ inline Complex half_turns(real count) { return {cospi(count), sinpi(count)}; }
+__device__ inline Complex exponential(Complex z) { return half_turns(z.y * real(0.31830988618379067)) * exp(z.x); }
 
 #define EACH_TERM(i, count) ROLLED for (int i = threadIdx.x; i < (count); i += blockDim.x)
 
-// `tables` has the twists, then 1 - x at each point of a spectrum, then the roots of each pass: those for
-// butterflies `half` apart start at `half`.
+// The twists, then 1 - x at each point of a spectrum, then the roots of each pass: those for butterflies `half`
+// apart start at `half`. One block makes them.
+KERNEL transform_tables(Complex* tables, int n) {
+    EACH_TERM(i, n) {
+        int reversed = 0, half = 1;
+        ROLLED for (int bit = 1; bit < n; bit *= 2) {
+            reversed = 2 * reversed + ((i & bit) != 0);
+            if (bit <= i) half = bit;
+        }
+        const real gap = (real(0.25) - reversed) / n;
+        tables[i] = half_turns(real(i) / (2 * n));
+        tables[n + i] = {2 * sinpi(gap) * sinpi(gap), -sinpi(2 * gap)};
+        tables[2 * n + i] = half_turns(real(half - i) / half);
+    }
+}
+
 struct Transform {
     const Complex* tables;
     Complex* z;

@@ -1,6 +1,6 @@
 """Launches the kernels of factored.cu."""
 
-from functools import lru_cache, partial
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,22 +17,13 @@ _BUTTERFLY = 20
 """Instructions, as `marching.Cost` counts them."""
 
 
-@lru_cache(maxsize=32)
-def _tables(n: int) -> Array:
-    """Those of `Transform`, on the host."""
-    index, bits = np.arange(n), n.bit_length() - 1
-    reversed_index = sum(((index >> bit) & 1) << (bits - 1 - bit) for bit in range(bits))
-    gaps = -np.expm1(2j * np.pi / n * (0.25 - reversed_index))
-    roots = [np.exp(-1j * np.pi * np.arange(1 << bit) / (1 << bit)) for bit in range(bits)]
-    return np.concatenate([np.exp(0.5j * np.pi / n * index), gaps, [0], *roots])
-
-
 class _Transforms:
     """Blocks that each make FFTs of length `n`: in shared memory, where that has the room."""
 
     def __init__(self, backend: "KernelBackend", blocks: int, n: int) -> None:
         self.n, self.threads = n, min(max(n // 4, WARP), MAX_THREADS)
-        self.tables = backend.constant(_tables(n), backend.complex_dtype)
+        self.tables = backend.cupy.empty((3, n), backend.complex_dtype)
+        backend.launch("transform_tables", 1, self.threads, self.tables, n)
         item = np.dtype(backend.precision).itemsize
         self.spills = (TOTALS + 2 * n) * item > SHARED_BYTES
         self.spill = backend.cupy.empty((blocks, n * self.spills), backend.complex_dtype)
@@ -119,7 +110,7 @@ class FactoredStepper:
             new = backend.empty(*state[0].shape), backend.empty(*state[0].shape)
             launch(
                 "factored_march",
-                *(*backend.views(*state, shape, sources), *backend.indices(group, backend.constant(taken))),
+                *(*backend.views(*state, shape, sources), *backend.indices(group, backend.exact(taken))),
                 *(*backend.reals(edges, table), factors, launch.tables, spectra, *new),
                 *(
                     self.multipliers,

@@ -86,7 +86,9 @@ class March:
         weights, sources = (coupling.weights, coupling.sources) if coupling else (None, None)
         inputs = (
             *backend.views(shape, steps.variance, weights, sources, rebate),
-            *backend.indices(group, backend.constant(steps.rows), steps.idle_until, lift, first, count, cell),
+            *backend.indices(
+                group, backend.exact(steps.rows.astype(np.int64)), steps.idle_until, lift, first, count, cell
+            ),
             *backend.reals(edges, steps.table, steps.cells, on_dates, averaging, spreading),
         )
         layout, room = (
