@@ -1,6 +1,7 @@
 """Places each group's mesh on the axis, within the limits."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -82,17 +83,16 @@ def place(puts: Puts, grids: Grids, stepper: type[Stepper], steps_before: Floats
     centre, scale = low, (high - low) / UNIFORM
     pitch = spacing / scale
     if stepper.stretches and not puts.shaped_floor:
-        uniform = (on_lower & on_upper) | (frame.upwind != 0) | puts.lattice_peaks
-        first, last = (
-            minimum(maximum(y, low), high) for y in _busy_range(puts, grids, frame, lowest, highest)
-        )
+        uniform = (on_lower & on_upper) | (frame.upwind != 0) | _has_narrow_peaks(puts, grids)
+        busy = lowest, highest
+        if puts.terms.is_plain and not (puts.problems.dividends or puts.terms.dates.size):
+            busy = _beside_kinks(puts, grids.width, *busy)
+        first, last = (minimum(maximum(y, low), high) for y in _busy_range(puts, grids, frame, *busy))
         middle = where(on_lower, low, where(on_upper, high, (first + last) / 2))
         reach = maximum(last - middle, middle - first)
         core = maximum(spacing / grids.pitch, reach)
         centre, scale = where(uniform, centre, middle), where(uniform, scale, core)
-        pitch = where(
-            uniform, pitch, minimum(grids.pitch, spacing / np.hypot(core, tuning.RANGE_WEIGHT * reach))
-        )
+        pitch = where(uniform, pitch, minimum(grids.pitch, spacing / np.hypot(core, reach)))
     down, up = (
         np.arcsinh((centre - low) / scale),
         where(uniform, UNIFORM, np.arcsinh((high - centre) / scale)),
@@ -128,6 +128,22 @@ def place(puts: Puts, grids: Grids, stepper: type[Stepper], steps_before: Floats
         at_limit,
         *whole,
     )
+
+
+def _has_narrow_peaks(puts: Puts, grids: Grids) -> Mask:
+    """Whether a jump lands in a peak that a stretched mesh would not resolve, so far from its centre."""
+    jumps: Any = puts.law.jumps
+    if not any_of(puts.lattice_peaks):
+        return puts.lattice_peaks
+    return puts.lattice_peaks & (jumps.width() < tuning.LEAST_CELLS_A_WIDTH * grids.pitch * abs(jumps.mean))
+
+
+def _beside_kinks(puts: Puts, width: Floats, lowest: Floats, highest: Floats) -> tuple[Floats, Floats]:
+    """The part of a range of spots that needs fine cells: about the strikes, or the exercise boundary below them."""
+    reach = tuning.BUSY_WIDTHS * width
+    low, high = -puts.last_kink - reach, puts.last_kink + reach * ~puts.exercised_freely
+    apart = (highest < low) | (lowest > high)
+    return where(apart, lowest, maximum(lowest, low)), where(apart, highest, minimum(highest, high))
 
 
 def _busy_range(
