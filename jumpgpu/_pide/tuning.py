@@ -1,38 +1,109 @@
-"""The solver's fitted constants."""
+"""The solver's fitted constants, each with its reason.
 
-SEGMENT_POWER, START_POWER, LEAST_SEGMENT_SHARE = 0.55, 0.35, 1 / 8
-MOST_RATE_STEPS, TYPICAL_STEPS, STRADDLE_SHARE, LEAST_RATE_STEP_AT_BARRIER = 64, 50, 0.15, 5e-4
-FIRST_STEP = 0.35
+Those of a first grid cost only time when they are wrong, since a price that misses is solved again. Those of the
+estimate carry the promise: after changing one, run `benchmarks/sweep.py` on a new seed. In brackets is what set each:
+`chains` and `strips` are the listed chains and the strike strips of the benchmarks, at the least work in all, retries
+included, and `sweep` is that sweep. One with no brackets is a limit or a split of the budget, and was not fitted.
+
+A width is that of `Grids`, about the standard deviation of the log spot at expiry. Sharpness is cbrt(width / tol).
+"""
+
+# The first mesh.
+CELLS_A_WIDTH = 0.7
+"""Times the sharpness, about the spot. What extrapolation leaves falls as the cube of the spacing (chains)."""
 DATE_CELLS = 0.8
-LAST_SEGMENT = 1.4
-LEAST_BEND, SLIGHT_BEND, ROUGH_PAYOFF = 1e-3, 0.1, 1e-4
-STEPS_PER_JUMP = 0.3
-LEVY_SPACING, LEVY_LEAST_STEPS, FFT_SLACK = 1.1, 0.46, 0.85
-MANY_JUMPS_FACTOR, LEVY_CORNER_FACTOR = 1.5, 3.0
-END_SHARE, END_PADDING = 0.04, 0.02
-ALMOST_RESOLVED, OUTER_CELLS, FOLLOWED_VARIANCE = 1 / 32, 3.0, 4.0
+"""The same for the kink that the nearest date leaves, by that kink's own width (chains)."""
+LEAST_CELLS_A_WIDTH, LEAST_CELLS = 2.5, 48
+"""On fewer, the coarsest of three levels does not see a kink, or has no room for its stencils."""
+CORE_WIDTHS, BUSY_WIDTHS = 1.45, 2.0
+"""How far from its centre a mesh stays even (chains), and how far from a strike a spot needs that (strips)."""
+WIDEST_KINK = 2.0
+"""Beyond this width it is exp(y) itself that must be resolved (sweep)."""
+BARRIER_SIZE, DIGITAL_SIZE = 0.3, 2.0
+"""What stands for the width in the sharpness where the payoff jumps, whose error does not shrink with it (sweep)."""
+NEAR_BOUNDARY = 0.7
+"""A spot so many widths in the money may be beside the exercise boundary (strips)."""
+BESIDE_BOUNDARY, BESIDE_LEVY_BOUNDARY, AWAY_FROM_BOUNDARY = 1.7, 0.9, 4.0
+"""The spacing over sqrt(tol / the jump in gamma there), an error that does not extrapolate away (strips)."""
+LEVY_SPACING, FFT_SLACK = 1.1, 0.85
+"""A uniform mesh may be so much coarser, and may fall this far short to save a doubling of its FFT (chains)."""
 GREEK_TOL, GREEK_CELLS_A_WIDTH, GREEK_FREQUENCY = 1e-4, 16, 4.0
-BARRIER_SIZE, DIGITAL_SIZE, WIDEST_KINK = 0.3, 2.0, 2.0
-CELLS_A_WIDTH, LEAST_CELLS_A_WIDTH, CORE_WIDTHS, BUSY_WIDTHS = 0.7, 2.5, 1.45, 2.0
-STEPS, LEAST_STEPS, AMERICAN_STEPS, FRONT_STEPS = 1.3, 16, 1.2, 8
+"""Derivatives need short waves that a price does not: at most this tol a width, and these cells and waves (sweep)."""
 FEW, FEW_FINER, FEW_STEPS = 8, 4, 12
-NEAR_BOUNDARY, BESIDE_BOUNDARY, BESIDE_LEVY_BOUNDARY, AWAY_FROM_BOUNDARY = 0.7, 1.7, 0.9, 4.0
-BETWEEN_STEPS_SHARE, ROUNDED = 0.4, 0.4
-JUMP_TAIL_SHARE, JUMP_GRID_SHARE, BOUNDARY_ON_JUMP_GRID, WIDEST_JUMP_CELL, MOST_JUMP_CELLS = (
-    0.02,
-    0.1,
-    0.2,
-    0.3,
-    1 << 14,
-)
-ALIASING_SHARE, LEAST_CELLS, SPARE_LENGTH, PRODUCTS_A_NODE_STEP = 0.15, 48, 4.0, 25
-SLOW_GAIN, THREE_GRID_MARGIN, SLOW_MARGIN, TWO_GRID_MARGIN = 0.7, 0.5, 0.7, 2.4
-FRACTIONAL_SHARE, LEAST_SHARE, IN_BOUNDARY_CELL, INTERPOLATION = 0.04, 0.03, 0.5, 0.1 / 4**4
-BESIDE_JUMP, BESIDE_KINK, BETWEEN_NODES, BESIDE_FRACTIONAL_POWER = 0.5, 0.2, 0.08, 0.55
+"""With fewer problems than FEW, setting up costs more than solving, so a finer first try beats a second (strips)."""
+
+# The first time steps.
+STEPS, LEAST_STEPS, AMERICAN_STEPS = 1.3, 16, 1.2
+"""Times the sharpness; the fewest; and the factor for a moving exercise boundary (chains)."""
+STEPS_PER_JUMP, MOST_EXPLICIT_JUMPS = 0.3, 12.0
+"""An explicit jump integral adds an error with each jump expected (chains). Past so many, go implicit (sweep)."""
+LEVY_LEAST_STEPS = 0.46
+"""Over cbrt(tol): under pure jumps a narrow width does not make the time error small (sweep)."""
+FRONT_STEPS, ROUNDED = 8, 0.4
+"""For a front that the drift carries a width; and the share of the variance at which jumps have rounded it (sweep)."""
+SEGMENT_POWER, START_POWER, LAST_SEGMENT, LEAST_SEGMENT_SHARE = 0.55, 0.35, 1.4, 1 / 8
+"""A segment's steps go by these powers of its length and of its time from today. No later step smooths the errors of
+the last one, so it gets more (chains)."""
+FIRST_STEP = 0.35
+"""A segment starts with implicit Euler, whose error is kept small by so short a step (strips)."""
+TYPICAL_STEPS, MOST_RATE_STEPS, LEAST_RATE_STEP_AT_BARRIER = 50, 64, 5e-4
+"""To choose which changes of a rate to stop on: the steps expected, the most stops, and the least change (sweep)."""
+
+# The shares of tol for errors that three nested grids have in common.
+END_SHARE = 0.04
+"""For each end of the mesh. Cells grow only as the logarithm of its length, so this is cheap."""
+JUMP_GRID_SHARE, JUMP_TAIL_SHARE = 0.1, 0.02
+"""For the coarse grid of the jump integral, which is half of a step's work (chains), and for the jumps left out."""
+STRADDLE_SHARE, BETWEEN_STEPS_SHARE, ALIASING_SHARE = 0.15, 0.4, 0.15
+"""For a step across a change of rate, for exercise only on the steps, and for what a huge dividend squeezes."""
+
+# The mesh's ends and motion, and the jump grid.
+END_PADDING, SPARE_LENGTH = 0.02, 4.0
+"""The least part of a mesh beyond its points; and how far past its own ends a tile may take it, short of overflow."""
+OUTER_CELLS = 3.0
+"""A stretched mesh must be monotone out to where its cells are so many times the finest."""
+FOLLOWED_VARIANCE = 4.0
+"""The farthest that a mesh follows the drift of minus half the variance, to where the spot does not go."""
+ALMOST_RESOLVED = 1 / 32
+"""A barrier's layer that is this part of a cell or more is resolved outright, or its error has no order (sweep)."""
+BOUNDARY_ON_JUMP_GRID = 0.2
+"""The part of the jump in gamma that the jump grid feels, since the boundary moves."""
+WIDEST_JUMP_CELL, MOST_JUMP_CELLS = 0.3, 1 << 17
+PRODUCTS_A_NODE_STEP = 25
+"""Of the jump integral, that take as long as one node's step. It only sorts problems into tiles."""
+LEAST_BEND, SLIGHT_BEND, ROUGH_PAYOFF = 1e-3, 0.1, 1e-4
+"""In a caller's payoff: the least corner, a bend that is slight beside the greatest, and a sign of a jump (sweep)."""
+
+# The error estimate.
+THREE_GRID_MARGIN, TWO_GRID_MARGIN = 0.5, 2.4
+"""On the change between two extrapolations, and on the finest level's own error, which caps that (sweep)."""
+SLOW_GAIN, SLOW_MARGIN = 0.7, 0.7
+"""Levels that gain less than this part of their order are not yet converging, and get this margin more (sweep)."""
+LEAST_SHARE, FRACTIONAL_SHARE = 0.03, 0.04
+"""Of the last change, since terms in space and time, or of fractional order, may cancel by chance (sweep)."""
+INTERPOLATION = 0.1 / 4**4
+"""A cubic's error on the finest level, over the coarsest level's fourth difference."""
+BESIDE_JUMP, BESIDE_KINK, BETWEEN_NODES = 0.5, 0.2, 0.08
+"""Of a fourth difference where a jump or a kink is narrower than a cell, and of a second between nodes (sweep)."""
+BESIDE_FRACTIONAL_POWER, IN_BOUNDARY_CELL = 0.55, 0.5
+"""Under pure jumps, at the exercise boundary: of the premium's differences, and of the last change (dense strikes
+under CGMY with Y from 0 to 1.4)."""
 BARRIER_CELLS = 8
+"""So near a barrier, a scheme of first order vouches for nothing (sweep)."""
+MANY_JUMPS_FACTOR, LEVY_CORNER_FACTOR, MOST_DOUBT_OF_FRONT = 1.5, 3.0, 20
+"""On the estimate where convergence is irregular: implicit finite jumps, a cornered floor, too few steps (sweep)."""
+ROUNDINGS_IN_SET_UP = 30
+"""Beside one for each step."""
+
+# Retries.
+OVERSHOOT, LEAST_REFINEMENT, MOST_REFINEMENT = 1.25, 1.4, 4
+"""On the refinement that the miss suggests, since a third try costs more than a finer second (chains)."""
+SUSPECT, FAR_WORSE = 0.6, 10
+"""Points above this part of tol are solved again with a neighbour that missed. A retry this much worse is dropped."""
+
+# Greeks.
 ROUGH_SLOPE, ROUGH_CURVATURE = 1e-3, 1e-2
-MOST_DOUBT_OF_FRONT, ROUNDINGS_IN_SET_UP = 20, 30
-MOST_EXPLICIT_JUMPS = 12.0
+"""The relative changes by extrapolation, in delta and in gamma, that call for a finer grid (sweep)."""
 BUMP = {"float64": 1e-6, "float32": 4e-3}
 """Relative. It must move the exercise boundary by far less than a cell, and the value by far more than rounding."""
 CELLS_BUMPED, MOST_OF_CARRY, AVERAGED_NOISE = 2.5, 0.2, 0.4
@@ -53,7 +124,8 @@ PASSED_NODES, IRREGULAR_SHARE = 0.35, 0.3
 three levels' irregularity that stands for it where there is no boundary today (greek_sweep.py)."""
 BOUNDARY_DEPTH, STILL_BOUNDARY = 0.55, 6.0
 """An error on the boundary spreads while that crosses a cell, which takes longer as interest outweighs the width."""
-SUSPECT, FAR_WORSE, OVERSHOOT, LEAST_REFINEMENT, MOST_REFINEMENT = 0.6, 10, 1.25, 1.4, 4
+
+# Local volatility.
 TYPICAL_REACH = 1.0
 """A typical local volatility is a mean over so many standard deviations about the spots (sweep.py localvol)."""
 SKEW_POWER, MOST_FOR_SKEW = 0.4, 1.45

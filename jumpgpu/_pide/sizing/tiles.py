@@ -150,7 +150,7 @@ def mesh_of(tile: Tile, index: Ints, placed: Placement, skip: int) -> Mesh:
     jump_grid = None
     if placed.jumps:
         spacing, shortest, longest = map(own, placed.jumps)
-        cells = max(1, math.ceil(min(_finite(greatest(length / spacing)), 8 * tuning.MOST_JUMP_CELLS)))
+        cells = max(1, math.ceil(min(_finite(greatest(length / spacing)), tuning.MOST_JUMP_CELLS)))
         band = (math.ceil(_finite(greatest(size * cells / length))) + 1 for size in (-shortest, longest))
         jump_grid = JumpGrid(cells, (-next(band), next(band)))
     drift, upwind, order = placed.frame
