@@ -10,7 +10,7 @@ from problems import DEFAULT_TOL
 from . import quantlib_chain
 from .listed import MODELS, chain, whole_market
 from .quantlib_chain import Grid
-from .timing import ONE_CORE, apart, duration, one_thread, ratio, timed
+from .timing import ONE_CORE, apart, duration, one_thread, ratio, rounded, timed
 
 UNDERLYINGS = 200
 FIVE_GREEKS = "delta", "gamma", "theta", "vega", "rho"
@@ -76,7 +76,7 @@ def _checked(listed, prices, ok, seconds):
 
 
 def _cells(seconds, error):
-    return duration(seconds), f"{error:.{(error < 10) + (error < 1)}f}"
+    return duration(seconds), rounded(error)
 
 
 @cache

@@ -26,14 +26,17 @@ def timed(work, runs=2, budget=1.0):
     return result, min(seconds)
 
 
+def rounded(number, digits=2):
+    """To so many digits, or to a whole number if it is longer. Under 1 it has that many decimals."""
+    return f"{number:,.{sum(1 for power in range(digits) if number < 10**power)}f}"
+
+
 def duration(seconds):
-    """To three digits, as in "1.52 ms" or "41.0 s"."""
-    size, unit = (1e3 * seconds, "ms") if seconds < 1 else (seconds, "s")
-    return f"{size:,.{(size < 100) + (size < 10)}f} {unit}"
+    return f"{rounded(1e3 * seconds, 3)} ms" if seconds < 1 else f"{rounded(seconds, 3)} s"
 
 
 def ratio(times):
-    return f"{times:,.{(times < 10) + (times < 1)}f}x"
+    return f"{rounded(times)}x"
 
 
 def apart(function, *arguments):
