@@ -1,5 +1,6 @@
 """The papers' cases and figures, for the tests and for benchmarks/methods.py."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -121,13 +122,19 @@ STRIP = jg.Market(spot=np.linspace(80, 120, 41), rate=0.05)
 
 def put_strip(style, time_steps, market=STRIP, **choices):
     method = jg.methods.PIDE(space_steps=400, time_steps=time_steps, **choices)
-    return jg.price(style("put", strike=100, expiry=0.5), BUSY_MERTON, market, method=method).price
+    return jg.price(
+        style("put", strike=100, expiry=0.5), BUSY_MERTON, market, method=method, compiled=True
+    ).price
 
 
-def time_errors(style, **choices):
-    """PIDE's largest error on 32 to 256 time steps, from its default scheme on very many."""
-    converged = put_strip(style, 4096)
-    return [np.abs(put_strip(style, steps, **choices) - converged).max() for steps in (32, 64, 128, 256)]
+@cache
+def _converged(style):
+    return put_strip(style, 4096)
+
+
+def time_errors(style, fewest=32, **choices):
+    """PIDE's largest error on four doubling numbers of time steps, from its default scheme on very many."""
+    return [np.abs(put_strip(style, fewest << k, **choices) - _converged(style)).max() for k in range(4)]
 
 
 def merton_series(spot, model=MERTON, kind="call", expiry=0.25, rate=0.05, dividend_yield=0.0):

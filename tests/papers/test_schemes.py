@@ -24,7 +24,8 @@ from papers.published import (
 
 @pytest.mark.parametrize("scheme", SCHEME_ORDERS)
 def test_order_of_each_scheme(scheme):
-    errors = time_errors(jg.European, scheme=scheme)
+    # On fewer steps the midpoint rule's error is a ripple from the kink, which falls faster.
+    errors = time_errors(jg.European, fewest=64, scheme=scheme)
     assert observed_order(errors) == pytest.approx(SCHEME_ORDERS[scheme], abs=0.1)
 
 
