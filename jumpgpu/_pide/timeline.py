@@ -7,6 +7,7 @@ import numpy as np
 
 from .._base.arrays import Floats, Ints, Mask
 from .._base.lone import compact
+from .._base.lone import compact, scalar
 from .._base.per_problem import PerProblem
 from .._inputs.dividends import SAME_DATE
 from .._inputs.terms import When
@@ -144,11 +145,11 @@ def _rate_steps(problems: Problems, name: str, step: Floats, tol: float) -> tupl
     if When.ALWAYS not in (terms.exercise, terms.watch):
         return np.zeros(0), np.zeros(len(problems))
     sizes, levels = np.abs(np.diff(curve.values)), np.abs(curve.values)
-    # A step as large as the rate itself makes its time the best for exercise, on a share of paths that does not shrink.
-    at_once = np.nan_to_num(sizes / (levels[:, 1:] + levels[:, :-1])) ** 2
+    relative = np.nan_to_num(sizes / (levels[:, 1:] + levels[:, :-1]))
     largest = np.argsort(sizes, axis=1)[:, -tuning.MOST_RATE_STEPS :]
-    sizes, at_once = (np.take_along_axis(x, largest, axis=1)[curve.row] for x in (sizes, at_once))
+    sizes, relative = (np.take_along_axis(x, largest, axis=1)[curve.row] for x in (sizes, relative))
     times = curve.starts[1:][largest][curve.row]
+    at_once = _exercised_at_once(problems, relative, times)
     harm = sizes * (1 / np.maximum(times, step) + 2 * at_once / step) * (times < expiry)
     if terms.is_plain:
         harm *= ~problems.exercise_never_earns()[:, None]
@@ -156,6 +157,22 @@ def _rate_steps(problems: Problems, name: str, step: Floats, tol: float) -> tupl
     if terms.watch is When.ALWAYS:
         stops = sizes > tuning.LEAST_RATE_STEP_AT_BARRIER
     return np.where(stops, times, np.inf), (harm * ~stops).sum(axis=1)
+
+
+def _exercised_at_once(problems: Problems, relative: Floats, times: Floats) -> Floats:
+    """The share of the paths for which a step in a rate is the best time to exercise, however short the time steps.
+
+    It is large if the step is, `relative` to the sum of its two sides. And where a put's yield is above its rate,
+    the boundary lies just below their ratio, and jumps with it by more than the diffusion can smooth.
+    """
+    (least_rate, most_rate), (least_yield, most_yield) = map(problems.extremes, MARKET_FIELDS)
+    below_ratio = np.where(problems.terms.is_call, least_yield < most_rate, least_rate < most_yield)
+    if not below_ratio.any():
+        return relative**2
+    expiry = problems.expiry[:, None]
+    variance = np.reshape(abs(8 * problems.law.cumulant(scalar(0.5), compact(problems.expiry))), (-1, 1))
+    jump = np.fmin(2 * relative / np.sqrt(variance * (1 - times / expiry)), 1)
+    return np.maximum(relative**2, below_ratio[:, None] * jump**3)
 
 
 def straddling_error(straddled: Floats, step: Floats) -> Floats:

@@ -78,15 +78,22 @@ def test_a_rate_that_turns_positive_sets_the_time_of_exercise():
     assert_within(result, 100 * np.exp(2e-4 * 1.37) - 50, 1e-7)
 
 
-@pytest.mark.parametrize("tol", [1e-3, 1e-4, 1e-5])
-def test_a_yield_that_sets_in_makes_its_time_the_best_for_exercise(tol):
+@pytest.mark.parametrize(
+    ("strikes", "rate", "dividend_yield"),
+    [
+        ([85, 95], 0.02, Spec("Curve", times=[0.35, 1], values=[0, 0.08])),
+        ([73, 76], Spec("Curve", times=[0.15357, 1], values=[0.07495, 0.0617]), 0.0495),
+    ],
+    ids=["a yield sets in", "the ratio of the rates steps"],
+)
+def test_a_step_in_a_curve_makes_its_time_the_best_for_exercise(strikes, rate, dividend_yield):
     option, model = (
-        Spec("American", kind="call", strike=[85, 95], expiry=0.5),
-        Spec("BlackScholes", sigma=0.2),
+        Spec("American", kind="call", strike=strikes, expiry=0.5),
+        Spec("BlackScholes", sigma=0.197),
     )
-    yields = Spec("Curve", times=[0.35, 1], values=[0, 0.08])
-    market = Spec("Market", spot=100, rate=0.02, dividend_yield=yields)
+    market = Spec("Market", spot=100, rate=rate, dividend_yield=dividend_yield)
     expected = pricing.price(option, model, market, 1e-6, seconds=5)[0][:, 0]
-    assert_within(
-        jg.price(*(x.build(jg) for x in (option, model, market)), tol=tol), expected, tol, option.strike
-    )
+    batch = model.but(sigma=0.197 + 1e-12 * np.arange(10)[:, None])  # It starts on the coarser grids.
+    for tol in np.geomspace(1e-5, 1e-3, 9):
+        result = jg.price(*(spec.build(jg) for spec in (option, batch, market)), tol=tol)
+        assert_within(result, expected, tol, strikes)
