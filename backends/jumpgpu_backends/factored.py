@@ -6,9 +6,9 @@ With A = U D, new = D^-1 max(U^-1 rhs, D floor) is Brennan and Schwartz's algori
 from collections.abc import Callable
 from functools import cache
 from itertools import groupby
-from typing import TYPE_CHECKING
 
 from .marching import of_members
+from .primitives import Primitives
 from .steps import (
     SPLITTING_SWEEPS,
     Advance,
@@ -20,9 +20,6 @@ from .steps import (
     StagedAdvance,
     State,
 )
-
-if TYPE_CHECKING:
-    from .portable import Backend
 
 
 def stage_by_stage(prepare: Callable[[Factors], Advance], factors: Array) -> StagedAdvance:
@@ -43,7 +40,7 @@ def stage_by_stage(prepare: Callable[[Factors], Advance], factors: Array) -> Sta
 
 
 class FactoredStepper:
-    def __init__(self, backend: "Backend", steps: FactoredSteps) -> None:
+    def __init__(self, backend: Primitives, steps: FactoredSteps) -> None:
         self.backend, self.steps, self.contact = backend, steps, steps.members.contact
         self.shape, self.sources = self._each(steps.members.shape), self._each(steps.sources)
         self._multiplier = backend.xp.zeros_like(self.shape)

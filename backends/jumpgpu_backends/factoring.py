@@ -5,17 +5,13 @@ factor D that looks only down, and they are read from x A' / A, which needs no l
 roots of x^n = i, where the negative powers fall in the imaginary parts of the coefficients.
 """
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from .primitives import Primitives
 from .steps import Array, Contact, FactoredSteps, Matrices
 
-if TYPE_CHECKING:
-    from .portable import Backend
 
-
-def factor(backend: "Backend", matrices: Matrices, steps: FactoredSteps) -> Array:
+def factor(backend: Primitives, matrices: Matrices, steps: FactoredSteps) -> Array:
     xp, fft, length, shape = backend.xp, backend.fft, matrices.period, steps.members.shape
     index = np.arange(length)
     twist = backend.upload(np.exp(0.5j * np.pi / length * index))
@@ -48,7 +44,7 @@ def factor(backend: "Backend", matrices: Matrices, steps: FactoredSteps) -> Arra
     return xp.stack(kernels, axis=2)
 
 
-def _tails(backend: "Backend", matrices: Matrices) -> tuple[Array, Array]:
+def _tails(backend: Primitives, matrices: Matrices) -> tuple[Array, Array]:
     """The coefficients of T and of x T', where (1 - x) T is the long-range part of the matrix."""
     xp, weights, length = backend.xp, matrices.weights, matrices.period
     reach = weights.shape[1] // 2

@@ -1,17 +1,15 @@
 """The march of `steps.Steps` in Array API code."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from .fusion import Table
 from .interpolation import cubic
+from .primitives import Primitives
 from .steps import Array, Column, Coupling, Edge, Lift, Members, Row, State, Steps
 
-if TYPE_CHECKING:
-    from .portable import Backend
 
-
-def march(backend: "Backend", steps: Steps, state: State, rows: range) -> State:
+def march(backend: Primitives, steps: Steps, state: State, rows: range) -> State:
     xp, members, (u, old), date = backend.xp, steps.members, state, 0
     shape = of_members(xp, members, members.shape[:, 1:-1])
     coupled = couple(backend, steps.coupling, members.group) if steps.coupling else None
@@ -70,7 +68,7 @@ def neighbours(
     return (twice - drift * right) / (left * span), (twice + drift * left) / (right * span)
 
 
-def couple(backend: "Backend", coupling: Coupling, group: Array) -> Callable[[Array, Array], Array]:
+def couple(backend: Primitives, coupling: Coupling, group: Array) -> Callable[[Array, Array], Array]:
     """Prepare `(u, source_weights) -> coupling(u)`, for lines of these groups and weights of (sources, lines)."""
     xp, transfer = backend.xp, coupling.transfer
     weights, sources = (xp.take(x, group, axis=-2) for x in (coupling.weights, coupling.sources))
@@ -95,7 +93,7 @@ def rounding(xp: Any, distance: Array) -> Array:
     return near * near * (near * (1 / 6))
 
 
-def _cross_date(backend: "Backend", steps: Steps, u: Array, row: int, date: int) -> Array:
+def _cross_date(backend: Primitives, steps: Steps, u: Array, row: int, date: int) -> Array:
     xp, members, dates, (count, nodes) = backend.xp, steps.members, steps.dates, u.shape
     assert dates
     on_nodes = of_members(xp, members, dates.nodes[:, date, ...])

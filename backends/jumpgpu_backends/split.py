@@ -2,17 +2,15 @@
 
 from collections.abc import Callable
 from enum import IntEnum
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .marching import couple
+from .primitives import Primitives
 from .scans import floored_decay, pivots
 from .steps import Array, Contact, Coupling, Edge, Members, Row
-
-if TYPE_CHECKING:
-    from .portable import Backend
 
 SplitState = tuple[Array, Array, Array]
 """u, u one step earlier, and the rate at which the floor lifts u."""
@@ -65,7 +63,7 @@ class SplitSteps(NamedTuple):
     coupling: Coupling | None
 
 
-def split_march(backend: "Backend", steps: SplitSteps, state: SplitState, rows: range) -> SplitState:
+def split_march(backend: Primitives, steps: SplitSteps, state: SplitState, rows: range) -> SplitState:
     xp, terms, (u, old, lift) = backend.xp, SplitTerms(backend, steps), state
     lift, contact = lift[..., 1:-1], steps.members.contact
     for row in rows:
@@ -95,7 +93,7 @@ class SplitTerms:
     Across the lines, small dense matrices are quicker in array code than their three diagonals.
     """
 
-    def __init__(self, backend: "Backend", steps: SplitSteps) -> None:
+    def __init__(self, backend: Primitives, steps: SplitSteps) -> None:
         self._backend, self._steps, xp = backend, steps, backend.xp
         group, lines = steps.members.group, steps.across.shape[2]
         self._variance, *self._bands = xp.unstack(xp.take(steps.across, group, axis=1)[..., None])

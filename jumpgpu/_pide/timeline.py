@@ -6,7 +6,6 @@ from typing import Self
 import numpy as np
 
 from .._base.arrays import Floats, Ints, Mask
-from .._base.lone import compact
 from .._base.lone import compact, scalar
 from .._base.per_problem import PerProblem
 from .._inputs.dividends import SAME_DATE

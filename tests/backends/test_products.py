@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import dense
-from jumpgpu_backends.portable import fft_length
+from jumpgpu_backends.primitives import fft_length
 
 each_method = pytest.mark.parametrize("method", ["fft", "matmul"])
 

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ..portable import fft_length
+from ..primitives import fft_length
 from ..steps import Array, Contact, Row, State, Steps
 from .kernels import LAUNCH_WORK, Layout
 

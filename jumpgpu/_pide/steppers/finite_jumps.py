@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jumpgpu_backends import Array, Backend, Coupling, Transfer
-from jumpgpu_backends.portable import fft_length
+from jumpgpu_backends.primitives import fft_length
 
 from ..._base.arrays import Floats
 from ..._base.lone import any_of, column
