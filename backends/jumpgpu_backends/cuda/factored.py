@@ -1,15 +1,13 @@
 """Launches the kernels of factored.cu."""
 
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..steps import SPLITTING_SWEEPS, Array, Contact, FactoredSteps, Matrices, StagedAdvance, State
 from .kernels import LAUNCH_WORK, MAX_THREADS, SHARED_BYTES, TOTALS, WARP
-
-if TYPE_CHECKING:
-    from .compiled import KernelBackend
+from .primitives import KernelPrimitives
 
 SLOTS = 5
 """Must match factored.cu."""
@@ -20,7 +18,7 @@ _BUTTERFLY = 20
 class _Transforms:
     """Blocks that each make FFTs of length `n`: in shared memory, where that has the room."""
 
-    def __init__(self, backend: "KernelBackend", blocks: int, n: int) -> None:
+    def __init__(self, backend: KernelPrimitives, blocks: int, n: int) -> None:
         self.n, self.threads = n, min(max(n // 4, WARP), MAX_THREADS)
         self.tables = backend.cupy.empty((3, n), backend.complex_dtype)
         backend.launch("transform_tables", 1, self.threads, self.tables, n)
@@ -37,7 +35,7 @@ class _Transforms:
         self._launch(name, self._blocks, self.threads, *arguments, shared_bytes=self._bytes)
 
 
-def factor(backend: "KernelBackend", matrices: Matrices, steps: FactoredSteps) -> Array:
+def factor(backend: KernelPrimitives, matrices: Matrices, steps: FactoredSteps) -> Array:
     (weights, operators, n), shape = matrices, steps.members.shape
     (_, stages, groups), unknowns = operators.shape, shape.shape[1]
     planes = 4 if steps.closed or steps.members.contact is Contact.LOW_END else 2
@@ -67,7 +65,7 @@ def factor(backend: "KernelBackend", matrices: Matrices, steps: FactoredSteps) -
 class FactoredStepper:
     """One launch for the spectra of some stages, and one for a run of steps."""
 
-    def __init__(self, backend: "KernelBackend", steps: FactoredSteps) -> None:
+    def __init__(self, backend: KernelPrimitives, steps: FactoredSteps) -> None:
         self.backend, self.steps = backend, steps
         group, _, shape, contact = steps.members
         self.members, self.unknowns = group.shape[0], shape.shape[1]

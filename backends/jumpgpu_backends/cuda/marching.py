@@ -1,15 +1,13 @@
 """Launches the march of march.cu, with a thread or a block for each member."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..primitives import fft_length
 from ..steps import Array, Contact, Row, State, Steps
 from .kernels import LAUNCH_WORK, Layout
-
-if TYPE_CHECKING:
-    from .compiled import KernelBackend
+from .primitives import KernelPrimitives
 
 # These four must match march.cu.
 LANES = 128
@@ -43,7 +41,7 @@ def costs(nodes: int, coarse: int, band: int) -> tuple[Cost, Cost]:
 class March:
     """Many rows a launch, unless the coupling needs an FFT: then four launches a row."""
 
-    def __init__(self, backend: "KernelBackend", steps: Steps, members: int, nodes: int) -> None:
+    def __init__(self, backend: KernelPrimitives, steps: Steps, members: int, nodes: int) -> None:
         self.backend, self.steps, self.size = backend, steps, (members, nodes)
         coupling = steps.coupling
         self.coarse = coupling.sources.shape[2] if coupling else 0

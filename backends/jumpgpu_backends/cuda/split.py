@@ -1,19 +1,15 @@
 """Launches the split march of split.cu: four kernels a step, one for a direct coupling, and one for a new matrix."""
 
-from typing import TYPE_CHECKING
-
 from ..split import SplitState, SplitSteps, SplitTerms
 from ..steps import Contact, Row
 from .kernels import MAX_THREADS, WARP, Layout
-
-if TYPE_CHECKING:
-    from .compiled import KernelBackend
+from .primitives import KernelPrimitives
 
 _FACTORS = 3
 """Must match split.cu."""
 
 
-def split_march(backend: "KernelBackend", steps: SplitSteps, state: SplitState, rows: range) -> SplitState:
+def split_march(backend: KernelPrimitives, steps: SplitSteps, state: SplitState, rows: range) -> SplitState:
     (group, edges, shape, contact), coupling, launch = steps.members, steps.coupling, backend.launch
     size = members, lines, nodes = state[0].shape
     # Copies, because they may be one array, or views.
