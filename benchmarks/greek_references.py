@@ -13,7 +13,7 @@ from independent.terms import Terms
 from references import remembered
 
 GREEKS = ("delta", "gamma", "theta", "vega", "rho", "vanna", "volga", "charm")
-_SCHEMES = (25, 10, 12, 121), (41, 20, 18, 241)
+_SCHEMES = ql.QdFpLegendreScheme(21, 10, 11, 101), ql.QdFpLegendreScheme(31, 16, 15, 201)
 """QuantLib's points in the boundary's integrals, iterations, nodes of the boundary, and points in the price's."""
 _PLACES = np.arange(-2, 3)
 _SLOPE = np.array([[1, -8, 0, 8, -1], [0, -6, 0, 6, 0]]) / 12
@@ -87,13 +87,13 @@ def _by_quantlib(scheme, option, model, market):
     quotes = dict(zip(("rate", "dividend_yield"), np.multiply([*rates], time), strict=True))
     model = jg.BlackScholes(sigma=model.sigma * np.sqrt(time))
     processes = (quantlib.process(model, jg.Market(spot=spot, **quotes)) for spot in market.spot)
-    engines = [ql.QdFpAmericanEngine(process, ql.QdFpLegendreScheme(*scheme)) for process in processes]
+    engines = [ql.QdFpAmericanEngine(process, scheme) for process in processes]
     kinds, strikes = np.broadcast_arrays(option.kind, np.atleast_1d(option.strike))
     options = (
         jg.American(str(kind), strike=strike, expiry=1) for kind, strike in zip(kinds, strikes, strict=True)
     )
     found = np.array([[quantlib.value(each, engine) for engine in engines] for each in options])
-    return found, 1e-14 * strikes[:, None] + 0 * found
+    return found, 3e-12 * strikes[:, None] + 0 * found
 
 
 def _shifted(field, change):

@@ -109,6 +109,8 @@ BUMP = {"float64": 1e-6, "float32": 4e-3}
 CELLS_BUMPED, MOST_OF_CARRY, AVERAGED_NOISE = 2.5, 0.2, 0.4
 """An American's bump of a rate: in spacings over the width, times what exercise earns; the most, as a share of that;
 and the noise that it leaves of a tiny bump's (greek_sweep.py)."""
+FITFUL_AGEING = 0.5
+"""The share of charm that may be wrong beside the exercise boundary (greek_sweep.py)."""
 STRADDLE_DOUBT = 0.4
 """The share that may be wrong of the correction to such a bump, where it crosses the boundary."""
 WIDE_BUMP, VOLGA_SHARE = 0.04, 0.02

@@ -88,7 +88,7 @@ class Derivatives:
         self._roughness = self._fused(
             _roughness, *change[1:3], fourth, *at.found[1:3], at.cell, distance, at.outside | at.exercised
         )
-        self._per_width = of_group(2 / width)
+        self._per_width, self._gain = of_group(2 / width), at.value.value - at.floor - at.owed
         slope = Estimate(at.found.slope, errors[1]).times(1 / at.cell)
         curvature = Estimate(at.found.curvature, errors[2]).plus(slope, -at.bend).times(1 / at.cell**2)
         self._on_mesh = slope, curvature
@@ -99,11 +99,12 @@ class Derivatives:
         """`off_mesh` gives a field beyond the ends of the mesh: its level, and its part in the spot."""
         at, xp, per_width = self._at, self._xp, self._per_width
         slope, curvature = (
-            self._chosen(on_mesh, at.share, at.owed, per_width**order)
-            for order, on_mesh in enumerate(self._on_mesh, 1)
+            self._chosen(each, at.share, at.owed, per_width**order)
+            for order, each in enumerate(self._on_mesh, 1)
         )
         x = self._turned(at.value, slope)
         found = {"x": x, "xx": self._turned(x, self._turned(slope, curvature))}
+        on_mesh: dict[str, Estimate] = {}
         if "xx" in request.derivatives:
             self._want(tuning.UNSURE_SIDE * xp.astype(self._unsure, xp.float64))
         for name in [
@@ -111,6 +112,9 @@ class Derivatives:
         ]:
             scale, (level, share) = self._of(self._scale(name, bumps)), off_mesh(name)
             field, rise = self._read(name, bumps, scale, request.tol)
+            if " " in name and (wide := bumps.seconds.get(first := name.split()[0])):
+                field = self._across_wide_bumps(field, on_mesh[first], self._of(wide.span / 2), scale)
+            on_mesh[name] = field
             found[name] = self._chosen(field, level + share, 0.0, scale)
             if f"x {name}" in request.seconds:
                 found[f"x {name}"] = self._turned(
@@ -153,12 +157,10 @@ class Derivatives:
         window, at, xp, puts = self._window, self._at, self._xp, self._solution.puts
         found = window.read(best := window.best(name))
         change, fourth = window.doubts(name, best)
-        bump, wide = bumps.firsts.get(name), " " in name and bumps.seconds.get(name.split()[0])
+        bump = bumps.firsts.get(name)
         pinned: Array = 0.0
         passed: Array = 0.0
-        if wide:
-            pinned = self._across_wide_bumps(found.value, self._of(wide.span / 2), scale)
-        elif puts.american and not puts.shaped_floor:
+        if puts.american and not puts.shaped_floor and " " not in name:
             # The value meets the floor flat, but its derivatives leave zero with a slope, and at a node.
             first_rise = window.first_rise(name) * self._of(bump.noise if bump else np.float64(1))
             pinned = tuning.BOUNDARY_OFF_NODE * self._felt * first_rise
@@ -174,6 +176,8 @@ class Derivatives:
         if name == "time":
             speed, excess_rate = map(self._of, _frame_today(self._solution))
             slope, curvature = self._on_mesh
+            # The nodes beside the boundary age by fits, as it passes from one to the next.
+            rise = rise.plus(Estimate(0.0, xp.abs(rise.value)), tuning.FITFUL_AGEING * self._felt**2)
             return (
                 at.value.times(excess_rate).plus(field, -1.0).plus(slope, -speed),
                 slope.times(excess_rate).plus(rise, -1.0).plus(curvature, -speed),
@@ -181,9 +185,7 @@ class Derivatives:
         if not bump:
             return field, rise
         if bump.low:
-            held = self._fused(
-                _unstraddled, found.value, self._of(bump.span / 2), at.value.value - at.floor - at.owed
-            )
+            held = self._fused(_unstraddled, found.value, self._of(bump.span / 2), self._gain)
             moved = xp.where(self._reached > 0.5, held - found.value, 0.0)
             field = field.plus(Estimate(moved, tuning.STRADDLE_DOUBT * xp.abs(moved)))
             pinned = pinned + tuning.STRADDLE_DOUBT * xp.abs(moved)
@@ -201,17 +203,23 @@ class Derivatives:
             Estimate(rise.value, rise.error + noise * self._per_width + bias * xp.abs(rise.value)),
         )
 
-    def _across_wide_bumps(self, second: Array, step: Array, scale: Array) -> Array:
-        """The error of a second difference: from the higher derivatives, and from a boundary between its values."""
-        window, xp = self._window, self._xp
-        lopsided = xp.abs(window.read(window.best(LOPSIDED)).value) / step
-        error = lopsided * (tuning.WIDE_BUMP * 4 + 4 * self._felt) + xp.abs(second) * step**2 * scale
-        error = error + 4 * self._at.rounding / step**2
+    def _across_wide_bumps(self, second: Estimate, first: Estimate, step: Array, scale: Array) -> Estimate:
+        """A second difference, with the error from the higher derivatives and from the exercise boundary."""
+        window, xp, at = self._window, self._xp, self._at
+        to_one_side = 2 * window.read(window.best(LOPSIDED)).value / step
+        error = second.error + 2 * tuning.WIDE_BUMP * xp.abs(to_one_side) + 4 * at.rounding / step**2
+        error = error + xp.abs(second.value) * step**2 * scale
         if isinstance(self._felt, float):
-            return error
-        uneven = self._felt * self._premium / (4 * step**2)
-        self._want(uneven / (tuning.VOLGA_SHARE * (xp.abs(second) + scale / self._per_width / 5)))
-        return error + uneven
+            return Estimate(second.value, error)
+        uneven = (self._felt + tuning.PASSED_NODES / 3 * self._reached) * self._premium / (4 * step**2)
+        self._want(uneven / (tuning.VOLGA_SHARE * (xp.abs(second.value) + scale / self._per_width / 5)))
+        # Where the lower volatility is exercised, take the higher and the first derivative instead.
+        straddles = (self._reached > 0.5) & (step * first.value > 1.6 * self._gain)
+        one_sided = 2 * first.error / step + 3 * tuning.WIDE_BUMP * xp.abs(second.value + to_one_side)
+        return Estimate(
+            xp.where(straddles, second.value + to_one_side, second.value),
+            error + uneven + xp.where(straddles, one_sided, 0.0),
+        )
 
     def _want(self, roughness: Array) -> None:
         settled = self._at.outside | (self._on_floor & ~self._unsure)
@@ -270,7 +278,7 @@ def _beside_boundary(
         return exercised, beside & (side != 0), felt, depth, premium
     # The slope of that gain places the boundary far better than the nodes do.
     rise = xp.where(shift > 0, slope - owed * cell, owed * cell - slope)
-    held = beside & (side == 2) & (rise > 0) & (rise < premium)
+    held = beside & (rise > 0) & (rise < 2 * premium)
     return (
         exercised & ~held,
         beside & (xp.abs(rise) < tuning.BOUNDARY_DOUBT * premium + slope_error),
