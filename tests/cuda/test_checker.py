@@ -28,7 +28,7 @@ def run_every_route(code, monkeypatch):
     samples.factored_march(gpu, 2, 40, 2, Contact.INTERVAL, closed=True)()
     steps = samples.steps(gpu, 2, 41, "DNN", Contact.INTERVAL, 4, "matmul", width=2)
     samples.march(gpu, steps)()
-    samples.tridiagonal(gpu, 1, 2 * kernels.MAX_SEGMENT + 1)()
+    samples.tridiagonal(gpu, 1, 2 * kernels.MAX_SEGMENT + 1, projected=True)()
     samples.split_march(gpu, samples.split_steps(gpu, 1, 3, 41, 2, Contact.NONE, 4, "matmul"))()
     gpu.resident_threads = 1
     samples.march(gpu, steps)()

@@ -83,7 +83,7 @@ def test_a_further_problem_moves_under_a_kilobyte(counted, kind, parameters, mar
     puts = jg.American("put", strike=strikes, expiry=0.5)
     few, many = (
         counted(puts, kind(sigma=np.linspace(0.2, 0.200001, count)[:, None], **parameters), market, tol=1e-3)
-        for count in (4, 24)
+        for count in (24, 44)
     )
     assert 0 < (many["bus"] - few["bus"]) / 20 < 1000
 
