@@ -12,6 +12,7 @@ SCRIPT = """
 import numpy as np
 
 import jumpgpu as jg
+from jumpgpu._problem.batch import Batch
 
 market = jg.Market(spot=100, rate=0.05)
 puts = jg.American("put", strike=np.linspace(90, 110, 5), expiry=[[0.5], [1]])
@@ -34,6 +35,12 @@ fit = jg.calibrate(jg.Merton, puts, market, result.price)
 sigma: float = fit.model.sigma
 model: jg.Merton = fit.model
 fit.model.kappa  # attr-defined
+
+
+def inside_a_method(batch: Batch) -> None:
+    batch.backend.xp.exp(2 * batch.log_moneyness)
+    np.exp(batch.log_moneyness)  # call-overload
+    batch.log_moneyness.max()  # attr-defined
 """
 
 

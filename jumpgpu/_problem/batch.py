@@ -8,7 +8,7 @@ import numpy as np
 
 from jumpgpu_backends import Array, Backend
 
-from .._base.arrays import Floats, Ints
+from .._base.arrays import DeviceArray, Floats, Ints
 from .._inputs.fields import with_fields
 from .._inputs.models import state_field
 from .problems import Problems
@@ -60,7 +60,7 @@ class Batch:
     problems: Problems
     problem: Ints
     """Each row's problem, ascending."""
-    log_moneyness: Array
+    log_moneyness: DeviceArray
     """(rows, width): log(spot / strike), in float64."""
     backend: Backend
     state: Floats | None = None
