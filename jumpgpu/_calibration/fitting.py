@@ -12,6 +12,7 @@ from .._base.checks import InputError, brief, check_count, check_tolerance
 from .._implied.chain import Chain
 from .._implied.quotes import Quotes
 from .._inputs.contracts import American, European, Option
+from .._inputs.fields import with_fields
 from .._inputs.market import Market
 from .._inputs.models import Model, has_local_vol
 from .._inputs.units import warn_of_units
@@ -65,10 +66,14 @@ def calibrate(
         tol: As in `price`: by default 1e-8 for Europeans, and 1e-5 where a grid is needed.
         progress: Show progress on standard error.
     """
-    parameters, date = Parameters(model, fixed, bounds), option.date if isinstance(option, Chain) else None
+    parameters, chain = Parameters(model, fixed, bounds), option if isinstance(option, Chain) else None
     option, market, prices, bid, ask = _quoted(option, market, prices, bid, ask)
     offered, shape = Quotes.flatten(option, market, prices)
-    warn_of_units(option, model, market)
+    # The rates that quotes imply over a day or two may be any size.
+    implied = {
+        name: 0 for name in ("rate", "dividend_yield") if chain and not np.isscalar(getattr(market, name))
+    }
+    warn_of_units(option, model, with_fields(market, **implied))
     if starts is None:
         starts = _DEFAULT_STARTS if isinstance(model, type) else 1
     if tol is None:
@@ -115,7 +120,7 @@ def calibrate(
         vol_residuals=shaped(vol_residuals),
         evaluations=tracker.calls,
         arbitrage=shaped(outcome.arbitrage) == 1,
-        date=date,
+        date=chain.date if chain else None,
     )
 
 

@@ -123,7 +123,8 @@ def test_a_rate_in_percent_is_doubted():
 
 def test_american_quotes_imply_a_dividend_that_was_not_given():
     chain = jg.read_chain(CHAINS / "american_unstated_dividend.csv", rate=0)
-    assert chain.forward == pytest.approx(99.70, abs=0.02)
+    # Plain parity gives 99.70. As a yield, the dividend adds up to 0.03 to the calls, for early exercise.
+    assert 99.67 < chain.forward[0] <= 99.70
     assert jg.calibrate(jg.BlackScholes, chain.out_of_the_money()).vol_rmse < 5e-4
     with pytest.warns(UserWarning, match=r"imply a forward of 99\.[67].* make it 100,"):
         assert (
