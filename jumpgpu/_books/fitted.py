@@ -25,7 +25,7 @@ def fitted_markets(
     dates, taken = {saved.date for saved in fits.values()}, [x for x in wanted if x != "forward"]
     if given.date is None and "spot" in wanted and len(dates) == 1 and None not in dates:
         given, taken = replace(given, date=dates.pop()), ["date", *taken]
-    note(f"the {', '.join(taken)} of the fit, from the model file, stand for those not given")
+    note(f"not given, so taken from the model file: {', '.join(taken)}")
     markets = Overrides.of("market", {name: _today(saved, given) for name, saved in fits.items()}, ())
     columns = {name: column for name, column in markets.columns.items() if name in wanted}
     return [Overrides("market", None if "" in fits else markets.names, columns)], given

@@ -13,7 +13,7 @@ _WALL, _STEEPNESS, _OUTLIER = 0.65, 6.0, 6.0
 """In half spreads, where the loss turns steep; by how much; and the residual at which it starts to level off."""
 _INNER_STEPS = 5
 _STEP_GAIN, _LEAST_GAIN, _LEAST_DAMPING = 0.03, 0.3, 0.1
-_TYPICAL_MISS, _NARROWING, _STALLED, _MOST_STALLS, _NEARLY_INSIDE = 1.5, 5.0, 0.85, 3, 3.0
+_TYPICAL_MISS, _NARROWING, _STALLED, _MOST_STALLS, _NEARLY_INSIDE = 1.5, 5.0, 0.85, 4, 3.0
 
 
 class Loss(NamedTuple):
@@ -44,9 +44,8 @@ class Iterate(NamedTuple):
     jacobian: Floats
 
     def cost(self, loss: Loss, shape: Shape) -> float:
-        return loss.terms(self.misses)[0] + (self.point - shape.rest) @ shape.roughness @ (
-            self.point - shape.rest
-        )
+        offset = self.point - shape.rest
+        return loss.terms(self.misses)[0] + offset @ (shape.roughness @ offset)
 
 
 class Descent:
@@ -73,10 +72,9 @@ class Descent:
         self.now = self._evaluate(self._shape.start)
         scale, stalls = self._fair_scale(), 0
         while stalls < _MOST_STALLS:
-            for _ in range(2):
-                # Far from its quote a miss pulls no harder, so that a stray one bends nothing on the way.
-                self.loss = Loss(1 / np.hypot(1, self.now.misses / (2 * scale)), scale, False)
-                self.descend(most=1)
+            # Far from its quote a miss pulls no harder, so that a stray one bends nothing on the way.
+            self.loss = Loss(1 / np.hypot(1, self.now.misses / (2 * scale)), scale, False)
+            self.descend(most=1)
             if scale == 1:
                 break
             scale, before = min(max(self._fair_scale(), scale / _NARROWING), scale), scale
@@ -116,7 +114,7 @@ def _best_step(start: Iterate, loss: Loss, shape: Shape, damping: float) -> Iter
             + shape.roughness @ (now.point - shape.rest)
             + damping * (now.point - start.point)
         )
-        hessian = _gram(jacobian, curvatures) + shape.roughness
+        hessian = _gram(jacobian, curvatures) + shape.roughness.toarray()
         # A coordinate that is pressed against its bound stays there.
         held = np.where(gradient > 0, now.point <= low, now.point >= high)
         hessian[np.diag_indices(len(held))] += damping + 1e20 * held

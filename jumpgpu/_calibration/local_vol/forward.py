@@ -13,7 +13,7 @@ from ..._implied.black import black
 from ..._inputs.curve import Curve, accrued
 from .shape import Shape
 
-_PITCH, _MOST_NODES = 0.06, 320
+_PITCH, _MOST_NODES = 0.06, 160
 _DOUBLINGS = 4
 """There are two to this power steps from one expiry to the next."""
 _BUMP = 1e-5

@@ -113,4 +113,4 @@ class Shape:
         ]
         jumps = np.diag(_JUMPS / self.jumps.scales(self.start[: len(self.jumps.names)]))
         rows = sparse.block_diag([jumps, sparse.vstack(parts)])
-        return (rows.T @ rows).toarray()
+        return sparse.csr_array(rows.T @ rows)

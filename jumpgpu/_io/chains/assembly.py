@@ -161,7 +161,7 @@ class Assembly:
         if self._has_yield:
             found.say_contradiction()
             return given
-        self.defaults["dividend_yield"] = "from the forwards that the quotes imply"
+        self.defaults["dividend_yield"] = "from parity"
         return found.market
 
 
