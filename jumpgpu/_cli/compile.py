@@ -41,4 +41,9 @@ def compile_kernels(
         market = Market(spot=100, rate=np.linspace(0.05, 0.051, batch))
         settings = {"tol": 1e-3, "method": method, "device": device, "compiled": True, "dtype": dtype}
         used = price_quietly(option, model, market, **settings, threads=1).device
+    # The strikes of a chain share their matrices, in one more kernel.
+    chain = American("put", strike=np.linspace(90, 110, 24), expiry=0.25)
+    price_quietly(
+        chain, merton, Market(spot=100, rate=0.05, dividends=[(0.1, 1.0)]), **settings | {"method": None}
+    )
     print(f"The {dtype} kernels for {used} are compiled.")

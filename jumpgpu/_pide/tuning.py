@@ -35,7 +35,7 @@ FEW, FEW_FINER, FEW_STEPS = 8, 4, 12
 # The first time steps.
 STEPS, LEAST_STEPS, AMERICAN_STEPS = 1.3, 16, 1.2
 """Times the sharpness; the fewest; and the factor for a moving exercise boundary (chains)."""
-STEPS_PER_JUMP, MOST_EXPLICIT_JUMPS = 0.3, 12.0
+STEPS_PER_JUMP, MOST_EXPLICIT_JUMPS = 0.25, 12.0
 """An explicit jump integral adds an error with each jump expected (chains). Past so many, go implicit (sweep)."""
 LEVY_LEAST_STEPS = 0.46
 """Over cbrt(tol): under pure jumps a narrow width does not make the time error small (sweep)."""
@@ -44,8 +44,8 @@ FRONT_STEPS, ROUNDED = 8, 0.4
 SEGMENT_POWER, START_POWER, LAST_SEGMENT, LEAST_SEGMENT_SHARE = 0.55, 0.35, 1.4, 1 / 8
 """A segment's steps go by these powers of its length and of its time from today. No later step smooths the errors of
 the last one, so it gets more (chains)."""
-FIRST_STEP = 0.35
-"""A segment starts with implicit Euler, whose error is kept small by so short a step (strips)."""
+FIRST_STEP = 0.12
+"""A segment starts with implicit Euler, whose error is kept small by so short a step (chains)."""
 TYPICAL_STEPS, MOST_RATE_STEPS, LEAST_RATE_STEP_AT_BARRIER = 50, 64, 5e-4
 """To choose which changes of a rate to stop on: the steps expected, the most stops, and the least change (sweep)."""
 

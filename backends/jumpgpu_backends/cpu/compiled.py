@@ -40,6 +40,8 @@ _ALIGNMENT = 64
 _LEAST_FFT = 32
 _WIDEST_DIRECT_BAND = 600
 """Beyond this, the kernel's direct product loses more to an FFT than the rest of it gains."""
+_GROUP_LANES, _LEAST_FILL = 3 * LANES, 0.45
+"""The members of one group that march together, if they fill this share of those lanes."""
 _WRITABLE: Any = ("C", "W")
 
 
@@ -71,7 +73,7 @@ class CompiledBackend(NumpyBackend):
         members, coupling, dates, absent = steps.members, steps.coupling, steps.dates, self._absent
         if coupling and coupling.method == "fft":
             return super().march(steps, state, rows)
-        (u, old), (count, nodes) = self._own(state), state[0].shape
+        (u, old), nodes = self._own(state), state[0].shape[1]
         coarse = coupling.sources.shape[2] if coupling else 0
         march_kernel.march(
             *(u, old, *map(np.ascontiguousarray, members[:3])),
@@ -83,10 +85,20 @@ class CompiledBackend(NumpyBackend):
             steps.rows,
             absent.rows if steps.idle_until is None else steps.idle_until,
             (rows.start, rows.stop, int(members.contact), int(bool(dates and dates.rounded))),
-            self._scratch(count, march_kernel.SLOTS, max(nodes, len(Column)), 2),
-            self._scratch(count, int(SOURCES) + 4, 2 * coarse + 8, 2),
+            self._march_scratch(members.group, max(nodes, len(Column)), 2 * coarse + 8),
         )
         return u, old
+
+    def _march_scratch(self, group: Array, nodes: int, coarse: int) -> tuple[Array, ...]:
+        shapes, count = ((march_kernel.SLOTS, nodes), (int(SOURCES) + 4, coarse)), len(group)
+        if (
+            count > LANES
+            and count > _LEAST_FILL * _GROUP_LANES * (-(-np.bincount(group) // _GROUP_LANES)).sum()
+        ):
+            return *(self._aligned(*x, 3, 1, LANES) for x in shapes), *(
+                np.empty(x, self.dtype) for x in shapes
+            )
+        return (*(self._scratch(count, *x, 2) for x in shapes),) * 2
 
     @cached_property
     def _absent(self) -> Any:

@@ -8,7 +8,7 @@ from ..steps import Array, Coupling
 from .compiling import leaf, summing_helper
 from .lanes import item, load, splat, store
 
-WEIGHTS, AVERAGE, PRODUCT, MEANS, OLD_MEANS, SOURCES = np.arange(6)
+WEIGHTS, AVERAGE, PRODUCT, MEANS, OLD_MEANS, OF_SOURCES, SOURCES = np.arange(7)
 
 KernelTransfer: TypeAlias = tuple[Array, Array, Array, Array, Array]
 KernelCoupling: TypeAlias = tuple[Array, Array, tuple[int, int], KernelTransfer]
@@ -55,41 +55,47 @@ def average(mesh: Array, u: int, coarse: Array, slot: int, transfer: KernelTrans
 
 
 @leaf
-def multiply(coarse: Array, count: int, band: tuple[int, int]) -> None:
-    """From AVERAGE into PRODUCT."""
+def _from_far(coarse: Array, common: Array, sources: int, row: int) -> Any:
+    total = load(coarse, OF_SOURCES, 0) * load(common, SOURCES, row) + load(coarse, OF_SOURCES, 1) * load(
+        common, SOURCES + 1, row
+    )
+    if sources > 2:
+        total = total + load(coarse, OF_SOURCES, 2) * load(common, SOURCES + 2, row)
+        total = total + load(coarse, OF_SOURCES, 3) * load(common, SOURCES + 3, row)
+    return total
+
+
+@leaf
+def multiply(coarse: Array, common: Array, count: int, band: tuple[int, int], sources: int) -> None:
+    """From AVERAGE into PRODUCT, plus the sources times their weights. They and WEIGHTS are in `common`."""
     last = count - 1
     if coarse.ndim == 2:
         for row in range(count):
             start, stop = max(0, row + band[0]), min(last, row + band[1]) + 1
             coarse[PRODUCT, row] = _dot(
-                coarse[WEIGHTS, 3 + last - row + start :], coarse[AVERAGE, start:], stop - start
+                common[WEIGHTS, 3 + last - row + start :], coarse[AVERAGE, start:], stop - start
             )
+            store(coarse, PRODUCT, row, load(coarse, PRODUCT, row) + _from_far(coarse, common, sources, row))
         return
-    zero = splat(coarse, 0)
     # Four rows at a time, for four independent chains of additions. The slots have room to spill over.
     for row in range(0, count, 4):
-        a, b, c, d = zero, zero, zero, zero
+        a, b = _from_far(coarse, common, sources, row), _from_far(coarse, common, sources, row + 1)
+        c, d = _from_far(coarse, common, sources, row + 2), _from_far(coarse, common, sources, row + 3)
         start, stop = max(0, row + band[0]), min(last, row + 3 + band[1]) + 1
         offset = min(last + start - row, 2 * last)
         fourth, third, second = (
-            load(coarse, WEIGHTS, offset),
-            load(coarse, WEIGHTS, offset + 1),
-            load(coarse, WEIGHTS, offset + 2),
+            load(common, WEIGHTS, offset),
+            load(common, WEIGHTS, offset + 1),
+            load(common, WEIGHTS, offset + 2),
         )
         for column in range(start, stop):
-            value, first = load(coarse, AVERAGE, column), load(coarse, WEIGHTS, last + column - row + 3)
+            value, first = load(coarse, AVERAGE, column), load(common, WEIGHTS, last + column - row + 3)
             a, b, c, d = a + first * value, b + second * value, c + third * value, d + fourth * value
             fourth, third, second = third, second, first
         store(coarse, PRODUCT, row, a)
         store(coarse, PRODUCT, row + 1, b)
         store(coarse, PRODUCT, row + 2, c)
         store(coarse, PRODUCT, row + 3, d)
-
-
-@leaf
-def add_source(coarse: Array, count: int, source: int, weight: Any) -> None:
-    for row in range(count):
-        store(coarse, PRODUCT, row, load(coarse, PRODUCT, row) + weight * load(coarse, SOURCES + source, row))
 
 
 @leaf

@@ -41,7 +41,7 @@ def _read(mesh: Array, u: int, nodes: int, node: int, shift: Any, moved: Any) ->
 
 
 @leaf
-def _read_group(mesh: Array, u: int, table: Array, date: int, group: int, lift: int) -> None:
+def _read_group(mesh: Array, matrix: Array, u: int, table: Array, date: int, group: int, lift: int) -> None:
     """The values into WORK and their floor into FLOORS, in the lanes of LANE_MASK."""
     mask, nodes = load(mesh, LANE_MASK, 0), table.shape[3]
     for node in range(nodes):
@@ -54,15 +54,18 @@ def _read_group(mesh: Array, u: int, table: Array, date: int, group: int, lift: 
         if lift == AS_READ:
             floor = _line(mesh, READ_EDGES, FLOOR, FLOOR_SLOPE, moved)
         elif lift == AS_WRITTEN:
-            floor = _line(mesh, EDGES, FLOOR, FLOOR_SLOPE, load(mesh, SHAPE, node))
+            floor = _line(mesh, EDGES, FLOOR, FLOOR_SLOPE, load(matrix, SHAPE, node))
         if alive != 1:
             dead = load(mesh, REBATE, 0) + load(mesh, REBATE, 1) * splat(
                 mesh, item(table, (SPOT, date, group, node))
             )
             dead = maximum(dead, floor) if lift == AS_WRITTEN else dead
             value = splat(mesh, alive) * value + splat(mesh, 1 - alive) * dead
-        store(mesh, WORK, node, where_positive(mask, value, load(mesh, WORK, node)))
-        store(mesh, FLOORS, node, where_positive(mask, floor, load(mesh, FLOORS, node)))
+        if lane_count(matrix) > 1:
+            value = where_positive(mask, value, load(mesh, WORK, node))
+            floor = where_positive(mask, floor, load(mesh, FLOORS, node))
+        store(mesh, WORK, node, value)
+        store(mesh, FLOORS, node, floor)
 
 
 @leaf
@@ -81,14 +84,16 @@ def _round_kinks(mesh: Array, u: int, nodes: int) -> None:
 
 
 @leaf
-def cross(mesh: Array, u: int, groups: Array, table: Array, lifts: Array, date: int, rounded: int) -> None:
+def cross(
+    mesh: Array, matrix: Array, u: int, groups: Array, table: Array, lifts: Array, date: int, rounded: int
+) -> None:
     """In place, with the edges before and after the row in READ_EDGES and EDGES."""
     nodes, lifted = table.shape[3], 0
     for lane in range(lane_count(mesh)):
         if lane == 0 or groups[lane] != groups[lane - 1]:
             for other in range(lane_count(mesh)):
                 set_lane(mesh, LANE_MASK, 0, other, groups[other] == groups[lane])
-            _read_group(mesh, u, table, date, groups[lane], lifts[date, groups[lane]])
+            _read_group(mesh, matrix, u, table, date, groups[lane], lifts[date, groups[lane]])
             lifted |= lifts[date, groups[lane]]
     for node in range(nodes):
         store(mesh, u, node, maximum(load(mesh, WORK, node), load(mesh, FLOORS, node)))

@@ -1,12 +1,13 @@
 """A SIMD value for Numba, holding one number from each of several members of a batch.
 
-Kernels are written once with these operations. A scratch array of shape (slots, nodes, LANES) makes them
-vector instructions, one of (slots, nodes, 2, LANES) pairs of them, and one of (slots, nodes) plain scalar ones,
-which suits a batch of one.
+Kernels are written once with these operations. A scratch array of shape (slots, nodes) makes them scalar, which suits
+a batch of one. One of (slots, nodes, LANES) makes them vector instructions, and each further axis before the last
+adds as many lanes again. In arithmetic a scalar spreads over the lanes of a vector.
 """
 
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from llvmlite import binding, ir
@@ -30,7 +31,10 @@ class Lanes(types.Type):
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Lanes) -> None:
         scalar = manager.lookup(kind.dtype).get_value_type()
-        super().__init__(manager, kind, ir.VectorType(scalar, kind.width))
+        # LLVM takes a vector apart into scalars unless its length is a power of two.
+        parts = kind.width // (kind.width & -kind.width)
+        vector = ir.VectorType(scalar, kind.width // parts)
+        super().__init__(manager, kind, ir.ArrayType(vector, parts) if parts > 1 else vector)
 
 
 def _lanes_of(scratch: Any) -> Lanes:
@@ -56,6 +60,18 @@ def _pointer(context: Any, builder: Any, kind: Any, array: Any, index_kind: Any,
     return cgutils.get_item_pointer(
         context, builder, kind, context.make_array(kind)(context, builder, array), indices
     )
+
+
+def _lanewise(builder: Any, kind: Any, operation: Callable[..., Any], *values: Any) -> Any:
+    """A value of an LLVM type, by an operation on each of its vectors. Values of one lane are spread first."""
+    if isinstance(kind, ir.VectorType):
+        first = ir.Constant(ir.VectorType(ir.IntType(32), kind.count), None)
+        return operation(*(x if x.type == kind else builder.shuffle_vector(x, x, first) for x in values))
+    whole = ir.Constant(kind, None)
+    for part in range(kind.count):
+        own = (builder.extract_value(x, part) if x.type == kind else x for x in values)
+        whole = builder.insert_value(whole, _lanewise(builder, kind.element, operation, *own), part)
+    return whole
 
 
 def _generate_load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -127,10 +143,9 @@ def splat(typing: Any, like: Any, number: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         value = context.cast(builder, arguments[1], number, lanes.dtype)
-        vector = ir.Constant(context.get_value_type(lanes), None)
-        for lane in range(lanes.width):
-            vector = builder.insert_element(vector, value, ir.Constant(ir.IntType(32), lane))
-        return vector
+        lone = ir.Constant(ir.VectorType(value.type, 1), None)
+        lone = builder.insert_element(lone, value, ir.Constant(ir.IntType(32), 0))
+        return _lanewise(builder, context.get_value_type(lanes), lambda vector: vector, lone)
 
     return lanes(like, number), generate
 
@@ -140,8 +155,10 @@ def maximum(typing: Any, value: Any, floor: Any) -> Any:
     """The greater in each lane. A value that is NaN stays so."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        first, second = arguments
-        return builder.select(builder.fcmp_ordered(">", second, first), second, first)
+        def greater(first: Any, second: Any) -> Any:
+            return builder.select(builder.fcmp_ordered(">", second, first), second, first)
+
+        return _lanewise(builder, arguments[0].type, greater, *arguments)
 
     return value(value, floor), generate
 
@@ -149,8 +166,10 @@ def maximum(typing: Any, value: Any, floor: Any) -> Any:
 @intrinsic
 def where_positive(typing: Any, test: Any, chosen: Any, other: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        zero = ir.Constant(context.get_value_type(test), None)
-        return builder.select(builder.fcmp_ordered(">", arguments[0], zero), *arguments[1:])
+        def choose(sign: Any, *options: Any) -> Any:
+            return builder.select(builder.fcmp_ordered(">", sign, ir.Constant(sign.type, None)), *options)
+
+        return _lanewise(builder, arguments[0].type, choose, *arguments)
 
     return chosen(test, chosen, other), generate
 
@@ -158,11 +177,17 @@ def where_positive(typing: Any, test: Any, chosen: Any, other: Any) -> Any:
 def _define(operation: Callable[..., Any], instruction: str) -> None:
     @type_callable(operation)
     def infer(context: Any) -> Any:
-        return lambda left, right: left if isinstance(left, Lanes) and left == right else None
+        def wider(left: Any, right: Any) -> Lanes | None:
+            if not (isinstance(left, Lanes) and isinstance(right, Lanes)):
+                return None
+            return right if left.width == 1 else left if right.width in (1, left.width) else None
+
+        return wider
 
     @lower_builtin(operation, Lanes, Lanes)
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return getattr(builder, instruction)(*arguments, flags=("contract",))
+        each = partial(getattr(builder, instruction), flags=("contract",))
+        return _lanewise(builder, context.get_value_type(signature.return_type), each, *arguments)
 
 
 _define(operator.add, "fadd")

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..steps import Array, Row
 from .compiling import kernel, leaf
-from .coupling import AVERAGE, SOURCES, WEIGHTS, KernelCoupling, add_source, average, multiply, spread
+from .coupling import AVERAGE, OF_SOURCES, SOURCES, WEIGHTS, KernelCoupling, average, multiply, spread
 from .lanes import LANES, item, load, set_lane, splat, store
 from .scratch import BELOW
 from .split_across import NO_CONTACT, factor_across, solve_across
@@ -32,10 +32,10 @@ def _long_range(
     for node in range(nodes):
         store(mesh, known, node, push * load(mesh, u, node) + push_old * load(mesh, old, node))
     average(mesh, known, coarse, AVERAGE, transfer)
-    multiply(coarse, count, band)
     for source in range(len(sources)):
         far = row[FAR_OLD] * edges[0, BELOW + source] + row[FAR] * edges[1, BELOW + source]
-        add_source(coarse, count, source, splat(mesh, far))
+        store(coarse, OF_SOURCES, source, splat(mesh, far))
+    multiply(coarse, coarse, count, band, len(sources))
     for node in range(1, nodes - 1):
         store(mesh, known, node, spread(coarse, node, transfer) - decay * load(mesh, known, node))
 

@@ -64,7 +64,7 @@ def estimate_error(levels: list[Array], exercised: Array, inside: Array, setup: 
     error, plain = backend.fused(_in_cell, *margin, behind, *ends, *pairs, *shifts(coarse, 5))
     cells = slice(4 * MARGIN, fine.shape[1] - 4 * MARGIN)
     boundary = [None] * 3
-    if exercised is not None and puts.pure_jumps:
+    if exercised is not None and (puts.pure_jumps or puts.problems.dividends):
         boundary = [
             plain[:, _SPREAD : -_SPREAD - 1],
             *shifts(exercised[:, cells.start - 4 : cells.stop : 4], 3)[::2],
@@ -120,7 +120,8 @@ def _over_neighbours(xp: Any, plain: Array, low: Array, high: Array, error: Arra
         error = xp.maximum(error, other)
     if plain is None:
         return error
-    # Under pure jumps the value leaves the floor as a fractional power. Just past it the correction may be all wrong.
+    # Just past the boundary the correction may be all wrong: under pure jumps the value leaves the floor as a
+    # fractional power, and one that a dividend has restarted may be only a step old.
     return xp.where(low != high, xp.maximum(error, tuning.IN_BOUNDARY_CELL * plain), error)
 
 

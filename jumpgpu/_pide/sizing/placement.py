@@ -84,7 +84,7 @@ def place(puts: Puts, grids: Grids, stepper: type[Stepper], steps_before: Floats
     pitch = spacing / scale
     if stepper.stretches and not puts.shaped_floor:
         uniform = (on_lower & on_upper) | (frame.upwind != 0) | _has_narrow_peaks(puts, grids)
-        busy = lowest, highest
+        busy: tuple[Floats, Floats] = lowest, highest
         if puts.terms.is_plain and not (puts.problems.dividends or puts.terms.dates.size):
             busy = _beside_kinks(puts, grids.width, *busy)
         first, last = (minimum(maximum(y, low), high) for y in _busy_range(puts, grids, frame, *busy))
