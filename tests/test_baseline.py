@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-import fourier_stepping as baseline
+from speed import fourier_stepping as baseline
 
 LINES = (Path(__file__).parent / "pide" / "strips.jsonl").read_text().splitlines()
 STRIPS = {strip["id"]: strip for strip in map(json.loads, LINES)}
