@@ -111,6 +111,8 @@ CELLS_BUMPED, MOST_OF_CARRY, AVERAGED_NOISE = 2.5, 0.2, 0.4
 and the noise that it leaves of a tiny bump's (greek_sweep.py)."""
 FITFUL_AGEING = 0.5
 """The share of charm that may be wrong beside the exercise boundary (greek_sweep.py)."""
+CHANCE_FOR_RHO = 1e-5
+"""That of a path to the end of the mesh and back to where exercise begins to pay, however small the rates."""
 STRADDLE_DOUBT = 0.4
 """The share that may be wrong of the correction to such a bump, where it crosses the boundary."""
 WIDE_BUMP, VOLGA_SHARE = 0.04, 0.02

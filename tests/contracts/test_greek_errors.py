@@ -33,6 +33,15 @@ def _no_cache(monkeypatch):
             39.98,
         ),
         ("put", 100, 1, 0.25, {"spot": 50.21, "rate": 0.001}, "rho", 0),
+        (
+            "call",
+            73.9698,
+            0.0345527,
+            0.20306,
+            {"spot": 100, "rate": 3.95885e-4, "dividend_yield": 2.92887e-4},
+            "rho",
+            1.5341,
+        ),
         ("put", 100, 30 / 365, 0.25, {"spot": 88.08, "rate": 0.05}, "gamma", 0.0209),
         ("put", 100, 30 / 365, 0.25, {"spot": 88.27, "rate": 0.05}, "vega", 0.302),
         (
@@ -45,7 +54,15 @@ def _no_cache(monkeypatch):
             3.2177,
         ),
     ],
-    ids=["tiny volatility", "rate future", "tiny rate", "gamma at the boundary", "vega beside it", "ex-date"],
+    ids=[
+        "tiny volatility",
+        "rate future",
+        "tiny rate",
+        "rates in balance",
+        "gamma at the boundary",
+        "vega beside it",
+        "ex-date",
+    ],
 )
 def test_hard_greeks_of_americans(kind, strike, expiry, sigma, market, greek, expected):
     option = jg.American(kind, strike=strike, expiry=expiry)

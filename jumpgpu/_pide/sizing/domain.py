@@ -48,6 +48,8 @@ def safe_domain(tails: Tails, shift: Floats) -> Domain:
     if exercisable and any_of(turn := turning_point(puts)):
         # Interest and dividends balance at a second kink of the far field, which is worth less.
         looser = budget - np.log(abs(puts.rate) * puts.expiry)
+        if puts.smooth:  # It is worth no less in rho.
+            looser = minimum(looser, np.log(tuning.CHANCE_FOR_RHO))
         second = bottom.beyond(puts.last_kink - turn, looser, tails.call_peak)
         depth = where((turn < 0) & (looser < 0), maximum(depth, second), depth)
     if exercisable and (puts.problems.dividends or puts.has_rate_curve):
