@@ -7,7 +7,9 @@ import jumpgpu as jg
 from contracts.markets import MODELS
 from independent import pricing
 from independent.specs import Spec
+from jumpgpu._pide.sizing.first_guess import first_grids
 from jumpgpu._pide.solve import refinement
+from typical import black_scholes
 
 PUT = {"kind": "put", "strike": 100}
 OPTIONS = {
@@ -17,24 +19,36 @@ OPTIONS = {
     "Bermudan": Spec("Bermudan", **PUT, dates=[0.02, 0.5]),
 }
 MARKET = Spec("Market", spot=np.linspace(70, 130, 41), rate=0.06)
+pytestmark = pytest.mark.filterwarnings("ignore::jumpgpu.ToleranceWarning")
 
 
-@pytest.mark.filterwarnings("ignore::jumpgpu.ToleranceWarning")
+def on_one_grid(monkeypatch, specs, cells):
+    """With so many cells to a standard deviation, and no second try."""
+
+    def grids(*inputs):
+        first = first_grids(*inputs)
+        ones = np.ones_like(first.width)[()]
+        return first._replace(spacing=first.width / cells, pitch=0.8 / cells * ones, steps=2 * cells * ones)
+
+    monkeypatch.setattr(refinement, "first_grids", grids)
+    monkeypatch.setattr(refinement, "_MOST_ROUNDS", 1)
+    return jg.price(*(spec.build(jg) for spec in specs), tol=1e-6, method=jg.methods.PIDE())
+
+
 @pytest.mark.parametrize("model", ["BlackScholes", "Merton", "NIG"])
 @pytest.mark.parametrize("option", OPTIONS)
 def test_the_estimate_bounds_the_error_and_is_not_far_above_it(monkeypatch, option, model):
-    specs, first_grids = (OPTIONS[option], MODELS[model], MARKET), refinement.first_grids
+    specs = OPTIONS[option], MODELS[model], MARKET
     (expected,), (doubt,) = pricing.price(*specs, 1e-6, seconds=3)
-
-    def coarse(*inputs):
-        grids = first_grids(*inputs)
-        return grids._replace(
-            spacing=grids.width / 8, pitch=grids.width / grids.width / 10, steps=0 * grids.steps + 16
-        )
-
-    monkeypatch.setattr(refinement, "first_grids", coarse)
-    monkeypatch.setattr(refinement, "_MOST_ROUNDS", 1)
-    result = jg.price(*(spec.build(jg) for spec in specs), tol=1e-6, method=jg.methods.PIDE())
+    result = on_one_grid(monkeypatch, specs, 8)
     error = np.abs(result.price - expected)
     np.testing.assert_array_less(error, result.error + doubt)
     assert result.error.max() < 40 * error.max()
+
+
+def test_extrapolation_takes_out_the_error_of_second_order(monkeypatch):
+    specs, errors = (OPTIONS["European"], MODELS["BlackScholes"], MARKET), []
+    for cells in (16, 64):
+        price = on_one_grid(monkeypatch, specs, cells).price
+        errors.append(np.abs(price - black_scholes("put", 100, 0.5, 0.25, np.array(MARKET.spot), 0.06)).max())
+    assert errors[1] < errors[0] / 4**2.7
