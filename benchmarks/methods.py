@@ -17,8 +17,8 @@ from tables import ROOT, markdown, write
 
 sys.path.insert(0, str(ROOT / "tests"))
 
-from papers import published
-from papers.published import CALL, KOU, MERTON, merton_series
+import published
+from published import CALL, KOU, MERTON, merton_series
 
 MARKET = jg.Market(spot=[90, 100, 110], rate=0.05)
 PUT = jg.American("put", strike=100, expiry=0.25)

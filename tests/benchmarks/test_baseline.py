@@ -8,7 +8,7 @@ import pytest
 
 from speed import fourier_stepping as baseline
 
-LINES = (Path(__file__).parent / "pide" / "strips.jsonl").read_text().splitlines()
+LINES = (Path(__file__).parents[1] / "pide" / "strips.jsonl").read_text().splitlines()
 STRIPS = {strip["id"]: strip for strip in map(json.loads, LINES)}
 NU, G, M = 0.1686, 20.264, 39.784
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import jumpgpu as jg
-from api import released_objects as released
+from inputs import released_objects as released
 from typical import black_scholes
 
 

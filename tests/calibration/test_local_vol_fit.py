@@ -15,7 +15,7 @@ from jumpgpu._calibration.progress import Tracker
 
 pytestmark = pytest.mark.filterwarnings("error::jumpgpu.CalibrationWarning")
 
-CHAINS, EXAMPLES = Path(__file__).parent / "chains", Path(__file__).parents[2] / "examples"
+CHAINS, EXAMPLES = Path(__file__).parents[1] / "io" / "chains", Path(__file__).parents[2] / "examples"
 MARKET = jg.Market(spot=100, rate=0.04, dividend_yield=0.01)
 BATES = jg.Bates(
     v0=0.03, kappa=2, theta=0.05, xi=0.7, rho=-0.7, intensity=0.3, jump_mean=-0.15, jump_std=0.15

@@ -3,7 +3,7 @@ import pytest
 
 import jumpgpu as jg
 from jumpgpu.methods import StretchedMesh
-from papers.published import THESIS_CASES, THESIS_ERRORS, observed_order, thesis_error
+from published import THESIS_CASES, THESIS_ERRORS, observed_order, thesis_error
 
 
 @pytest.mark.parametrize("table", THESIS_ERRORS)

@@ -7,7 +7,7 @@ import pytest
 import QuantLib as ql
 from scipy.stats import norm
 
-CHAINS = Path(__file__).parent / "chains"
+CHAINS = Path(__file__).parents[1] / "io" / "chains"
 EUROPEAN = "--style european --spot 100 --date 2027-01-04"
 
 

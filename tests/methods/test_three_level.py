@@ -3,7 +3,7 @@ import pytest
 
 import jumpgpu as jg
 from jumpgpu.methods import ThreeLevel
-from papers.published import (
+from published import (
     CALL,
     KOU,
     KWON_LEE_DISTANCES,

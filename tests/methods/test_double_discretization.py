@@ -5,7 +5,7 @@ import jumpgpu as jg
 from jumpgpu._pricing.planning import plan
 from jumpgpu.methods import DoubleDiscretization
 from jumpgpu_backends.cpu.library import NumpyBackend
-from papers.published import CALL, MERTON, merton_series, observed_order
+from published import CALL, MERTON, merton_series, observed_order
 
 MARKET = jg.Market(spot=100, rate=0.05)
 # With 64 steps up to A the stiffest node is the last before it: 0.25 * (0.15 * 63)^2 = 22.3 steps.

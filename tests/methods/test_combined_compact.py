@@ -3,7 +3,7 @@ import pytest
 
 import jumpgpu as jg
 from jumpgpu.methods import CombinedCompact
-from papers.published import CALL, MERTON, merton_series, observed_order
+from published import CALL, MERTON, merton_series, observed_order
 
 SPOTS = [90, 100, 130]
 

@@ -8,7 +8,7 @@ import pytest
 import jumpgpu as jg
 from jumpgpu.methods import CombinedCompact, DoubleDiscretization, StretchedMesh, ThreeLevel
 from jumpgpu_backends.cpu.library import NumpyBackend
-from papers.published import CALL, MERTON, merton_series
+from published import CALL, MERTON, merton_series
 
 MARKET = jg.Market(spot=100, rate=0.05)
 COARSE = [

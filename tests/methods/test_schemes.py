@@ -9,7 +9,7 @@ import jumpgpu as jg
 from jumpgpu._pide.steppers import exercise
 from jumpgpu.methods import PIDE
 from jumpgpu_backends.cpu.library import NumpyBackend
-from papers.published import (
+from published import (
     BUSY_MERTON,
     EXERCISES,
     SCHEME_ORDERS,
