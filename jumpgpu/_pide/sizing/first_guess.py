@@ -92,7 +92,6 @@ def _for_exercise(
     )
     if puts.law.variance:
         beside = beside * tuning.VARIANCE_EXERCISE_SPACING
-        steps = steps * where(near & puts.exercised_freely, tuning.VARIANCE_EXERCISE_STEPS, 1)
     steps = steps * where(puts.exercised_freely, tuning.AMERICAN_STEPS, 1)
     steps = steps * np.sqrt(maximum(between_steps(puts, steps) / (tuning.BETWEEN_STEPS_SHARE * tol), 1))
     return fmin(spacing, beside * np.sqrt(tol / gamma)), steps

@@ -110,7 +110,9 @@ def place(puts: Puts, grids: Grids, stepper: type[Stepper], steps_before: Floats
         cells, steps, at_limit = _within_limits(puts, wanted / share, grids.steps, stepper, steps_before)
         cells = maximum(cells * share, tuning.LEAST_CELLS)
     coarser = (down + up) / (cells * pitch)
-    grids = Grids(grids.width, spacing * coarser, grids.pitch * coarser, steps)
+    # The variance mesh follows the outer pitch, and gains nothing from the cells that a dividend asks for.
+    outer = grids.pitch * (maximum(coarser, 1) if puts.law.variance else coarser)
+    grids = Grids(grids.width, spacing * coarser, outer, steps)
     jumps = jump_needs(puts, grids.width, grids.spacing, stepper)
     ends = on_lower, on_upper, anchor(puts, low, high), puts.shaped_floor
     return Placement(
@@ -175,7 +177,11 @@ def _aliasing(puts: Puts, domain: Domain, centre: Floats, scale: Floats) -> Floa
     for level, change in ((cash, ratio), (cash + strike, (1 + ratio) * minimum(ratio, 1) ** 2)):
         fall = -np.log(level)
         chance = where(puts.is_call, domain.top.chance(fall), domain.bottom.chance(fall))
-        total = total + change * chance * (scale**2 + (-puts.side * fall - centre) ** 2)
+        distance = abs(-puts.side * fall - centre)
+        if puts.law.variance:
+            # The paths that get far have a high variance, so the density there is that of a tail, not of the peak.
+            chance = chance * minimum((1 - np.log(chance + 1e-300)) / (distance * density), 1)
+        total = total + change * chance * (scale**2 + distance**2)
     return where(cash > 0, total * density / 12, 0)
 
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...._base.arrays import Floats
+from ...._base.arrays import Floats, Mask
 from ...._base.checks import InputError
 from ...._base.lone import greatest, maximum, minimum, where
 from ...._inputs.terms import When
@@ -62,6 +62,14 @@ def _wildness(puts: Puts) -> Floats:
     return minimum(process.xi**2 * process.memory(puts.expiry) / (2 * _typical_variance(puts)), 12)
 
 
+def _spans_boundary(puts: Puts) -> Mask:
+    """Whether a group is read all over where the exercise boundary may be today."""
+    spread = np.sqrt(_typical_variance(puts) * puts.expiry)
+    deepest, nearest = (-depth * spread for depth in tuning.LIKELY_BOUNDARY)
+    covered = minimum(puts.highest, nearest) - maximum(puts.lowest, deepest)
+    return puts.exercised_freely & (covered > spread / 10) & (not puts.may_jump)
+
+
 class Planned(Stepper):
     """What the two-dimensional schemes ask of the grid."""
 
@@ -75,6 +83,9 @@ class Planned(Stepper):
         wildness, correlation = _wildness(puts), Variance.of(puts).rho ** 2
         steps = tuning.VARIANCE_STEPS * steps * (1 + tuning.WILD_STEPS * wildness * (0.1 + correlation))
         spacing = tuning.VARIANCE_SPACING * spacing / (1 + wildness * correlation) ** 0.15
+        # Of many points, some are sure to be beside the boundary. A lone one seldom is, and can be solved again.
+        spans = _spans_boundary(puts)
+        spacing, steps = spacing / where(spans, tuning.SPANNED_CELLS, 1), steps * where(spans, tuning.SPANNED_STEPS, 1)
         return spacing, steps * np.sqrt(1 + puts.intensity * puts.expiry / 2)
 
     @classmethod
