@@ -150,7 +150,7 @@ class CompiledBackend(NumpyBackend):
         blocks, coarse = -(-lines // LANES), coupling.sources.shape[2] if coupling else 0
         mesh = self._aligned(split_lanes.PLANES * blocks, nodes + 2 * LANES, LANES)
         bands = self._aligned(blocks, len(steps.across), LANES)
-        turned = self._aligned(split_across.SLOTS, (blocks + 1) * LANES, LANES)
+        turned = self._aligned(split_across.SLOTS, blocks * LANES, LANES)
         mesh[:, nodes:] = bands[...] = turned[...] = 0
         tables = edges[:, rows.start : rows.stop + 1].T, shape, steps.table[:, span].T
         operators = steps.along.swapaxes(0, 1), steps.across.swapaxes(0, 1)

@@ -4,25 +4,14 @@ import numpy as np
 
 from ..steps import Array, Contact
 from .compiling import leaf
-from .lanes import LANES, item, load, maximum, splat, store
+from .lanes import LANES, item, load, maximum, set_lane, splat, store
 from .scratch import FIRST, FLOOR, FLOOR_SLOPE, LAST
-from .split_lanes import (
-    ACROSS_ABOVE,
-    ACROSS_BELOW,
-    DISCOUNT,
-    LENGTH,
-    LIFT,
-    SPARE,
-    WEIGHT,
-    beside,
-    differences,
-    transpose,
-)
+from .split_lanes import ACROSS_ABOVE, ACROSS_BELOW, DISCOUNT, LENGTH, LIFT, PLANES, WEIGHT, transpose
 
 NO_CONTACT, INTERVAL = int(Contact.NONE), int(Contact.INTERVAL)
-# The slots of `turned`. Each but the last is followed by another for the next LANES nodes.
-RHS, LEAST, SOLVED, MIRRORED, SQUARE = 2 * np.arange(5)
-SLOTS = 9
+# The slots of `turned`. Each is followed by another for the next LANES nodes.
+RHS, LEAST, SOLVED, MIRRORED = 2 * np.arange(4)
+SLOTS = 8
 UPWARD, DOWNWARD = np.arange(2)
 
 
@@ -65,10 +54,23 @@ def _sweep(turned: Array, factors: Array, way: int, target: int, has_floor: bool
 
 
 @leaf
+def _find_lift(turned: Array, across: Array, half: int, row: Array) -> None:
+    """What SOLVED leaves over of RHS, in its place."""
+    lines, weight, per_time = across.shape[1], splat(turned, row[WEIGHT]), splat(turned, 1 / row[LENGTH])
+    below = here = load(turned, SOLVED + half, 0)
+    for line in range(lines):
+        above = load(turned, SOLVED + half, min(line + 1, lines - 1))
+        bend = splat(turned, item(across, (ACROSS_BELOW, line))) * (below - here)
+        bend = bend + splat(turned, item(across, (ACROSS_ABOVE, line))) * (above - here)
+        store(turned, RHS + half, line, (here - load(turned, RHS + half, line) - weight * bend) * per_time)
+        below, here = here, above
+
+
+@leaf
 def solve_across(
     mesh: Array,
-    bands: Array,
     turned: Array,
+    across: Array,
     factors: Array,
     shape: Array,
     row: Array,
@@ -78,47 +80,47 @@ def solve_across(
     is_final: bool,
 ) -> None:
     """From halfway to the change, in the second of the `planes`, or if `is_final` to the new values."""
-    blocks, last, lines, has_floor = len(bands), len(shape) - 1, factors.shape[1], contact != NO_CONTACT
+    blocks, last, lines = len(mesh) // PLANES, len(shape) - 1, across.shape[1]
     u, target, lift = planes[0] * blocks, planes[1] * blocks, LIFT * blocks
-    discount, length = splat(mesh, row[DISCOUNT]), splat(mesh, row[LENGTH])
-    per_time = splat(mesh, 1 / row[LENGTH])
+    discount, has_floor = splat(mesh, row[DISCOUNT]), contact != NO_CONTACT
     for first in range(1, last, 2 * LANES):
-        # The last squares reach past the last node. What they find there is not used.
-        count = min(2 * LANES, last - first)
-        for block in range(blocks):
-            if has_floor:
-                for node in range(first, first + count):
-                    rhs = load(mesh, target + block, node) - length * load(mesh, lift + block, node)
-                    floor = splat(mesh, edges[FLOOR] + edges[FLOOR_SLOPE] * item(shape, (node,)))
-                    store(mesh, target + block, node, rhs)
-                    store(turned, SQUARE, node - first, floor - discount * load(mesh, u + block, node))
-            for half in range(2):
-                transpose(mesh, target + block, first + half * LANES, turned, RHS + half, block * LANES)
+        for half in range(2):
+            node = first + half * LANES
+            for block in range(blocks):
+                transpose(mesh, target + block, node, turned, RHS + half, block * LANES)
                 if has_floor:
-                    transpose(turned, SQUARE, half * LANES, turned, LEAST + half, block * LANES)
+                    transpose(mesh, u + block, node, turned, LEAST + half, block * LANES)
+            if has_floor:
+                for lane in range(LANES):
+                    spot = item(shape, (min(node + lane, last),))
+                    set_lane(turned, MIRRORED, 0, lane, edges[FLOOR] + edges[FLOOR_SLOPE] * spot)
+                floor = load(turned, MIRRORED, 0)
+                for line in range(lines):
+                    store(turned, LEAST + half, line, floor - discount * load(turned, LEAST + half, line))
         _sweep(turned, factors, UPWARD, SOLVED, has_floor)
         if contact == INTERVAL:
             _sweep(turned, factors, DOWNWARD, MIRRORED, has_floor)
-            for half in range(2):
-                for line in range(lines):
-                    both = maximum(load(turned, SOLVED + half, line), load(turned, MIRRORED + half, line))
-                    store(turned, SOLVED + half, line, both)
-        for block in range(blocks):
-            for half in range(2):
-                transpose(turned, SOLVED + half, block * LANES, mesh, SPARE * blocks + block, half * LANES)
-        for block in range(blocks):
-            slots = beside(SPARE, block, blocks)
-            below = splat(mesh, row[WEIGHT]) * load(bands, block, ACROSS_BELOW)
-            above = splat(mesh, row[WEIGHT]) * load(bands, block, ACROSS_ABOVE)
-            for node in range(first, first + count):
-                change, down, up = differences(mesh, slots, node - first)
+        for half in range(2):
+            node = first + half * LANES
+            for line in range(lines * (contact == INTERVAL)):
+                both = maximum(load(turned, SOLVED + half, line), load(turned, MIRRORED + half, line))
+                store(turned, SOLVED + half, line, both)
+            if has_floor:
+                _find_lift(turned, across, half, row)
+            for block in range(blocks):
+                transpose(turned, SOLVED + half, block * LANES, mesh, target + block, node)
                 if has_floor:
-                    residual = (change - load(mesh, target + block, node)) - (below * down + above * up)
-                    store(mesh, lift + block, node, residual * per_time)
-                if is_final:
-                    change = change + discount * load(mesh, u + block, node)
-                store(mesh, target + block, node, change)
-    if is_final:
-        for block in range(blocks):
-            store(mesh, target + block, 0, splat(mesh, edges[FIRST]))
-            store(mesh, target + block, last, splat(mesh, edges[LAST]))
+                    transpose(turned, RHS + half, block * LANES, mesh, lift + block, node)
+                for each in range(node, node + LANES * is_final):
+                    new = load(mesh, target + block, each) + discount * load(mesh, u + block, each)
+                    store(mesh, target + block, each, new)
+    # The last squares have written over the last node, and over the padding after it.
+    for block in range(blocks):
+        for node, edge in ((0, FIRST), (last, LAST)):
+            end = splat(mesh, edges[edge])
+            store(
+                mesh, target + block, node, end if is_final else end - discount * load(mesh, u + block, node)
+            )
+        store(mesh, lift + block, last, splat(mesh, 0))
+        for node in range(last + 1, mesh.shape[1]):
+            store(mesh, target + block, node, splat(mesh, 0))

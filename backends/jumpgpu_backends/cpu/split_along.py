@@ -109,4 +109,4 @@ def solve_along(
     for node in range(last - 1, 0, -1):
         gain = _weights(along, node, variance, drift)[1] * load(mesh, pivots, node)
         value = gain * value + load(mesh, target, node)
-        store(mesh, target, node, value)
+        store(mesh, target, node, value - length * load(mesh, lift, node) if has_floor else value)

@@ -88,12 +88,12 @@ def split_march(
         for source in range(len(sources)):
             for node in range(sources.shape[2]):
                 store(coarse, SOURCES + source, node, splat(coarse, sources[source, own, node]))
-        weighing, spots = along[own], shape[own]
+        own_along, own_across, spots = along[own], across[own], shape[own]
         for step in range(len(rows)):
             row, both, ends = table[own, step], edges[member, step : step + 2], edges[member, step + 1]
             if step == 0 or rows[step] == NEW_MATRIX:
-                factor_along(mesh, bands, weighing, row)
-                factor_across(factors, across[own], row[WEIGHT])
+                factor_along(mesh, bands, own_along, row)
+                factor_across(factors, own_across, row[WEIGHT])
             for stage in range(1 + corrected[step]):
                 is_final = stage == corrected[step]
                 planes = u, CHANGE if stage else u, old if is_final else CHANGE
@@ -102,9 +102,9 @@ def split_march(
                     if coupled and not stage:
                         now, before = u * blocks + block, old * blocks + block
                         _long_range(mesh, coarse, coupling, row, both, now, before, KNOWN * blocks + block)
-                    solve_along(mesh, bands, weighing, row, ends, planes, block, settings)
+                    solve_along(mesh, bands, own_along, row, ends, planes, block, settings)
                 solve_across(
-                    mesh, bands, turned, factors, spots, row, ends, (u, planes[2]), contact, is_final
+                    mesh, turned, own_across, factors, spots, row, ends, (u, planes[2]), contact, is_final
                 )
             u, old = old, u
         for plane, slot in enumerate((u, old, LIFT)):

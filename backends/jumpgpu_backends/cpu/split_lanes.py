@@ -16,8 +16,8 @@ from ..steps import Array
 from .compiling import leaf
 from .lanes import LANES, load
 
-U, OLD, LIFT, KNOWN, CHANGE, INVERSE, SPARE = np.arange(7)
-PLANES = 7
+U, OLD, LIFT, KNOWN, CHANGE, INVERSE = np.arange(6)
+PLANES = 6
 WEIGHT, RATE, DRIFT, LENGTH, DISCOUNT, PUSH, PUSH_OLD, DECAY, FAR, FAR_OLD = map(int, SplitColumn)
 VARIANCE, ACROSS_BELOW, ACROSS_ABOVE, TILT_BELOW, TILT_ABOVE = range(5)
 

@@ -118,7 +118,9 @@ class Window:
         error, kinks = estimate_error(self._values, self._exercised, inside, self._solution.setup)
         if STATE_ERROR in self._solution.levels[-1]:
             in_cell = shifts(self._own(self._cut(STATE_ERROR)[0]), 5, 4)
-            error = error + self._backend.xp.max(self._backend.xp.stack(in_cell), axis=0)
+            error = self._backend.xp.hypot(
+                error, self._backend.xp.max(self._backend.xp.stack(in_cell), axis=0)
+            )
         return self._in_coarse_cell(error), None if kinks is None else self._in_coarse_cell(kinks)
 
     def _in_coarse_cell(self, values: Array) -> Array:

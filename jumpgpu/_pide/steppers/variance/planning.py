@@ -85,7 +85,10 @@ class Planned(Stepper):
         spacing = tuning.VARIANCE_SPACING * spacing / (1 + wildness * correlation) ** 0.15
         # Of many points, some are sure to be beside the boundary. A lone one seldom is, and can be solved again.
         spans = _spans_boundary(puts)
-        spacing, steps = spacing / where(spans, tuning.SPANNED_CELLS, 1), steps * where(spans, tuning.SPANNED_STEPS, 1)
+        spacing, steps = (
+            spacing / where(spans, tuning.SPANNED_CELLS, 1),
+            steps * where(spans, tuning.SPANNED_STEPS, 1),
+        )
         return spacing, steps * np.sqrt(1 + puts.intensity * puts.expiry / 2)
 
     @classmethod
