@@ -135,14 +135,31 @@ TYPICAL_REACH = 1.0
 SKEW_POWER, MOST_FOR_SKEW = 0.4, 1.45
 """The first mesh is finer by this power of the safe over the typical local volatility, or most strikes need a retry."""
 
-# Heston and Bates.
+# Heston and Bates. Each was set by sweep.py heston, and by the chains and batches of performance.py.
 VARIANCE_TAIL = 0.7
+"""The top of the variance mesh is reached with odds of about this power of tol. Reflecting there costs far less."""
 VARIANCE_CORE, VARIANCE_WIDTH, VARIANCE_PITCH = 2.0, 0.08, 2.7
+"""Of a `VarianceMesh`: its core over the typical variance, its width, and its step in z over the spot mesh's."""
 BARRIER_VARIANCE_CORE, BARRIER_VARIANCE_WIDTH, BARRIER_VARIANCE_PITCH = 0.1, 4.0, 0.42
+"""The same for a barrier, whose error is made near zero variance and not near today's."""
 VARIANCE_SHIFT = 0.5
+"""Over the typical variance. Differences in the root of the shifted variance have half the error of plain ones."""
 VARIANCE_CELLS = 16, 160
-VARIANCE_STEPS, WILD_STEPS, VARIANCE_SPACING, VARIANCE_EXERCISE_SPACING = 0.9, 0.25, 1.1, 1.3
-SPANNED_CELLS, SPANNED_STEPS = 1.35, 2.5
+"""The fewest and the most, on the finest level."""
+VARIANCE_SPACING, VARIANCE_EXERCISE_SPACING = 1.1, 1.3
+"""On the first spacing, and on that beside the exercise boundary, where the variance's diffusion shares the jump."""
+VARIANCE_STEPS, WILD_STEPS = 0.9, 0.25
+"""On the first steps, and what a variance that stays near zero adds to that, for the error of splitting."""
 LIKELY_BOUNDARY = 2.0, 0.8
+"""The deepest and the least depth of today's exercise boundary, in standard deviations."""
+SPANNED_CELLS, SPANNED_STEPS = 1.35, 2.5
+"""On the first grid of a group that is read all over that range. With less, most need a retry."""
 BETWEEN_LINES = 0.1
+"""Of the second difference across the lines. A boundary midway between two costs an eighth, and the grids show some."""
+MANY_WATCHES, WATCHED_CORE, WATCHED_STEPS = 20, 0.2, 0.5
+"""From so many dates a barrier's error is in the cells beside it: the factors on the mesh's core, and on the steps."""
 UNSTABLE_JUMPS_FACTOR = 100.0
+"""On the estimate, where the limits leave too few steps for explicit jumps."""
+SINGULAR_CORRELATION, SINGULAR_FACTOR = 0.975, 6.0
+"""As |rho| nears 1 the density gains a pole. A payoff's jump then converges with an order far below one, and three
+grids show only 2^order - 1 of its error."""

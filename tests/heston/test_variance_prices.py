@@ -60,10 +60,31 @@ def test_american_bates_calls():
     assert_within(result, [7.703967, 7.598109], 1e-5, 100)
 
 
-def test_a_call_that_is_never_exercised_early_is_worth_the_european():
-    model, market = heston(xi=0.7, rho=-0.8), jg.Market(spot=100, rate=0.05)
-    expected = jg.price(jg.European("call", strike=STRIKES, expiry=1), model, market, tol=1e-9).price
-    assert_within(jg.price(jg.American("call", strike=STRIKES, expiry=1), model, market), expected, 1e-5)
+def test_a_call_that_is_never_exercised_early_is_priced_as_the_european():
+    model, market = heston(kappa=0.5, xi=1.0, rho=-0.9), jg.Market(spot=100, rate=0.03)
+    american, european = (
+        jg.price(style("call", strike=110, expiry=1), model, market) for style in (jg.American, jg.European)
+    )
+    assert american.price == european.price
+    assert_within(american, 0.724071, 1e-5, 110)
+
+
+def test_a_barrier_that_is_reached_with_little_variance():
+    # From ADI on meshes crowded toward the barrier and zero variance, extrapolated, and good to 7e-4.
+    model = jg.Heston(v0=0.103, kappa=1.2, theta=0.045, xi=0.8, rho=-0.72)
+    result = jg.price(
+        jg.Barrier("call", strike=100, expiry=0.25, upper=136), model, jg.Market(spot=122.5, rate=0.04)
+    )
+    assert_within(result, 9.7172, 1.7e-5, 100)
+
+
+def test_a_barrier_watched_daily():
+    model = Spec("Heston", **VARIANCE | {"kappa": 1.0, "xi": 1.0, "rho": -0.7})
+    option = Spec(
+        "Barrier", kind="call", strike=[100.0], expiry=21 / 252, upper=106, dates=np.arange(1, 22) / 252
+    )
+    arguments = option, model, Spec("Market", spot=100.0, rate=0.04)
+    assert_within(jg.price(*(spec.build(jg) for spec in arguments)), DAILY, 1e-5, 100)
 
 
 CURVES = jg.Market(spot=100, rate=jg.Curve(times=[0.2, 0.5], values=[0.01, 0.08]), dividend_yield=0.02)

@@ -8,6 +8,7 @@ import numpy as np
 from ..._base.arrays import Floats, Mask
 from ..._base.lone import any_of, compact, fmax, fmin, maximum, minimum, where
 from ..._base.per_problem import PerProblem
+from ..._inputs.terms import When
 from .. import tuning
 from ..claim.corners import anchor, widest_spacing
 from ..grid.mesh import UNIFORM
@@ -88,9 +89,17 @@ def place(puts: Puts, grids: Grids, stepper: type[Stepper], steps_before: Floats
         if puts.terms.is_plain and not (puts.problems.dividends or puts.terms.dates.size):
             busy = _beside_kinks(puts, grids.width, *busy)
         first, last = (minimum(maximum(y, low), high) for y in _busy_range(puts, grids, frame, *busy))
+        core = spacing / grids.pitch
+        if puts.law.variance and puts.terms.watch is When.ON_DATES:
+            often, level = _often_watched(puts, low, high)
+            first, last = (
+                where(often, level + minimum(shift, 0), first),
+                where(often, level + maximum(shift, 0), last),
+            )
+            core = core * where(often, tuning.WATCHED_CORE, 1)
         middle = where(on_lower, low, where(on_upper, high, (first + last) / 2))
         reach = maximum(last - middle, middle - first)
-        core = maximum(spacing / grids.pitch, reach)
+        core = maximum(core, reach)
         centre, scale = where(uniform, centre, middle), where(uniform, scale, core)
         pitch = where(uniform, pitch, minimum(grids.pitch, spacing / np.hypot(core, reach)))
     down, up = (
@@ -148,6 +157,18 @@ def _beside_kinks(puts: Puts, width: Floats, lowest: Floats, highest: Floats) ->
     return where(apart, lowest, maximum(lowest, low)), where(apart, highest, minimum(highest, high))
 
 
+def _often_watched(puts: Puts, low: Floats, high: Floats) -> tuple[Mask, Floats]:
+    """Whether a barrier on the mesh has many dates, and its m: of two, that of the one reached with less variance.
+
+    Near zero variance nothing smooths the jump that each date leaves before the next one cuts it again.
+    """
+    assert puts.law.variance
+    lower, upper = puts.barriers
+    is_upper = (lower == -np.inf) | ((upper < np.inf) & (puts.side * puts.law.variance.rho < 0))
+    level = where(is_upper, upper, lower)
+    return (compact(puts.timeline.count) >= tuning.MANY_WATCHES) & (level > low) & (level < high), level
+
+
 def _busy_range(
     puts: Puts, grids: Grids, frame: Frame, lowest: Floats, highest: Floats
 ) -> tuple[Floats, Floats]:
@@ -193,7 +214,9 @@ def _within_limits(
     cells = stepper.fit_cells(minimum(fmax(cells, tuning.LEAST_CELLS), most_cells))
     least_steps = minimum(stepper.least_steps(puts), MAX_STEPS)
     steps = maximum(fmin(steps, most_steps), least_steps)
-    excess = maximum(cells * steps * (compact(puts.timeline.shares().sum(axis=1)) / stepper.work_limit), 1)
+    excess = maximum(
+        cells * steps * (compact(puts.timeline.shares().sum(axis=1)) / stepper.most_work(puts)), 1
+    )
     # A retry with fewer steps than the try before it could pass by chance.
     fewer = maximum(steps / np.sqrt(excess), least_steps if before is None else before)
     allowed = maximum(cells * steps / (fewer * excess), minimum(cells, tuning.LEAST_CELLS))

@@ -156,6 +156,11 @@ class Stepper:
         return spacing, steps
 
     @classmethod
+    def most_work(cls, puts: Puts) -> Floats | int:
+        """`work_limit`, for these groups."""
+        return cls.work_limit
+
+    @classmethod
     def least_steps(cls, puts: Puts) -> Floats | int:
         """The fewest time steps on which all three grids are stable."""
         return 8

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...._base.arrays import Floats, Mask
 from ...._base.checks import InputError
-from ...._base.lone import greatest, maximum, minimum, where
+from ...._base.lone import compact, greatest, maximum, minimum, where
 from ...._inputs.terms import When
 from ... import tuning
 from ...puts import Puts
@@ -73,7 +73,7 @@ def _spans_boundary(puts: Puts) -> Mask:
 class Planned(Stepper):
     """What the two-dimensional schemes ask of the grid."""
 
-    work_limit = 1 << 21
+    work_limit = 1 << 20
     work_arrays = 600
     stretches = True
     shares_levels = True
@@ -89,7 +89,16 @@ class Planned(Stepper):
             spacing / where(spans, tuning.SPANNED_CELLS, 1),
             steps * where(spans, tuning.SPANNED_STEPS, 1),
         )
+        if puts.terms.watch is When.ON_DATES:
+            steps = steps * where(
+                compact(puts.timeline.count) >= tuning.MANY_WATCHES, tuning.WATCHED_STEPS, 1
+            )
         return spacing, steps * np.sqrt(1 + puts.intensity * puts.expiry / 2)
+
+    @classmethod
+    def most_work(cls, puts: Puts) -> Floats:
+        """Each date takes some steps however easy the problem is."""
+        return cls.work_limit * minimum(1 + compact(puts.timeline.count) / tuning.MANY_WATCHES, 4)
 
     @classmethod
     def least_steps(cls, puts: Puts) -> Floats:
@@ -109,4 +118,6 @@ class Planned(Stepper):
 
     @classmethod
     def error_factor(cls, puts: Puts, spacing: Floats, steps: Floats) -> Floats:
-        return where(steps < 0.75 * cls.least_steps(puts), tuning.UNSTABLE_JUMPS_FACTOR, 1.0)
+        singular = (abs(Variance.of(puts).rho) > tuning.SINGULAR_CORRELATION) & puts.may_jump
+        factor = where(singular, tuning.SINGULAR_FACTOR, 1.0)
+        return where(steps < 0.75 * cls.least_steps(puts), tuning.UNSTABLE_JUMPS_FACTOR, factor)
