@@ -163,3 +163,6 @@ UNSTABLE_JUMPS_FACTOR = 100.0
 SINGULAR_CORRELATION, SINGULAR_FACTOR = 0.975, 6.0
 """As |rho| nears 1 the density gains a pole. A payoff's jump then converges with an order far below one, and three
 grids show only 2^order - 1 of its error."""
+BARRIER_CORE, LAYER_FACTOR = 0.25, 2.5
+"""Jumps that land in the layer beside a barrier leave an error of first order in its cell. The mesh's core shrinks by
+the first for that. The estimate, made for a higher order, shows only half of such an error or a little less."""

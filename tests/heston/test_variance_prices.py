@@ -79,12 +79,18 @@ def test_a_barrier_that_is_reached_with_little_variance():
 
 
 def test_a_barrier_watched_daily():
-    model = Spec("Heston", **VARIANCE | {"kappa": 1.0, "xi": 1.0, "rho": -0.7})
-    option = Spec(
-        "Barrier", kind="call", strike=[100.0], expiry=21 / 252, upper=106, dates=np.arange(1, 22) / 252
-    )
-    arguments = option, model, Spec("Market", spot=100.0, rate=0.04)
-    assert_within(jg.price(*(spec.build(jg) for spec in arguments)), DAILY, 1e-5, 100)
+    # From benchmarks/independent, and good to 1.5e-3.
+    option = jg.Barrier("call", strike=100, expiry=21 / 252, upper=106, dates=np.arange(1, 22) / 252)
+    result = jg.price(option, heston(kappa=1.0, xi=1.0, rho=-0.7), jg.Market(spot=100, rate=0.04))
+    assert_within(result, 1.37731, 2.5e-5, 100)
+
+
+def test_jumps_that_land_in_the_layer_beside_a_barrier():
+    # From benchmarks/independent, and good to 1.1e-3. The drift between jumps leads away from the barrier.
+    variance = {"v0": 0.07337334, "kappa": 0.2080399, "theta": 0.2227429, "xi": 1.749162, "rho": -0.3950924}
+    model = jg.Bates(**variance, intensity=1.433216, jump_mean=-0.1882834, jump_std=0.0688223)
+    option = jg.Barrier("call", strike=827.56, expiry=497 / 365, lower=633.45398)
+    assert_within(jg.price(option, model, jg.Market(spot=721.22, rate=0.0288598)), 51.08319, 1.14e-5, 827.56)
 
 
 CURVES = jg.Market(spot=100, rate=jg.Curve(times=[0.2, 0.5], values=[0.01, 0.08]), dividend_yield=0.02)

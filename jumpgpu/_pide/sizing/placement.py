@@ -100,6 +100,9 @@ def place(puts: Puts, grids: Grids, stepper: type[Stepper], steps_before: Floats
         middle = where(on_lower, low, where(on_upper, high, (first + last) / 2))
         reach = maximum(last - middle, middle - first)
         core = maximum(core, reach)
+        if puts.law.variance and puts.continuous_barrier:
+            # Near zero variance the value leaves a barrier in a layer thinner than any cell.
+            core = core * where(on_lower | on_upper, tuning.BARRIER_CORE, 1)
         centre, scale = where(uniform, centre, middle), where(uniform, scale, core)
         pitch = where(uniform, pitch, minimum(grids.pitch, spacing / np.hypot(core, reach)))
     down, up = (

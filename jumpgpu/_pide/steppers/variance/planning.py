@@ -119,5 +119,6 @@ class Planned(Stepper):
     @classmethod
     def error_factor(cls, puts: Puts, spacing: Floats, steps: Floats) -> Floats:
         singular = (abs(Variance.of(puts).rho) > tuning.SINGULAR_CORRELATION) & puts.may_jump
-        factor = where(singular, tuning.SINGULAR_FACTOR, 1.0)
+        layered = (puts.intensity > 0) & (_wildness(puts) > 1) & puts.continuous_barrier
+        factor = where(singular, tuning.SINGULAR_FACTOR, where(layered, tuning.LAYER_FACTOR, 1.0))
         return where(steps < 0.75 * cls.least_steps(puts), tuning.UNSTABLE_JUMPS_FACTOR, factor)
