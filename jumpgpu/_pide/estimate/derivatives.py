@@ -12,14 +12,14 @@ import numpy as np
 from jumpgpu_backends import Array, Readings
 
 from ..._base.arrays import Floats
-from ..._base.lone import compact, maximum
+from ..._base.lone import compact
 from ..._inputs.models import SHIFT
 from ..._problem.batch import Estimate, Values, layers_of
 from ..._problem.bumps import volatility_field
 from ..._problem.method import Request
 from ..._problem.problems import MARKET_FIELDS
 from .. import tuning
-from .bumps import LOPSIDED, Bumps
+from .bumps import LOPSIDED, Bumps, carry_of
 from .window import STATE_ERROR, Solution, Window
 
 ROUGHNESS = "roughness"
@@ -73,11 +73,8 @@ class Derivatives:
         )
         self._premium = distance = 0 * at.position + np.inf
         if puts.american and not puts.shaped_floor:
-            distance, earned = (
-                window.cells_to_boundary(at.position),
-                maximum(puts.rate, puts.rate - puts.dividend_yield),
-            )
-            stillness = 1 + tuning.STILL_BOUNDARY * maximum(earned, 0) * puts.expiry / width
+            distance = window.cells_to_boundary(at.position)
+            stillness = 1 + tuning.STILL_BOUNDARY * carry_of(puts, width) * puts.expiry / width
             self._reached = self._xp.exp(-0.5 * (distance * at.cell / of_group(width)) ** 2)
             self._on_floor, self._unsure, self._felt, self._depth, self._premium = self._fused(
                 _beside_boundary,
@@ -172,7 +169,9 @@ class Derivatives:
                 )
         errors = self._fused(_errors, *change[:3], change.third, fourth, self._one_sided, pinned, self._depth)
         field, rise = Estimate(found.value, errors[0]), Estimate(found.slope, errors[1]).times(1 / at.cell)
-        field, rise = field.plus(Estimate(0.0, passed)), rise.plus(Estimate(0.0, passed), self._per_width)
+        # What the latest steps left has spread only as far as an error on the boundary does.
+        steepness = self._per_width + self._felt**0.5 / (self._depth * at.cell)
+        field, rise = field.plus(Estimate(0.0, passed)), rise.plus(Estimate(0.0, passed), steepness)
         if name == "time":
             speed, excess_rate = map(self._of, _frame_today(self._solution))
             slope, curvature = self._on_mesh
