@@ -138,10 +138,11 @@ SKEW_POWER, MOST_FOR_SKEW = 0.4, 1.45
 # Heston and Bates. Each was set by sweep.py heston, and by the chains and batches of performance.py.
 VARIANCE_TAIL = 0.7
 """The top of the variance mesh is reached with odds of about this power of tol. Reflecting there costs far less."""
-VARIANCE_CORE, VARIANCE_WIDTH, VARIANCE_PITCH = 2.0, 0.08, 2.7
-"""Of a `VarianceMesh`: its core over the typical variance, its width, and its step in z over the spot mesh's."""
-BARRIER_VARIANCE_CORE, BARRIER_VARIANCE_WIDTH, BARRIER_VARIANCE_PITCH = 0.1, 4.0, 0.42
-"""The same for a barrier, whose error is made near zero variance and not near today's."""
+EXERCISE_MESH, WILD_MESH, BARRIER_MESH = (2.0, 0.08, 2.7), (0.2, 0.7, 1.1), (0.1, 4.0, 0.42)
+"""Of a `VarianceMesh`: its core over the typical variance, its width, and its step in z over the spot mesh's. An
+exercise boundary makes its error near today's variance, a barrier near zero, and anything else at both."""
+WILD_RANGE = 2.0, 5.0
+"""Over this range of wildness an American's mesh goes from the first of those to the second."""
 VARIANCE_SHIFT = 0.5
 """Over the typical variance. Differences in the root of the shifted variance have half the error of plain ones."""
 VARIANCE_CELLS = 16, 160

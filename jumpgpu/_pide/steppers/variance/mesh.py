@@ -25,7 +25,7 @@ class VarianceMesh(NamedTuple):
     bend: Floats
 
     @classmethod
-    def about(cls, lowest: Floats, highest: Floats, top: Floats, core: Floats, width: float) -> Self:
+    def about(cls, lowest: Floats, highest: Floats, top: Floats, core: Floats, width: Floats) -> Self:
         """From zero to the `top`, and crowded over a range of variances."""
         low, high, end = (np.arcsinh(np.sqrt(v / core)) for v in (lowest, highest, top))
         centre, wider = (low + high) / 2, width + (high - low) / 2

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...._base.arrays import Floats, Mask
 from ...._base.checks import InputError
-from ...._base.lone import compact, greatest, maximum, minimum, where
+from ...._base.lone import compact, greatest, maximum, minimum, scalar, where
 from ...._inputs.terms import When
 from ... import tuning
 from ...puts import Puts
@@ -23,13 +23,13 @@ def variance_mesh(setup: Setup) -> tuple[VarianceMesh, int, Floats]:
     top = maximum(
         (np.sqrt(peak) + process.xi * np.sqrt(tail * process.memory(puts.expiry) / 2)) ** 2, 2 * peak
     )
-    core, width, pitch = tuning.VARIANCE_CORE, tuning.VARIANCE_WIDTH, tuning.VARIANCE_PITCH
-    if puts.terms.watch is not When.NEVER:
-        core, width, pitch = (
-            tuning.BARRIER_VARIANCE_CORE,
-            tuning.BARRIER_VARIANCE_WIDTH,
-            tuning.BARRIER_VARIANCE_PITCH,
-        )
+    core, width, pitch = map(scalar, tuning.BARRIER_MESH)
+    if puts.terms.watch is When.NEVER:
+        calm, wild = tuning.WILD_RANGE
+        share = minimum(maximum((_wildness(puts) - calm) / (wild - calm), 0), 1)
+        share = where(puts.exercised_freely, share, 1.0)
+        shapes = zip(tuning.EXERCISE_MESH, tuning.WILD_MESH, strict=True)
+        core, width, pitch = (near * (far / near) ** share for near, far in shapes)
     typical = _typical_variance(puts) + 1e-7 * top
     mesh = VarianceMesh.about(lowest, highest, top, core * typical, width)
     cells, skip = setup.options.variance_steps, setup.skips[0]
