@@ -150,9 +150,9 @@ def test_american_greeks_agree_with_repricing():
         return jg.price(option, heston(v0=v0), market, **options)
 
     result, both = reprice(greeks=("delta", "gamma", "theta", "d_v0")), np.array([[-1], [1]])
-    down, up = reprice(spot=100 + 0.5 * both).price
+    down, here, up = reprice(spot=[[99.5], [100], [100.5]]).price
     np.testing.assert_allclose(result.delta, up - down, rtol=2e-3)
-    np.testing.assert_allclose(result.gamma, 4 * (up + down - 2 * result.price), rtol=2e-2)
+    np.testing.assert_allclose(result.gamma, 4 * (up + down - 2 * here), rtol=2e-2)
     sooner, later = reprice(expiry=0.5 + 0.025 * both).price
     np.testing.assert_allclose(result.theta, (sooner - later) / 0.05, rtol=1e-2)
     calmer, wilder = reprice(v0=0.04 + 0.002 * both).price
