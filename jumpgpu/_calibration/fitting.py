@@ -66,9 +66,10 @@ def calibrate(
         tol: As in `price`: by default 1e-8 for Europeans, and 1e-5 where a grid is needed.
         progress: Show progress on standard error.
     """
-    parameters, chain = Parameters(model, fixed, bounds), option if isinstance(option, Chain) else None
+    chain = option if isinstance(option, Chain) else None
     option, market, prices, bid, ask = _quoted(option, market, prices, bid, ask)
     offered, shape = Quotes.flatten(option, market, prices)
+    parameters = Parameters(model, fixed, bounds, on_grid=not offered.closed_form)
     # The rates that quotes imply over a day or two may be any size.
     implied = {
         name: 0 for name in ("rate", "dividend_yield") if chain and not np.isscalar(getattr(market, name))

@@ -19,12 +19,12 @@ _INSIDE = 1e-6
 class Parameters:
     """The `model`, `fixed` and `bounds` of a call of `calibrate`, checked."""
 
-    def __init__(self, model: Model | type[Model], fixed: Any, bounds: Any) -> None:
+    def __init__(self, model: Model | type[Model], fixed: Any, bounds: Any, on_grid: bool) -> None:
         self.kind = model if isinstance(model, type) else type(model)
         if not issubclass(self.kind, Model) or not ranges_of(self.kind):
             message = f"model must be a class such as jumpgpu.Merton, or a starting model, got {brief(model)}"
             raise InputError(message, "model")
-        self.priors = priors_of(self.kind)
+        self.priors = priors_of(self.kind, on_grid)
         self.given = given = {} if isinstance(model, type) else given_fields(model)
         values = self._fixed_values(() if fixed is None else fixed, given)
         self.bounded = self._checked_bounds({} if bounds is None else bounds, values)

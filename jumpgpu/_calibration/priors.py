@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from .._inputs.models import Model
+from .._inputs.models import Model, has_stochastic_variance
 
 REFERENCE_VOL = 0.2
 
@@ -67,9 +67,13 @@ _PRIORS = {
     "Heston": _VARIANCE,
     "Bates": {**_VARIANCE, **_NORMAL_JUMPS, "intensity": _INTENSITY._replace(typical=(0.03, 0.6))},
 }
+_ON_A_2D_GRID = {"xi": (1e-3, 4), "rho": (-0.95, 0.95), "intensity": (1e-4, 5), "jump_std": (0.04, 3)}
+"""Beyond these limits the density has ridges or a row of peaks, and a grid price takes hundreds of times as long."""
 
 
-def priors_of(kind: type[Model]) -> dict[str, Prior]:
+def priors_of(kind: type[Model], on_grid: bool) -> dict[str, Prior]:
     """The priors of the built-in model that `kind` is or derives from."""
     names = (base.__name__ for base in kind.__mro__ if base.__module__.startswith("jumpgpu."))
-    return next((_PRIORS[name] for name in names if name in _PRIORS), {})
+    priors = next((_PRIORS[name] for name in names if name in _PRIORS), {})
+    limits = _ON_A_2D_GRID if on_grid and has_stochastic_variance(kind) else {}
+    return {name: prior._replace(limits=limits.get(name, prior.limits)) for name, prior in priors.items()}
