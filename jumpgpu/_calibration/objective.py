@@ -9,8 +9,8 @@ from jumpgpu_backends import Array
 from .._implied.european import european_price
 from .._inputs.contracts import European, Option, is_call
 from .._inputs.market import Market
-from .._inputs.models import BlackScholes
-from .._pricing.api import price_quietly
+from .._inputs.models import BlackScholes, has_stochastic_variance
+from .._pricing.api import DEFAULT_TOL, price_quietly
 from .._pricing.result import Result
 from .progress import Tracker
 from .sample import Sample
@@ -30,6 +30,7 @@ class Objective:
 
     def __init__(self, space: Space, sample: Sample, tol: float, device: str, tracker: Tracker) -> None:
         self.space, self.sample, self.tol = space, sample, tol
+        self.may_stay_loose = tol == DEFAULT_TOL and has_stochastic_variance(space.kind)
         self.quotes = quotes = sample.quotes
         self._device, self._tracker, self._in_vol = device, tracker, sample.rule == "vol"
         # As puts, the calls and the puts of an expiry share a solve.

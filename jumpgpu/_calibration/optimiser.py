@@ -19,7 +19,7 @@ _SCOUTING_GAIN, _FINAL_GAIN = 3e-3, 1e-6
 _SAME_MINIMUM = 0.01
 _MOST_ROUNDS = 20
 _ROUND_GAIN = 0.01
-_LOOSE_TOL, _LOOSE_GAIN = 2e-4, 0.8
+_LOOSE_TOL, _LOOSE_GAIN, _LOOSE_ROUND_GAIN, _DWARFS = 2e-4, 0.8, 0.05, 0.05
 _EXACT_FIT, _LEAST_ROUND_GAIN = 1e-4, 1e-3
 """Costs, as shares of the objective's noise."""
 
@@ -126,13 +126,21 @@ def _settle_premium(
     for tol in dict.fromkeys([max(_LOOSE_TOL, objective.tol), objective.tol]):
         show(f"grid prices at tol {tol:g}")
         (priced, residuals), reach, settled = measured(point, tol), np.inf, False
-        for number in rounds if np.isfinite(cost := residuals @ residuals) else ():
+        cost = residuals @ residuals
+        # A tight price in two dimensions is dear, and tells nothing more where the misses dwarf the loose one's error.
+        stays_loose = objective.may_stay_loose and cost > _DWARFS * objective.noise(tol)
+        gain = _LOOSE_ROUND_GAIN if stays_loose else _ROUND_GAIN
+        for number in rounds if np.isfinite(cost) else ():
             objective.anchor(point, residuals)
             best = _descend(objective, point, max_steps, reach)
-            if settled := best.cost >= (1 - _ROUND_GAIN) * cost - _LEAST_ROUND_GAIN * objective.noise(tol):
+            if settled := best.cost >= (1 - gain) * cost - _LEAST_ROUND_GAIN * objective.noise(tol):
                 break
             # The next measure is at the full tolerance once little is left to gain.
-            if tol > objective.tol and best.cost >= _LOOSE_GAIN * cost - objective.noise(tol):
+            if (
+                tol > objective.tol
+                and not stays_loose
+                and best.cost >= _LOOSE_GAIN * cost - objective.noise(tol)
+            ):
                 point = best.point
                 break
             show(f"grid prices, round {number}")
@@ -141,4 +149,6 @@ def _settle_premium(
                 point, priced, residuals, cost, reach = best.point, repriced, left, left @ left, 2 * reach
             else:
                 reach = np.max(np.abs(best.point - point) / objective.space.scales(point)) / 4
+        if stays_loose:
+            break
     return best._replace(point=point, cost=cost, converged=best.converged and settled), priced

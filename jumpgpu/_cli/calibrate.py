@@ -19,7 +19,7 @@ from .._io import schema
 from .._io.atomic import all_or_nothing
 from .._io.models import model_text
 from ..plot import smile
-from .chain_flags import ChainFile, with_chain
+from .chain_flags import ChainFile, for_model, with_chain
 from .flags import Device, name_and_value, named_model, plain_number
 from .messages import tell
 from .pictures import picture_among
@@ -86,7 +86,7 @@ def calibrate(
         figure = plot and stack.enter_context(picture_among("--plot", plot, create))
         fit = _calibration.calibrate(
             start,
-            read(chain),
+            for_model(read(chain), start),
             weights=weights,
             fixed=fixed,
             bounds=bounds,

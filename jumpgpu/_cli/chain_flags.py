@@ -3,7 +3,7 @@
 import contextlib
 import inspect
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -11,6 +11,8 @@ import typer
 
 from .._base.checks import InputError
 from .._implied.chain import Chain
+from .._implied.term_structure import one_market
+from .._inputs.models import Model, has_local_vol
 from .._io.dates import DAYS_A_YEAR, DateReader
 from .._io.schedules import Clock, entries_of, number_in_list
 from .flags import Column, DateOrder, Decimal, Delimiter, Encoding, Sheet, flag_group, plain_number
@@ -91,6 +93,12 @@ def _chain(
     if not chosen.any():
         raise InputError("no quote is left by --within, --min-days and --max-days")
     return chain.select(chosen)
+
+
+def for_model(chain: Chain, model: Model | type[Model] | None) -> Chain:
+    """A surface sees the path of the forward, so it gets the one market that its file keeps."""
+    market = one_market(chain.market, chain.option.expiry) if model and has_local_vol(model) else None
+    return replace(chain, market=market) if market else chain
 
 
 _READING = [*inspect.signature(QuoteFlags).parameters.values()]

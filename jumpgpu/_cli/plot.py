@@ -11,7 +11,7 @@ from .. import plot
 from .._implied.chain import Chain
 from .._inputs.fields import with_fields
 from .._io.models import load_model
-from .chain_flags import ChainFile, with_chain
+from .chain_flags import ChainFile, for_model, with_chain
 from .fields import build, with_field_flags
 from .flags import Device, Tol, listed_names
 from .pictures import picture
@@ -34,7 +34,7 @@ def smile(
     """A chain's implied vols from bid to ask, and a model's."""
     with picture("--output", output, [chain, model]) as figure:
         fitted = None if model is None else load_model(model)
-        plot.smile(read(chain), fitted, figure=figure)
+        plot.smile(for_model(read(chain), fitted), fitted, figure=figure)
 
 
 @plots.command("localvol")
