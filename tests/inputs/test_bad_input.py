@@ -126,7 +126,7 @@ def test_shapes_that_do_not_broadcast_are_listed():
     ("setting", "values"),
     [
         ("tol", [0, -1e-5, 1, np.nan, np.inf, "1e-5", None, [1e-5], True, 10**400]),
-        ("greeks", ["detla", ("delta", "charm"), 3, True, [["delta"]], "d_kappa"]),
+        ("greeks", ["detla", ("delta", "zomma"), 3, True, [["delta"]], "d_kappa"]),
         ("method", ["pide", jg.methods.PIDE, 0]),
         ("compiled", ["yes", 2]),
         ("dtype", ["float16", int, "quad", 3, complex, "f4,,"]),

@@ -102,8 +102,10 @@ def test_a_problem_with_a_great_many_points_is_read_in_pieces(rounds, monkeypatc
     if shuffled:
         sigma = np.random.default_rng(0).permutation(sigma)
     monkeypatch.setattr("jumpgpu._pricing.planning._MOST_POINTS", 20)
+    monkeypatch.setattr("jumpgpu._pricing.planning._POINTS_A_PROBLEM", 10)
+    monkeypatch.setattr("jumpgpu_backends.cpu.library.NumpyBackend.chunk_problems", 1)
     puts, model = jg.European("put", strike=strikes, expiry=1), jg.BlackScholes(sigma=sigma)
-    result = jg.price(puts, model, MARKET, method=jg.methods.PIDE())
+    result = jg.price(puts, model, MARKET, method=jg.methods.PIDE(), compiled=False)
     assert sum(0.3 in problems.model.sigma for _, problems in rounds) >= 3
     assert miss(result.price, black_scholes("put", strikes, 1, sigma), strikes) < 1e-5
 
