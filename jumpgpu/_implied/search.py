@@ -19,7 +19,7 @@ from .european import classify, european_vol
 from .quotes import Quotes
 from .result import NOT_CONVERGED, OK
 
-_ROUGH = 100
+_ROUGH = 1000
 """The tolerance of a rough solve, over that asked for."""
 _SPACING = 1 / 16
 """Of the rough solves, in the log volatility."""
