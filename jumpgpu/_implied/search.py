@@ -104,9 +104,9 @@ class _Search:
 
     def solve(self, tol: float) -> Floats:
         """NaN where no volatility is found."""
-        found = self._by_parabolas(tol)
+        found, secant = self._by_parabolas(tol)
         pending = np.flatnonzero(np.isnan(found))
-        before = _Secant(*self._start[:, pending])
+        before = _Secant(*(values[pending] for values in secant))
         for _ in range(_MOST_SOLVES):
             if not len(pending):
                 break
@@ -121,37 +121,43 @@ class _Search:
             pending, before = pending[~done], _Secant(*(values[~done] for values in secant))
         return found
 
-    def _by_parabolas(self, tol: float) -> Floats:
-        """NaN where in doubt. Those quotes are left a better start."""
-        found, (vols, misses, gaps) = np.full(len(self._quotes), np.nan), self._rough_trials(tol)
+    def _by_parabolas(self, tol: float) -> tuple[Floats, _Secant]:
+        """The roots, with NaN for those in doubt, and where the search stands."""
+        rough, (vols, misses, gaps) = self._rough_trials(tol)
         below, above = np.diff(gaps, axis=0) / np.diff(vols, axis=0)
         centre, height, bend = vols[1], gaps[1], (above - below) / (vols[2] - vols[0])
-        slope = below + bend * (centre - vols[0])
+        slope, spacing = below + bend * (centre - vols[0]), _SPACING * centre
         root = centre - 2 * height / (slope + np.sqrt(slope**2 - 4 * bend * height))
-        if not len(near := np.flatnonzero((vols[0] < root) & (root < vols[2]) & (slope > 0))):
-            return found
-        centre, height, slope, bend, root = (x[near] for x in (centre, height, slope, bend, root))
-        spacing, rounded = _SPACING * centre, _rounded(root, _SPACING / 2)
-        doubt = _CUBIC_SHARE * np.abs(bend) * spacing / slope
-        miss = np.abs(rounded - root) * (misses[2, near] - misses[0, near]) / (2 * spacing)
-        trial = self._try(near, np.where(miss * doubt < _AIM / 2, rounded, root), tol)
-        rough_error = height + (trial.vol - centre) * (slope + (trial.vol - centre) * bend) - trial.gap
-        slope = slope + bend * (trial.vol + root - 2 * centre)
-        root = trial.vol - trial.gap / slope
-        doubt = doubt + np.abs(rough_error) / (slope * spacing)
-        usable = (slope > 0) & (doubt < 1)
-        trusted = trial.ok & usable & (np.abs(trial.miss) * doubt <= _AIM)
-        found[near] = np.where(trusted, root, np.nan)
-        self._start[:2, near] = np.where(usable, [root, slope], self._start[:2, near])
-        return found
+        inside = (vols[0] < root) & (root < vols[2]) & (slope > 0)
+        doubt = np.where(inside, _CUBIC_SHARE * np.abs(bend) * spacing / slope, np.inf)
+        root = np.where(inside, root, rough.root)
+        rounded = _rounded(root, _SPACING / 2)
+        miss = np.abs(rounded - root) * (misses[2] - misses[0]) / (2 * spacing)
+        vol = np.where(inside & (miss * doubt < _AIM / 2), rounded, root)
 
-    def _rough_trials(self, tol: float) -> Floats:
-        """Three volatilities about each root, their misses and their gaps: (3, 3, quotes)."""
+        trial = self._try(np.arange(len(vol)), vol, tol)
+        rough_error = height + (vol - centre) * (slope + (vol - centre) * bend) - trial.gap
+        slope = slope + bend * (vol + root - 2 * centre)
+        doubt = doubt + np.abs(rough_error / (slope * spacing))
+        usable, miss = (slope > 0) & (doubt < 1), np.abs(trial.miss)
+        found = np.select(
+            [~trial.ok, usable & (miss * doubt <= _AIM), miss <= _AIM],
+            [np.nan, vol - trial.gap / slope, vol],
+            np.nan,
+        )
+        # What rough grids gave does not bound the root, so their bracket is not kept.
+        start = _Secant(vol, np.where(usable, slope, rough.slope), *self._start[2:])
+        return found, start.after(trial)
+
+    def _rough_trials(self, tol: float) -> tuple[_Secant, Floats]:
+        """Where they leave the search, and three volatilities about each root with their misses and gaps."""
         state, seen = self._start.copy(), np.empty((3, 3, len(self._quotes)))
         pending = np.arange(len(self._quotes))
-        for _ in range(_MOST_PARABOLAS):
+        for count in range(_MOST_PARABOLAS):
             secant = _Secant(*state[:, pending])
-            vols = _rounded(secant.root * np.exp([[-_SPACING], [0.0], [_SPACING]]), _SPACING)
+            # The first guess is Black's volatility, which errs on the high side.
+            places = np.array([[-1], [0], [1]]) - (0 if count else 0.4)
+            vols = _rounded(secant.root * np.exp(places * _SPACING), _SPACING)
             three = self._try(np.tile(pending, 3), vols.ravel(), min(_ROUGH * tol, max(tol, 1e-2)))
             trials = np.reshape(three, (4, 3, -1))
             # The nearest comes last, so that the secant is drawn through the best two.
@@ -161,9 +167,7 @@ class _Search:
             state[:, pending], seen[..., pending] = secant, trials[:3]
             if not len(pending := pending[(secant.root < vols[0]) | (secant.root > vols[2])]):
                 break
-        # The bracket is not kept: what rough grids gave does not bound the root.
-        self._start[:2] = state[:2]
-        return seen
+        return _Secant(*state), seen
 
     def _try(self, index: Ints, vol: Floats, tol: float) -> _Trial:
         quotes, model = self._quotes.take(index), BlackScholes(sigma=vol)
