@@ -20,9 +20,8 @@ class UnitsWarning(UserWarning):
 def warn_of_units(*records: object) -> None:
     """One warning for all the doubtful fields, laid at the line that called the public function."""
     doubts = []
-    for fields in (
-        vars(record) for record in records if isinstance(record, Fields) and not traced_fields(record)
-    ):
+    for record in records:
+        fields = vars(record) if isinstance(record, Fields) and not traced_fields(record) else {}
         for name, limit in LARGEST_DECIMAL.items():
             if name in fields and abs(value := _largest(fields[name])) > limit:
                 doubts.append(

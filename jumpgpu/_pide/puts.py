@@ -6,13 +6,13 @@ is 1 for a put and -1 for a call, and each pays max(1 - exp(m - kink), 0).
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from .._base.arrays import Floats, Ints, Mask
 from .._base.distinct import distinct_rows
+from .._base.lazy import lazy
 from .._base.lone import any_of, at, column, compact, maximum, minimum, pick, scalar, where
 from .._inputs.models import FiniteJumps, Law, NormalJumps
 from .._inputs.terms import VANILLA, When
@@ -100,7 +100,7 @@ class Puts:
         """The m of a price."""
         return self.side * (np.log(level) - self.reference)
 
-    @cached_property
+    @lazy
     def rate_ranges(self) -> tuple[Floats, Floats]:
         """The least and the greatest of the put's rate, and those of its yield."""
         if not self.has_rate_curve:
@@ -110,18 +110,18 @@ class Puts:
         )
         return self.swapped(rate, dividend_yield)
 
-    @cached_property
+    @lazy
     def exercised_freely(self) -> Mask:
         """Whether exercise may pay between dates. It earns the put's rate, and forgoes its yield."""
         (_, earned), (forgone, _) = self.rate_ranges
         return ((earned > 0) | (earned > forgone) | self.may_jump) & self.american
 
-    @cached_property
+    @lazy
     def two_boundaries(self) -> Mask:
         """A negative rate makes waiting pay again deep in the money."""
         return self.exercised_freely & ((self.rate_ranges[0][0] < 0) | self.pays_above)
 
-    @cached_property
+    @lazy
     def pays_above(self) -> Mask:
         """Whether the value may be other than zero above the mesh, or must be held to zero there."""
         terms = self.terms
@@ -132,14 +132,14 @@ class Puts:
         # A call's strike may then be worth less than the cash that comes with the share.
         return found | (self.is_call & (2 * compact(self.escrow.max(axis=1)) > np.exp(-self.last_kink)))
 
-    @cached_property
+    @lazy
     def escrow(self) -> Floats | None:
         """(groups, slots): what the cash of each date and those after it is worth today, over the reference."""
         if not (self.problems.dividends and self.problems.dividends.escrowed):
             return None
         return np.cumsum(self.timeline.cash / self._growth_to_slots, axis=1) / column(np.exp(self.reference))
 
-    @cached_property
+    @lazy
     def _growth_to_slots(self) -> Floats:
         return np.exp(self.problems.integral("rate", self.timeline.times.T).T)
 
@@ -150,25 +150,25 @@ class Puts:
         held = self.escrow * self._growth_to_slots
         return held if before else held - self.timeline.cash / column(np.exp(self.reference))
 
-    @cached_property
+    @lazy
     def drops(self) -> Floats:
         """(groups, slots): the cash by which the modelled spot falls, over the reference."""
         if self.escrow is None:
             return self.timeline.cash / column(np.exp(self.reference))
         return (1 - self.timeline.kept) * self.held(before=True)
 
-    @cached_property
+    @lazy
     def barriers(self) -> tuple[Floats, Floats]:
         """The m of the lower and of the upper barrier once no cash is in escrow, or infinity."""
         lower, upper = (self.place(compact(level)) for level in self.terms.barriers())
         return self.swapped(lower, upper)
 
-    @cached_property
+    @lazy
     def decay_rates(self) -> Floats:
         """The real part of the exponent along the `CONTOUR`, which is the last axis."""
         return np.real(self.law_as_columns.exponent(CONTOUR))
 
-    @cached_property
+    @lazy
     def lattice_peaks(self) -> Mask:
         """Whether jumps of nearly one size leave the density at expiry a row of peaks."""
         jumps = self.law.jumps
@@ -176,11 +176,11 @@ class Puts:
             return scalar(False)
         return lattice & (self.law.log_envelope(2 * np.pi / jumps.mean, self.expiry) > np.log(self.tol))
 
-    @cached_property
+    @lazy
     def law_as_columns(self) -> Law:
         return self.law if len(self) == 1 else self.law.columns()
 
-    @cached_property
+    @lazy
     def intensity(self) -> Floats:
         """The put's jumps a year, under a jump diffusion."""
         jumps = self.law.jumps
@@ -201,7 +201,7 @@ class Puts:
         law = self.tail_law.columns() if self.law.local else self.law_as_columns
         return law.cumulant(power, column(self.expiry))
 
-    @cached_property
+    @lazy
     def variance(self) -> Floats:
         """About that of the log spot at expiry: what a normal law with the same mean of sqrt(S_T) has."""
         return abs(8 * self.law.cumulant(scalar(0.5), self.expiry))
@@ -211,7 +211,7 @@ class Puts:
         """Of m, by that law."""
         return self.rate - self.dividend_yield - self.variance / (2 * self.expiry)
 
-    @cached_property
+    @lazy
     def paid(self) -> tuple[Floats, Floats]:
         """A bound on the cash that leaves the spot, at any time and over the reference; and the log of what stays."""
         if not self.problems.dividends:

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from .._base.arrays import Floats, Ints, Mask
-from .._base.lone import compact, scalar
+from .._base.lone import column, compact, scalar
 from .._base.per_problem import PerProblem
 from .._inputs.dividends import SAME_DATE
 from .._inputs.terms import When
@@ -151,7 +151,7 @@ def _rate_steps(problems: Problems, name: str, step: Floats, tol: float) -> tupl
     at_once = _exercised_at_once(problems, relative, times)
     harm = sizes * (1 / np.maximum(times, step) + 2 * at_once / step) * (times < expiry)
     if terms.is_plain:
-        harm *= ~problems.exercise_never_earns()[:, None]
+        harm *= ~column(problems.exercise_never_earns())
     stops = straddling_error(harm, step) > tuning.STRADDLE_SHARE * tol
     if terms.watch is When.ALWAYS:
         stops = sizes > tuning.LEAST_RATE_STEP_AT_BARRIER

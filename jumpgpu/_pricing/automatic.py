@@ -29,7 +29,7 @@ def _is_in_effect_european(problems: Problems) -> Mask:
         return ~compact(drops_by_cash(problems))
     if not terms.is_plain:
         return scalar(False)
-    held = compact(problems.exercise_never_earns())
+    held = problems.exercise_never_earns()
     if not problems.dividends:
         return held
     _, cash, proportional = problems.dividends.until(problems.expiry)

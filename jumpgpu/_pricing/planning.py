@@ -183,7 +183,7 @@ def plan(option: Option, model: Model, market: Market, shares_state: bool) -> Pl
 
 
 def _flat(values: Any) -> Any:
-    return values.ravel() if values.ndim else np.array(values, ndmin=1)
+    return values.ravel() if values.ndim else values[None]
 
 
 def _table(shape: Shape, varying: list[Any]) -> Table:

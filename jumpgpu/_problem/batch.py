@@ -87,7 +87,8 @@ class Batch:
     def row_extremes(self, values: Array) -> Floats:
         """The least and the greatest in each row, on the host: (2, rows). This waits for the device."""
         xp = self.backend.xp
-        return self.backend.download(xp.stack([xp.min(values, axis=1), xp.max(values, axis=1)]))
+        least, most = xp.min(values, axis=1, keepdims=True), xp.max(values, axis=1, keepdims=True)
+        return self.backend.download(xp.concat([least, most], axis=1)).T
 
     def take(self, index: Ints) -> tuple[Self, Ints]:
         """The batch of the problems at some distinct `index`, and the index of its rows in this one."""

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -10,7 +9,8 @@ import numpy as np
 from jumpgpu_backends import Array
 
 from .._base.arrays import Floats, Ints, Mask
-from .._base.lone import compact
+from .._base.lazy import lazy
+from .._base.lone import compact, minimum, where
 from .._base.per_problem import PerProblem
 from .._inputs.curve import Pieces
 from .._inputs.dividends import Payouts
@@ -49,7 +49,7 @@ class Problems(PerProblem):
     def expiry(self) -> Floats:
         return self.terms.expiry
 
-    @cached_property
+    @lazy
     def law(self) -> Law:
         """With scalars for a lone problem."""
         return law_of(map_fields(self.model, compact) if len(self.rate) == 1 else self.model)
@@ -86,11 +86,12 @@ class Problems(PerProblem):
     def exercise_never_earns(self) -> Mask:
         """Whether, dividends aside, a call or a put is always worth more held than exercised."""
         # Exercising a put earns the rate on the strike and forgoes the yield on the spot; a call, the reverse.
-        (least_rate, most_rate), (least_yield, most_yield) = map(self.extremes, MARKET_FIELDS)
-        is_call = self.terms.is_call
-        return np.where(is_call, most_yield, most_rate) <= np.minimum(
-            np.where(is_call, least_rate, least_yield), 0
+        is_call, _, *rates = self.basics()
+        (least_rate, most_rate), (least_yield, most_yield) = (
+            map(compact, self.extremes(name)) if name in self.curves else (rate, rate)
+            for name, rate in zip(MARKET_FIELDS, rates, strict=True)
         )
+        return where(is_call, most_yield, most_rate) <= minimum(where(is_call, least_rate, least_yield), 0)
 
     def integral(self, name: str, time: Floats) -> Floats:
         """Its integral from now to `time` (for sigma, that of its square). The problems are the last axis."""

@@ -45,8 +45,9 @@ class NumpyBackend(Backend):
         self, function: Callable[..., tuple[Array, ...]], shape: tuple[int, ...], *operands: Any
     ) -> Array:
         """A block of the first axis at a time, so that the formula's temporaries stay in cache."""
-        if (rows := max(_BLOCK * shape[0] // max(math.prod(shape), 1), 1)) >= shape[0]:
+        if (size := math.prod(shape)) <= _BLOCK:
             return super().tabulate(function, shape, *operands)
+        rows = max(_BLOCK * shape[0] // size, 1)
         varies = [isinstance(x, np.ndarray) and x.ndim == len(shape) and len(x) > 1 for x in operands]
         for start in range(0, shape[0], rows):
             block = slice(start, start + rows)

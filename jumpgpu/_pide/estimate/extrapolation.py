@@ -18,8 +18,8 @@ _SPREAD = 3
 
 def shifts(values: Array, count: int, step: int = 1) -> list[Array]:
     """Views that start at the first `count` nodes, and take every `step`-th, all of one length."""
-    length = (values.shape[1] - count) // step + 1
-    return [values[:, start : start + (length - 1) * step + 1 : step] for start in range(count)]
+    span = (values.shape[1] - count) // step * step + 1
+    return [values[:, start : start + span : step] for start in range(count)]
 
 
 def extrapolate(middle: Array, fine: Array, exercised: Array, order: int, backend: Backend) -> Array:
@@ -29,8 +29,9 @@ def extrapolate(middle: Array, fine: Array, exercised: Array, order: int, backen
     pairs = *shifts(fine[:, 2 * start : 2 * stop - 1 : 2], 3), *shifts(middle[:, start:stop], 3)
     correction = backend.fused(_correction, 1 / (2.0**order - 1), *on_floor, *pairs)
     own = shifts(fine[:, 4 * MARGIN : fine.shape[1] - 4 * MARGIN + 1], 2, 2)
+    even, odd = backend.fused(_corrected, *own, *shifts(correction, 4))
     return backend.xp.reshape(
-        backend.xp.stack(backend.fused(_corrected, *own, *shifts(correction, 4)), axis=2), (fine.shape[0], -1)
+        backend.xp.concat([even[..., None], odd[..., None]], axis=2), (fine.shape[0], -1)
     )
 
 

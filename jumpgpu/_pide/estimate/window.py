@@ -8,7 +8,7 @@ import numpy as np
 
 from jumpgpu_backends import Array, Edge, Points, Readings, Table
 
-from ..._base.lone import greatest
+from ..._base.lone import fmax, fmin, greatest
 from ..grid.mesh import position_of
 from ..puts import Puts
 from ..sizing.tiles import SKIPS
@@ -49,11 +49,9 @@ class Window:
         )
         self._points = Points(*(xp.reshape(x, (-1,)) for x in (row, cell, self._backend.cast(self.fraction))))
         self._nodes = np.arange(self._start - self._margin, self._stop + self._margin + 1)
+        on_mesh = np.minimum(np.maximum(self._nodes, 0), setup.mesh.cells)
         self._indices = [
-            self._backend.exact(
-                np.minimum(np.maximum(self._nodes[::skip] // skip, 0), setup.mesh.cells // skip)
-            )
-            for skip in SKIPS[-len(solution.levels) :]
+            self._backend.exact(on_mesh[::skip] // skip) for skip in SKIPS[-len(solution.levels) :]
         ]
         self._values = self._cut("value")
         self._exercised: Array
@@ -64,12 +62,10 @@ class Window:
 
     def _range(self) -> tuple[int, int]:
         puts, mesh, claim = self._solution.setup.puts, self._solution.setup.mesh, self._solution.setup.claim
-        ends = np.array([puts.lowest, puts.highest]) + claim.offset_today
-        low, high = np.fmax(
-            np.fmin(
-                position_of(np, ends, mesh.centre, mesh.scale, mesh.unit.first, mesh.unit.pitch), mesh.cells
-            ),
-            0,
+        geometry = mesh.centre, mesh.scale, mesh.unit.first, mesh.unit.pitch
+        low, high = (
+            fmax(fmin(position_of(np, end + claim.offset_today, *geometry), mesh.cells), 0)
+            for end in (puts.lowest, puts.highest)
         )
         first, last = math.floor(-greatest(-low) / SKIPS[0]) - 1, math.ceil(greatest(high) / SKIPS[0]) + 1
         return max(SKIPS[0] * first, 0), min(SKIPS[0] * last, mesh.cells)
@@ -109,7 +105,7 @@ class Window:
         xp, exercised = self._backend.xp, None if self._exercised is None else self._own(self._exercised)
         readings = self._backend.interpolate(self._backend.cast(field), exercised, self._points)
         readings = xp.reshape(xp.astype(readings, xp.float64, copy=False), (-1, *self._shape))
-        return Readings(*(readings[part, ...] for part in range(len(Readings._fields))))
+        return Readings(*[readings[part, ...] for part in range(len(Readings._fields))])
 
     def errors(self) -> tuple[Array, Array]:
         """`estimate_error`, at the points."""

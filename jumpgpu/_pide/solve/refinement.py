@@ -7,7 +7,7 @@ import numpy as np
 from jumpgpu_backends import Array
 
 from ..._base.arrays import Floats
-from ..._base.lone import at, compact, maximum, minimum, pick, where
+from ..._base.lone import any_of, at, compact, maximum, minimum, pick, where
 from ..._problem.batch import Batch, Values, put_rows
 from ..._problem.method import Request
 from .. import tuning
@@ -30,7 +30,9 @@ def solve(batch: Batch, request: Request, options: Options) -> Values:
         part, rows = batch.take(index)
         return rows, _refine(Solver(stepper, request, batch.backend, options), part)
 
-    return batch.gather(by_route(*route) for route in routes(batch.problems, options))
+    if len(ways := routes(batch.problems, options)) == 1:
+        return _refine(Solver(ways[0][0], request, batch.backend, options), batch)
+    return batch.gather(by_route(*way) for way in ways)
 
 
 def _refine(solver: Solver, batch: Batch) -> Values:
@@ -66,7 +68,7 @@ def _refine(solver: Solver, batch: Batch) -> Values:
         else:
             values = found
         worst = backend.download(xp.max(miss, axis=1))
-        if not (again := (worst > 1) & ~at(strikes.each(placed.at_limit), batch.problem)).any():
+        if not any_of(again := (worst > 1) & ~at(strikes.each(placed.at_limit), batch.problem)):
             break
 
         # Only the points that failed are read again, which allows a mesh that is crowded about them.

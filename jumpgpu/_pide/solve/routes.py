@@ -39,5 +39,7 @@ def routes(problems: Problems, options: Options) -> list[tuple[type[Stepper], In
         return [(ImexStepper, every)]
     is_call, expiry, *_ = problems.basics()
     many = (law.jumps.intensity + is_call * law.jumps.growth) * expiry > tuning.MOST_EXPLICIT_JUMPS
+    if not any_of(many):
+        return [(ImexStepper, every)]
     ways = ((ImexStepper, ~many), (ImplicitStepper, many))
     return [(stepper, np.flatnonzero(chosen)) for stepper, chosen in ways if any_of(chosen)]

@@ -196,7 +196,7 @@ class Stepper:
     def advance(self, level: int, state: State, rows: range) -> State:
         """Take `(u, u one step earlier)` through some rows of a level."""
         kinds, start = self.setup.times.kind, rows.start
-        dates = (rows.start + np.flatnonzero(kinds[rows.start : rows.stop] == Row.DATE)).tolist()
+        dates = (rows.start + (kinds[rows.start : rows.stop] == int(Row.DATE)).nonzero()[0]).tolist()
         for stop in [*dates, rows.stop]:
             if start < stop:
                 state = self.take_steps(state, range(start, stop))

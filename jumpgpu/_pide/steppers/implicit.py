@@ -67,13 +67,12 @@ class ImplicitStepper(Stepper):
                 exact(_two_cells(mesh.cells, setup.skips)),
             )
             jumps = jumps._replace(weights=jumps.weights - xp.maximum(speed * offsets, 0.0))
-        moments = xp.take(jumps.moments(xp), exact(times.level), axis=1)
+        level = exact(times.level)
+        moments = (xp.take(moment, level, axis=0) for moment in jumps.moments(xp))
         diffusion = 0.0 if puts.law.sigma is None else puts.law.sigma**2
         spacing = np.array(setup.skips)[times.level, None], mesh.spacing
         numbers = (times.carry_old, puts.rate, puts.variance / puts.expiry - diffusion, *spacing)
-        self._table = backend.tabulate(
-            _columns, size, *setup.coefficients(), *xp.unstack(moments), *map(exact, numbers)
-        )
+        self._table = backend.tabulate(_columns, size, *setup.coefficients(), *moments, *map(exact, numbers))
 
         ends = (mesh.low, mesh.high)[: 1 + setup.claim.has_above]
         leaving = [jumps.leaving(xp, bool(end), exact(column(spot_at(np, y)))) for end, y in enumerate(ends)]
@@ -159,15 +158,18 @@ def _two_cells(reach: int, skips: tuple[int, ...]) -> Floats:
 def _stages(setup: Setup) -> list[Any]:
     """For each row, a label that it shares with the steps that have the same matrix, or None for a date."""
     times, kinds = setup.times, setup.row_kinds().tolist()
-    if setup.steady:
+    if setup.steady and not setup.puts.timeline.has_dates:
+        labels: Any = times.weight[:, 0].tolist()
+    elif setup.steady:
         causes = setup.by_segment().swapaxes(0, 1).astype(np.float32)
         alike = [segment.tobytes() for segment in causes]
-        labels: Any = zip(
+        labels = zip(
             map(alike.__getitem__, times.segment[2:].tolist()), times.weight[:, 0].tolist(), strict=True
         )
     else:
         labels = range(1, len(kinds) + 1)
-    return [None if kind == Row.DATE else label for kind, label in zip(kinds, labels, strict=True)]
+    date = int(Row.DATE)
+    return [None if kind == date else label for kind, label in zip(kinds, labels, strict=True)]
 
 
 def _padding(setup: Setup) -> int:

@@ -36,12 +36,12 @@ class LevyWeights(NamedTuple):
     """The integrals of 1, exp(y) and exp(y / 2) over the longer jumps down: (3, levels or 1, groups)."""
     up: Array
 
-    def moments(self, xp: Any) -> Array:
-        """(3, levels, groups): the rate of the longer jumps, and the integrals of exp(y / 2) - 1 and its square."""
+    def moments(self, xp: Any) -> tuple[Array, ...]:
+        """(levels, groups): the rate of the longer jumps, and the integrals of exp(y / 2) - 1 and its square."""
         root, tails = xp.expm1(0.5 * self.sizes), self.down + self.up
         one, whole, half = (tails[power, ...] for power in range(3))
         mean, square = xp.vecdot(self.weights, root), xp.vecdot(self.weights, root * root)
-        return xp.stack([one + 0 * mean, mean + (half - one), square + (whole - 2 * half + one)])
+        return one + 0 * mean, mean + (half - one), square + (whole - 2 * half + one)
 
     def leaving(self, xp: Any, upward: bool, spot: Array) -> Array:
         """For each node, the jumps that land on one end or beyond: (2, levels, groups, reach + 1).
@@ -53,7 +53,7 @@ class LevyWeights(NamedTuple):
             xp.flip(x[..., reach:], axis=-1) if upward else x[..., : reach + 1] for x in self[1::-1]
         )
         tilt = xp.exp(sizes)
-        sums = xp.stack([weights, weights * tilt])
+        sums = xp.concat([weights[None, ...], (weights * tilt)[None, ...]])
         sums[..., 0] += (self.up if upward else self.down)[:2, ...]
         sums = xp.cumulative_sum(sums, axis=3)
         sums[1, ...] *= spot / tilt
