@@ -258,7 +258,7 @@ struct Member {
 
     // The loads of a few nodes are made before any store, so that they are in flight together.
     __device__ void take(const Sweep& sweep, Lane) const {
-        constexpr int NODES = 4;
+        constexpr int NODES = sizeof(real) == 4 ? 2 : 3;
         const int inner = team.active ? job.nodes - 2 : 0;
         real value = sweep.ahead, gains[NODES] = {}, offsets[NODES] = {}, floors[NODES] = {};
         ROLLED for (int top = inner - 1; top >= 0; top -= NODES) {
@@ -338,11 +338,11 @@ struct Member {
 
     __device__ void march() {
         load();
-        const int first_busy = job.idles ? job.idle_until[group] : 0;
-        bool fresh = true;
         ROLLED for (int row = job.start, date = job.date; row < job.stop; row++) {
             __syncthreads();
-            const int kind = job.kinds[row];
+            // These are read again on each row, since the sweeps need every register.
+            const int kind = job.kinds[row], first_busy = job.idles ? ((const volatile long long*)job.idle_until)[group] : 0;
+            const bool fresh = row == job.start || job.kinds[row - 1] == DATE;
             if (kind == DATE) {
                 if (row >= first_busy) cross(row, date);
                 date++;
@@ -354,7 +354,6 @@ struct Member {
                 if (row >= first_busy && job.coarse) couple(row, fresh || row == first_busy);
                 if (row >= first_busy) step(row);
             }
-            fresh = kind == DATE;
         }
         team.meet();
         save();

@@ -92,7 +92,7 @@ def payoff_values(
         bool(puts.problems.dividends),
     )
     size = len(strikes.group), len(nodes.skip)
-    return backend.tabulate(_smoothed, size, spot, position, skip, capped, *operands)[0, ...]
+    return backend.tabulate(_smoothed, size, spot, position, skip, capped, mesh.fixed, *operands)[0, ...]
 
 
 def _smoothed(
@@ -101,6 +101,7 @@ def _smoothed(
     node: Array,
     skip: Array,
     capped: bool,
+    fixed: bool,
     kink: Array,
     level: Array,
     slope: Array,
@@ -109,6 +110,9 @@ def _smoothed(
 ) -> tuple[Array]:
     cells = (kink - node) * (1 / skip)
     ramp = xp.where(cells > 0, level + slope * spot, 0.0) + (fall * skip) * rounding(xp, cells)
+    if fixed:
+        # With no extrapolation to come, the size of the error matters more than its order. This halves it.
+        ramp = ramp - (fall * skip / 24) * xp.maximum(1 - xp.abs(cells), 0.0)
     if capped:
         ramp = xp.minimum(ramp, 1.0)
     return (ramp + rest[0] * step_up(xp, cells) + rest[1] + rest[2] * spot if rest else ramp,)

@@ -87,6 +87,8 @@ class Mesh(NamedTuple):
     jump_grid: JumpGrid | None
     outer_pitch: Floats
     """The width of a far cell over its distance, had the mesh been free to stretch. A second dimension follows it."""
+    fixed: bool = False
+    """Whether the caller chose it."""
     halvings: int = 0
     """How often this mesh must be halved to give the finest."""
     beyond: tuple[float, float] = (0.0, 0.0)

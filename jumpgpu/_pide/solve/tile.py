@@ -102,6 +102,7 @@ class Solver(NamedTuple):
             bumps = Bumps.of(puts, self.request, width, spacing, self.backend.precision)
             copies, index = bumps.copies(*copies), np.tile(index, 1 + len(bumps.changes))
         mesh = mesh_of(tile, index, placed, 1 if self.options.fixed else SKIPS[0])
+        mesh = mesh._replace(fixed=True) if self.options.fixed else mesh
         setup, levels = self._solve_levels(*copies, mesh, tile.steps)
         if bumps.changes:
             levels = [bumps.differences(x, strikes.group[readers.strike], self.backend) for x in levels]
