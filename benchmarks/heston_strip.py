@@ -26,15 +26,12 @@ OPTION, MODEL, MARKET = (spec.build(jg) for spec in STRIP.arguments)
 
 
 def quantlib_strip(steps, nodes, lines):
-    """One solve serves all the strikes here too."""
+    """A solve for each strike. In C++, but not from Python, the engine can read them all from one."""
     engine = ql.FdHestonVanillaEngine(quantlib.process(MODEL, MARKET), steps, nodes, lines)
-    engine.enableMultipleStrikesCaching(STRIKES.tolist())
     exercise = ql.AmericanExercise(quantlib.TODAY, quantlib.date(OPTION.expiry))
     puts = [ql.VanillaOption(ql.PlainVanillaPayoff(ql.Option.Put, strike), exercise) for strike in STRIKES]
     for put in puts:
         put.setPricingEngine(engine)
-    # The mesh is crowded about the first strike that is priced.
-    puts[len(puts) // 2].NPV()
     return np.array([put.NPV() for put in puts])
 
 
@@ -50,7 +47,7 @@ def main():
         "--patience", type=float, default=120, help="seconds, after which no finer grid is tried"
     )
     patience = parser.parse_args().patience
-    expected, unsure = reference(STRIP, effort=2)
+    expected, unsure = reference(STRIP, effort=8)
 
     def error(prices):
         return np.max((np.abs(prices - expected) - unsure) / STRIKES)
@@ -65,15 +62,14 @@ def main():
         while theirs > tol and their_time < patience:
             grid, start = next(grids), time.perf_counter()
             theirs, their_time = error(quantlib_strip(*grid)), time.perf_counter() - start
-        more = "over " * int(theirs > tol)
-        peer = more + duration(their_time), " x ".join(map(str, grid)), f"{theirs:.1e}"
-        rows.append((f"{tol:.0e}", duration(our_time), *peer, more + ratio(their_time / our_time)))
-    print(
-        tables.markdown(
-            ["error / strike", "jumpgpu", "QuantLib", "its steps, spots, variances", "its error", "ratio"],
-            rows,
+        more, one_solve = "over " * int(theirs > tol), their_time / len(STRIKES)
+        times = (more + duration(seconds) for seconds in (their_time, one_solve))
+        ratios = (more + ratio(seconds / our_time) for seconds in (their_time, one_solve))
+        rows.append(
+            (f"{tol:.0e}", duration(our_time), " x ".join(map(str, grid)), f"{theirs:.1e}", *times, *ratios)
         )
-    )
+    head = ["error / strike", "jumpgpu", "QuantLib's steps, spots, variances", "its error"]
+    print(tables.markdown([*head, "its strip", "one solve of it", "strip / ours", "one solve / ours"], rows))
     print(f"The independent reference is good to {np.max(unsure / STRIKES):.0e} of the strike.")
 
 

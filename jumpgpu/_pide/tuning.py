@@ -145,8 +145,8 @@ WILD_RANGE = 2.0, 5.0
 """Over this range of wildness an American's mesh goes from the first of those to the second."""
 VARIANCE_SHIFT = 0.5
 """Over the typical variance. Differences in the root of the shifted variance have half the error of plain ones."""
-VARIANCE_CELLS = 16, 160
-"""The fewest and the most, on the finest level."""
+VARIANCE_CELLS, MOST_CELLS_AT_BARRIER = (16, 160), 256
+"""The fewest and the most on the finest level. The hardest barriers need more, unless no number would do."""
 VARIANCE_SPACING, VARIANCE_EXERCISE_SPACING = 1.1, 1.3
 """On the first spacing, and on that beside the exercise boundary, where the variance's diffusion shares the jump."""
 VARIANCE_STEPS, WILD_STEPS = 0.9, 0.25

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...._base.arrays import Floats, Mask
 from ...._base.checks import InputError
-from ...._base.lone import compact, greatest, maximum, minimum, scalar, where
+from ...._base.lone import any_of, compact, greatest, maximum, minimum, scalar, where
 from ...._inputs.terms import When
 from ... import tuning
 from ...puts import Puts
@@ -36,6 +36,8 @@ def variance_mesh(setup: Setup) -> tuple[VarianceMesh, int, Floats]:
     if not cells:
         wanted = greatest(mesh.span / (pitch * setup.mesh.outer_pitch))
         least, most = tuning.VARIANCE_CELLS
+        if puts.terms.watch is not When.NEVER and not any_of(_is_singular(puts)):
+            most = tuning.MOST_CELLS_AT_BARRIER
         cells = skip * math.ceil(min(most, max(least, wanted)) / skip)
     return mesh.through(highest, cells // skip), cells, tuning.VARIANCE_SHIFT * typical
 
@@ -60,6 +62,10 @@ def _wildness(puts: Puts) -> Floats:
     """Roughly the variance of v over its squared mean: above one, v spends much of its time near zero."""
     process = Variance.of(puts)
     return minimum(process.xi**2 * process.memory(puts.expiry) / (2 * _typical_variance(puts)), 12)
+
+
+def _is_singular(puts: Puts) -> Mask:
+    return abs(Variance.of(puts).rho) > tuning.SINGULAR_CORRELATION
 
 
 def _spans_boundary(puts: Puts) -> Mask:
@@ -118,7 +124,7 @@ class Planned(Stepper):
 
     @classmethod
     def error_factor(cls, puts: Puts, spacing: Floats, steps: Floats) -> Floats:
-        singular = (abs(Variance.of(puts).rho) > tuning.SINGULAR_CORRELATION) & puts.may_jump
+        singular = _is_singular(puts) & puts.may_jump
         layered = (puts.intensity > 0) & (_wildness(puts) > 1) & puts.continuous_barrier
         factor = where(singular, tuning.SINGULAR_FACTOR, where(layered, tuning.LAYER_FACTOR, 1.0))
         return where(steps < 0.75 * cls.least_steps(puts), tuning.UNSTABLE_JUMPS_FACTOR, factor)
