@@ -97,3 +97,12 @@ def test_a_step_in_a_curve_makes_its_time_the_best_for_exercise(strikes, rate, d
     for tol in np.geomspace(1e-5, 1e-3, 9):
         result = jg.price(*(spec.build(jg) for spec in (option, batch, market)), tol=tol)
         assert_within(result, expected, tol, strikes)
+
+
+def test_many_narrow_jumps_keep_the_part_that_is_linear_in_the_spot():
+    """So wide a kink asks nothing of the jump grid, and all three levels share that grid."""
+    model = jg.Merton(sigma=2.0, intensity=10.0, jump_mean=0.1, jump_std=0.065)
+    market = jg.Market(spot=340.0, rate=0.07)
+    share = jg.Custom(payoff=lambda spot, strike: np.maximum(spot - strike, 0), strike=100.0, expiry=1.0)
+    call = jg.price(jg.European("call", strike=100.0, expiry=1.0), model, market, tol=1e-10)
+    assert_within(jg.price(share, model, market), call.price, 1e-5)

@@ -22,6 +22,7 @@ _FREQUENCIES = _RATIO ** np.arange(-2, 36)
 _SPACINGS = 1 / _FREQUENCIES[2:]
 _ANGLES = _FREQUENCIES[:, None] * _SPACINGS
 _DAMAGE = np.minimum(_ANGLES**8 / 200 + 2 * (_ANGLES / (2 * np.pi)) ** 4, 1) * (np.log(_RATIO) / np.pi)
+_DAMAGE_TO_SPOT = (_SPACINGS / (2 * np.pi)) ** 4 / 2
 _LONGEST_BAND = 1 << 16
 
 
@@ -68,8 +69,11 @@ def _coarsest(puts: Puts, width: Floats, stepper: type[Stepper]) -> Floats:
     if puts.smooth:
         lasting = lasting * (1 + (column(width) * u / tuning.GREEK_FREQUENCY) ** 2)
     passed = jumps.modulus(column(1.0 * puts.is_call), u)
+    # The part of the value that is linear in the spot never fades.
+    linear = puts.intensity * puts.expiry * (np.exp(maximum(puts.highest, 0)) if puts.terms.payoff.function else 1)
+    error = (passed * lasting) @ _DAMAGE + column(linear) * _DAMAGE_TO_SPOT
     # The errors fall along the ladder of spacings, by a power that the two rungs about the budget show.
-    excess = np.log((passed * lasting) @ _DAMAGE / column(tuning.JUMP_GRID_SHARE * puts.tol) + 1e-300)
+    excess = np.log(error / column(tuning.JUMP_GRID_SHARE * puts.tol) + 1e-300)
     above = np.maximum(excess[..., :-1], 0)
     rungs = np.add.reduce(
         np.minimum(above / np.maximum(excess[..., :-1] - excess[..., 1:], 1e-9), 1), axis=-1
