@@ -90,7 +90,7 @@ BESIDE_FRACTIONAL_POWER, IN_BOUNDARY_CELL = 0.55, 0.5
 under CGMY with Y from 0 to 1.4)."""
 BARRIER_CELLS = 8
 """So near a barrier, a scheme of first order vouches for nothing (sweep)."""
-MANY_JUMPS_FACTOR, LEVY_CORNER_FACTOR, MOST_DOUBT_OF_FRONT = 1.5, 3.0, 20
+MANY_JUMPS_FACTOR, CORNER_FACTOR, MOST_DOUBT_OF_FRONT = 1.5, 3.0, 20
 """On the estimate where convergence is irregular: implicit finite jumps, a cornered floor, too few steps (sweep)."""
 ROUNDINGS_IN_SET_UP = 30
 """Beside one for each step."""
@@ -106,6 +106,8 @@ ROUGH_SLOPE, ROUGH_CURVATURE = 1e-3, 1e-2
 """The relative changes by extrapolation, in delta and in gamma, that call for a finer grid (sweep)."""
 BUMP = {"float64": 1e-6, "float32": 4e-3}
 """Relative. It must move the exercise boundary by far less than a cell, and the value by far more than rounding."""
+LEVY_BUMP = 1e-5
+"""The least under pure jumps, where each step's FFTs leave more rounding."""
 CELLS_BUMPED, MOST_OF_CARRY, AVERAGED_NOISE = 2.5, 0.2, 0.4
 """An American's bump of a rate: in spacings over the width, times what exercise earns; the most, as a share of that;
 and the noise that it leaves of a tiny bump's (greek_sweep.py)."""

@@ -110,8 +110,9 @@ def price(
             price_on_cluster(client, task, job, (option, model, market), gathered, progress)
         )
     request = request_for(names, model, float(tol))
-    node_steps, kernels_help = work_of(method, job.problems, tol)
-    kernels = kernels_for(job.problems.law) if kernels_help else None
+    with np.errstate(all="ignore"):
+        node_steps, kernels_help = work_of(method, job.problems, tol)
+        kernels = kernels_for(job.problems.law) if kernels_help else None
     work = Work(
         node_steps * (1 + len(request.bumps)), kernels, len(job.problems), math.prod(job.table.shape), workers
     )

@@ -34,9 +34,12 @@ def test_the_sweeps_compile_to_vector_instructions(dtype, llvm_type):
     scratch = numba.typeof(np.empty((1, 1, LANES), dtype))
     transfer, integers = numba.typeof(no_coupling(dtype)[3]), [numba.intp] * 3
     assert_vector_code(
-        march_kernel._eliminate, (scratch, scratch, *integers, transfer, numba.intp), llvm_type, LANES
+        march_kernel._eliminate,
+        (scratch, scratch, scratch, *integers, transfer, numba.intp),
+        llvm_type,
+        LANES,
     )
-    assert_vector_code(march_kernel._substitute, (scratch, *integers), llvm_type, LANES)
+    assert_vector_code(march_kernel._substitute, (scratch, scratch, *integers), llvm_type, LANES)
 
 
 @each_precision

@@ -16,9 +16,9 @@ def _empty_cache(tmp_path, monkeypatch):
 
 
 def _is_quick(problem, family):
-    slow = problem.model.name in STOCHASTIC_VARIANCE or (
-        problem.option.name == "Barrier" and family != "exotics"
-    )
+    if family == "exotics":
+        return problem.model.name in ("BlackScholes", "Merton", "Kou") and problem.tol >= 1e-5
+    slow = problem.model.name in STOCHASTIC_VARIANCE or problem.option.name == "Barrier"
     return problem.tol >= (1e-4 if slow else 1e-5)
 
 

@@ -106,3 +106,10 @@ def test_many_narrow_jumps_keep_the_part_that_is_linear_in_the_spot():
     share = jg.Custom(payoff=lambda spot, strike: np.maximum(spot - strike, 0), strike=100.0, expiry=1.0)
     call = jg.price(jg.European("call", strike=100.0, expiry=1.0), model, market, tol=1e-10)
     assert_within(jg.price(share, model, market), call.price, 1e-5)
+
+
+def test_a_put_is_exercised_when_a_dividend_takes_the_whole_spot():
+    """With a yield above the rate, exercise pays only far below the mesh, which is where the dividend leads."""
+    market = jg.Market(spot=[100, 110], rate=0.01, dividend_yield=0.08, dividends=[(0.1, 450)])
+    result = jg.price(jg.American("put", strike=100, expiry=0.3), jg.BlackScholes(sigma=0.27), market)
+    assert_within(result, 100 * np.exp(-0.01 * 0.1), 1e-5)

@@ -338,11 +338,15 @@ struct Member {
 
     __device__ void march() {
         load();
+        int first_busy = job.idles ? job.idle_until[group] : 0;
+        bool fresh = true;
         ROLLED for (int row = job.start, date = job.date; row < job.stop; row++) {
             __syncthreads();
-            // These are read again on each row, since the sweeps need every register.
-            const int kind = job.kinds[row], first_busy = job.idles ? ((const volatile long long*)job.idle_until)[group] : 0;
-            const bool fresh = row == job.start || job.kinds[row - 1] == DATE;
+            const int kind = job.kinds[row];
+            if (Team::PITCH > 1) {  // A lane reads these again on each row, since its sweeps need every register.
+                first_busy = job.idles ? ((const volatile long long*)job.idle_until)[group] : 0;
+                fresh = row == job.start || job.kinds[row - 1] == DATE;
+            }
             if (kind == DATE) {
                 if (row >= first_busy) cross(row, date);
                 date++;
@@ -354,6 +358,7 @@ struct Member {
                 if (row >= first_busy && job.coarse) couple(row, fresh || row == first_busy);
                 if (row >= first_busy) step(row);
             }
+            fresh = kind == DATE;
         }
         team.meet();
         save();

@@ -46,9 +46,11 @@ class DateTables:
         self._numbers = backend.exact(np.array(numbers)[..., None])
         self._shapes = [backend.exact(np.reshape(x, (-1, 1))) for x in (puts.side, mesh.centre, mesh.scale)]
 
-        # A call is exercised before the drop, and a put after it, which an American put's floor has seen to.
+        # A call is exercised before the drop, and a put after it. An American put's floor has seen to that, unless
+        # a yield makes exercise pay only below the mesh.
+        seen_to = puts.american & (puts.rate_ranges[1][1] <= 0)
         lift = np.where(
-            puts.is_call | puts.may_jump, Lift.AS_WRITTEN, Lift.NONE if puts.american else Lift.AS_READ
+            puts.is_call | puts.may_jump, Lift.AS_WRITTEN, np.where(seen_to, Lift.NONE, Lift.AS_READ)
         )
         exercised = listed if terms.exercise is When.ON_DATES else (pays | watched) & puts.american
         self._lift = backend.exact(lift * exercised)

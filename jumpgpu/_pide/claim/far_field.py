@@ -79,7 +79,12 @@ def follow_lines(
             m = each((mesh.high if end else mesh.low) - before.offset[slot])
             if slot:
                 line = Line(line.level * bond[slot - 1], line.slope * share[slot - 1])
-                line = _exercised(line, puts, strikes, paid[end], after.held[slot], listed[slot], m)
+                left = where(
+                    is_call | (drops[slot] == 0),
+                    m,
+                    np.log(np.maximum(kept[slot] * np.exp(m) - drops[slot], 1e-15)),
+                )
+                line = _exercised(line, puts, strikes, paid[end], after.held[slot], listed[slot], left)
             if puts.problems.dividends and (slot or terms.payoff.function):
                 line = line.before_dividend(drops[slot], kept[slot], is_call, m)
             if terms.watch is When.ON_DATES:

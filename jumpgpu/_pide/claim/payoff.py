@@ -10,7 +10,7 @@ from jumpgpu_backends.marching import rounding
 from ..._base.arrays import Floats
 from ..._base.lone import any_of, column, compact, maximum, where
 from ..._inputs.terms import When
-from ..grid.mesh import Mesh, Nodes, position_of
+from ..grid.mesh import UNIFORM, Mesh, Nodes, position_of
 from ..puts import Puts, Strikes
 from .custom import hat_averages, host_payoff, secant
 from .far_field import Line, money
@@ -92,7 +92,9 @@ def payoff_values(
         bool(puts.problems.dividends),
     )
     size = len(strikes.group), len(nodes.skip)
-    return backend.tabulate(_smoothed, size, spot, position, skip, capped, mesh.fixed, *operands)[0, ...]
+    # The sharper kernel is negative beside a kink between nodes, which a floor would cut off.
+    sharper = mesh.fixed and (unit.last == UNIFORM or not puts.american)
+    return backend.tabulate(_smoothed, size, spot, position, skip, capped, sharper, *operands)[0, ...]
 
 
 def _smoothed(
@@ -101,7 +103,7 @@ def _smoothed(
     node: Array,
     skip: Array,
     capped: bool,
-    fixed: bool,
+    sharper: bool,
     kink: Array,
     level: Array,
     slope: Array,
@@ -110,7 +112,7 @@ def _smoothed(
 ) -> tuple[Array]:
     cells = (kink - node) * (1 / skip)
     ramp = xp.where(cells > 0, level + slope * spot, 0.0) + (fall * skip) * rounding(xp, cells)
-    if fixed:
+    if sharper:
         # With no extrapolation to come, the size of the error matters more than its order. This halves it.
         ramp = ramp - (fall * skip / 24) * xp.maximum(1 - xp.abs(cells), 0.0)
     if capped:

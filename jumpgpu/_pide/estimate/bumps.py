@@ -38,6 +38,10 @@ class Bump(NamedTuple):
     """Its relative error, if it is not tiny."""
 
 
+def least_bump(puts: Puts, precision: str) -> float:
+    return max(tuning.BUMP[precision], tuning.LEVY_BUMP * puts.pure_jumps)
+
+
 class Bumps(NamedTuple):
     """Numbers for each group."""
 
@@ -50,7 +54,7 @@ class Bumps(NamedTuple):
     def of(cls, puts: Puts, request: Request, width: Floats, spacing: Floats, precision: str) -> Self:
         bumps = cls([], {}, {})
         for name in request.bumps:
-            step = one_sided_step(puts.problems, name, tuning.BUMP[precision])
+            step = one_sided_step(puts.problems, name, least_bump(puts, precision))
             if name in MARKET_FIELDS and not puts.shaped_floor and any_of(puts.exercised_freely):
                 cell, carry = _rate_across_cell(puts, width, spacing)
                 step = np.maximum(minimum(cell, tuning.MOST_OF_CARRY * carry), step)

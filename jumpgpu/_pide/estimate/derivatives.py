@@ -19,7 +19,7 @@ from ..._problem.bumps import volatility_field
 from ..._problem.method import Request
 from ..._problem.problems import MARKET_FIELDS
 from .. import tuning
-from .bumps import LOPSIDED, Bumps, carry_of
+from .bumps import LOPSIDED, Bumps, carry_of, least_bump
 from .window import STATE_ERROR, Solution, Window
 
 ROUGHNESS = "roughness"
@@ -142,7 +142,7 @@ class Derivatives:
         if name in bumps.firsts:
             return (
                 2
-                * tuning.BUMP[self._solution.setup.backend.precision]
+                * least_bump(puts, self._solution.setup.backend.precision)
                 / abs(compact(bumps.firsts[name].span))
             )
         if name in ("time", "state"):

@@ -8,6 +8,7 @@ from jumpgpu_backends import Array, Edge
 
 from ..._base.arrays import Ints
 from ..._problem.batch import Batch, Estimate, Values
+from ..._problem.bounds import is_hit
 from ..._problem.method import Request
 from .. import tuning
 from ..grid.mesh import position_of
@@ -51,6 +52,10 @@ def read_out(
     side, origin = of_group(puts.side), batch.by_row(strikes.kink) + of_group(setup.claim.offset_today)
     geometry = *map(of_group, (mesh.centre, mesh.scale)), unit.first, unit.pitch
     places = backend.fused(_places, batch.log_moneyness, side, origin, *geometry)
+    if puts.continuous_barrier and puts.escrow is None and not batch.problems.terms.becomes_american:
+        places = places._replace(
+            position=backend.fused(_off_mesh_if, is_hit(batch), places.position, float(mesh.cells))
+        )
     window = Window(solution, places.position, backend.exact(reader[:, None]))
     best = window.best("value")
     found, strike = window.read(best), backend.exact(batch.problem)
@@ -126,6 +131,13 @@ def _places(
         cell,
         (y - centre) * (pitch * pitch),
         xp.exp(x * (0.5 - 0.5 * side)),
+    )
+
+
+def _off_mesh_if(xp: Any, hit: Array, position: Array, cells: float) -> Array:
+    """Rounding may put a spot that is on a barrier just inside it."""
+    return xp.where(
+        hit, xp.where(position < cells / 2, xp.minimum(position, 0.0), xp.maximum(position, cells)), position
     )
 
 

@@ -66,14 +66,18 @@ def _coarsest(puts: Puts, width: Floats, stepper: type[Stepper]) -> Floats:
         if puts.continuous_barrier or puts.shaped_floor:
             size = np.minimum(1 / (column(width) * u), 1)
         lasting = lasting + size / (1 / column(puts.expiry) + variance * u * u / 2)
+    tol = puts.tol
     if puts.smooth:
+        tol = minimum(tol, tuning.GREEK_TOL * width)
         lasting = lasting * (1 + (column(width) * u / tuning.GREEK_FREQUENCY) ** 2)
     passed = jumps.modulus(column(1.0 * puts.is_call), u)
     # The part of the value that is linear in the spot never fades.
-    linear = puts.intensity * puts.expiry * (np.exp(maximum(puts.highest, 0)) if puts.terms.payoff.function else 1)
+    linear = (
+        puts.intensity * puts.expiry * (np.exp(maximum(puts.highest, 0)) if puts.terms.payoff.function else 1)
+    )
     error = (passed * lasting) @ _DAMAGE + column(linear) * _DAMAGE_TO_SPOT
     # The errors fall along the ladder of spacings, by a power that the two rungs about the budget show.
-    excess = np.log(error / column(tuning.JUMP_GRID_SHARE * puts.tol) + 1e-300)
+    excess = np.log(error / column(tuning.JUMP_GRID_SHARE * tol) + 1e-300)
     above = np.maximum(excess[..., :-1], 0)
     rungs = np.add.reduce(
         np.minimum(above / np.maximum(excess[..., :-1] - excess[..., 1:], 1e-9), 1), axis=-1

@@ -53,7 +53,7 @@ class ImplicitStepper(Stepper):
     def error_factor(cls, puts: Puts, spacing: Floats, steps: Floats) -> float:
         if not puts.pure_jumps:
             return tuning.MANY_JUMPS_FACTOR
-        return tuning.LEVY_CORNER_FACTOR if puts.shaped_floor else 1.0
+        return tuning.CORNER_FACTOR if puts.shaped_floor else 1.0
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)

@@ -127,4 +127,5 @@ class Planned(Stepper):
         singular = _is_singular(puts) & puts.may_jump
         layered = (puts.intensity > 0) & (_wildness(puts) > 1) & puts.continuous_barrier
         factor = where(singular, tuning.SINGULAR_FACTOR, where(layered, tuning.LAYER_FACTOR, 1.0))
+        factor = maximum(factor, tuning.CORNER_FACTOR * puts.shaped_floor)
         return where(steps < 0.75 * cls.least_steps(puts), tuning.UNSTABLE_JUMPS_FACTOR, factor)
