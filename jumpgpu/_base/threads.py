@@ -86,13 +86,18 @@ def _checked_count(name: str, given: object, count: int) -> int:
     return count
 
 
+@cache
+def _keep_pages() -> None:
+    """Once glibc has seen so large a block freed, it keeps the work arrays' pages between tiles."""
+    np.empty(_LARGE_BLOCK, np.uint8)
+
+
 def run_chunks(work: Callable[[Chunk], int], chunks: list[Chunk], workers: int, shown: int) -> None:
     """`work` returns the prices that it made. A progress bar counts them up to `shown`, unless that is 0."""
+    _keep_pages()
     if len(chunks) == 1 and not shown:
         work(chunks[0])
         return
-    # Once glibc has seen so large a block freed, it keeps the work arrays' pages between tiles.
-    np.empty(_LARGE_BLOCK, np.uint8)
     with progress_bar(bool(shown), prices=shown) as advance:
         if workers == 1 or len(chunks) == 1:
             for chunk in chunks:
