@@ -130,11 +130,11 @@ def _dividends(text: str) -> list[tuple[float | str, float]]:
     """Ex-dates stay text, as the date of the quotes may be in the file."""
     pairs = entries_of(text, paired=True)
     with contextlib.suppress(ValueError):
-        if pairs or not text.strip():
+        if (pairs or not text.strip()) and "%" not in text:
             return [
                 (float(t) if re.fullmatch(r"\d{0,2}(\.\d*)?", t) else t, number_in_list(x)) for t, x in pairs
             ]
-    message = f"dividends must be time:amount pairs, such as '0.25:1.5 2027-09-15:1.5', got {text!r}"
+    message = f"dividends must be time:amount pairs in cash, such as '0.25:1.5 2027-09-15:1.5', got {text!r}"
     raise InputError(message, "dividends")
 
 

@@ -79,6 +79,7 @@ def test_an_unfinished_fit_exits_1_and_can_be_resumed(run):
         (f"{INDEX} merton --min-days 900", "no quote is left"),
         (f"{INDEX} merton --rate 4", "looks like a percentage"),
         (f"{INDEX} merton --dividends 1.5", "time:amount"),
+        (f"{INDEX} merton --dividends 0.25:2%", "in cash"),
         ("calibrate acme_yfinance.csv --model merton --date 2026-03-02 -o old.json", "give --spot"),
     ],
 )
