@@ -59,7 +59,7 @@ class Gathering:
             named.pop("error"),
             as_type_of(self._like, np.asarray(codes == OK)),
             {name: named[name] for name in self._greeks},
-            {name: named[error_of(name)] for name in self._greeks},
             device,
             codes[()],
+            {name: named[error_of(name)] for name in self._greeks},
         )

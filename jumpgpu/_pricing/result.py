@@ -2,7 +2,7 @@
 
 import difflib
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -36,11 +36,11 @@ class Result:
     ok: Mask
     """Whether the price is within the tolerance asked for."""
     greeks: dict[str, Floats]
-    greek_errors: dict[str, Floats]
-    """The estimated absolute error of each Greek; NaN if no estimate was made."""
     device: str
     """Where the work ran: "cpu" or "cuda:N"."""
     _codes: Ints
+    greek_errors: dict[str, Floats] = field(default_factory=dict)
+    """The estimated absolute error of each Greek; NaN if no estimate was made."""
 
     @cached_property
     def status(self) -> Any:

@@ -62,9 +62,9 @@ def price(call: Call) -> Result:
         error,
         codes == OK,
         named,
-        errors,
         devices[-1],
         codes if is_traced(codes) else np.asarray(codes)[()],
+        errors,
     )
 
 
