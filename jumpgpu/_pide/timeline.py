@@ -170,7 +170,7 @@ def _exercised_at_once(problems: Problems, relative: Floats, times: Floats) -> F
         return relative**2
     expiry = problems.expiry[:, None]
     variance = np.reshape(abs(8 * problems.law.cumulant(scalar(0.5), compact(problems.expiry))), (-1, 1))
-    jump = np.fmin(2 * relative / np.sqrt(variance * (1 - times / expiry)), 1)
+    jump = np.fmin(2 * relative / np.sqrt(variance * np.maximum(1 - times / expiry, 0)), 1)
     return np.maximum(relative**2, below_ratio[:, None] * jump**3)
 
 

@@ -170,3 +170,14 @@ def test_fourier_refuses_it():
         jg.price(
             jg.European("put", strike=100, expiry=1), jg.LocalVol(**SKEW), MARKET, method=jg.methods.Fourier()
         )
+
+
+def test_a_step_of_the_rate_after_expiry_changes_nothing():
+    flat = jg.LocalVol(spots=[50, 200], times=[1], vols=[[0.2, 0.2]])
+    option = jg.American(["call", "put"], strike=100, expiry=0.1)
+    curve = jg.Curve(times=[0.5, 1], values=[0.03, 0.04])
+    found = jg.price(option, flat, jg.Market(spot=100, rate=curve, dividend_yield=0.3))
+    expected = jg.price(
+        option, jg.BlackScholes(sigma=0.2), jg.Market(spot=100, rate=0.03, dividend_yield=0.3)
+    )
+    np.testing.assert_allclose(found.price, expected.price, atol=1e-3)
