@@ -112,9 +112,8 @@ class Puts:
 
     @lazy
     def exercised_freely(self) -> Mask:
-        """Whether exercise may pay between dates. It earns the put's rate, and forgoes its yield."""
-        (_, earned), (forgone, _) = self.rate_ranges
-        return ((earned > 0) | (earned > forgone) | self.may_jump) & self.american
+        """Whether exercise may pay between dates."""
+        return (~self.problems.exercise_never_earns() | self.may_jump) & self.american
 
     @lazy
     def two_boundaries(self) -> Mask:
