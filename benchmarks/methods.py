@@ -4,7 +4,6 @@ Prints Markdown tables. With --write, it puts them in docs/schemes.md and redraw
 """
 
 import argparse
-import sys
 import timeit
 import warnings
 from functools import partial
@@ -12,13 +11,10 @@ from functools import partial
 import numpy as np
 
 import jumpgpu as jg
-from jumpgpu.methods import PIDE, CombinedCompact, DoubleDiscretization, Fourier, StretchedMesh, ThreeLevel
-from tables import ROOT, markdown, write
-
-sys.path.insert(0, str(ROOT / "tests"))
-
 import published
+from jumpgpu.methods import PIDE, CombinedCompact, DoubleDiscretization, Fourier, StretchedMesh, ThreeLevel
 from published import CALL, KOU, MERTON, merton_series
+from tables import ROOT, markdown, write
 
 MARKET = jg.Market(spot=[90, 100, 110], rate=0.05)
 PUT = jg.American("put", strike=100, expiry=0.25)

@@ -2,10 +2,10 @@ import array_api_strict
 import pytest
 
 import jumpgpu as jg
+from cli.fixtures import cli as cli  # The fixtures, for every test.
+from cli.fixtures import saved as saved
 from jumpgpu_backends import Backend
 from jumpgpu_backends.cpu.library import NumpyBackend
-from run_cli import cli as cli  # The fixtures, for every test.
-from run_cli import saved as saved
 
 STRICT_DEVICE = array_api_strict.Device("device1")
 BACKENDS = ["compiled", "array", "strict", "cuda"]

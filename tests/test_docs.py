@@ -59,6 +59,6 @@ def test_the_scripts_that_a_page_names_exist(page):
 @pytest.mark.parametrize("name", sorted(script.name for script in ROOT.glob("examples/*.py")))
 def test_an_example_runs(name, monkeypatch):
     if "import torch" in text_of(ROOT / "examples" / name):
-        pytest.skip("tests/autograd runs it, if PyTorch is installed")
+        pytest.skip("tests/pricing/test_autograd.py runs it, if PyTorch is installed")
     monkeypatch.setattr(sys, "argv", [name])
     runpy.run_path(f"examples/{name}", run_name="__main__")

@@ -3,7 +3,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from dense_factored import FACTORED_CASES, GROUP, STAGES, DenseProblem
+from backends.dense_factored import FACTORED_CASES, GROUP, STAGES, DenseProblem
 from jumpgpu_backends import Contact, FactoredColumn
 
 LENGTHS = (1, 2, 3, 15, 16, 17, 31, 32, 33, 127, 128, 129)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from formulas_to_fuse import FORMULAS
+from backends.formulas_to_fuse import FORMULAS
 
 
 @pytest.mark.parametrize("formula", FORMULAS)

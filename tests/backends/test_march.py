@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from dense_march import expected, idle_sample, run, sample
+from backends.dense_march import expected, idle_sample, run, sample
 from jumpgpu_backends import Contact
 from jumpgpu_backends.cpu.lanes import LANES
 

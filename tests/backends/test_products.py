@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-import dense
+from backends import dense
 from jumpgpu_backends.primitives import fft_length
 
 each_method = pytest.mark.parametrize("method", ["fft", "matmul"])

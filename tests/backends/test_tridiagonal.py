@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-import dense
+from backends import dense
 from jumpgpu_backends import Contact
 from jumpgpu_backends.cpu.lanes import LANES
 

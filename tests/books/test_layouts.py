@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 
 import jumpgpu as jg
-from closed_form import black_scholes
+from books.closed_form import black_scholes
 
 FILES = Path(__file__).parent / "files"
 DATED = "price --date 2027-01-04 --style european --rate 4%"

@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 
 import jumpgpu as jg
-from closed_form import black_scholes
+from books.closed_form import black_scholes
 from jumpgpu._books import groups
 from jumpgpu._pricing.automatic import Automatic
 

@@ -9,7 +9,7 @@ import pytest
 from scipy.stats import norm
 
 import jumpgpu as jg
-from closed_form import black_scholes
+from books.closed_form import black_scholes
 from jumpgpu._books import valuation
 
 pytestmark = pytest.mark.filterwarnings("ignore::jumpgpu._io.rows.ReadingNote")

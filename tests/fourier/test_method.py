@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 import jumpgpu as jg
+from inputs.models.samples import JUMPS, MODELS, VARIANCE, name
 from jumpgpu_backends import Backend
-from sample_models import JUMPS, MODELS, VARIANCE, name
 
 STRIKES = np.array([20.0, 85, 99, 104, 125, 500])
 MARKET = jg.Market(spot=100, rate=0.04, dividend_yield=0.01)

@@ -7,7 +7,7 @@ from scipy.integrate import quad_vec
 from scipy.special import ndtr
 
 import jumpgpu as jg
-from sample_models import JUMPS, VARIANCE
+from inputs.models.samples import JUMPS, VARIANCE
 
 HOUR, DAY = 1 / 8760, 1 / 365
 RATE, YIELD = 0.04, 0.01

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import jumpgpu as jg
-from typical import CGMY, HESTON, KOU, LEVY_MODELS, MARKET, MERTON, NIG, PUTS, VARIANCE_GAMMA, name_of
+from inputs.typical import CGMY, HESTON, KOU, LEVY_MODELS, MARKET, MERTON, NIG, PUTS, VARIANCE_GAMMA, name_of
 
 NUMERIC_FIELDS = [
     (record, field) for record in (PUTS, MARKET, HESTON, *LEVY_MODELS) for field in record._ranges

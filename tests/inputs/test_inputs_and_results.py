@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import jumpgpu as jg
-from contracts.cases import BLACK_SCHOLES, FLAT, HESTON, KINDS, MERTON, RATES
+from pide.cases import BLACK_SCHOLES, FLAT, HESTON, KINDS, MERTON, RATES
 
 PUT = jg.American("put", strike=100, expiry=1)
 BARRIER = jg.Barrier("put", strike=100, expiry=1, lower=80)

@@ -7,7 +7,7 @@ import pytest
 
 import jumpgpu as jg
 from inputs import released_objects as released
-from typical import black_scholes
+from inputs.typical import black_scholes
 
 
 @pytest.fixture(scope="module")

@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import jumpgpu as jg
-from typical import BLACK_SCHOLES, MARKET, black_scholes
+from inputs.typical import BLACK_SCHOLES, MARKET, black_scholes
 
 PUT = jg.European("put", strike=100, expiry=1)
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import jumpgpu as jg
-from contracts import markets
-from contracts.cases import BATES, MERTON, MERTON_IN_PIECES, NIG, RATES, YIELDS, name
+from pide import markets
+from pide.cases import BATES, MERTON, MERTON_IN_PIECES, NIG, RATES, YIELDS, name
 
 MARKET = jg.Market(spot=100, rate=RATES, dividend_yield=YIELDS, dividends=[(0.1, 2)])
 KINDS = ["call", "put"]

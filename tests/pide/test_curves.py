@@ -5,7 +5,9 @@ import pytest
 import QuantLib as ql
 
 import jumpgpu as jg
-from contracts.cases import (
+from independent import quantlib
+from independent.propagator import reference
+from pide.cases import (
     BATES,
     BLACK_SCHOLES,
     CURVED,
@@ -20,8 +22,6 @@ from contracts.cases import (
     each,
     name,
 )
-from independent import quantlib
-from independent.propagator import reference
 
 KOU_IN_PIECES = replace(KOU, sigma=MERTON_IN_PIECES.sigma, intensity=jg.Curve(times=[0.5, 1], values=[1, 40]))
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import jumpgpu as jg
-from contracts.cases import BATES, BLACK_SCHOLES, FLAT, MERTON, NIG, PAYING, assert_within, each, name
 from independent import quantlib
 from independent.propagator import exponent
+from pide.cases import BATES, BLACK_SCHOLES, FLAT, MERTON, NIG, PAYING, assert_within, each, name
 
 SPOTS = replace(FLAT, spot=[80, 100, 120])
 

@@ -5,11 +5,11 @@ import pytest
 from scipy.stats import poisson
 
 import jumpgpu as jg
-from contracts.cases import assert_within
 from independent import pricing
 from independent.propagator import reference
 from independent.specs import Spec
-from typical import MARKET, black_scholes
+from inputs.typical import MARKET, black_scholes
+from pide.cases import assert_within
 
 DIGITALS = {
     "between nodes, beside a singular density": (

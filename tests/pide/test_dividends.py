@@ -5,7 +5,9 @@ import pytest
 import QuantLib as ql
 
 import jumpgpu as jg
-from contracts.cases import (
+from independent import quantlib
+from independent.propagator import reference
+from pide.cases import (
     BATES,
     BLACK_SCHOLES,
     FLAT,
@@ -20,8 +22,6 @@ from contracts.cases import (
     each,
     name,
 )
-from independent import quantlib
-from independent.propagator import reference
 
 AROUND_A_DATE = [0.2, 0.25, 1]
 

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 import jumpgpu as jg
-from contracts.markets import MODELS
 from independent import pricing
 from independent.specs import Spec
+from inputs.typical import black_scholes
 from jumpgpu._pide.sizing.first_guess import first_grids
 from jumpgpu._pide.solve import refinement
-from typical import black_scholes
+from pide.markets import MODELS
 
 PUT = {"kind": "put", "strike": 100}
 OPTIONS = {

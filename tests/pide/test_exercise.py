@@ -3,7 +3,7 @@ import pytest
 
 import jumpgpu as jg
 from independent import quantlib
-from typical import BLACK_SCHOLES, CGMY, KOU, LEVY_MODELS, MERTON, VARIANCE_GAMMA, miss, name_of
+from inputs.typical import BLACK_SCHOLES, CGMY, KOU, LEVY_MODELS, MERTON, VARIANCE_GAMMA, miss, name_of
 
 
 @pytest.mark.parametrize("model", LEVY_MODELS, ids=name_of)

@@ -8,8 +8,8 @@ from scipy.integrate import quad
 from scipy.stats import norm
 
 import jumpgpu as jg
-from contracts.cases import assert_within
-from typical import MARKET, black_scholes
+from inputs.typical import MARKET, black_scholes
+from pide.cases import assert_within
 
 pytestmark = pytest.mark.filterwarnings("ignore::jumpgpu.UnitsWarning")
 

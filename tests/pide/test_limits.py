@@ -7,7 +7,7 @@ import pytest
 from scipy.stats import poisson
 
 import jumpgpu as jg
-from typical import (
+from inputs.typical import (
     BLACK_SCHOLES,
     CGMY,
     HESTON,

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import jumpgpu as jg
-from typical import CGMY, LEVY_MODELS, MARKET, VARIANCE_GAMMA, name_of
+from inputs.typical import CGMY, LEVY_MODELS, MARKET, VARIANCE_GAMMA, name_of
 
 GREEKS = ("delta", "gamma", "theta")
 STRIKES = np.linspace(85, 105, 41)

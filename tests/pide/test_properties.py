@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import jumpgpu as jg
+from inputs.typical import MERTON, miss
 from jumpgpu._pricing import api
-from typical import MERTON, miss
 
 COUNT, TOL = 6, 1e-5
 STRIKES = np.linspace(60, 150, 19)

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import jumpgpu as jg
-from typical import miss
+from inputs.typical import miss
 
 
 def read(name):

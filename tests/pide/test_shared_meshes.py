@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import jumpgpu as jg
-from contracts.cases import HESTON, KINDS, MERTON, PAYING, assert_within, each, name
 from independent.propagator import reference
+from pide.cases import HESTON, KINDS, MERTON, PAYING, assert_within, each, name
 
 STRIKES = np.linspace(85, 125, 81)
 

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import jumpgpu as jg
+from inputs.typical import CGMY, KOU, MARKET, MERTON, PUTS, STRIKES, black_scholes, miss, name_of
 from jumpgpu._pide import Options
 from jumpgpu._pide.sizing.tiles import Sizes
 from jumpgpu._pide.solve import refinement
@@ -14,7 +15,6 @@ from jumpgpu._pide.solve.tile import Solver
 from jumpgpu._pide.steppers.imex import ImexStepper
 from jumpgpu._pide.steppers.implicit import ImplicitStepper
 from jumpgpu_backends import Backend
-from typical import CGMY, KOU, MARKET, MERTON, PUTS, STRIKES, black_scholes, miss, name_of
 
 
 @pytest.fixture

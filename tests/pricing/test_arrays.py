@@ -13,8 +13,7 @@ import polars as pl
 import pytest
 
 import jumpgpu as jg
-from jumpgpu._base.distinct import distinct_rows
-from typical import (
+from inputs.typical import (
     BLACK_SCHOLES,
     CGMY,
     HESTON,
@@ -27,6 +26,7 @@ from typical import (
     miss,
     name_of,
 )
+from jumpgpu._base.distinct import distinct_rows
 
 
 @pytest.mark.parametrize(

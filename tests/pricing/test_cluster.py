@@ -7,9 +7,9 @@ import pytest
 from distributed import Client, LocalCluster, WorkerPlugin
 
 import jumpgpu as jg
-from contracts import markets
 from jumpgpu._pricing.cluster import _tasks
 from jumpgpu._pricing.planning import plan
+from pide import markets
 
 TOL = 1e-3
 STRIKES = np.linspace(80, 120, 5)[:, None]

@@ -15,8 +15,8 @@ import pytest
 
 import jumpgpu as jg
 import jumpgpu_backends
+from inputs.typical import LEVY_MODELS, MARKET, MERTON, PUTS, miss
 from jumpgpu._base import threads
-from typical import LEVY_MODELS, MARKET, MERTON, PUTS, miss
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX processes")
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import jumpgpu as jg
+from inputs.typical import BLACK_SCHOLES, CGMY, MARKET, MERTON, PUTS, STRIKES, black_scholes, miss, name_of
 from jumpgpu._pide.solve.tile import Solver
-from typical import BLACK_SCHOLES, CGMY, MARKET, MERTON, PUTS, STRIKES, black_scholes, miss, name_of
 
 
 def test_misses_in_many_chunks_give_one_warning_at_the_callers_line():

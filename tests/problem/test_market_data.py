@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 
 import jumpgpu as jg
-from contracts.cases import BLACK_SCHOLES, KINDS, MERTON, assert_within
-from contracts.markets import (
+from independent.specs import Spec
+from inputs.typical import black_scholes
+from pide.cases import BLACK_SCHOLES, KINDS, MERTON, assert_within
+from pide.markets import (
     MARKETS,
     MODELS,
     OPTIONS,
@@ -19,8 +21,6 @@ from contracts.markets import (
     reference,
     underlying,
 )
-from independent.specs import Spec
-from typical import black_scholes
 
 DAY = 1 / 365
 

@@ -6,7 +6,9 @@ import QuantLib as ql
 from scipy.optimize import brentq
 
 import jumpgpu as jg
-from contracts.cases import (
+from independent import quantlib
+from independent.propagator import reference
+from pide.cases import (
     BLACK_SCHOLES,
     CURVED,
     FLAT,
@@ -19,8 +21,6 @@ from contracts.cases import (
     each,
     name,
 )
-from independent import quantlib
-from independent.propagator import reference
 
 PUT = jg.American("put", strike=100, expiry=1)
 
