@@ -35,6 +35,9 @@ fit = jg.calibrate(jg.Merton, puts, market, result.price)
 sigma: float = fit.model.sigma
 model: jg.Merton = fit.model
 fit.model.kappa  # attr-defined
+worst: float = float(np.abs(fit.vol_residuals[fit.used]).max())
+fit.price.upper()  # attr-defined
+model = jg.calibrate(model, puts, market, result.price).model
 
 
 def inside_a_method(batch: Batch) -> None:

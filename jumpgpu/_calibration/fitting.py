@@ -6,21 +6,19 @@ from typing import Any, cast
 
 import numpy as np
 
-from jumpgpu_backends import Array
-
+from .._base.arrays import Floats, Mask
 from .._base.checks import InputError, brief, check_count, check_tolerance
 from .._implied.chain import Chain
 from .._implied.quotes import Quotes
 from .._inputs.contracts import American, European, Option
 from .._inputs.fields import with_fields
 from .._inputs.market import Market
-from .._inputs.models import Model, has_local_vol
+from .._inputs.models import has_local_vol
 from .._inputs.units import warn_of_units
 from .._pricing.api import DEFAULT_TOL
-from . import diagnosis
-from .objective import EUROPEAN_TOL
+from .outcome import Fitter, reasons_to_doubt
 from .parameters import Parameters
-from .parametric import ParametricFit
+from .parametric import EUROPEAN_TOL, ParametricFit
 from .progress import Tracker
 from .result import Calibration, CalibrationWarning, Fitted
 from .sample import Sample, checked_weights, each_quote
@@ -88,7 +86,13 @@ def calibrate(
 
     with Tracker(f"Fitting {parameters.kind.__name__}", progress) as tracker:
         sample = Sample(offered, weights, bid, ask, tol, device)
-        fit = _fitter(parameters.kind)(parameters, sample, tol, device, tracker)
+        fit: Fitter
+        if has_local_vol(parameters.kind):
+            from .local_vol import SurfaceFit  # It loads much of SciPy.
+
+            fit = SurfaceFit(parameters, sample, tracker)
+        else:
+            fit = ParametricFit(parameters, sample, tracker)
         outcome = None
         try:
             outcome = fit.run(starts, max_steps)
@@ -99,10 +103,10 @@ def calibrate(
             outcome = outcome._replace(status="interrupted")
             vol_residuals = sample.vol_residuals(outcome.price, exactly=False)
 
-    def shaped(values: Array) -> Array:
+    def shaped(values: Floats | Mask | bool) -> Floats:
         return sample.among_offered(values).reshape(shape)
 
-    if doubts := tuple(diagnosis.doubts(sample, outcome, vol_residuals)):
+    if doubts := tuple(reasons_to_doubt(sample, outcome, vol_residuals)):
         message = f"{parameters.kind.__name__} fit: {'; '.join(doubts)}"
         warnings.warn(message, CalibrationWarning, stacklevel=2)
     return Calibration(
@@ -123,14 +127,6 @@ def calibrate(
         arbitrage=shaped(outcome.arbitrage) == 1,
         date=chain.date if chain else None,
     )
-
-
-def _fitter(kind: type[Model]) -> Any:
-    if not has_local_vol(kind):
-        return ParametricFit
-    from .local_vol import SurfaceFit
-
-    return SurfaceFit
 
 
 def _quoted(

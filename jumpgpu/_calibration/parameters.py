@@ -29,9 +29,9 @@ class Parameters:
         values = self._fixed_values(() if fixed is None else fixed, given)
         self.bounded = self._checked_bounds({} if bounds is None else bounds, values)
         self.held = self._held_by_default(given) | values
+        """The fields that are not fitted."""
         if has_local_vol(self.kind) and np.array_equal(self.held.get("intensity", 1), 0):
             self.held = {"jump_mean": 0.0, "jump_std": 0.0} | self.held
-        """The fields that are not fitted."""
         self.names = [name for name in ranges_of(self.kind) if name not in self.held]
         if not (self.names or has_local_vol(self.kind)):
             raise InputError("fixed must leave a parameter to fit, but names them all", "fixed")

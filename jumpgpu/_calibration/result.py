@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
 
-from jumpgpu_backends import Array
-
+from .._base.arrays import Floats, HostArray, Mask
 from .._base.frames import flat_columns, pandas_frame
 from .._implied.term_structure import one_market
 from .._inputs.contracts import American, European
@@ -37,19 +36,19 @@ class Calibration(Generic[Fitted]):
     warnings: tuple[str, ...]
     option: European | American
     market: Market
-    bid: Array
+    bid: Floats | None
     """None if none was given, as is `ask`."""
-    ask: Array
-    used: Array
+    ask: Floats | None
+    used: Mask
     """Whether the quote was fitted: it has an implied vol and a weight."""
-    price: Array
+    price: Floats
     """The model's; NaN, as are the residuals, for a quote that was not used."""
-    market_vol: Array
-    price_residuals: Array
-    vol_residuals: Array
+    market_vol: Floats
+    price_residuals: Floats
+    vol_residuals: Floats
     evaluations: int
     """How many batches of prices the fit took."""
-    arbitrage: Array = False
+    arbitrage: Mask | bool = False
     """Whether the fit of a surface let the quote go, because it makes an arbitrage with others."""
     date: dt.date | None = None
     """That of the chain."""
@@ -102,7 +101,7 @@ class Calibration(Generic[Fitted]):
         return "\n".join([*lines, *(f"  warning: {warning}" for warning in self.warnings)])
 
 
-def residual_columns(fit: Calibration[Model]) -> dict[str, Array]:
+def residual_columns(fit: Calibration[Model]) -> dict[str, HostArray]:
     """Flat, with an element for each quote."""
     columns = {name: getattr(fit.option, name) for name in ("kind", "strike", "expiry")}
     columns |= {"bid": fit.bid, "ask": fit.ask, "model_price": fit.price, "market_vol": fit.market_vol}
@@ -112,9 +111,11 @@ def residual_columns(fit: Calibration[Model]) -> dict[str, Array]:
     return flat_columns(columns, fit.used.shape)
 
 
-def _is_inside(fit: Calibration[Model]) -> Array:
+def _is_inside(fit: Calibration[Model]) -> Mask:
+    assert fit.bid is not None
+    assert fit.ask is not None
     return (fit.price >= fit.bid) & (fit.price <= fit.ask)
 
 
-def _root_mean_square(values: Array) -> float:
+def _root_mean_square(values: Floats) -> float:
     return float(np.sqrt(np.mean(np.square(values))))

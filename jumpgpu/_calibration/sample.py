@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jumpgpu_backends import Array
-
+from .._base.arrays import Floats, Ints, Mask
 from .._base.checks import InputError, require, to_floats
 from .._implied.black import total_volatility
 from .._implied.european import european_price
@@ -27,18 +26,25 @@ class Sample:
     """The quotes with an implied vol and a weight. `used` and `offered_vols` cover the others too."""
 
     def __init__(
-        self, offered: Quotes, weights: Any, bid: Array, ask: Array, tol: float, device: str
+        self,
+        offered: Quotes,
+        rule: str | Floats,
+        bid: Floats | None,
+        ask: Floats | None,
+        tol: float,
+        device: str,
     ) -> None:
-        self._settings = tol, device
+        self.tol, self.device = tol, device
         self.offered_vols, codes = _market_vols(offered, tol, device)
         self.left_out = tally(codes[codes != OK])
         """Why quotes have no implied vol, in words."""
-        self.rule = weights if isinstance(weights, str) else "given"
+        self.rule = rule if isinstance(rule, str) else "given"
         vega = _vega_scale(offered, self.offered_vols)
-        weights = _weights(weights, vega, None if bid is None else np.ravel(ask - bid))
+        bids, asks = (np.full(len(offered), np.nan) if x is None else x.ravel() for x in (bid, ask))
+        weights = _weights(rule, vega, bids, asks)
         self.used = used = (codes == OK) & (weights > 0)
         self.quotes, self.vols, self.vega = offered.take(used), self.offered_vols[used], vega[used]
-        self.bid, self.ask = (None if prices is None else prices.ravel()[used] for prices in (bid, ask))
+        self.bid, self.ask = bids[used], asks[used]
         # The optimiser and the diagnosis have thresholds, which must not depend on the weights' unit.
         self.weights = weights[used] / (np.median(weights[used] * self.vega) if used.any() else 1)
         """What multiplies each price residual. It turns that of a typical quote into vol."""
@@ -48,22 +54,20 @@ class Sample:
         )
         """On the forward, and discounted."""
 
-    def black_vols(self, prices: Array, intrinsic: Array = None) -> Array:
+    def black_vols(self, prices: Floats, intrinsic: Floats | float | None = None) -> Floats:
         """Of (..., quotes) prices read as Europeans. One beyond Black's reach counts as just within it."""
-        time_value = (prices - (self.intrinsic if intrinsic is None else intrinsic)) / np.minimum(
-            self.share, self.bond
-        )
-        time_value = np.clip(time_value, LEAST_TIME_VALUE, 1 - 1e-9)
+        time_value = prices - (self.intrinsic if intrinsic is None else intrinsic)
+        time_value = np.clip(time_value / np.minimum(self.share, self.bond), LEAST_TIME_VALUE, 1 - 1e-9)
         x = np.broadcast_to(-np.abs(np.log(self.share / self.bond)), time_value.shape)
         deviation = total_volatility(x.ravel(), time_value.ravel(), 1 - time_value.ravel())
         return deviation.reshape(x.shape) / np.sqrt(self.quotes.option.expiry)
 
-    def vol_residuals(self, prices: Array, exactly: bool = True) -> Array:
+    def vol_residuals(self, prices: Floats, exactly: bool = True) -> Floats:
         """Where the model's price has no implied vol, as when it would exercise at once, vega stands in."""
         linear = (prices - self.quotes.price) / self.vega
         if not (exactly or self.quotes.closed_form):
             return linear
-        exact = invert(replace(self.quotes, price=prices), *self._settings)[0] - self.vols
+        exact = invert(replace(self.quotes, price=prices), self.tol, self.device)[0] - self.vols
         return np.where(np.isnan(exact), linear, exact)
 
     @property
@@ -79,14 +83,14 @@ class Sample:
                 "prices",
             )
 
-    def among_offered(self, values: Array) -> Array:
+    def among_offered(self, values: Floats | Mask | bool) -> Floats:
         """With NaN for each quote that is not used."""
         placed = np.full(len(self.used), np.nan)
         placed[self.used] = values
         return placed
 
 
-def each_quote(field: str, values: Any, shape: tuple[int, ...]) -> Array:
+def each_quote(field: str, values: Any, shape: tuple[int, ...]) -> Floats:
     numbers = to_floats(field, values)
     try:
         return np.broadcast_to(numbers, shape).copy()
@@ -94,7 +98,7 @@ def each_quote(field: str, values: Any, shape: tuple[int, ...]) -> Array:
         raise InputError(f"{field} must have the quotes' shape {shape}, got {numbers.shape}", field) from None
 
 
-def checked_weights(weights: Any, has_spread: bool, shape: tuple[int, ...]) -> str | Array:
+def checked_weights(weights: Any, has_spread: bool, shape: tuple[int, ...]) -> str | Floats:
     """The name of a rule, or a flat array."""
     if weights is None:
         return "spread" if has_spread else "vega"
@@ -109,23 +113,23 @@ def checked_weights(weights: Any, has_spread: bool, shape: tuple[int, ...]) -> s
     return weights
 
 
-def _weights(rule: str | Array, vega: Array, spread: Array) -> Array:
+def _weights(rule: str | Floats, vega: Floats, bid: Floats, ask: Floats) -> Floats:
     if not isinstance(rule, str):
         return rule
     if rule == "spread":
-        require(np.isnan(vega) | (spread >= 0), "ask - bid", spread, "at least 0")
-        return 1 / np.maximum(spread, LEAST_SPREAD * vega)
+        require(np.isnan(vega) | (ask >= bid), "ask - bid", ask - bid, "at least 0")
+        return 1 / np.maximum(ask - bid, LEAST_SPREAD * vega)
     return np.ones_like(vega) if rule == "equal" else 1 / vega
 
 
-def _market_vols(quotes: Quotes, tol: float, device: str) -> tuple[Array, Array]:
+def _market_vols(quotes: Quotes, tol: float, device: str) -> tuple[Floats, Ints]:
     """A time value within the pricing tolerance is taken for none, as no model's could be told from it."""
     vols, codes = invert(quotes, tol, device)
     faint = (codes == OK) & (quotes.price - quotes.price_limits()[0] <= tol * quotes.option.strike)
     return np.where(faint, np.nan, vols), np.where(faint, NO_TIME_VALUE, codes)
 
 
-def _vega_scale(quotes: Quotes, vols: Array) -> Array:
+def _vega_scale(quotes: Quotes, vols: Floats) -> Floats:
     """The change in each price that counts as a unit of vol."""
     at_the_money = quotes.present_values()[0] * np.sqrt(quotes.option.expiry / (2 * np.pi))
     return np.maximum(european_price(quotes, vols)[1], _LEAST_VEGA * at_the_money)

@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from jumpgpu_backends import Array
-
+from .._base.arrays import Floats, Mask
 from .._inputs.models import NIG, Model
 from .parameters import Parameters
 
@@ -32,31 +31,31 @@ class Space:
         self.bounds = self._logs(self.limits)
         """The same, as coordinates."""
 
-    def _logs(self, mixed: Array) -> Array:
+    def _logs(self, mixed: Floats) -> Floats:
         return np.log(mixed, out=mixed.copy(), where=self._logged)
 
-    def points(self, values: Array) -> Array:
+    def points(self, values: Floats) -> Floats:
         """The point within the bounds that is nearest to each row of free parameters."""
         return self._logs(np.clip(values @ self._mixing.T, *self.limits))
 
-    def slopes(self, point: Array) -> Array:
+    def slopes(self, point: Floats) -> Floats:
         """The derivatives of the parameters (rows) in the coordinates."""
         return self._unmixing * np.exp(point, out=np.ones_like(point), where=self._logged)
 
-    def scales(self, point: Array) -> Array:
+    def scales(self, point: Floats) -> Floats:
         """The size of a large move in each coordinate."""
         return np.where(self._logged, 1, np.maximum(np.abs(point), _LEAST_SCALE))
 
-    def model(self, points: Array) -> Model:
+    def model(self, points: Floats) -> Model:
         """The model at a point, or at each of several along a leading axis. Raises if any is not valid."""
         return self.kind(**self.fields(points))
 
-    def fields(self, points: Array) -> dict[str, Any]:
+    def fields(self, points: Floats) -> dict[str, Any]:
         values = np.exp(points, out=points.copy(), where=self._logged) @ self._unmixing.T
         columns = values.tolist() if values.ndim == 1 else values.T[..., None]
         return self.parameters.held | dict(zip(self.names, columns, strict=True))
 
-    def valid(self, points: Array) -> Array:
+    def valid(self, points: Floats) -> Mask:
         """Whether each point meets the conditions that tie the model's parameters together."""
         try:
             self.model(points)

@@ -61,14 +61,16 @@ def _series(batch: Batch, core: Core) -> Values:
         slope = xp.exp(mean + std**2 / 2 + special("log_ndtr", -score - std))
         value, bend = special("ndtr", score) + slope, slope - density
         slips = slip / 4, slip * (1 + nearness), slip * (1 + nearness / blur)
-    ageing = counts / time - jumps.intensity, -growth, sigma**2 / 2
+    time_weights = counts / time - jumps.intensity, -growth, sigma**2 / 2
     parts = dict(zip(("value", "x", "xx"), (value, slope, bend), strict=True))
     errors = {
         name: lost + 8 * EPSILON * (1 + xp.abs(parts[name])) for name, lost in zip(parts, slips, strict=True)
     }
     if "time" in core.derivatives:
-        errors["time"] = sum(xp.abs(weight) * x for weight, x in zip(ageing, errors.values(), strict=True))
-        parts["time"] = sum(weight * x for weight, x in zip(ageing, parts.values(), strict=True))
+        errors["time"] = sum(
+            xp.abs(weight) * x for weight, x in zip(time_weights, errors.values(), strict=True)
+        )
+        parts["time"] = sum(weight * x for weight, x in zip(time_weights, parts.values(), strict=True))
     found = [(xp.sum(chances * parts[x], axis=2), xp.sum(chances * errors[x], axis=2)) for x in core.layers]
     return core.named(found, found[0][1])
 
@@ -122,8 +124,11 @@ def poisson_mixture(
         part, rows = given.take(np.flatnonzero(likely[:, place]))
         found = invert(part, core, compact(np.minimum(share / chance, 1e-3)[rows]))
         if "time" in core.derivatives:
-            ageing = {"value": count / problems.expiry - jumps.intensity, "x": -jumps.growth + 0 * count}
-            for name, weight in ageing.items():
+            time_weights = {
+                "value": count / problems.expiry - jumps.intensity,
+                "x": -jumps.growth + 0 * count,
+            }
+            for name, weight in time_weights.items():
                 found["time"] = found["time"] + part.by_row(weight[rows]) * found[name]
                 found["time error"] = (
                     found["time error"] + part.by_row(abs(weight[rows])) * found[error_of(name)]

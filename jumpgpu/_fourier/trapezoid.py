@@ -36,16 +36,16 @@ def trapezoid(batch: Batch, core: Core, step: Floats, terms: Floats) -> Values:
 
 def _bucket(batch: Batch, core: Core, steps: Floats, terms: int) -> Values:
     backend, xp, layers = batch.backend, batch.backend.xp, core.layers
-    babies = math.isqrt(2 * terms * len(layers)) + 1
-    giants = -(-terms // babies)
-    index = backend.exact(np.arange(0.5, babies * giants)[None])
+    block = math.isqrt(2 * terms * len(layers)) + 1
+    blocks = -(-terms // block)
+    index = backend.exact(np.arange(0.5, block * blocks)[None])
     # The nth power is n roundings from exact.
     roundings = backend.cast(index + 4.0)
 
     def work(part: Batch, rows: Ints) -> Values:
         k, step = part.log_moneyness, part.by_row(at(steps, rows))
         series, turn = core.terms(part, step * index, step), xp.exp(k * (0.5j * step))
-        sums = xp.real(_power_series(xp, series, in_precision(turn, backend)[:, None, :], babies))
+        sums = xp.real(_power_series(xp, series, in_precision(turn, backend)[:, None, :], block))
         losses = xp.vecdot(xp.abs(series), roundings)
         found = [
             backend.fused(
@@ -58,7 +58,7 @@ def _bucket(batch: Batch, core: Core, steps: Floats, terms: int) -> Values:
         return core.named(found, found[0][1])
 
     return in_tiles(
-        batch, 16 * babies * giants * (12 + 2 * len(layers)), 32 * (babies + giants * len(layers)), work
+        batch, 16 * block * blocks * (12 + 2 * len(layers)), 32 * (block + blocks * len(layers)), work
     )
 
 
@@ -70,17 +70,17 @@ def _less_images(
     return value + images if of_cash else value, root * (loss * (epsilon + EPSILON * step))
 
 
-def _power_series(xp: Any, series: Array, turn: Array, babies: int) -> Array:
+def _power_series(xp: Any, series: Array, turn: Array, block: int) -> Array:
     """The sum over n of series[row, layer, n] turn[row, 0, point]^(2 n + 1), as (rows, layers, points).
 
-    With n = a + babies g, the sum over a is a matrix product, and that over g is by Horner's rule.
+    With n = a + block * b, the sum over a is a matrix product, and that over b is by Horner's rule.
     """
     (rows, _, terms), base, powers = series.shape, turn * turn, [turn]
-    for _ in range(babies - 1):
+    for _ in range(block - 1):
         powers.append(powers[-1] * base)
-    parts = xp.reshape(series, (rows, -1, babies)) @ xp.concat(powers, axis=1)
-    giants, stride = terms // babies, powers[-1] * turn
-    total = parts[:, giants - 1 :: giants, :]
-    for giant in reversed(range(giants - 1)):
-        total = total * stride + parts[:, giant::giants, :]
+    parts = xp.reshape(series, (rows, -1, block)) @ xp.concat(powers, axis=1)
+    blocks, stride = terms // block, powers[-1] * turn
+    total = parts[:, blocks - 1 :: blocks, :]
+    for place in reversed(range(blocks - 1)):
+        total = total * stride + parts[:, place::blocks, :]
     return total

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._base.arrays import Floats, HostArray
+from .._base.arrays import Floats, HostArray, Ints, Mask
 from .._base.checks import InputError, brief, to_floats
 from .._inputs.contracts import American, European, is_call, terms_of
 from .._inputs.curve import accrued
@@ -49,7 +49,7 @@ class Quotes:
     def __len__(self) -> int:
         return len(self.price)
 
-    def take(self, index: Any) -> Self:
+    def take(self, index: Ints | Mask | slice) -> Self:
         def part(values: HostArray) -> HostArray:
             return values[index]
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._base.arrays import Floats, Ints, Mask
+from .._base.arrays import Floats, HostArray, Ints, Mask
 from .._base.checks import to_host
 from .._base.frames import pandas_frame
 
@@ -34,6 +34,10 @@ class VolStatus(StrEnum):
 OK, TOO_LOW, TOO_HIGH, NO_TIME_VALUE, MISSING, NOT_CONVERGED = np.arange(len(VolStatus), dtype=np.int8)
 
 
+def status_words(codes: Ints) -> HostArray:
+    return np.array([status.value for status in VolStatus])[codes]
+
+
 def tally(codes: Ints) -> str:
     """As in "7 ok, 2 too_low"."""
     counts = np.bincount(np.ravel(codes), minlength=len(VolStatus))
@@ -50,13 +54,13 @@ class ImpliedVol:
     _codes: Ints
 
     @cached_property
-    def status(self) -> Any:
+    def status(self) -> HostArray:
         """A `VolStatus` for each quote, in a NumPy array."""
         return np.array(list(VolStatus), dtype=object)[self._codes]
 
     def to_frame(self, *, index: Any = None) -> "pandas.DataFrame":
         """A pandas table of `vol` and `status`. Give the `index` of the frame that the prices came from."""
-        words = np.array([status.value for status in VolStatus])[self._codes]
+        words = status_words(self._codes)
         return pandas_frame({"vol": self.vol, "status": words}, np.shape(self._codes), index)
 
     def __repr__(self) -> str:

@@ -13,7 +13,7 @@ from .._inputs.models import BlackScholes
 from .._pricing.api import price
 from .inversion import invert
 from .quotes import Quotes
-from .result import OK, VolStatus
+from .result import OK, status_words
 
 STATUS_OF = {"mid": "status", "bid": "bid_status", "ask": "ask_status"}
 """The column that says why each price has no vol."""
@@ -41,8 +41,7 @@ def spread_vols(
         result = price(mids.option, model, mids.market, greeks=greeks, tol=tol, device=device)
         for name in greeks:
             columns[name][solved] = result.greeks[name]
-    words = np.array([status.value for status in VolStatus], object)
-    statuses = {name: words[codes[name]] for name in prices}
+    statuses = {name: status_words(codes[name]).astype(object) for name in prices}
     if "bid" in prices:
         bid, ask = prices["bid"], prices["ask"]
         statuses["bid"][bid == 0] = "zero_bid"

@@ -2,16 +2,15 @@
 
 import numpy as np
 
-from jumpgpu_backends import Array
-
+from .._base.arrays import Floats
 from .._inputs.curve import Curve
 from .._inputs.fields import batch_fields, on_host, with_fields
 from .._inputs.market import Market
 
 
-def one_market(market: Market, expiry: Array) -> Market | None:
+def one_market(market: Market, expiry: Floats) -> Market | None:
     """With the same forwards and discount factors, and no axes. None if a field differs other than by expiry."""
-    fields: dict[str, Array] = {}
+    fields: dict[str, Curve | float] = {}
     for name, values in batch_fields(market).items():
         times, values = (x.ravel() for x in np.broadcast_arrays(expiry, values))
         pillars, rates = np.unique([times[times > 0], values[times > 0]], axis=1)

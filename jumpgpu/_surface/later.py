@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -29,7 +28,7 @@ def is_dated(terms: Terms, model: Model, market: Market) -> bool:
     return bool(curves or has_local_vol(model) or terms.dates.size or payouts_of(market))
 
 
-def falls_on(times: Any, dates: Floats) -> Mask:
+def falls_on(times: Floats | float, dates: Floats) -> Mask:
     """`dates` has a last axis more than broadcasts with `times`."""
     return np.any(np.abs(np.asarray(times)[..., None] - dates) <= SAME_DATE, axis=-1)
 
@@ -58,39 +57,36 @@ def _held_at(
 ) -> tuple[Floats, Ints]:
     terms = terms_of(option)
     watched = terms.watch is When.ON_DATES and falls_on(time, terms.dates[0])
-    expiry, dates = (
-        np.where(terms.expiry > time + SAME_DATE, terms.expiry - time, 0),
-        terms.dates[terms.dates > time + SAME_DATE],
-    )
-    later = terms.changed(expiry=expiry, dates=dates[None] - time)
-    dividends = as_dividends(market.dividends)
-    dividends = replace(
-        dividends, times=np.where(dividends.times > time + SAME_DATE, dividends.times - time, 0)
-    )
-    model, market = (
-        after(model, time),
-        with_fields(after(market, time), spot=ex_dividend(terms, market, time), dividends=dividends),
-    )
+
+    def years_left(dates: Floats) -> Floats:
+        return np.where(dates > time + SAME_DATE, dates - time, 0)
+
+    dates, dividends = years_left(terms.dates), as_dividends(market.dividends)
+    later = terms.changed(expiry=years_left(terms.expiry), dates=dates[dates > 0][None])
+    dividends = replace(dividends, times=years_left(dividends.times))
+    model = after(model, time)
+    market = with_fields(after(market, time), spot=ex_dividend(terms, market, time), dividends=dividends)
 
     prices, codes = _prices_and_codes(pricer(with_terms(option, later), model, market))
     if not watched:
         return prices, codes
     hit = terms.is_hit(market.spot)
-    knocked: Any = terms.rebate, OK
-    if terms.knocks_in:
-        knocked = _prices_and_codes(pricer(with_terms(option, later.without_barriers()), model, market))
-    return np.where(hit, knocked[0], prices), np.where(hit, knocked[1], codes)
+    if not terms.knocks_in:
+        assert terms.rebate is not None
+        return np.where(hit, terms.rebate, prices), np.where(hit, OK, codes)
+    alive, alive_codes = _prices_and_codes(
+        pricer(with_terms(option, later.without_barriers()), model, market)
+    )
+    return np.where(hit, alive, prices), np.where(hit, alive_codes, codes)
 
 
-def ex_dividend(terms: Terms, market: Market, time: Any) -> Floats:
+def ex_dividend(terms: Terms, market: Market, time: Floats | float) -> Floats:
     """The spot, less any dividend that is paid at `time`."""
     if not (payouts := payouts_of(market)):
         return market.spot
     paid = np.abs(np.asarray(time)[..., None] - payouts.times[payouts.row]) <= SAME_DATE
-    kept, cash = (
-        np.prod(1 - payouts.proportional[payouts.row] * paid, axis=-1),
-        np.sum(payouts.cash[payouts.row] * paid, axis=-1),
-    )
+    kept = np.prod(1 - payouts.proportional[payouts.row] * paid, axis=-1)
+    cash = np.sum(payouts.cash[payouts.row] * paid, axis=-1)
     return np.where(
         paid.any(axis=-1), np.maximum(market.spot * kept - cash, _RUINED * terms.strike), market.spot
     )

@@ -1,7 +1,7 @@
 """The explicit scheme whose grid covers every spot, so that no far field is assumed."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import cast
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from .._base.arrays import Floats
 from .._base.checks import InputError, Range, check_count
 from .._base.threads import checkpoint
 from .._inputs.fields import with_fields
-from .._inputs.models import Merton
+from .._inputs.models import FiniteJumps, Merton
 from .._problem.batch import Batch, Values
 from .._problem.bumps import central_differences
 from .._problem.method import MAX_TIME_STEPS, Request
@@ -39,7 +39,7 @@ class DoubleDiscretization(FixedGrid):
 
     The grid has equal steps of X up to A, and of A / X beyond. The trapezoid rule covers both parts, and
     time is stepped by forward Euler: second order in space and first in time. A put is priced as a call
-    under the dual model.
+    under the dual model: that of strike^2 / spot, with the rate and the yield exchanged.
 
     Args:
         space_steps: Steps on [0, A]. A multiple of `split` puts the strike on a node.
@@ -119,10 +119,9 @@ class DoubleDiscretization(FixedGrid):
 
     def _stiffness(self, problems: Problems) -> Floats:
         """The largest rate at which diffusion empties a node. Every other entry of the update only adds."""
-        model: Any = problems.model
         nodes = self._nodes()
         gaps = np.diff(nodes)
-        return model.sigma**2 * np.max(nodes[1:-1] ** 2 / (gaps[:-1] * gaps[1:]))
+        return problems.get("sigma") ** 2 * np.max(nodes[1:-1] ** 2 / (gaps[:-1] * gaps[1:]))
 
     def _fewest_steps(self, problems: Problems) -> Floats:
         return np.maximum(np.ceil(problems.expiry * self._stiffness(problems) * (1 - 1e-12)), 1)
@@ -132,7 +131,7 @@ class DoubleDiscretization(FixedGrid):
 
     def _generator(self, problems: Problems) -> Floats:
         """U_t as a matrix. U is zero at the first node, and is held at the last, where it is linear."""
-        model = as_columns(problems.model)
+        model = as_columns(cast(Merton, problems.model))
         nodes = self._nodes()
         inner, gaps, index = nodes[1:-1], np.diff(nodes), np.arange(1, len(nodes) - 1)
         # Beyond A the rule is in A / X, so each step of that is weighted by the slope of X.
@@ -151,7 +150,6 @@ class DoubleDiscretization(FixedGrid):
         return generator
 
     def _march(self, problems: Problems, backend: Backend) -> Solution:
-        model: Any = problems.model
         counts = vars(problems)["steps"][:, None]
         generator = backend.upload(self._generator(problems))
         step, last = backend.upload(problems.expiry[:, None] / counts), backend.upload(counts.astype(int))
@@ -159,14 +157,14 @@ class DoubleDiscretization(FixedGrid):
         for done in range(int(counts.max())):
             checkpoint()
             u = backend.xp.where(last > done, u + step * matvec(generator, u), u)
-        decay = (problems.rate + model.intensity)[:, None]
+        decay = (problems.rate + problems.get("intensity"))[:, None]
         discount = backend.upload(np.exp(-decay * problems.expiry[:, None]))
         return Solution(discount * u, discount * (backend.upload(decay) * u - matvec(generator, u)))
 
 
 def _as_calls(problems: Problems) -> Problems:
     """With each put's model replaced by its dual, and its rate and yield exchanged."""
-    model: Any = problems.model
+    model = cast(Merton, problems.model)
     is_put, variance = ~problems.terms.is_call, model.jump_std**2
     intensity = model.intensity * np.exp(is_put * (model.jump_mean + variance / 2))
     return problems.changed(
@@ -181,5 +179,5 @@ def _as_calls(problems: Problems) -> Problems:
 
 
 def _frame_drift(problems: Problems) -> Floats:
-    jumps: Any = problems.law.jumps
+    jumps = cast(FiniteJumps, problems.law.jumps)
     return problems.rate - problems.dividend_yield - jumps.growth

@@ -1,7 +1,7 @@
 """What the papers' methods share: they march once, on the caller's grid, and estimate no error."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -10,8 +10,8 @@ from jumpgpu_backends import Array, Backend
 from .._base.arrays import Floats, Ints
 from .._base.checks import InputError, Range, brief, to_numbers
 from .._inputs.contracts import European, Option
-from .._inputs.fields import map_fields
-from .._inputs.models import FiniteJumps, Law, Model
+from .._inputs.fields import Record, map_fields
+from .._inputs.models import FiniteJumps, Law
 from .._problem.batch import Batch, Values
 from .._problem.bumps import central_differences
 from .._problem.method import Method, Request
@@ -117,7 +117,7 @@ def check_resolves_jumps(law: Law, space_steps: int, log_spacing: float) -> None
         raise InputError(f"{message}; PIDE takes jumps of any width", "space_steps")
 
 
-def as_columns(model: Model) -> Any:
+def as_columns(model: Record) -> Record:
     return map_fields(model, lambda values: values[:, None])
 
 

@@ -1,13 +1,13 @@
 """A jump diffusion on equal steps of x = log(spot / strike), with the option's asymptote beyond the ends."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from .._base.arrays import Floats
 from .._base.checks import Range, check_count
-from .._inputs.models import law_of
+from .._inputs.models import FiniteJumps, Kou, Merton, law_of
 from .._problem.method import MAX_TIME_STEPS
 from .._problem.problems import Problems
 from ._fixed_grid import FixedGrid, as_columns, check_covers, check_number, check_resolves_jumps
@@ -56,14 +56,14 @@ class LogGrid(FixedGrid):
         return np.maximum(np.where(problems.terms.is_call, 1, -1)[:, None] * np.expm1(self._nodes()), 0)
 
     def _equation(self, problems: Problems) -> Equation:
-        model = as_columns(problems.model)
+        model = as_columns(cast(Merton | Kou, problems.model))
         x, rate, is_call = self._nodes(), problems.rate[:, None], problems.terms.is_call[:, None]
         growth = model.characteristic_exponent(np.array(-1j)).real
         # Kou's density breaks at zero, where the mean of its two limits keeps the rule's order.
         sizes = self._spacing * np.arange(-self.space_steps, self.space_steps + 1)
         density = (model.levy_density(sizes - 1e-300) + model.levy_density(sizes + 1e-300)) / 2
 
-        jumps: Any = law_of(model).jumps
+        jumps = cast(FiniteJumps, law_of(model).jumps)
 
         def beyond(power: float) -> Floats:
             below, above = jumps.tails(x - x[0], power)[0], jumps.tails(x[-1] - x, power)[1]

@@ -2,17 +2,17 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Literal
+from typing import Literal, cast
 
 import numpy as np
 
 from jumpgpu_backends import Array, Backend, Contact
 
 from .._base.arrays import Floats
-from .._base.checks import InputError, Range, check_choice, check_count
+from .._base.checks import InputError, Range, check_choice, check_count, check_flag
 from .._base.threads import checkpoint
 from .._inputs.contracts import American, European
-from .._inputs.models import CGMY, BlackScholes, Kou, Merton, VarianceGamma
+from .._inputs.models import CGMY, BlackScholes, Kou, LevyModel, Merton, VarianceGamma
 from .._pide.steppers.exercise import Tridiagonal, implicit_solver
 from .._problem.method import MAX_TIME_STEPS
 from .._problem.problems import Problems
@@ -73,8 +73,7 @@ class StretchedMesh(FixedGrid):
         check_number("jump_theta", self.jump_theta, Range(at_least=0, at_most=1))
         check_choice("quadrature", self.quadrature, ("trapezoid", "simpson"))
         check_choice("early_exercise", self.early_exercise, ("psor", "splitting"))
-        if not isinstance(self.upwind, bool | np.bool_):
-            raise InputError(f"upwind must be True or False, got {self.upwind!r}", "upwind")
+        check_flag("upwind", self.upwind)
         if (end := self._nodes()[-1]) < self.extent * (1 - 1e-5):
             message = f"space_steps must be enough to reach extent={self.extent:g}, got {self.space_steps}"
             raise InputError(f"{message}, which reach {end:.3g}; or raise stretch", "space_steps")
@@ -103,14 +102,14 @@ class StretchedMesh(FixedGrid):
 
     def _operators(self, problems: Problems) -> tuple[Floats, Floats, Floats]:
         """The diagonals of the differential terms, those of the integral's linear terms, and its weights."""
-        model: Any = problems.model
+        model = cast(LevyModel, problems.model)
         mesh, rate = self._mesh, problems.rate[:, None]
         weights = jump_weights(model, mesh.spots, self.quadrature)
         intensity = weights.sum(axis=2)
         mean_jump = weights @ mesh.spots / np.r_[1, mesh.spots[1:]] - intensity
         # Variance Gamma's sigma shapes its jumps, and is a diffusion only when there are none.
         diffuses = model.nu == 0 if isinstance(model, VarianceGamma) else True
-        variance = (diffuses * model.sigma**2)[:, None] + singular_variance(model, mesh.spots)
+        variance = (diffuses * problems.get("sigma") ** 2)[:, None] + singular_variance(model, mesh.spots)
         carry, first = rate - problems.dividend_yield[:, None], mesh.first[:, None]
         diffusion = variance / 2 * mesh.second[:, None]
         if self.upwind:

@@ -76,6 +76,7 @@ def _vols(quotes: Chain | Calibration, model: Model | None) -> _Vols:
     def points(prices: Floats) -> Floats:
         return 100 * to_host(implied_vol(prices, option, market).vol)
 
+    fitted: Floats | None
     if isinstance(quotes, Chain):
         mid, fitted, prices = points(quotes.mid), None, None
     else:
@@ -86,10 +87,11 @@ def _vols(quotes: Chain | Calibration, model: Model | None) -> _Vols:
         if broadcast_shape({"quotes": mid} | arrays_of(model)) != mid.shape:
             raise InputError(f"model must give one price for each quote, got {brief(model)}", "model")
         fitted = points(prices := to_host(price(option, model, market).price))
-    bid, ask = (mid, mid) if quotes.bid is None else (points(quotes.bid), points(quotes.ask))
-    outside = None
-    if prices is not None and quotes.bid is not None and np.any(quotes.ask > quotes.bid):
-        outside = (prices < quotes.bid) | (prices > quotes.ask)
+    bid, ask, outside = mid, mid, None
+    if quotes.bid is not None and quotes.ask is not None:
+        bid, ask = points(quotes.bid), points(quotes.ask)
+        if prices is not None and np.any(quotes.ask > quotes.bid):
+            outside = (prices < quotes.bid) | (prices > quotes.ask)
     columns = option.expiry, option.strike, bid, mid, ask, fitted, outside
     return _Vols._make(None if x is None else np.broadcast_to(x, mid.shape).ravel() for x in columns)
 

@@ -119,6 +119,18 @@ def test_european_greeks_match_the_formula(market, method):
         np.testing.assert_allclose(result.greeks[greek], values, rtol=1e-3, err_msg=greek)
 
 
+@pytest.mark.parametrize("method", [None, jg.methods.PIDE()], ids=["default", "PIDE"])
+@pytest.mark.parametrize("rate", [0.05, jg.Curve(times=[0.5, 2], values=[0.02, 0.06])], ids=["flat", "curve"])
+def test_rho_holds_a_future_fixed(rate, method):
+    """Black's 1976 price has the rate only in its discount factor, so rho is minus the expiry times the price."""
+    strikes, expiry = np.array([80, 100, 125]), 2
+    expected = -expiry * black_scholes(KINDS, strikes, expiry, 0.25, rate=0.05, dividend_yield=0.05)
+    option, market = jg.European(KINDS, strike=strikes, expiry=expiry), jg.Market(forward=100, rate=rate)
+    result = jg.price(option, BLACK_SCHOLES, market, greeks="rho", method=method)
+    np.testing.assert_allclose(result.rho, expected, rtol=3e-4)
+    assert np.all(np.abs(result.rho - expected) <= result.greek_errors["rho"])
+
+
 @pytest.mark.parametrize(
     "paid", [{"cash": 3}, {"proportional": 0.03}, {"cash": 3, "escrowed": True}, None], ids=str
 )

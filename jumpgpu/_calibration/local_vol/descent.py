@@ -7,9 +7,9 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from ..._base.arrays import Floats
-from .shape import Shape
+from .spline import VolSpline
 
-_WALL, _STEEPNESS, _OUTLIER = 0.65, 6.0, 6.0
+_KNEE, _STEEPNESS, _OUTLIER = 0.65, 6.0, 6.0
 """In half spreads, where the loss turns steep; by how much; and the residual at which it starts to level off."""
 _INNER_STEPS = 5
 _STEP_GAIN, _LEAST_GAIN, _LEAST_DAMPING = 0.03, 0.3, 0.1
@@ -19,23 +19,23 @@ _TYPICAL_MISS, _NARROWING, _STALLED, _MOST_STALLS, _NEARLY_INSIDE = 1.5, 5.0, 0.
 class Loss(NamedTuple):
     """Of each quote's miss, in half spreads. It is a square, which may be made to seek the spread instead."""
 
-    counts: Floats
+    weights: Floats
     """1, or 0 for a quote that is left out."""
     scale: float
     """Spreads count as this much wider, while the fit is far off or if the quotes are noisier than they say."""
-    walled: bool
+    seeks_spread: bool
     """Whether it turns steep short of the spread's edge, and then levels off so that a stray quote has no pull."""
 
     def terms(self, misses: Floats) -> tuple[float, Floats, Floats]:
         """The sum, and half of each term's slope and of its curvature as Gauss and Newton take it."""
         misses = misses / self.scale
-        slope = 1 + self.walled * _STEEPNESS * (np.abs(misses) > _WALL)
-        residuals = misses + (slope - 1) * (misses - np.sign(misses) * _WALL)
-        total, pull = residuals**2, self.counts
-        if self.walled:
+        slope = 1 + self.seeks_spread * _STEEPNESS * (np.abs(misses) > _KNEE)
+        residuals = misses + (slope - 1) * (misses - np.sign(misses) * _KNEE)
+        total, pull = residuals**2, self.weights
+        if self.seeks_spread:
             total, pull = _OUTLIER**2 * np.log1p(total / _OUTLIER**2), pull / (1 + total / _OUTLIER**2)
         slope = slope / self.scale
-        return float(self.counts @ total), pull * slope * residuals, pull * slope**2
+        return float(self.weights @ total), pull * slope * residuals, pull * slope**2
 
 
 class Iterate(NamedTuple):
@@ -43,9 +43,9 @@ class Iterate(NamedTuple):
     misses: Floats
     jacobian: Floats
 
-    def cost(self, loss: Loss, shape: Shape) -> float:
-        offset = self.point - shape.rest
-        return loss.terms(self.misses)[0] + offset @ (shape.roughness @ offset)
+    def cost(self, loss: Loss, spline: VolSpline) -> float:
+        offset = self.point - spline.smoothest
+        return loss.terms(self.misses)[0] + offset @ (spline.roughness @ offset)
 
 
 class Descent:
@@ -55,21 +55,21 @@ class Descent:
     loss: Loss
 
     def __init__(
-        self, shape: Shape, evaluate: Callable[[Floats], Iterate], report: Callable[[Floats], None]
+        self, spline: VolSpline, evaluate: Callable[[Floats], Iterate], report: Callable[[Floats], None]
     ) -> None:
-        self._shape, self._evaluate, self._report = shape, evaluate, report
+        self._spline, self._evaluate, self._report = spline, evaluate, report
         self._damping, self.steps_left = 1.0, 0
 
     def cost(self) -> float:
-        return self.now.cost(self.loss, self._shape)
+        return self.now.cost(self.loss, self._spline)
 
     def next_step(self) -> Iterate:
-        return _best_step(self.now, self.loss, self._shape, self._damping)
+        return _best_step(self.now, self.loss, self._spline, self._damping)
 
-    def narrow(self, max_steps: int, walled: bool) -> None:
+    def narrow(self, max_steps: int, seeks_spread: bool) -> None:
         """From spreads so wide that the start is inside most of them, down to the quoted ones."""
-        self.loss, self.steps_left = Loss(np.ones(len(self._shape.expiry_of)), np.inf, False), max_steps
-        self.now = self._evaluate(self._shape.start)
+        self.loss, self.steps_left = Loss(np.ones(len(self._spline.expiry_of)), np.inf, False), max_steps
+        self.now = self._evaluate(self._spline.start)
         scale, stalls = self._fair_scale(), 0
         while stalls < _MOST_STALLS:
             # Far from its quote a miss pulls no harder, so that a stray one bends nothing on the way.
@@ -79,8 +79,8 @@ class Descent:
                 break
             scale, before = min(max(self._fair_scale(), scale / _NARROWING), scale), scale
             stalls = stalls + 1 if scale > _STALLED * before else 0
-        scale = 1.0 if walled and scale < _NEARLY_INSIDE else scale
-        self.loss = Loss(np.ones_like(self.loss.counts), scale, walled)
+        scale = 1.0 if seeks_spread and scale < _NEARLY_INSIDE else scale
+        self.loss = Loss(np.ones_like(self.loss.weights), scale, seeks_spread)
 
     def _fair_scale(self) -> float:
         return max(1.0, _TYPICAL_MISS * float(np.median(np.abs(self.now.misses))))
@@ -88,10 +88,10 @@ class Descent:
     def descend(self, most: float = np.inf) -> None:
         while most > 0 and self.steps_left > 0:
             cost, hoped = self.cost(), self.next_step()
-            if not (promise := cost - hoped.cost(self.loss, self._shape)) > _STEP_GAIN * cost + _LEAST_GAIN:
+            if not (promise := cost - hoped.cost(self.loss, self._spline)) > _STEP_GAIN * cost + _LEAST_GAIN:
                 return
             found, self.steps_left = self._evaluate(hoped.point), self.steps_left - 1
-            kept = (cost - found.cost(self.loss, self._shape)) / promise
+            kept = (cost - found.cost(self.loss, self._spline)) / promise
             self._damping = max(
                 self._damping * (1 / 3 if kept > 0.7 else 1 if kept > 0.3 else 8), _LEAST_DAMPING
             )
@@ -100,21 +100,21 @@ class Descent:
                 self._report(found.misses)
 
 
-def _best_step(start: Iterate, loss: Loss, shape: Shape, damping: float) -> Iterate:
+def _best_step(start: Iterate, loss: Loss, spline: VolSpline, damping: float) -> Iterate:
     """Near the least damped cost within the bounds, if the misses were linear in the point."""
 
     def cost(at: Iterate) -> float:
-        return at.cost(loss, shape) + damping * np.square(at.point - start.point).sum()
+        return at.cost(loss, spline) + damping * np.square(at.point - start.point).sum()
 
-    now, jacobian, (low, high) = start, start.jacobian, shape.bounds
-    for _ in range(_INNER_STEPS if loss.walled else 1):
+    now, jacobian, (low, high) = start, start.jacobian, spline.bounds
+    for _ in range(_INNER_STEPS if loss.seeks_spread else 1):
         _, slopes, curvatures = loss.terms(now.misses)
         gradient = (
             slopes @ jacobian
-            + shape.roughness @ (now.point - shape.rest)
+            + spline.roughness @ (now.point - spline.smoothest)
             + damping * (now.point - start.point)
         )
-        hessian = _gram(jacobian, curvatures) + shape.roughness.toarray()
+        hessian = _gram(jacobian, curvatures) + spline.roughness.toarray()
         # A coordinate that is pressed against its bound stays there.
         held = np.where(gradient > 0, now.point <= low, now.point >= high)
         hessian[np.diag_indices(len(held))] += damping + 1e20 * held

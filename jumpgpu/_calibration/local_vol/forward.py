@@ -11,23 +11,25 @@ from ..._base.arrays import Floats
 from ..._base.threads import checkpoint
 from ..._implied.black import black
 from ..._inputs.curve import Curve, accrued
-from .shape import Shape
+from .spline import VolSpline
 
-_PITCH, _MOST_NODES = 0.06, 160
+_SPACING, _MOST_NODES = 0.06, 160
 _DOUBLINGS = 4
 """There are two to this power steps from one expiry to the next."""
 _BUMP = 1e-5
 
 
 class ForwardEquation:
-    def __init__(self, shape: Shape) -> None:
-        self._shape, strikes, (least, *_, most) = shape, shape.log_strikes, shape.widths[[0, -1]]
+    def __init__(self, spline: VolSpline) -> None:
+        self._spline, strikes, (least, *_, most) = spline, spline.log_strikes, spline.widths[[0, -1]]
         ends = min(strikes.min() - 2 * most, -7 * most) - 0.5, max(strikes.max() + most, 5 * most) + 0.3
         low, high = np.arcsinh(np.clip(ends, -20, 12) / least)
-        pitch = max(_PITCH, (high - low) / _MOST_NODES)
-        self._logs = least * np.sinh(pitch * np.arange(np.floor(low / pitch), np.ceil(high / pitch) + 1))
+        spacing = max(_SPACING, (high - low) / _MOST_NODES)
+        self._logs = least * np.sinh(
+            spacing * np.arange(np.floor(low / spacing), np.ceil(high / spacing) + 1)
+        )
         self._nodes = nodes = np.exp(self._logs)
-        self._bases = [shape.basis(n, self._logs + forward) for n, forward in enumerate(shape.forwards)]
+        self._bases = [spline.basis(n, self._logs + forward) for n, forward in enumerate(spline.forwards)]
 
         # Each row is a node, and the end nodes absorb.
         left, right = np.diff(nodes)[:-1], np.diff(nodes)[1:]
@@ -39,33 +41,35 @@ class ForwardEquation:
         puts, calls = (CubicSpline(nodes, np.maximum(sign * self._gains, 0)) for sign in (-1, 1))
         levels = np.exp(strikes)
         payoffs = np.where((levels < 1)[:, None], puts(levels), calls(levels))
-        self._quotes = [np.flatnonzero(shape.expiry_of == n) for n in range(len(shape.expiries))]
+        self._quotes = [np.flatnonzero(spline.expiry_of == n) for n in range(len(spline.expiries))]
         self._payoffs = [payoffs[quotes] for quotes in self._quotes]
 
     def solve(self, point: Floats) -> tuple[Floats, Floats]:
         """Each quote's time value over the forward, undiscounted, and the (quotes, coordinates) slopes."""
-        shape, free, size = self._shape, len(self._shape.jumps.names), len(self._nodes)
+        spline, free, size = self._spline, len(self._spline.jumps.names), len(self._nodes)
         jumps, *moved = (self._jumps(point[:free] + change) for change in _BUMP * np.eye(free + 1, free, -1))
         by_jumps = np.reshape([(each - jumps).T / _BUMP for each in moved], (free, size, size))
-        curve = shape.jump_parameters(point)["intensity"]
-        elapsed = np.diff(shape.expiries, prepend=0)
-        clock = np.diff(accrued(curve, shape.expiries), prepend=0) if isinstance(curve, Curve) else elapsed
+        curve = spline.jump_parameters(point)["intensity"]
+        elapsed = np.diff(spline.expiries, prepend=0)
+        jump_time = (
+            np.diff(accrued(curve, spline.expiries), prepend=0) if isinstance(curve, Curve) else elapsed
+        )
 
         chances, slopes = 1.0 * (self._logs == 0), np.zeros((size, len(point)))
-        values, jacobian = np.empty(len(shape.expiry_of)), np.zeros((len(shape.expiry_of), len(point)))
+        values, jacobian = np.empty(len(spline.expiry_of)), np.zeros((len(spline.expiry_of), len(point)))
         for n, (quotes, payoffs, basis) in enumerate(
             zip(self._quotes, self._payoffs, self._bases, strict=True)
         ):
             checkpoint()
-            own, steps = shape.columns(n), 1 << _DOUBLINGS
+            own, steps = spline.columns(n), 1 << _DOUBLINGS
             variance = np.exp(2 * basis @ point[own]) * (elapsed[n] / steps)
             # A step is the inverse of 1 - A + A^2 / 2, which is of second order and damps the first spike.
-            generator = (variance[:, None] * self._diffusion + (clock[n] / steps) * jumps).T
+            generator = (variance[:, None] * self._diffusion + (jump_time[n] / steps) * jumps).T
             step = np.linalg.inv(np.eye(size) - generator + generator @ generator / 2)
             step[np.abs(step) < 1e-30] = 0  # Products of smaller numbers end as subnormals, which are slow.
             path = np.array([chances := step @ chances for _ in range(steps)]).T
 
-            changes = self._diffusion, 2 * variance[:, None] * basis, (clock[n] / steps) * by_jumps
+            changes = self._diffusion, 2 * variance[:, None] * basis, (jump_time[n] / steps) * by_jumps
             pushed = _sources(path - generator @ path / 2, *changes)
             pushed -= np.tensordot(generator / 2, _sources(path, *changes), 1)
             power = step
@@ -80,7 +84,7 @@ class ForwardEquation:
 
     def _jumps(self, point: Floats) -> Floats:
         """Their generator, with the drift that keeps the mean. One that lands between nodes is shared by them."""
-        nodes, fields = self._nodes, self._shape.jump_parameters(point)
+        nodes, fields = self._nodes, self._spline.jump_parameters(point)
         std, intensity = max(fields["jump_std"], 1e-8), fields["intensity"]
         landing = nodes[:, None] * np.exp(fields["jump_mean"] + std**2 / 2)
         below = np.diff(black(False, landing, nodes, std)[0]) / np.diff(nodes)

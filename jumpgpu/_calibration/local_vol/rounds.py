@@ -21,7 +21,7 @@ from ..sample import LEAST_SPREAD, LEAST_TIME_VALUE, Sample
 from .arbitrage import arbitrages
 from .descent import Descent, Iterate
 from .forward import ForwardEquation
-from .shape import Shape
+from .spline import VolSpline
 
 _FEW_ROUNDS, _MOST_ROUNDS = 2, 10
 _FEW_STRIKES = 8
@@ -31,29 +31,27 @@ _ROUND_GAIN, _GAIN_A_QUOTE = 0.1, 0.05
 
 
 class SurfaceFit:
-    def __init__(
-        self, parameters: Parameters, sample: Sample, tol: float, device: str, tracker: Tracker
-    ) -> None:
+    def __init__(self, parameters: Parameters, sample: Sample, tracker: Tracker) -> None:
         quotes = sample.quotes
         sample.require_enough(1)
         if len(spots := np.unique(with_spot(quotes.market).spot)) > 1:
             name = "spot" if quotes.market.forward is None else "forward"
             raise InputError(f"{name} must be one number to fit a surface, got {brief(spots)}", name)
-        self._sample, self._tol, self._device, self._tracker = sample, tol, device, tracker
-        self._shape = Shape(parameters, sample, np.log(spots[0]))
-        self._equation = ForwardEquation(self._shape)
+        self._sample, self._tracker = sample, tracker
+        self._spline = VolSpline(parameters, sample, np.log(spots[0]))
+        self._equation = ForwardEquation(self._spline)
         self._strike, self._root_time = sample.bond / sample.share, np.sqrt(quotes.option.expiry)
         mid = sample.black_vols(quotes.price)
         self._gap = mid - sample.vols
         self._centre, self._half = _bands(sample, mid)
-        self._descent = Descent(self._shape, self._at, self._report)
+        self._descent = Descent(self._spline, self._at, self._report)
         self._best: Outcome | None = None
 
     def run(self, starts: int, max_steps: int) -> Outcome:
         """One start is enough, as the penalties rule out other minima that matter."""
         descent, count = self._descent, len(self._sample.quotes)
         self._tracker.show("the surface")
-        descent.narrow(max_steps, walled=self._sample.rule == "spread")
+        descent.narrow(max_steps, seeks_spread=self._sample.rule == "spread")
         self._leave_out_arbitrages()
         descent.descend()
         for number in range(1, _FEW_ROUNDS + 1):
@@ -72,7 +70,7 @@ class SurfaceFit:
             self._best, least = self._outcome(priced.price)._replace(priced_ok=priced.ok), cost
             if descent.steps_left <= 0:
                 return self._best._replace(status="step_limit")
-            if descent.next_step().cost(descent.loss, self._shape) > enough:
+            if descent.next_step().cost(descent.loss, self._spline) > enough:
                 break
             descent.descend()
         assert self._best
@@ -85,8 +83,8 @@ class SurfaceFit:
         return self._outcome(european_price(self._sample.quotes, vols)[0])
 
     def _outcome(self, prices: Floats) -> Outcome:
-        model = self._shape.model(self._descent.now.point)
-        return Outcome(model, prices, arbitrage=self._descent.loss.counts == 0)
+        model = self._spline.model(self._descent.now.point)
+        return Outcome(model, prices, arbitrage=self._descent.loss.weights == 0)
 
     def _report(self, misses: Floats) -> None:
         self._tracker.report(np.sqrt(np.sum(misses**2) / np.sum(self._half**-2.0)))
@@ -101,14 +99,14 @@ class SurfaceFit:
 
     def _measure(self, strikes: int) -> Result:
         """Correct the gap by the prices of up to so many strikes of each expiry and kind."""
-        sample, now, x = self._sample, self._descent.now, self._shape.log_strikes
-        label = 2 * self._shape.expiry_of + is_call(sample.quotes.option)
+        sample, now, x = self._sample, self._descent.now, self._spline.log_strikes
+        label = 2 * self._spline.expiry_of + is_call(sample.quotes.option)
         order = np.lexsort((x, label))
         strips = np.split(order, np.flatnonzero(np.diff(label[order])) + 1)
         strips_priced = [_spread_out(strip, x[strip], strikes) for strip in strips]
         chosen = np.sort(np.concatenate(strips_priced))
-        quotes, model = sample.quotes.take(chosen), self._shape.model(now.point)
-        priced = price_quietly(quotes.each_option, model, quotes.market, tol=self._tol, device=self._device)
+        quotes, model = sample.quotes.take(chosen), self._spline.model(now.point)
+        priced = price_quietly(quotes.each_option, model, quotes.market, tol=sample.tol, device=sample.device)
         self._tracker.count()
 
         prices = sample.quotes.price.copy()
@@ -131,10 +129,10 @@ class SurfaceFit:
         )
         misses = np.abs(descent.now.misses)
         # The gap is not exact, so a quote that the model itself meets is never to blame.
-        found = arbitrages(self._shape.expiry_of, self._strike, bid, ask, misses) & (
+        found = arbitrages(self._spline.expiry_of, self._strike, bid, ask, misses) & (
             misses > descent.loss.scale
         )
-        descent.loss = descent.loss._replace(counts=1.0 - found)
+        descent.loss = descent.loss._replace(weights=1.0 - found)
 
 
 def _spread_out(index: Ints, x: Floats, count: int) -> Ints:

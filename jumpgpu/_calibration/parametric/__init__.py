@@ -1,22 +1,22 @@
 """The fit of a model with a few parameters."""
 
+from ..outcome import Outcome
+from ..parameters import Parameters
+from ..progress import Tracker
+from ..sample import Sample
+from ..space import Space
 from . import diagnosis
-from .objective import Objective
+from .objective import EUROPEAN_TOL, Objective
 from .optimiser import minimise
-from .outcome import Outcome
-from .parameters import Parameters
-from .progress import Tracker
-from .sample import Sample
-from .space import Space
+
+__all__ = ["EUROPEAN_TOL", "ParametricFit"]
 
 
 class ParametricFit:
-    def __init__(
-        self, parameters: Parameters, sample: Sample, tol: float, device: str, tracker: Tracker
-    ) -> None:
+    def __init__(self, parameters: Parameters, sample: Sample, tracker: Tracker) -> None:
         sample.require_enough(len(parameters.names))
         self._space, self._tracker = Space(parameters), tracker
-        self._objective = Objective(self._space, sample, tol, device, tracker)
+        self._objective = Objective(self._space, sample, tracker)
 
     def run(self, starts: int, max_steps: int) -> Outcome:
         best, priced = minimise(self._objective, starts, max_steps, self._tracker.show)

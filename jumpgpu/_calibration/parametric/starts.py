@@ -2,20 +2,19 @@
 
 import numpy as np
 
-from jumpgpu_backends import Array
-
-from .._base.checks import InputError
+from ..._base.arrays import Floats
+from ..._base.checks import InputError
+from ..parameters import Parameters
+from ..priors import REFERENCE_VOL, Prior
+from ..space import Space
 from .objective import Objective
-from .parameters import Parameters
-from .priors import REFERENCE_VOL, Prior
-from .space import Space
 
 _CANDIDATES_A_START = 4
 _CANDIDATES_IF_NONE_IS_VALID = 200
 _OFF_THE_BOUND = 0.01
 
 
-def starting_points(objective: Objective, count: int) -> Array:
+def starting_points(objective: Objective, count: int) -> Floats:
     """The leading candidates, then the others that fit best as they stand."""
     space, vol = objective.space, objective.sample.typical_vol
     points = _candidates(space, 0, vol)[:count]
@@ -38,7 +37,7 @@ def leading_starts(parameters: Parameters) -> int:
     return 1 + max(len(_prior(parameters, name).regimes) for name in parameters.names)
 
 
-def _candidates(space: Space, scattered: int, vol: float) -> Array:
+def _candidates(space: Space, scattered: int, vol: float) -> Floats:
     """The leading points, then some that are scattered over the typical values. Not all need be valid."""
     parameters = space.parameters
     leading = leading_starts(parameters)
@@ -64,7 +63,7 @@ def _prior(parameters: Parameters, name: str) -> Prior:
     return Prior((start / 2, start * 2) if start else (-0.1, 0.1), 0, parameters.limits[name])
 
 
-def _typical(prior: Prior, shares: Array, vol: float) -> Array:
+def _typical(prior: Prior, shares: Floats, vol: float) -> Floats:
     """The values that are these shares of the way through the typical range, in logs if it is positive."""
     low, high = np.multiply(prior.typical, (vol / REFERENCE_VOL) ** prior.power)
     return low * (high / low) ** shares if low > 0 else low + (high - low) * shares

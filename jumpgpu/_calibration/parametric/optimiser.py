@@ -6,10 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jumpgpu_backends import Array
-
-from .._base.checks import InputError
-from .._pricing.result import Result
+from ..._base.arrays import Floats
+from ..._base.checks import InputError
+from ..._pricing.result import Result
 from .objective import Objective
 from .starts import leading_starts, starting_points
 
@@ -24,10 +23,10 @@ _EXACT_FIT, _LEAST_ROUND_GAIN = 1e-4, 1e-3
 """Costs, as shares of the objective's noise."""
 
 
-class Descent(NamedTuple):
-    point: Array
+class Minimum(NamedTuple):
+    point: Floats
     cost: float
-    jacobian: Array
+    jacobian: Floats
     converged: bool
 
 
@@ -37,7 +36,7 @@ class _Arrived(Exception):
 
 def minimise(
     objective: Objective, starts: int, max_steps: int, show: Callable[[str], None]
-) -> tuple[Descent, Result]:
+) -> tuple[Minimum, Result]:
     """The best fit found, and its prices of the quoted options."""
     best = _descend(objective, _best_start(objective, starts, max_steps, show), max_steps)
     if objective.quotes.closed_form:
@@ -45,13 +44,13 @@ def minimise(
     return _settle_premium(objective, best, max_steps, show)
 
 
-def _best_start(objective: Objective, starts: int, max_steps: int, show: Callable[[str], None]) -> Array:
+def _best_start(objective: Objective, starts: int, max_steps: int, show: Callable[[str], None]) -> Floats:
     """Descend a little from each start, until two agree."""
     points = starting_points(objective, starts)
     if len(points) == 1:
         return points[0]
     fewest = max(2, leading_starts(objective.space.parameters))
-    scouts: list[Descent] = []
+    scouts: list[Minimum] = []
     for number, point in enumerate(points, 1):
         show(f"start {number} of {len(points)}")
         scouts.append(_descend(objective, point, min(max_steps, _SCOUTING_STEPS), least_gain=_SCOUTING_GAIN))
@@ -64,8 +63,12 @@ def _best_start(objective: Objective, starts: int, max_steps: int, show: Callabl
 
 
 def _descend(
-    objective: Objective, start: Array, max_steps: int, reach: float = np.inf, least_gain: float = _FINAL_GAIN
-) -> Descent:
+    objective: Objective,
+    start: Floats,
+    max_steps: int,
+    reach: float = np.inf,
+    least_gain: float = _FINAL_GAIN,
+) -> Minimum:
     """The nearest minimum, at most `reach` scales from the start in each coordinate."""
     from scipy.optimize import least_squares
 
@@ -76,15 +79,15 @@ def _descend(
 
     # Most steps are taken, and a call costs more than its rows, so the Jacobian comes with the residuals.
     @functools.lru_cache(maxsize=1)
-    def linearised(*shift: float) -> tuple[Array, Array]:
+    def linearised(*shift: float) -> tuple[Floats, Floats]:
         return objective.linearised(origin + shift)
 
-    def jacobian(shift: Array) -> Array:
+    def jacobian(shift: Floats) -> Floats:
         residuals, slopes = linearised(*shift)
-        cost = residuals @ residuals
+        cost = float(residuals @ residuals)
         # SciPy would price one more step to learn that nothing is left to gain.
         if np.isfinite(cost) and np.square(residuals @ np.linalg.qr(slopes).Q).sum() <= least_gain * cost:
-            raise _Arrived(Descent(origin + shift, cost, slopes, True))
+            raise _Arrived(Minimum(origin + shift, cost, slopes, True))
         return slopes
 
     try:
@@ -103,22 +106,22 @@ def _descend(
                 gtol=1e-14,
                 max_nfev=max_steps,
             )
-        end = Descent(origin + found.x, 2 * found.cost, found.jac, found.status > 0)
+        end = Minimum(origin + found.x, 2 * found.cost, found.jac, found.status > 0)
     except _Arrived as arrived:
         (end,) = arrived.args
     return end._replace(point=np.clip(end.point, *bounds))
 
 
 def _settle_premium(
-    objective: Objective, best: Descent, max_steps: int, show: Callable[[str], None]
-) -> tuple[Descent, Result]:
+    objective: Objective, best: Minimum, max_steps: int, show: Callable[[str], None]
+) -> tuple[Minimum, Result]:
     """Measure the premium at the fit and fit again, until the cost in grid prices stops falling.
 
     That is done at a loose tolerance first. A round that raises the cost is tried again within a shorter reach.
     """
     rounds = iter(range(1, _MOST_ROUNDS + 1))
 
-    def measured(point: Array, tol: float) -> tuple[Result, Array]:
+    def measured(point: Floats, tol: float) -> tuple[Result, Floats]:
         priced = objective.priced(point, tol)
         return priced, objective.exact_residuals(priced.price)
 
@@ -126,7 +129,7 @@ def _settle_premium(
     for tol in dict.fromkeys([max(_LOOSE_TOL, objective.tol), objective.tol]):
         show(f"grid prices at tol {tol:g}")
         (priced, residuals), reach, settled = measured(point, tol), np.inf, False
-        cost = residuals @ residuals
+        cost = float(residuals @ residuals)
         # A tight price in two dimensions is dear, and tells nothing more where the misses dwarf the loose one's error.
         stays_loose = objective.may_stay_loose and cost > _DWARFS * objective.noise(tol)
         gain = _LOOSE_ROUND_GAIN if stays_loose else _ROUND_GAIN
@@ -145,8 +148,8 @@ def _settle_premium(
                 break
             show(f"grid prices, round {number}")
             repriced, left = measured(best.point, tol)
-            if left @ left < cost:
-                point, priced, residuals, cost, reach = best.point, repriced, left, left @ left, 2 * reach
+            if (new_cost := float(left @ left)) < cost:
+                point, priced, residuals, cost, reach = best.point, repriced, left, new_cost, 2 * reach
             else:
                 reach = np.max(np.abs(best.point - point) / objective.space.scales(point)) / 4
         if stays_loose:

@@ -27,7 +27,7 @@ _BEND, _SLOPE, _CHANGE, _LEVEL, _JUMPS = 4.0, 1.0, 2.0, 0.5, 1.0
 """The weights of the penalties, against a quote at the edge of its spread (benchmarks/calibration.py)."""
 
 
-class Shape:
+class VolSpline:
     def __init__(self, parameters: Parameters, sample: Sample, today: float) -> None:
         """`today` is the log of the spot."""
         quotes, vol = sample.quotes, sample.typical_vol
@@ -35,8 +35,7 @@ class Shape:
         self.expiries, first, self.expiry_of = np.unique(
             quotes.each(quotes.option.expiry), return_index=True, return_inverse=True
         )
-        share, bond = quotes.present_values()
-        self.log_strikes = np.log(bond / share)
+        self.log_strikes = np.log(sample.bond / sample.share)
         """Of each quote, over its forward."""
         forwards = np.append(today, (np.log(quotes.option.strike) - self.log_strikes)[first])
         self.forwards = (forwards[:-1] + forwards[1:]) / 2
@@ -60,8 +59,8 @@ class Shape:
         self.bounds = np.hstack([self.jumps.bounds, np.log(_VOL_LIMITS)[:, None] + self._flat])
         self.start = np.clip(self._first_point(parameters, vol), *self.bounds)
         self.roughness = self._penalty()
-        """The penalty is this quadratic form of a point less `rest`."""
-        self.rest = np.append(self.start[: len(self.jumps.names)], self._flat)
+        """The penalty is this quadratic form of a point less `smoothest`."""
+        self.smoothest = np.append(self.start[: len(self.jumps.names)], self._flat)
 
     def columns(self, expiry: int) -> slice:
         """The coordinates of the slice that leads up to an expiry."""
@@ -94,10 +93,10 @@ class Shape:
         vols = [np.interp(places[own], np.log(start["spots"]), rows[own]) for own in self._last]
         return np.append(jumps, np.log(np.maximum(vols, vol * _VOL_LIMITS[0])))
 
-    def _penalty(self) -> Any:
+    def _penalty(self) -> sparse.csr_array:
         """On each slice's bends and slopes, on changes from slice to slice, and on jumps far from their start."""
 
-        def differences(count: int, order: int) -> Any:
+        def differences(count: int, order: int) -> sparse.csr_array:
             return sparse.csr_array(np.diff(np.eye(count), order, axis=0))
 
         slices, size, h = len(self._last), self.size, _KNOT_SPACING
