@@ -9,41 +9,32 @@ from problems import DEFAULT_TOL
 
 from . import quantlib_chain
 from .listed import MODELS, chain, whole_market
-from .quantlib_chain import Grid
 from .timing import ONE_CORE, apart, duration, one_thread, ratio, rounded, timed
 
 UNDERLYINGS = 200
 FIVE_GREEKS = "delta", "gamma", "theta", "vega", "rho"
 _SAMPLE, _SLOW_SAMPLE = 26, 6
-_PEER_GRIDS = {"Merton": Grid(100, 400, True), "Bates": Grid(25, 160, True)}
+_PEER_STRIKES = {"BlackScholes": 9, "Merton": 5, "Bates": 3}
+"""How many of each expiry's calls, and of its puts, QuantLib prices. It has none of the other models."""
 
 
 def headline():
     yield "Americans", "Prices", "Cores", "jumpgpu", "Error / `tol`", "QuantLib", "Its error / `tol`"
     for name in MODELS:
         listed = chain(name)
-        price = partial(jg.price, *listed.arguments(), **ONE_CORE)
-        result, seconds = timed(price, budget=2)
-        peer = "no engine", ""
-        if name == "BlackScholes":
-            peer = _cells(*quantlib_chain.at_its_best(listed, price(tol=DEFAULT_TOL / 10).price))
-        elif name in _PEER_GRIDS:
-            peer = _cells(*quantlib_chain.on_one_grid(listed, result.price, _PEER_GRIDS[name], _SLOW_SAMPLE))
-        ours = _checked(listed, result.price, result.ok, seconds)
-        yield f"A chain, {name.replace('kS', 'k-S')}", f"{result.price.size:,}", 1, *ours, *peer
-    listed, ((prices, ok, seconds), _) = whole_market(UNDERLYINGS), _market_apart(UNDERLYINGS, 2)
-    peer = _cells(*quantlib_chain.on_one_grid(listed, prices, _PEER_GRIDS["Merton"], _SLOW_SAMPLE))
-    ours = _checked(listed, prices, ok, seconds)
-    yield f"{UNDERLYINGS} underlyings, Merton", f"{prices.size:,}", 2, *ours, *peer
+        result, seconds = timed(partial(jg.price, *listed.arguments(), **ONE_CORE), budget=2)
+        yield f"A chain, {_title(name)}", *_beside_quantlib(listed, result.price, result.ok, seconds, cores=1)
+    found, _ = _market_apart(UNDERLYINGS, 2)
+    yield f"{UNDERLYINGS} underlyings, Merton", *_beside_quantlib(whole_market(UNDERLYINGS), *found, cores=2)
 
 
 def market():
-    yield "Underlyings", "Threads", "Time over the README's", "Peak MB", "Error / `tol`"
+    yield "Underlyings", "Threads", "Time over the README's", "Peak MB"
     (*_, base), _ = _market_apart(UNDERLYINGS, 2)
     for count, threads in ((UNDERLYINGS, 1), (UNDERLYINGS, 2), (10 * UNDERLYINGS, 2)):
         (prices, ok, seconds), peak = _market_apart(count, threads)
-        _, error = _checked(whole_market(count), prices, ok, seconds)
-        yield f"{count:,}", threads, f"{seconds / base:.2f}", f"{peak:,.0f}", error
+        assert whole_market(count).worst_error(prices, _SLOW_SAMPLE) <= 1
+        yield f"{count:,}" + _flagged(ok), threads, f"{seconds / base:.2f}", f"{peak:,.0f}"
 
 
 def risk():
@@ -53,7 +44,7 @@ def risk():
         price = partial(jg.price, *chain(name).arguments(), **ONE_CORE)
         prices[name], seconds[name] = timed(price)
         _, with_greeks = timed(partial(price, greeks=FIVE_GREEKS))
-        yield f"Prices and five Greeks, {name.replace('kS', 'k-S')}", ratio(with_greeks / seconds[name])
+        yield f"Prices and five Greeks, {_title(name)}", ratio(with_greeks / seconds[name])
 
     (option, _, quoted), quotes = chain("Merton").arguments(), prices["Merton"].price
     with one_thread():
@@ -68,15 +59,21 @@ def risk():
     yield "Black-Scholes prices with a vol for each strike", ratio(at_smile / seconds["BlackScholes"])
 
 
-def _checked(listed, prices, ok, seconds):
-    time, error = _cells(
-        seconds, listed.worst_error(prices, _SLOW_SAMPLE if listed.model_name == "Bates" else _SAMPLE)
-    )
-    return time, error + ("" if ok.all() else f", {(~ok).sum()} flagged")
+def _title(model_name):
+    return model_name.replace("BlackScholes", "Black-Scholes")
 
 
-def _cells(seconds, error):
-    return duration(seconds), rounded(error)
+def _beside_quantlib(listed, prices, ok, seconds, cores):
+    error = listed.worst_error(prices, _SLOW_SAMPLE if listed.model_name == "Bates" else _SAMPLE)
+    ours = f"{prices.size:,}", cores, duration(seconds), rounded(error) + _flagged(ok)
+    if listed.model_name not in _PEER_STRIKES:
+        return *ours, "no engine", ""
+    their_seconds, their_error = quantlib_chain.at_its_best(listed, prices, _PEER_STRIKES[listed.model_name])
+    return *ours, "over " * int(their_error > 1) + duration(their_seconds / cores), rounded(their_error)
+
+
+def _flagged(ok):
+    return "" if ok.all() else f", {(~ok).sum()} flagged"
 
 
 @cache
