@@ -139,7 +139,7 @@ class Law(PerProblem):
             if self.jumps:
                 xp, (low, high) = namespace(total), self.jumps.moment_limits()
                 finite = is_real(total)
-                if type(high) is not float:  # As it is where there are no limits.
+                if not (type(low) is type(high) is float and -low == high == np.inf):
                     finite = finite & (power > low) & (power < high)
                 choose = where if isinstance(total, np.generic) else xp.where
                 total = choose(power == 0.0, 0.0, choose(finite, xp.real(total), np.inf))

@@ -5,7 +5,8 @@ from scipy.special import gamma
 
 import jumpgpu as jg
 from inputs.models.samples import JUMPS, LEVY_MODELS, MODELS, name
-from jumpgpu._inputs.models import law_of
+from jumpgpu._inputs.models import Law, law_of
+from jumpgpu._inputs.models.kou import ExponentialJumps
 
 FREQUENCIES = np.array([0.3, 2.0, 11.0 - 0.5j])
 CGMYS = [jg.CGMY(C=0.5, G=5, M=9, Y=y, sigma=0.1) for y in (-3, -0.5, 0, 0.5, 1, 1.3)]
@@ -98,3 +99,12 @@ def test_densities_vanish_far_out(model):
 def test_a_refusal_names_the_condition(model, fields, words):
     with pytest.raises(jg.InputError, match=words):
         model(**fields)
+
+
+def test_a_moment_beyond_a_limit_on_one_side_only_is_infinite():
+    class DownOnly(ExponentialJumps):
+        def moment_limits(self):
+            return -self.eta_down, np.inf
+
+    law = Law(jumps=DownOnly(*np.array([1.0, 0.0, 9.0, 8.0])))
+    assert np.isinf(law.cumulant(np.array([-10.0, -4.0, 2.0]), 1.0)).tolist() == [True, False, False]
