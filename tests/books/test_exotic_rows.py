@@ -18,7 +18,8 @@ OPTIONS = [
 
 
 def test_touches_barriers_and_second_order_greeks_are_those_of_price():
-    settings = {"greeks": ("vanna", "volga", "charm"), "tol": 1e-3}
+    # On one backend, as these Greeks magnify the rounding in which two differ.
+    settings = {"greeks": ("vanna", "volga", "charm"), "tol": 1e-3, "compiled": True}
     book = pl.read_csv(io.StringIO(BOOK))
     priced = jg.price_book(book, model="bs", sigma=0.25, spot=100, rate=0.05, expiry=0.5, **settings)
     for row, option in zip(priced.iter_rows(named=True), OPTIONS, strict=True):

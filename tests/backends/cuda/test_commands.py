@@ -48,17 +48,25 @@ def test_info_heeds_the_environment(run, emulated, monkeypatch, setting, start):
     assert json.loads(run("info", "--json")[1])["auto"].startswith(f"{start} JUMPGPU_DEVICE is {setting}")
 
 
+def at_three_strikes(make, length):
+    """The lowest, the middle and the highest, since the emulator takes each in turn."""
+    option, model, market = make(length)
+    strikes = option.strike[..., :: option.strike.shape[-1] // 2]
+    return jg.American(option.kind, strike=strikes, expiry=option.expiry), model, market
+
+
 def test_bench_measures_every_device(run, emulated, monkeypatch):
     emulated.devices, emulated.checked_bytes = 1, 0
-    monkeypatch.setattr(jobs, "JOBS", {name: (make, 1) for name, (make, _) in JOBS.items()})
+    thinned = {name: (partial(at_three_strikes, make), 1) for name, (make, _) in JOBS.items()}
+    monkeypatch.setattr(jobs, "JOBS", thinned)
     code, out, _ = run(*QUICK, "--json")
     record = json.loads(out)
     assert (code, record["format"]) == (0, 1)
     assert [(row["device"], row["batch"]) for row in record["throughput"]] == [("cpu", 2), ("cuda:0", 2)]
     assert [(row["job"], row["prices"]) for row in record["jobs"]] == 2 * [
-        ("listed chain", 82),
-        ("market", 252),
-        ("Heston batch", 101),
+        ("listed chain", 6),
+        ("market", 36),
+        ("Heston batch", 3),
     ]
     for row in record["jobs"] + record["throughput"]:
         assert 0 < row["error"] < 1e-3
@@ -107,12 +115,14 @@ def test_the_hosts_share_is_the_time_not_spent_waiting(emulated, monkeypatch):
     assert (row.host_share, row.prices_per_second, row.accurate) == (pytest.approx(0.25), 202 / 4, False)
 
 
-@pytest.mark.parametrize("make", [jobs.strips, *(make for make, _ in JOBS.values())])
-def test_the_first_element_of_a_job_is_that_of_its_reference(make):
+@pytest.mark.parametrize(
+    ("make", "prices"), [(jobs.strips, 101), (jobs.chain, 82), (jobs.market, 252), (jobs.heston, 101)]
+)
+def test_the_first_element_of_a_job_is_that_of_its_reference(make, prices):
     grid = jg.methods.PIDE(space_steps=64, time_steps=16)
     one, two = (jg.price(*make(length), method=grid, compiled=False) for length in (1, 2))
     assert (abs(two.price[:1] - one.price) < 1e-3 * make(1)[0].strike).all()
-    assert two.price.shape == (2, *one.price.shape[1:])
+    assert (one.price.size, two.price.shape) == (prices, (2, *one.price.shape[1:]))
 
 
 def test_a_batch_that_would_take_too_long_is_left_out(monkeypatch):
