@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._base.arrays import Floats, Ints
 from .._inputs.contracts import American
 from .._inputs.dividends import Dividends
 from .._inputs.market import Market
@@ -46,7 +47,7 @@ def heston(count: int) -> Inputs:
     return American("put", strike=STRIKES, expiry=0.25), model, Market(spot=100, rate=0.05)
 
 
-def _listed(spot: float | np.ndarray, days: np.ndarray, strikes: int) -> American:
+def _listed(spot: float | Floats, days: Ints, strikes: int) -> American:
     expiry = days / 365
     return American(
         _KINDS, strike=spot * np.exp(0.3 * np.sqrt(expiry) * np.linspace(-2.5, 2, strikes)), expiry=expiry

@@ -12,6 +12,7 @@ from jumpgpu_backends import Array, Backend, Contact, samples
 from jumpgpu_backends.cpu.library import NumpyBackend
 from jumpgpu_backends.cuda.library import CupyBackend
 
+from .._base.arrays import Floats
 from .._pricing.api import price_quietly
 from . import jobs
 
@@ -136,7 +137,7 @@ def _pricing(
 
 
 @cache
-def _reference(make: jobs.Maker, tol: float) -> Array:
+def _reference(make: jobs.Maker, tol: float) -> Floats:
     return price_quietly(*make(1), tol=tol / 20, device="cpu").price
 
 

@@ -3,23 +3,29 @@
 import datetime as dt
 import warnings
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
+
+import polars as pl
 
 from .._base.progress import progress_bar
-from .._io.keywords import naming_keywords
+from .._io.frames import check_frame, frame_table, is_frame
+from .._io.notes import naming_keywords
+from .._io.numbers import NumberReader
 from .._pricing.api import DEFAULT_TOL, check_settings
 from .._pricing.automatic import Automatic
 from .._pricing.result import ToleranceWarning
-
-if TYPE_CHECKING:
-    import polars as pl
-
-    from .frames import FrameBook
+from .frames import FrameBook
+from .given import Given
+from .ladder import Ladder
+from .markets import read_markets
+from .scenario_file import read_scenarios
+from .shocks import make_scenarios
+from .valuation import Pricer, book_greeks, not_ok
 
 Frame = TypeVar("Frame")
 
 _PRICE_ARGUMENTS = ("method", "device", "compiled", "dtype", "threads", "client")
-_CONVENTIONS = ("date_order", "decimal", "percent", "columns")
+_SPELLING = ("date_order", "decimal", "percent", "columns")
 
 
 def price_book(
@@ -46,20 +52,12 @@ def price_book(
             column of any field, as in `{"rate": "Funding"}`. Also `method`, `device`, `compiled`, `dtype`,
             `threads` and `client` as for `price`, and `date_order`, `decimal` and `percent` as on the command line.
     """
-    import polars as pl
-
-    from .valuation import Pricer, book_greeks
-
     with naming_keywords(), progress_bar(progress) as advance:
-        source, settings = _open(book, tol, date, given)
-        pricer = Pricer(settings, book_greeks(greeks, source.reader.possible_models()))
-        parts = [
-            pl.DataFrame(
-                pricer.value(batch, advance, share).columns(pricer.greeks, source.reader.adds_underlying)
-            )
-            for batch, share in source.batches()
-        ]
-    results = pl.concat(parts)
+        source, pricer = _open(book, tol, greeks, date, given)
+        priced = (pricer.value(batch, advance, share) for batch, share in source.batches())
+        results = pl.concat(
+            pl.DataFrame(x.columns(pricer.greeks, source.reader.adds_underlying)) for x in priced
+        )
     _warn_unless_ok(results["status"], "rows")
     return source.extended(results.get_columns())
 
@@ -90,20 +88,12 @@ def scenario_ladder(
         by: A column, each of whose values gets a ladder of its own.
         greeks: Those to add up over the positions in each scenario.
     """
-    from .._io.numbers import NumberReader
-    from .frames import small_table
-    from .scenario_file import read_scenarios
-    from .scenarios import Ladder
-    from .shocks import make_scenarios
-    from .valuation import Pricer, book_greeks
-
     with naming_keywords(), progress_bar(progress) as advance:
-        numbers = NumberReader(given.get("decimal"))
-        listed = (
-            None if scenarios is None else read_scenarios(small_table(scenarios, "scenarios")[1], numbers)
-        )
-        source, settings = _open(book, tol, date, given)
-        pricer = Pricer(settings, book_greeks(greeks, source.reader.possible_models()))
+        listed = None
+        if scenarios is not None:
+            check_frame(scenarios, "scenarios")
+            listed = read_scenarios(frame_table(scenarios)[1], NumberReader(given.get("decimal")))
+        source, pricer = _open(book, tol, greeks, date, given)
         ladder = Ladder(make_scenarios(scale or {}, shift or {}, listed), pricer)
         by_name = by == "underlying" and by not in source.names and source.reader.has(by)
         keys = None if by is None or by_name else source.column(by)
@@ -115,26 +105,23 @@ def scenario_ladder(
     return source.same_kind(table)
 
 
-def _open(book: Any, tol: float, date: Any, given: dict[str, Any]) -> tuple["FrameBook", dict[str, Any]]:
-    from .frames import FrameBook, is_frame, small_table
-    from .given import Conventions
-    from .markets import read_markets
-
-    settings = {name: given.pop(name) for name in _PRICE_ARGUMENTS if name in given} | {"tol": tol}
+def _open(
+    book: object,
+    tol: float,
+    greeks: Iterable[str] | str,
+    date: str | dt.date | None,
+    keywords: dict[str, Any],
+) -> tuple[FrameBook, Pricer]:
+    settings = {name: keywords.pop(name) for name in _PRICE_ARGUMENTS if name in keywords} | {"tol": tol}
     check_settings(settings.get("method") or Automatic(), tol, settings.get("compiled"))
-    conventions = Conventions(
-        given, date, **{name: given.pop(name) for name in _CONVENTIONS if name in given}
-    )
-    if is_frame(given.get("market")):
-        given["market"] = read_markets(
-            *small_table(given["market"], "market"), conventions, None, "the market"
-        )
-    return FrameBook(book, conventions), settings
+    given = Given(keywords, date, **{name: keywords.pop(name) for name in _SPELLING if name in keywords})
+    if is_frame(market := keywords.get("market")):
+        keywords["market"] = read_markets(*frame_table(market), given, None, "the market")
+    source = FrameBook(book, given)
+    return source, Pricer(settings, book_greeks(greeks, source.reader.possible_models()))
 
 
-def _warn_unless_ok(statuses: "pl.Series", things: str) -> None:
-    from .valuation import not_ok
-
+def _warn_unless_ok(statuses: pl.Series, things: str) -> None:
     if len(missed := not_ok(statuses)):
         message = f"{len(missed)} of {len(statuses)} {things} are not ok; the first status is {missed[0]}"
         warnings.warn(message, ToleranceWarning, stacklevel=3)

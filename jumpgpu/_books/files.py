@@ -4,22 +4,22 @@ import contextlib
 import itertools
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import polars as pl
 
-from jumpgpu_backends import Array
-
+from .._base.arrays import Mask
 from .._base.checks import InputError
 from .._io import schema
 from .._io.columns import named_columns
-from .._io.rows import Rows, note, trimmed, unique_names
-from .._io.tables import open_table
+from .._io.notes import note, note_skipped
+from .._io.rows import HeaderTest, Rows, Table, trimmed, unique_names
+from .._io.tables import Storage, open_table, read_table
+from .._io.texts import contains
 from . import header
-from .given import Conventions
+from .given import Given
 from .instruments import REMARK
 from .reading import BookReader, sampled
 
@@ -38,38 +38,36 @@ class FileBook:
 
 
 @contextlib.contextmanager
-def open_book(source: str, given: Conventions, **options: Any) -> Iterator[FileBook]:
+def open_book(source: str, given: Given, storage: Storage) -> Iterator[FileBook]:
     wanted = "columns such as kind, strike and expiry, or symbol; --column FIELD=HEADER names others"
-    named = {
-        schema.simplified(name)
-        for name in named_columns(given.columns, header.column_fields()).values()
-        if name
-    }
-    with open_table(source, partial(header.header_score, named=named), wanted=wanted, **options) as table:
+    named = named_columns(given.columns, header.column_fields()).values()
+    score = partial(header.header_score, named={schema.simplified(name) for name in named if name})
+    with open_table(source, score, wanted, storage) as table:
         rows, share = next(table.batches)
         names, rows = _with_units(table.names, rows)
         reader = BookReader(names, rows.cells[sampled(len(rows.cells))], given, table.delimiter)
         parts = itertools.chain(iter([(rows, share)]), table.batches)
         del rows  # Or the first block would stay in memory to the end.
-        yield FileBook(
-            reader,
-            table.names,
-            _gathered(
-                (_without_remarks(part, reader.instruments.remarks(part.cells)), x) for part, x in parts
-            ),
-        )
+        positions = ((_without_remarks(part, reader.instruments.remarks(part.cells)), x) for part, x in parts)
+        yield FileBook(reader, table.names, _gathered(positions))
 
 
-def tidied(names: list[str], rows: Rows) -> tuple[list[str], Rows]:
-    """A small table of text, with any row of units taken into its header, and without totals and comments."""
-    names, rows = _with_units(names, rows)
-    is_remark = rows.cells.select(pl.coalesce(pl.all()).str.contains(REMARK).fill_null(False)).to_series()
-    rows = _without_remarks(rows, is_remark.to_numpy())
-    if rows.too_long.any():
-        raise InputError(f"line {rows.lines[rows.too_long][0]} has more cells than the header")
-    return names, Rows(
-        rows.cells.rename(dict(zip(rows.cells.columns, unique_names(names), strict=True))), rows.lines
-    )
+@contextlib.contextmanager
+def side_table(
+    path: str, is_header: HeaderTest, wanted: str, encoding: str | None
+) -> Iterator[tuple[Table, Rows]]:
+    """A small table beside a book, without its row of units, totals and comments. An error in the block names it."""
+    try:
+        table, rows = read_table(path, is_header, wanted, Storage(encoding))
+        names, rows = _with_units(table.names, rows)
+        rows = _without_remarks(rows, contains(rows.cells.select(pl.coalesce(pl.all())).to_series(), REMARK))
+        if rows.too_long.any():
+            raise InputError(f"line {rows.lines[rows.too_long][0]} has more cells than the header")
+        rows.cells.columns = unique_names(names)
+        yield replace(table, names=names), rows
+    except InputError as error:
+        message = str(error) if str(error).startswith(path) else f"{path}: {error}"
+        raise InputError(message, error.field) from None
 
 
 def _with_units(names: list[str], rows: Rows) -> tuple[list[str], Rows]:
@@ -77,7 +75,7 @@ def _with_units(names: list[str], rows: Rows) -> tuple[list[str], Rows]:
     if len(rows.cells) < 2 or any(dtype != pl.String for dtype in rows.cells.dtypes):
         return names, rows
     units = [cell.strip("()[]") for cell in trimmed(rows.cells.row(0))]
-    if re.search(r"\d", "".join(units)) or any(schema.match_word("kind", unit) for unit in units):
+    if re.search(r"\d", "".join(units)) or any(schema.kind_of(unit) for unit in units):
         return names, rows
     note(f"line {rows.lines[0]} was read as the units of the columns")
     pairs = zip(names, units, strict=True)
@@ -85,11 +83,9 @@ def _with_units(names: list[str], rows: Rows) -> tuple[list[str], Rows]:
     return names, rows.without(np.arange(len(rows.lines)) == 0)
 
 
-def _without_remarks(rows: Rows, mask: Array) -> Rows:
-    if len(lines := rows.lines[mask]):
-        more = f", as were {len(lines) - 1} more" if len(lines) > 1 else ""
-        note(f"line {lines[0]} was skipped as a total, cash, a comment or a header{more}")
-    return rows.without(mask) if len(lines) else rows
+def _without_remarks(rows: Rows, mask: Mask) -> Rows:
+    note_skipped(rows.lines[mask], " as a total, cash, a comment or a header")
+    return rows.without(mask)
 
 
 def _gathered(parts: Iterator[tuple[Rows, float]]) -> Iterator[tuple[Rows, float]]:

@@ -1,25 +1,25 @@
 """Sorts a book's rows into groups that one call of `price` can take."""
 
-import math
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
 
-from jumpgpu_backends import Array
-
+from .._base.arrays import HostArray, Ints
 from .._base.checks import InputError
 from .._base.distinct import distinct_rows
 from .._inputs.contracts import Option
 from .._inputs.curve import Curve
-from .._inputs.dividends import Dividends
+from .._inputs.dividends import Dividends, as_dividends
+from .._inputs.fields import Fields
 from .._inputs.market import Market
 from .._inputs.models import Model
 from .._io import schema
-from .._io.schedules import Schedule
-from .book import EMPTY, FIRST_OBJECT, NUMBER, Book, Column, Faults, Future, Share
-from .screening import screen_every_row, screen_linear, screen_terms
+from .._io.schedules import SCHEDULES, payments
+from .book import Book, Future, Share
+from .column import EMPTY, FIRST_OBJECT, NUMBER, Column
+from .faults import Faults, screen_every_row, screen_terms
 
 _PIECE_ROWS = 1 << 17
 _PIECE_PROBLEMS = 1 << 11
@@ -33,8 +33,7 @@ Outcome = TypeVar("Outcome")
 class Group:
     """Rows of one style and model that one call can take."""
 
-    book: Book
-    rows: Array
+    rows: Ints
     style: type[Option]
     model: type[Model]
     problems: int
@@ -42,17 +41,14 @@ class Group:
 
     def attempt(
         self, work: Callable[[Option, Model, Market], Outcome], faults: Faults
-    ) -> tuple[Array, Outcome | None]:
-        """Do `work` on the rows that the library accepts, and note why it refuses the rest."""
+    ) -> tuple[Ints, Outcome | None]:
         records = (self.style, self.model, Market)
-        return attempt(
-            self.book, self.rows, lambda rows: work(*(make(x, self.book, rows) for x in records)), faults
-        )
+        return attempt(self.rows, lambda rows: work(*(make(x, faults.book, rows) for x in records)), faults)
 
 
-def attempt(
-    book: Book, rows: Array, work: Callable[[Array], Outcome], faults: Faults
-) -> tuple[Array, Outcome | None]:
+def attempt(rows: Ints, work: Callable[[Ints], Outcome], faults: Faults) -> tuple[Ints, Outcome | None]:
+    """Do `work` on the rows that the library accepts, and note why it refuses the rest."""
+    book = faults.book
     while len(rows):
         try:
             return rows, work(rows)
@@ -70,7 +66,7 @@ def attempt(
     return rows, None
 
 
-def make(record: Any, book: Book, rows: Array) -> Any:
+def make(record: type[Fields], book: Book, rows: Ints) -> Any:
     """The contract, model or market of some rows of one group."""
     arguments = {}
     for field in schema.fields_of(record):
@@ -85,99 +81,81 @@ def make(record: Any, book: Book, rows: Array) -> Any:
     return record(**arguments)
 
 
-def _one_if_same(values: Array) -> Any:
+def _one_if_same(values: HostArray) -> object:
     return values[0].item() if (values == values[0]).all() else values
 
 
-def _argument(field: str, column: Column) -> Any:
-    """Where the rows' schedules differ, each row gets its own."""
+def _argument(field: str, column: Column) -> object:
+    """Where the rows' dividends or curves differ, each row gets its own."""
     first, *others = column.objects
     if others and field == "dividends":
         times, cash, proportional = column.padded()[:, column.codes]
-        return Dividends(times=times, cash=cash, proportional=proportional, escrowed=first.escrowed)
-    if others:
-        values = np.array([each.values for each in column.objects])
+        return replace(as_dividends(first), times=times, cash=cash, proportional=proportional)
+    if others and isinstance(first, Curve):
+        values = np.vstack([each.values for each in column.objects])
         return Curve(times=first.times, values=values[column.codes - FIRST_OBJECT])
-    try:
-        return first.argument(field) if isinstance(first, Schedule) else first
-    except InputError as error:
-        raise InputError(str(error), field) from None
+    return first
 
 
-def _likeness(field: str, value: Any) -> Hashable:
-    """Rows whose objects are alike in this can go in one call. What is not valid is like nothing else."""
-    if isinstance(value, Schedule) and value.steps:
-        return value.times if len(value.times) <= _PADDED_DATES else value
-    if field == "dividends" and isinstance(value, Schedule) and 0 < len(value.times) <= _PADDED_DATES:
-        is_valid = all(0 <= x < np.inf for x in value.values) and all(0 <= x < 1 for x in value.proportions)
-        # Without cash, one solve serves all strikes.
-        if is_valid and math.isfinite(sum(value.times)):
-            return value.escrowed, any(
-                x and time > 0 for time, x in zip(value.times, value.values, strict=True)
-            )
-    return value if isinstance(value, Schedule | str | bool | type) else id(value)
+def _likeness(field: str, value: object) -> Hashable:
+    """Rows whose objects are alike in this can go in one call."""
+    if isinstance(value, Curve) and len(value.times) <= _PADDED_DATES:
+        return value.times
+    if field == "dividends" and isinstance(value, tuple | Dividends):
+        times, cash, _ = payments(dividends := as_dividends(value))
+        if 0 < len(times) <= _PADDED_DATES:
+            # Without cash, one solve serves all strikes.
+            return dividends.escrowed, bool(cash[times > 0].any())
+    return value if field in SCHEDULES or isinstance(value, Curve | str | bool | type) else id(value)
 
 
-def _likenesses(field: str, column: Column) -> Array:
+def _likenesses(field: str, column: Column) -> Ints:
     """A number for each row, which is the same for those that are alike."""
     seen: dict[Hashable, int] = {}
     numbers = [seen.setdefault(_likeness(field, value), len(seen)) + FIRST_OBJECT for value in column.objects]
     return np.array([NUMBER, EMPTY, *numbers], np.int32)[column.codes] if numbers else column.codes
 
 
-def groups(book: Book, faults: Faults, in_pieces: bool = True) -> Iterator[Group]:
+def groups(faults: Faults, in_pieces: bool) -> Iterator[Group]:
     """Every row with an option is in one group, or has a fault. Pieces keep the rows of a problem together."""
-    screen_every_row(book, faults)
-    book = replace(book, columns={field: column.in_steps(field) for field, column in book.columns.items()})
+    book = faults.book
+    screen_every_row(faults)
     likenesses = {field: _likenesses(field, column) for field, column in book.columns.items()}
     styles, models = book.columns["style"], book.columns["model"]
-    for rows in _split(
-        likenesses, np.flatnonzero(~faults.found & ~book.of_style(Share, Future)), ["style", "model"]
-    ):
+    options = np.flatnonzero(~faults.found & ~book.of_style(Share, Future))
+    for rows in split(likenesses, options, ["style", "model"]):
         style, model = styles.object_of(styles.codes[rows[0]]), models.object_of(models.codes[rows[0]])
-        screen_terms(book, rows, style, model, faults)
+        screen_terms(faults, rows, style, model)
         fields = [name for cls in (style, Market, model) for name in schema.fields_of(cls) if name != "kind"]
-        for alike in _split(likenesses, rows[~faults.found[rows]], fields):
+        for alike in split(likenesses, rows[~faults.found[rows]], fields):
             for piece, problems in _pieces(book, alike, fields, in_pieces):
-                yield Group(book, piece, style, model, problems)
+                yield Group(piece, style, model, problems)
 
 
-def linear_groups(book: Book, faults: Faults, style: type) -> list[Array]:
-    """The sound rows of shares, or of futures, in sets that one market can hold."""
-    if not len(rows := np.flatnonzero(~faults.found & book.of_style(style))):
-        return []
-    screen_linear(book, rows, style, faults)
-    codes = {field: book.columns[field].codes for field in schema.fields_of(Market) if style is Future}
-    return _split(codes, rows[~faults.found[rows]], list(codes))
-
-
-def _varying(columns: Iterable[Array]) -> list[Array]:
+def _varying(columns: Iterable[HostArray]) -> list[HostArray]:
     return [values for values in columns if (values != values[0]).any()]
 
 
-def _by_label(rows: Array, labels: Array) -> list[Array]:
+def _by_label(rows: Ints, labels: Ints) -> list[Ints]:
     order = np.argsort(labels, kind="stable")
     return np.split(rows[order], np.flatnonzero(np.diff(labels[order])) + 1)
 
 
-def _split(keys: dict[str, Array], rows: Array, fields: list[str]) -> list[Array]:
+def split(keys: dict[str, Ints], rows: Ints, fields: list[str]) -> list[Ints]:
+    """The rows in sets that have the same key in each of the fields."""
     if not len(rows):
         return []
     codes = _varying(keys[field][rows] for field in fields)
     return _by_label(rows, distinct_rows(codes)[1]) if codes else [rows]
 
 
-def _pieces(book: Book, rows: Array, fields: list[str], cut: bool) -> Iterator[tuple[Array, int]]:
+def _pieces(book: Book, rows: Ints, fields: list[str], cut: bool) -> Iterator[tuple[Ints, int]]:
     """Pieces small enough to bound memory and show progress, each with its count of problems."""
     codes = {field: book.columns[field].codes[rows[0]] for field in fields}
     # Spots and strikes may share a solve, so they are never parted.
-    keys = [
-        field for field in fields if codes[field] == NUMBER and field not in ("spot", "forward", "strike")
-    ]
-    columns = _varying(book.columns[field].numbers[rows] for field in keys)
-    columns += _varying(
-        book.columns[field].codes[rows] for field in (*fields, "kind") if field in book.columns
-    )
+    keys = [field for field in fields if field not in ("spot", "forward", "strike")]
+    columns = _varying(book.columns[field].numbers[rows] for field in keys if codes[field] == NUMBER)
+    columns += _varying(book.columns[x].codes[rows] for x in (*fields, "kind") if x in book.columns)
     first, labels = distinct_rows(columns) if columns else ([0], np.zeros(len(rows), np.intp))
     del columns
     # Unless some other term is an amount of money, one solve serves them all.

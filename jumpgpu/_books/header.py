@@ -8,9 +8,8 @@ from functools import cache
 
 from .._base.checks import InputError
 from .._io import schema
-from .._io.dates import DAYS_A_YEAR
-from .._io.keywords import column_flag
-from .._io.rows import note
+from .._io.day_count import DAYS_A_YEAR
+from .._io.notes import column_flag, note
 
 POSITION = ("quantity", "multiplier")
 DESCRIPTIONS = ("underlying", "symbol", "asset_class", "side")
@@ -60,15 +59,8 @@ _LOOSE = {
 }
 """Names that brokers use. They count only if the cells agree, and if nothing else gives the field."""
 _ANY_LOOSE = re.compile("|".join(_LOOSE.values()))
-_UNITS = {
-    "%": 100,
-    "pct": 100,
-    "percent": 100,
-    "bp": 10_000,
-    "bps": 10_000,
-    "days": DAYS_A_YEAR,
-    "months": 12,
-}
+_UNITS = dict.fromkeys(("%", "pct", "percent"), 100) | dict.fromkeys(("bp", "bps"), 10_000)
+_UNITS |= {"days": DAYS_A_YEAR, "months": 12}
 _WITH_UNIT = re.compile(
     r"(.+?)(?:\s*[(\[](?:in )?(.*)[)\]]|[\s_]*(?:in )?(%)|[\s_]+(?:in )?(pct|percent|bps?|days|months|years))"
 )

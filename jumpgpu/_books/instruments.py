@@ -2,32 +2,32 @@
 
 import datetime as dt
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import polars as pl
 
-from jumpgpu_backends import Array
-
+from .._base.arrays import Floats, Ints, Mask
 from .._io import schema
-from .._io.descriptions import contract_of
-from .._io.rows import note
-from .._io.schedules import Clock, years_until
-from .._io.symbols import Contract, style_of, underlying_of
-from .book import EMPTY, Column, Future, Refusal, Share, places_in
-from .cells import PASSED, trimmed_texts
+from .._io.day_count import DayCount, years_until
+from .._io.notes import note
+from .._io.schema import TERMS
+from .._io.symbols import Contract, broker_contract, style_of, underlying_of
+from .._io.texts import contains, distinct_texts, places_in, trimmed_texts
+from .book import Future, Share
+from .cells import PASSED
+from .column import Column, Refusal
 
 _OPTION, _ON_A_FUTURE, _CASH = "option", "on a future", "cash"
-_ASSET_CLASSES: dict[str, Any] = {
+_OTHER = Refusal("a row must hold an option, shares or a future")
+_ASSET_CLASSES = {
     r"stk|(common)?stocks?|shares?|equity|equities|etfs?|etfsclosedendfunds|cs|adr": Share,
     r"fut|futures?|(index|equity|stock)futures?|fut(idx|stk)": Future,
     r"fop|futures?options?|optionsonfutures": _ON_A_FUTURE,
     r"opt|(equity|index|stock|equityandindex)?options?|opt(idx|stk)": _OPTION,
     r"cash(andmoneymarket|andequivalents)?|moneymarket": _CASH,
-    r"bonds?|bill|fixedincome|war|warrants?|cfd|swap|crypto": Refusal(
-        "a row must hold an option, shares or a future"
-    ),
+    r"bonds?|bill|fixedincome|war|warrants?|cfd|swap|crypto": _OTHER,
 }
 _OCC_STRIKE = r"([CPcp])([0-9]{8})$"
 _TICKER = r"(?i)^/?[A-Z][A-Z0-9]{0,5}(?:[./ -][A-Z]{1,2})?$"
@@ -36,55 +36,47 @@ _TOTAL = r"(?i)(?:^|\s)(?:sub-?)?totals?:?$|^totals? for\b"
 _CASH_LABEL = r"(?i)^cash\b.|^cash$"
 _SAME_EXPIRY = 4 / 365
 """Monthly options once expired on the Saturday after their last day."""
-TERMS = ("kind", "strike", "expiry")
 
 
-def asset_class_of(text: str) -> Any:
+def asset_class_of(text: str) -> object:
     word = schema.simplified(text)
     return next((meaning for pattern, meaning in _ASSET_CLASSES.items() if re.fullmatch(pattern, word)), None)
-
-
-def _each(texts: pl.Series, read: Any) -> Column:
-    distinct = texts.drop_nulls().unique().to_list()
-    return Column.listed([*map(read, distinct), None]).take(places_in(texts, distinct))
 
 
 @dataclass(frozen=True)
 class Instruments:
     """What the descriptive columns say of each row."""
 
-    held: Column
+    holding: Column
     """Share, Future, a refusal, or empty for an option."""
     contracts: list[Contract]
-    contract: Array
+    contract: Ints
     """Each row's index in `contracts`, or the length of that if its symbol names none."""
-    strike_factor: Array
+    strike_factor: Floats
     """What multiplies that contract's strike. OCC symbols that differ only in the strike are parsed as one."""
     underlying: pl.Series | None
-    on_a_future: Array
+    on_a_future: Mask
     """Whether what is given as the row's spot is a futures price."""
 
     @property
-    def named(self) -> Array:
+    def named(self) -> Mask:
         return self.contract < len(self.contracts)
 
-    def each(self, read: Any) -> Column:
+    def each(self, read: Callable[[Contract], object]) -> Column:
         return Column.listed([*map(read, self.contracts), None]).take(self.contract)
 
     def styles(self) -> Column:
         return self.each(lambda contract: schema.styles()[style_of(contract.root)])
 
-    def completed(self, field: str, column: Column, clock: Clock) -> Column:
+    def completed(self, field: str, column: Column, day_count: DayCount) -> Column:
         """One of `TERMS`, from the symbol where its own cell is empty. The two must agree."""
-        if not self.contracts or (
-            field == "expiry" and not clock.today and not any(self.named & (column.codes == EMPTY))
-        ):
+        needs_no_date = field == "expiry" and not day_count.today and not (self.named & column.is_empty).any()
+        if not self.contracts or needs_no_date:
             return column
         if field == "expiry":
-            today = clock.valuation_date("symbols give their expiries as dates")
-            years = {
-                moment: years_until(today, moment) for moment in {each.expiry for each in self.contracts}
-            }
+            today = day_count.needed_today("symbols give their expiries as dates")
+            moments = {each.expiry for each in self.contracts}
+            years = {moment: years_until(today, moment) for moment in moments}
             implied = self.each(lambda each: years[each.expiry] if years[each.expiry] >= 0 else PASSED)
             gap = column.numbers - implied.numbers
             differs = np.abs(gap) > _SAME_EXPIRY
@@ -99,7 +91,7 @@ class Instruments:
             implied = self.each(lambda contract: contract.kind)
             is_kind = column.among("call", "put")
             differs = self.named & is_kind & (column.among("call") != implied.among("call"))
-        return column.filled(implied).put(differs, Column.of(Refusal(f"{field} must agree with the symbol")))
+        return column.filled(implied).put(differs, Refusal(f"{field} must agree with the symbol"))
 
 
 class InstrumentReader:
@@ -111,25 +103,20 @@ class InstrumentReader:
         self._spellings: dict[str, str] = {}
         self._noted: set[str] = set()
 
-    def remarks(self, frame: pl.DataFrame) -> Array:
+    def remarks(self, frame: pl.DataFrame) -> Mask:
         """A mask of the totals, comments, cash balances and repeats of the header: rows that hold no position."""
         mask = np.zeros(len(frame), bool)
         if not len(suspects := np.flatnonzero(self._lack_terms(frame))):
             return mask
-        texts = pl.DataFrame(
-            [trimmed_texts(column) for column in frame[suspects] if column.dtype == pl.String]
-        )
+        texts = pl.DataFrame(map(trimmed_texts, frame[suspects].select(pl.col(pl.String))))
         if texts.is_empty():
             return mask
-        names = [
-            pl.col(name) for name in map(self._columns.get, ("symbol", "underlying")) if name in texts.columns
-        ]
-        terms = [name for name in map(self._columns.get, ("symbol", *TERMS)) if name in texts.columns]
+        headers = {field: header for field, header in self._columns.items() if header in texts.columns}
+        names = [pl.col(headers[field]) for field in ("symbol", "underlying") if field in headers]
+        terms = [headers[field] for field in ("symbol", *TERMS) if field in headers]
         # A fund may be called Total Market, but then it has a ticker.
         name = pl.coalesce(*names, pl.lit(""))
-        has_ticker = (
-            name.str.contains(_TICKER) & ~name.str.contains(REMARK) & pl.lit("symbol" in self._columns)
-        )
+        has_ticker = name.str.contains(_TICKER) & ~name.str.contains(REMARK) & ("symbol" in self._columns)
         is_remark = pl.any_horizontal(
             pl.coalesce(pl.all()).str.contains(REMARK) & ~has_ticker,
             name.str.contains(REMARK) | name.str.contains(_CASH_LABEL),
@@ -144,34 +131,26 @@ class InstrumentReader:
         symbols, underlying = self._texts(frame, "symbol"), self._texts(frame, "underlying")
         stems = symbols.str.replace(_OCC_STRIKE, "${1}00001000")
         factor = symbols.str.extract(_OCC_STRIKE, 2).cast(pl.Float64).fill_null(1000).to_numpy() / 1000
-        parsed = {text: contract_of(text, self._date_order) for text in stems.drop_nulls().unique()}
+        parsed = {text: broker_contract(text, self._date_order) for text in distinct_texts(stems)}
         contracts = {text: contract for text, contract in parsed.items() if contract}
         contract = places_in(stems, list(contracts))
         classes = self._classes(frame)
-        held = Column.of(None).repeated(len(frame))
-        held = held.put(
-            classes.holds(lambda meaning: not isinstance(meaning, str)) & (contract == len(contracts)),
-            classes,
-        )
+        is_no_option = classes.among(Share, Future, _OTHER) & (contract == len(contracts))
+        holding = Column.of(None, len(frame)).put(is_no_option, classes)
         tickers = symbols.set(~symbols.str.contains(_TICKER).fill_null(False), None)
         if self._may_guess:
             name = tickers.zip_with(symbols.is_not_null(), underlying)
-            held = self._guessed(frame, held, name, classes.codes == EMPTY)
-        held = held.put(
-            self.remarks(frame), Column.of(Refusal("the row is a total or a remark, and no position"))
-        )
+            holding = self._guessed(frame, holding, name, classes.is_empty)
+        holding = holding.put(self.remarks(frame), Refusal("the row is a total or a remark, and no position"))
         on_a_future = classes.among(_ON_A_FUTURE)
         if "symbol" in self._columns:
-            on_a_future |= held.among(Future) & underlying.is_null().to_numpy()
-            roots = pl.Series(
-                [*(underlying_of(each.root) or None for each in contracts.values()), None], dtype=pl.String
-            )
-            underlying = self._spelt_alike(underlying.fill_null(tickers), roots.gather(contract))
+            on_a_future |= holding.among(Future) & underlying.is_null().to_numpy()
+            roots = [underlying_of(each.root) or None for each in contracts.values()]
+            by_symbol = pl.Series([*roots, None], dtype=pl.String).gather(contract)
+            underlying = self._spelt_alike(underlying.fill_null(tickers), by_symbol)
             self._note_adjusted({each.root for each in contracts.values()})
-        has_names = self._columns.keys() & {"symbol", "underlying"}
-        return Instruments(
-            held, list(contracts.values()), contract, factor, underlying if has_names else None, on_a_future
-        )
+        names = underlying if self._columns.keys() & {"symbol", "underlying"} else None
+        return Instruments(holding, list(contracts.values()), contract, factor, names, on_a_future)
 
     def _texts(self, frame: pl.DataFrame, field: str) -> pl.Series:
         if field in self._columns:
@@ -180,33 +159,31 @@ class InstrumentReader:
 
     def _classes(self, frame: pl.DataFrame) -> Column:
         """The style or the kind may say "stock" too."""
-        classes = Column.of(None).repeated(len(frame))
+        classes = Column.of(None, len(frame))
         for field in ("asset_class", "style", "kind"):
             if field in self._columns and (cells := frame[self._columns[field]]).dtype != pl.Null:
                 texts = cells if cells.dtype == pl.String else trimmed_texts(cells)
-                found = _each(texts, asset_class_of)
+                found = Column.of_texts(texts, asset_class_of)
                 if field == "asset_class":
                     # Beside an option's terms, Equity or Bond is the class of its underlying.
-                    found = found.put(self._has_terms(frame) & ~found.among(_ON_A_FUTURE), Column.of(_OPTION))
+                    found = found.put(self._has_terms(frame) & ~found.among(_ON_A_FUTURE), _OPTION)
                 classes = classes.filled(found)
         return classes
 
-    def _lack_terms(self, frame: pl.DataFrame) -> Array:
+    def _lack_terms(self, frame: pl.DataFrame) -> Mask:
         """The rows that have no kind or, if the table has none, no strike, and no symbol of an option."""
         field = next((name for name in ("kind", "strike", "symbol") if name in self._columns), None)
         if field is None:
             return np.zeros(len(frame), bool)
         cells = frame[self._columns[field]]
         texts = cells if cells.dtype == pl.String else trimmed_texts(cells)
-        if field == "kind":
-            lacking = _each(texts, lambda text: schema.match_word("kind", text)).codes == EMPTY
-        else:
-            lacking = ~texts.str.contains(r"\d").fill_null(False).to_numpy()
+        is_kind = field == "kind"
+        lacking = Column.of_texts(texts, schema.kind_of).is_empty if is_kind else ~contains(texts, r"\d")
         if "symbol" in self._columns and field != "symbol" and lacking.any():
-            lacking &= ~self._texts(frame, "symbol").str.contains(r"\d{6}").fill_null(False).to_numpy()
+            lacking &= ~contains(self._texts(frame, "symbol"), r"\d{6}")
         return lacking
 
-    def _has_terms(self, frame: pl.DataFrame) -> Array:
+    def _has_terms(self, frame: pl.DataFrame) -> Mask:
         lacking = np.ones(len(frame), bool)
         for field in ("strike", "kind", "lower", "upper"):
             if field in self._columns and lacking.any():
@@ -218,25 +195,22 @@ class InstrumentReader:
                 lacking[lacking] = texts.str.contains(r"^0?[.,]?0*$").fill_null(True).to_numpy()
         return ~lacking
 
-    def _guessed(self, frame: pl.DataFrame, held: Column, name: pl.Series, unclassed: Array) -> Column:
+    def _guessed(self, frame: pl.DataFrame, holding: Column, name: pl.Series, unclassed: Mask) -> Column:
         bare = unclassed & name.is_not_null().to_numpy() & ~self._has_terms(frame)
         if not bare.any():
-            return held
+            return holding
         future = bare & name.str.starts_with("/").fill_null(False).to_numpy()
         share = bare & ~future & self._texts(frame, "expiry").is_null().to_numpy()
         if share.any():
-            self._note_once(
-                "shares", f"rows with a name and no terms, such as {name.filter(share)[0]!r}, hold shares"
-            )
-        return held.put(share, Column.of(Share)).put(future, Column.of(Future))
+            example = name.filter(share)[0]
+            self._note_once("shares", f"rows with a name and no terms, such as {example!r}, hold shares")
+        return holding.put(share, Share).put(future, Future)
 
     def _spelt_alike(self, names: pl.Series, roots: pl.Series) -> pl.Series:
         """Options on BRK.B have the root BRKB."""
-        for name in names.drop_nulls().unique(maintain_order=True):
+        for name in distinct_texts(names):
             self._spellings.setdefault(schema.simplified(name), name)
-        spelt = {
-            root: self._spellings.get(schema.simplified(root), root) for root in roots.drop_nulls().unique()
-        }
+        spelt = {root: self._spellings.get(schema.simplified(root), root) for root in distinct_texts(roots)}
         return names.fill_null(roots.replace(spelt) if spelt else roots)
 
     def _note_adjusted(self, roots: set[str]) -> None:

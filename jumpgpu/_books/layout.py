@@ -1,7 +1,7 @@
 """Which column of a book gives each field, judged by the header and a sample of the cells."""
 
 import re
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import replace
 
 import polars as pl
@@ -10,12 +10,12 @@ from .._base.checks import InputError
 from .._inputs.models import Model
 from .._io import schema
 from .._io.columns import numeric_columns, positions_of
-from .._io.dates import DAYS_A_YEAR
-from .._io.descriptions import looks_like_contract
-from .._io.keywords import column_flag
-from .._io.rows import note
+from .._io.day_count import DAYS_A_YEAR
+from .._io.notes import column_flag, note
+from .._io.schema import TERMS
+from .._io.symbols import looks_like_contract
+from .._io.texts import distinct_texts, trimmed_texts
 from . import header
-from .cells import trimmed_texts
 from .header import Source
 from .instruments import asset_class_of
 from .sides import sign_of
@@ -25,11 +25,12 @@ _GREEKS_TOO = ("delta", "theta", "rho", "lambda", "beta")
 _ONLY_GREEKS = re.compile(r"(?i)(?<![a-z])(gamma|vega|vanna|volga|vomma|charm)(?![a-z])")
 _QUOTES = re.compile(r"openint(erest)?|oi|bid|ask|last(price|sale)?|iv|(imp|impl|implied)(vol|volatility)")
 _FRACTION = re.compile(r"[%:]|^(?![1-9]\d{0,2}[.,]\d{3}$)\d*[.,]\d*[1-9]\d*(e.*)?$")
+_ALL = 0.99
+"""The share of a column's texts that stands for all of them."""
 _HOLDING_PERIOD = re.compile("term|hold|tenor|matur|horizon|bucket|rating|recommend|signal")
-_FROM_THE_SYMBOL = ("kind", "strike", "expiry")
 
 
-class Layout:
+class BookLayout:
     """`sources` has the best columns for each field; more than one is a fault, if some row needs that field."""
 
     def __init__(
@@ -46,18 +47,17 @@ class Layout:
         self._names = {column: header.name_and_unit(name)[0] for column, name in self._written.items()}
         self._texts: dict[str, list[str]] = {}
         self.numeric = numeric_columns(sample)
-        chosen = {
-            f: sample.columns[i] for f, i in positions_of(named, sample.columns).items() if i is not None
-        }
+        places = positions_of(named, sample.columns)
+        chosen = {field: sample.columns[place] for field, place in places.items() if place is not None}
         free = {column: name for column, name in self._written.items() if column not in chosen.values()}
         found = header.find_sources(list(free.values()), list(free))
         self.sources = {field: sources for field, sources in found.items() if field not in named}
         self.sources |= {field: [self._source(field, column)] for field, column in chosen.items()}
         self._find_descriptions()
-        self.by_symbol = "symbol" in self.sources and not all(map(self._has, _FROM_THE_SYMBOL))
+        self.by_symbol = "symbol" in self.sources and not all(map(self._has, TERMS))
         """Whether the symbols are what names the contracts."""
         self._drop_volume(percent)
-        for field in ("kind", "strike", "expiry", "spot", "rate", "dividend_yield", *header.POSITION):
+        for field in (*TERMS, "spot", "rate", "dividend_yield", *header.POSITION):
             self._find_loosely(field)
         if "quantity" not in self.sources:
             for field in header.LEGS:
@@ -66,11 +66,8 @@ class Layout:
     def settle_parameters(self, models: Collection[type[Model]]) -> None:
         """Tell the parameters of the models in use from Greeks of the same names."""
         wanted = {name for model in models for name in schema.fields_of(model)}
-        owned = {"lambda" if name == "intensity" else name for name in wanted}
         greeks = [column for column, name in self._written.items() if _ONLY_GREEKS.search(name)]
-        greeks += [
-            column for column, name in self._names.items() if name in {"delta", "theta", "rho"} - owned
-        ]
+        greeks += self._called({"delta", "theta", "rho"} - wanted, self._names)
         for field in (wanted & self.sources.keys()) - self._named.keys():
             judged = [self._as_parameter(field, source, models, greeks) for source in self.sources[field]]
             self._keep(field, [source for source in judged if source], "a Greek")
@@ -78,29 +75,30 @@ class Layout:
             self._find_loosely("sigma")
         for field in self.sources.keys() - self._named.keys():
             for place, source in enumerate(self.sources[field]):
-                if (name := self._names[source.column]) == "yield" or (
-                    len(name) == 1 and name != field.lower()
-                ):
+                name = self._names[source.column]
+                if name == "yield" or (len(name) == 1 and name != field.lower()):
                     self.sources[field][place] = replace(source, doubtful=True)
 
     def texts(self, column: str) -> list[str]:
         """The distinct texts in a column's sample."""
         if column not in self._texts:
-            self._texts[column] = trimmed_texts(self._sample[column]).drop_nulls().unique().to_list()
+            self._texts[column] = distinct_texts(trimmed_texts(self._sample[column]))
         return self._texts[column]
 
     def free_columns(self) -> list[str]:
         used = {source.column for sources in self.sources.values() for source in sources}
         return [column for column in self._names if column not in used]
 
+    def _called(self, names: Collection[str], among: Iterable[str]) -> list[str]:
+        return [column for column in among if self._names[column] in names]
+
     def _has(self, field: str) -> bool:
         return field in self.sources or field in self._given
 
     def _source(self, field: str, column: str, loose: bool = False) -> Source:
         in_days = field == "expiry" and header.suggests(self._written[column], "days")
-        return Source(
-            column, DAYS_A_YEAR if in_days else header.name_and_unit(self._written[column])[1], loose
-        )
+        per = DAYS_A_YEAR if in_days else header.name_and_unit(self._written[column])[1]
+        return Source(column, per, loose)
 
     def _share(self, column: str, test: Callable[[str], object]) -> float:
         """Of a column's distinct texts, the share that pass a test."""
@@ -113,9 +111,8 @@ class Layout:
             return
         column = self.sources.pop(field)[0].column
         if taken_for and field not in self._given:
-            note(
-                f"column {column!r} was taken for {taken_for}; if it is {field}, give {column_flag(field, column)}"
-            )
+            flag = column_flag(field, column)
+            note(f"column {column!r} was taken for {taken_for}; if it is {field}, give {flag}")
 
     def _release(self, field: str, test: Callable[[str], object]) -> list[str]:
         """Free the columns of a field that hold something else, as `test` finds in their cells."""
@@ -143,47 +140,40 @@ class Layout:
             self._take_best("symbol", self.free_columns(), looks_like_contract, 0.5)
         if not self._has("strike") and not self._has("kind") and "symbol" not in self._named:
             # A book of shares alone, or of nothing.
-            for column in (column for column in self.free_columns() if self._names[column] == "symbol"):
+            for column in self._called(["symbol"], self.free_columns()):
                 self.sources.setdefault("symbol", [Source(column)])
         if "kind" in self.sources and "kind" not in self._named:
-            kinds = [source for source in self.sources["kind"] if self._share(source.column, _kind_of)]
+            kinds = [source for source in self.sources["kind"] if self._share(source.column, schema.kind_of)]
             is_class = any(self._share(source.column, asset_class_of) for source in self.sources["kind"])
             if kinds or is_class or ("symbol" in self.sources and len(self._sample)):
                 self._keep("kind", kinds)
         self._take_best("asset_class", self._suggested("asset_class"), asset_class_of)
         self._find_side()
         if "underlying" not in self._given:
-            self._take_best(
-                "underlying", self._suggested("underlying"), lambda x: not looks_like_contract(x), 0.99
-            )
+            names = self._suggested("underlying")
+            self._take_best("underlying", names, lambda text: not looks_like_contract(text), _ALL)
 
     def _find_side(self) -> None:
-        def in_words(text: str) -> bool:
-            return len(text) > 2 and text[0].isalpha() and sign_of(text) is not None
-
         suggested = self._suggested("side")
-        self._take_best("side", [column for column in suggested if column in self.numeric], sign_of, 0.99)
+        self._take_best("side", [column for column in suggested if column in self.numeric], sign_of, _ALL)
         in_text = [column for column in suggested if column not in self.numeric]
-        self._take_best("side", self._release("quantity", in_words) + in_text, sign_of)
+        self._take_best("side", self._release("quantity", _is_side_in_words) + in_text, sign_of)
         likely = [column for column in self.free_columns() if re.search("pos|side|dir", self._names[column])]
-        self._take_best("side", likely, in_words, 0.99)
-        flags = [column for column in self.free_columns() if self._names[column] in ("short", "isshort")]
-        self._take_best("side", flags, lambda text: text.isalpha() and text.lower() in schema.TRUTH, 0.99)
-        if "side" in (*self.sources, *self._named):
+        self._take_best("side", likely, _is_side_in_words, _ALL)
+        flags = self._called(["short", "isshort"], self.free_columns())
+        self._take_best("side", flags, lambda text: text.isalpha() and text.lower() in schema.TRUTH, _ALL)
+        if "side" not in (*self.sources, *self._named):
+            self._refuse_unread_sides()
+
+    def _refuse_unread_sides(self) -> None:
+        """Unless the quantities have signs, a column of Long and Short under any other name may hold them."""
+        quantities = [text for x in self.sources.get("quantity", []) for text in self.texts(x.column)]
+        if any("-" in text or "(" in text for text in quantities):
             return
-        quantities = [
-            text for source in self.sources.get("quantity", []) for text in self.texts(source.column)
-        ]
         for column in self.free_columns():
-            if (
-                column in self.numeric
-                or self._share(column, in_words) < 1
-                or self._share(column, _is_short) == 0
-            ):
+            if column in self.numeric or _HOLDING_PERIOD.search(self._names[column]):
                 continue
-            if not _HOLDING_PERIOD.search(self._names[column]) and not any(
-                "-" in x or "(" in x for x in quantities
-            ):
+            if self._share(column, _is_side_in_words) == 1 and -1 in map(sign_of, self.texts(column)):
                 raise InputError(
                     f"column {column!r} may say which positions are short: give {column_flag('side', column)} "
                     f"if it does, or {column_flag('side')} if not",
@@ -195,7 +185,7 @@ class Layout:
             return
         columns = self._suggested(field) + (self._suggested("days") if field == "expiry" else [])
         if field == "kind":
-            columns = [column for column in columns if self._share(column, _kind_of)]
+            columns = [column for column in columns if self._share(column, schema.kind_of)]
         elif field != "expiry":
             columns = [column for column in columns if column in self.numeric]
         if columns and field in self._given:
@@ -210,12 +200,8 @@ class Layout:
             return
         for source in self.sources.get("sigma", []):
             texts = [text for text in self.texts(source.column) if re.search(r"\d", text)]
-            if (
-                self._names[source.column] != "vol"
-                or source.per != 1
-                or not texts
-                or any(map(_FRACTION.search, texts))
-            ):
+            is_whole = texts and source.per == 1 and not any(map(_FRACTION.search, texts))
+            if self._names[source.column] != "vol" or not is_whole:
                 continue
             others = [other for other in self.sources["sigma"] if other != source]
             if not others and not any(map(_QUOTES.fullmatch, self._names.values())):
@@ -232,26 +218,18 @@ class Layout:
         """A parameter comes with the rest of its model's, and a Greek with other Greeks."""
         if self._names[source.column] not in _GREEKS_TOO:
             return source
-        others = {name for model in models if field in (own := schema.fields_of(model)) for name in own} - {
-            "sigma"
-        }
-        siblings = [x.column for name in others for x in self.sources.get(name, [])]
+        others = {name for model in models if field in (own := schema.fields_of(model)) for name in own}
+        siblings = [x.column for name in others - {"sigma"} for x in self.sources.get(name, [])]
         siblings = [column for column in siblings if self._names[column] not in _GREEKS_TOO]
 
         def distance(columns: list[str]) -> int:
-            order = self._sample.columns
-            return min(
-                (abs(order.index(x) - order.index(source.column)) for x in columns), default=len(order)
-            )
+            place = self._sample.columns.index
+            return min((abs(place(x) - place(source.column)) for x in columns), default=self._sample.width)
 
         if greeks and (not siblings or distance(greeks) < min(3, distance(siblings))):
             return None
         return replace(source, doubtful=bool(greeks) or not siblings)
 
 
-def _kind_of(text: str) -> str | None:
-    return schema.match_word("kind", text)
-
-
-def _is_short(text: str) -> bool:
-    return sign_of(text) == -1
+def _is_side_in_words(text: str) -> bool:
+    return len(text) > 2 and text[0].isalpha() and sign_of(text) is not None

@@ -1,41 +1,38 @@
 """Turns the cells of a table into a book."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import MISSING
+from dataclasses import MISSING, replace
 
 import numpy as np
 import polars as pl
 
-from jumpgpu_backends import Array
-
+from .._base.arrays import Ints
 from .._base.checks import InputError
+from .._inputs.fields import Fields
 from .._inputs.market import Market
 from .._inputs.models import Model
 from .._io import schema
-from .._io.columns import ColumnReport, listing, named_columns
-from .._io.keywords import column_flag
-from .._io.rows import Rows, note
+from .._io.columns import ColumnReport, named_columns
+from .._io.notes import column_flag, listing, note
+from .._io.rows import Rows
+from .._io.schema import TERMS
+from .._io.texts import distinct_texts, scalar_cells
 from . import header
-from .account import Account
-from .book import EMPTY, Book, Column, Future, Refusal, Share, places_in
-from .cells import scalar_cells
-from .completion import complete_market, complete_multiplier, complete_quantity
-from .fitted import fitted_markets
-from .given import Conventions, Overrides, read_default
-from .instruments import TERMS, InstrumentReader, Instruments
-from .layout import Layout
-from .table_reader import TableReader
+from .book import Book
+from .column import Column, Refusal
+from .completion import ReadingLog, complete_market, complete_multiplier, complete_quantity
+from .given import Given, read_default
+from .instruments import InstrumentReader, Instruments
+from .layout import BookLayout
+from .overrides import Overrides, fitted_markets
 
 _SAMPLED_ROWS = 1000
-_EMPTY = Column.of(None)
-_NO_OPTION = Column.of(Refusal("symbol must name an option, as 'ZORB  270618C00050000' does"))
-_STAND_INS = {name: ["symbol"] for name in (*TERMS, "style", "underlying")} | {
-    "quantity": ["side", *header.LEGS],
-    "spot": ["forward"],
-}
+_NO_OPTION = Refusal("symbol must name an option, as 'ZORB  270618C00050000' does")
+_STAND_INS = {name: ["symbol"] for name in (*TERMS, "style", "underlying")}
+_STAND_INS |= {"quantity": ["side", *header.LEGS], "spot": ["forward"]}
 
 
-def sampled(count: int) -> Array:
+def sampled(count: int) -> Ints:
     """The rows by which columns are judged: the first, and some from all through."""
     return np.union1d(np.arange(min(count, _SAMPLED_ROWS)), np.arange(0, count, count // _SAMPLED_ROWS + 1))
 
@@ -51,31 +48,30 @@ class BookReader:
         self,
         names: Sequence[str],
         sample: pl.DataFrame,
-        given: Conventions,
+        given: Given,
         delimiter: str | None = None,
-        in_file: bool = True,
+        line_word: str | None = "line",
     ) -> None:
+        self._line_word = line_word
         flags = {header.field_of(name): value for name, value in given.defaults.items() if value is not None}
         objects = {what: flags.pop(what) for what in ("market", "model") if _is_object(what, flags.get(what))}
         self._overrides = [Overrides.of(what, value, flags) for what, value in objects.items()]
         supplied = {*flags, *(name for each in self._overrides for name in each.columns)}
         named = named_columns(given.columns, header.column_fields())
-        self._layout = Layout(names, sample, named, supplied, given.percent_fields())
+        self._layout = BookLayout(names, sample, named, supplied, given.percent_fields())
         self.sources = self._layout.sources
-        fitted, given = fitted_markets(given, {*supplied, *self.sources}.__contains__)
+        fitted, given = fitted_markets(given, {*supplied, *self.sources})
         self._overrides += fitted
-        self._table = table = TableReader(self.sources, given, delimiter)
-        self.defaults = {
-            name: read_default(name, x, table.cells, table.per(name)) for name, x in flags.items()
-        }
+        self._cells = given.cell_reader(delimiter)
+        self.defaults = {name: read_default(name, value, self._cells) for name, value in flags.items()}
         self._layout.settle_parameters(self._in_use("model"))
         self._give_way()
         columns = {name: sources[0].column for name, sources in self.sources.items()}
         is_position = self.has("quantity") and "strike" not in flags and self.has("strike")
         self.instruments = InstrumentReader(columns, given.date_order, may_guess=is_position)
-        self._account = Account()
+        self._log = ReadingLog()
         header.note_near_misses(self._layout.free_columns(), {*self.sources, *supplied, *named})
-        self._check_complete(in_file, sample.columns)
+        self._check_complete(sample.columns)
 
     def has(self, name: str) -> bool:
         fields = {*self.sources, *self.defaults, *(name for each in self._overrides for name in each.columns)}
@@ -92,89 +88,76 @@ class BookReader:
 
     def plain_columns(self) -> list[str]:
         """The columns whose cells, if they look like plain numbers, are those numbers."""
-        if self._table.numbers.decimal == "," or self._table.numbers.delimiter == ";":
+        if self._cells.numbers.decimal == "," or self._cells.numbers.delimiter == ";":
             return []
         fields = self.column_fields() | {name: name for name in self.defaults}
         return [column for column, name in fields.items() if name not in header.DESCRIPTIONS]
 
     def possible_models(self) -> list[type[Model]]:
         """Those that any batch may hold, to judge by the header alone."""
-        given = [cls for each in self._overrides for cls in each.models()]
         if "model" not in self.sources:
-            return list(dict.fromkeys([*given, *self.defaults.get("model", _EMPTY).objects]))
+            return self._in_use("model")
+        given = [cls for each in self._overrides for cls in each.models()]
         needs = {cls: schema.fields_of(cls) for cls in schema.models().values()}
         able = [cls for cls in needs if all(self.has(k) for k, v in needs[cls].items() if v is MISSING)]
         return list(dict.fromkeys([*able, *given]))
 
-    def read(self, rows: Rows, line_word: str = "line") -> Book:
-        count = len(rows.cells)
-        held = self.instruments.read(rows.cells)
-        book = Book(
-            {}, {}, np.arange(count, dtype=np.int32), rows.lines, line_word, rows.too_long, self._named(held)
-        )
-        columns, account = book.columns, self._account
+    def read(self, rows: Rows) -> Book:
+        held, order = self.instruments.read(rows.cells), np.arange(len(rows.cells), dtype=np.int32)
+        book = Book({}, {}, order, rows.lines, self._line_word, rows.too_long, self._named(held))
+        columns, log = book.columns, self._log
         self._fill(book, ["style", "model"], rows, held)
-        columns["style"] = columns["style"].put(held.held.codes != EMPTY, held.held)
-        account.assume(book, "style", held.styles(), "by each symbol's root")
+        columns["style"] = columns["style"].put(~held.holding.is_empty, held.holding)
+        log.assume(book, "style", held.styles(), "by each symbol's root")
         if self._layout.by_symbol and "style" not in self.sources:
             columns["style"] = columns["style"].filled(_NO_OPTION)
-        classes = [cls for column in columns.values() for cls in column.objects if cls not in (Share, Future)]
+        named = (cls for column in columns.values() for cls in column.objects if isinstance(cls, type))
         fields = [
-            name for cls in (*classes, Market) if isinstance(cls, type) for name in schema.fields_of(cls)
+            name for cls in (*named, Market) if issubclass(cls, Fields) for name in schema.fields_of(cls)
         ]
         fields += [name for name in header.STYLE_TERMS if name in self.sources and name in schema.owners()]
         fields += [name for name in (*header.POSITION, *header.LEGS) if self.has(name)]
         self._fill(book, list(dict.fromkeys([*fields, "expiry"])), rows, held)
-        complete_market(book, held, account)
+        complete_market(book, held, log)
         if self.has("quantity"):
             sides = rows.cells[self.sources["side"][0].column] if "side" in self.sources else None
             has_sizes = not {"quantity", *header.LEGS}.isdisjoint([*self.sources, *self.defaults])
-            complete_quantity(book, sides, has_sizes, account)
-            complete_multiplier(book, held, self._layout.by_symbol, account)
+            complete_quantity(book, sides, has_sizes, log)
+            complete_multiplier(book, held, self._layout.by_symbol, log)
         own_spots = "spot" in self.sources or any("spot" in each.columns for each in self._overrides)
-        account.watch(book, self._table.clock.today, has_one_spot="spot" in self.defaults and not own_spots)
+        log.watch(book, self._cells.day_count.today, has_one_spot="spot" in self.defaults and not own_spots)
         return book
 
     def report(self) -> ColumnReport:
         """What has been read so far."""
-        fields = {
-            column: name for column, name in self.column_fields().items() if name in self._account.fields_read
-        }
-        fields |= {
-            column: name for column, name in self.column_fields().items() if name in header.DESCRIPTIONS
-        }
+        columns = self.column_fields().items()
+        fields = {column: name for column, name in columns if name in self._log.fields_read}
+        fields |= {column: name for column, name in columns if name in header.DESCRIPTIONS}
         unused = [column for column in self._layout.numeric if column not in fields]
-        return ColumnReport({name: column for column, name in fields.items()}, self._account.assumed, unused)
+        return ColumnReport({name: column for column, name in fields.items()}, self._log.assumed, unused)
 
     def has_guessed(self) -> bool:
         """Whether a column was read by a loose name, or a default taken beside numbers that went unused."""
         report = self.report()
         loose = any(self.sources[name][0].loose for name in report.sources.keys() - {"symbol", "underlying"})
-        return (
-            loose
-            or "style" in report.defaults
-            or bool(report.defaults and (report.unused or self.has("symbol")))
-        )
+        is_doubtful = "style" in report.defaults or report.unused or self.has("symbol")
+        return loose or bool(report.defaults and is_doubtful)
 
-    def note_unused_defaults(self) -> None:
+    def give_notes(self) -> None:
         """Once the last batch has been read, say what the user should know of them all."""
-        for name in (
-            sorted(self.defaults.keys() - self._account.flags_used) if self._account.fields_read else ()
-        ):
+        for name in sorted(self.defaults.keys() - self._log.flags_used) if self._log.fields_read else ():
             why = "the book's own column is used" if name in self.sources else "no row has that field"
             why = next((f"the {x.what} gives it" for x in self._overrides if name in x.columns), why)
             note(f"the {name} given had no effect, as {why}")
-        for message in self._account.notes.values():
+        for message in self._log.notes.values():
             note(message)
 
     def _in_use(self, field: str) -> list[type]:
         """The styles or the models that the sample and the flags name."""
         texts = [text for source in self.sources.get(field, []) for text in self._layout.texts(source.column)]
-        classes = [
-            schema.meaning_of(field, word) for text in texts if (word := schema.match_word(field, text))
-        ]
+        classes = [schema.classes(field)[word] for text in texts if (word := schema.match_word(field, text))]
         given = [cls for each in self._overrides for cls in each.models()] if field == "model" else []
-        return list(dict.fromkeys([*classes, *given, *self.defaults.get(field, _EMPTY).objects]))
+        return list(dict.fromkeys([*classes, *given, *self.defaults.get(field, Column.of(None)).objects]))
 
     def _give_way(self) -> None:
         """A model or market object takes the place of the book's columns."""
@@ -186,7 +169,7 @@ class BookReader:
             for name in replaced if each.names is None else ():
                 del self.sources[name]
 
-    def _check_complete(self, in_file: bool, columns: list[str]) -> None:
+    def _check_complete(self, columns: list[str]) -> None:
         styles = self._in_use("style")
         terms = [name for name in ("kind", "strike") if all(name in schema.fields_of(cls) for cls in styles)]
         terms = [] if "asset_class" in self.sources else terms
@@ -195,11 +178,9 @@ class BookReader:
             if not self.has(name):
                 among = f" ({', '.join(schema.choices(name))})" if schema.choices(name) else ""
                 cure = f"give --{name}{among}"
-                if in_file:
-                    cure = (
-                        f"add a column named {name}, or {cure}, or name one of {listing(columns, 30)} with "
-                    )
-                    cure += column_flag(name, "HEADER")
+                if self._line_word:
+                    rename = f"name one of {listing(columns, 30)} with {column_flag(name, 'HEADER')}"
+                    cure = f"add a column named {name}, or {cure}, or {rename}"
                 raise InputError(f"{name} is missing: {cure}", name)
         if self.has("multiplier") and not self.has("quantity"):
             note("the multiplier has no effect without a quantity; add the column, or give --quantity")
@@ -207,7 +188,7 @@ class BookReader:
     def _named(self, held: Instruments) -> pl.Series | None:
         if "underlying" not in self.defaults:
             return held.underlying
-        self._account.flags_used.add("underlying")
+        self._log.flags_used.add("underlying")
         (name,) = self.defaults["underlying"].objects
         if held.underlying is None:
             return pl.repeat(name, len(held.contract), eager=True)
@@ -217,53 +198,50 @@ class BookReader:
         loose = [x.column for name in TERMS if name in names for x in self.sources.get(name, []) if x.loose]
         if loose and held.contracts:
             # A symbol says more surely than a count of days, say, which was made on another day.
-            frame = rows.cells.with_columns(
-                pl.when(pl.Series(~held.named)).then(pl.col(x)).alias(x) for x in loose
-            )
-            rows = Rows(frame, rows.lines)
-        columns, cells = self._table.read(names, rows)
+            unnamed = (pl.when(pl.Series(~held.named)).then(pl.col(x)).alias(x) for x in loose)
+            rows = replace(rows, cells=rows.cells.with_columns(unnamed))
+        columns, cells = self._cells.read(names, self.sources, rows)
         places = [each.rows_of(book.underlying, len(book)) for each in self._overrides]
         for name, column in columns.items():
             self._check_doubt(name, column)
             if name in TERMS and "symbol" in self.sources:
-                column = held.completed(name, column, self._table.clock)
+                column = held.completed(name, column, self._cells.day_count)
                 cells.setdefault(name, scalar_cells(rows.cells[self.sources["symbol"][0].column]))
             for each, place in zip(self._overrides, places, strict=True):
                 if name in each.columns:
-                    column, taken = each.over(name, column, place)
+                    given = each.columns[name].take(place)
+                    column = column.put(~given.is_empty, given)
                     if name in cells:
-                        cells[name] = cells[name].set(pl.Series(taken), None)
+                        cells[name] = cells[name].set(pl.Series(~given.is_empty), None)
                 elif name in self.defaults and any(name in schema.fields_of(cls) for cls in each.models()):
-                    column = column.put(each.columns["model"].codes[place] != EMPTY, _EMPTY)
-            if name in self.defaults and (empty := column.codes == EMPTY).any():
-                self._account.flags_used.update({name} - {"forward"})
+                    column = column.put(~each.columns["model"].is_empty[place], None)
+            if name in self.defaults and (empty := column.is_empty).any():
+                self._log.flags_used.update({name} - {"forward"})
                 default = self.defaults[name]
-                column = default.repeated(len(book)) if empty.all() else column.put(empty, default)
+                column = Column.of(default, len(book)) if empty.all() else column.put(empty, default)
             column = self._with_reasons(name, column, book, places)
             for each, place in zip(self._overrides, places, strict=True) if name == "spot" else ():
-                column = column.put(each.on_futures()[place], _EMPTY)
+                column = column.put(each.on_futures()[place], None)
             book.columns[name] = column
         book.cells.update(cells)
         # A forward counts as read only where a row has no spot.
-        self._account.fields_read.update({*names} - {"forward"} if len(book) else ())
+        self._log.fields_read.update({*names} - {"forward"} if len(book) else ())
 
-    def _with_reasons(self, name: str, column: Column, book: Book, places: list[Array]) -> Column:
+    def _with_reasons(self, name: str, column: Column, book: Book, places: list[Ints]) -> Column:
         """Say why a field is empty, if adding a column is not the cure."""
         if name == "kind" and self._layout.by_symbol and name not in self.sources:
             return column.filled(_NO_OPTION)
         for each, place in zip(self._overrides, places, strict=True):
             if each.names is None or book.underlying is None or name not in ("model", "spot", "rate"):
                 continue
-            absent = book.underlying.filter(place == len(each.names)).drop_nulls()
-            if each.what == "market" and len(absent):
-                message = f"no {each.what} is given for {listing(absent.unique(maintain_order=True))}"
-                self._account.notes.setdefault(each.what, message)
-            if name in each.columns and (column.codes == EMPTY).any():
-                distinct = book.underlying.drop_nulls().unique().to_list()
-                reasons = [
-                    Refusal(f"no {name} is given for {x}") for x in (*distinct, "a row with no underlying")
-                ]
-                column = column.filled(Column.listed(reasons).take(places_in(book.underlying, distinct)))
+            absent = distinct_texts(book.underlying.filter(place == len(each.names)))
+            if each.what == "market" and absent:
+                self._log.notes.setdefault("market", f"no market is given for {listing(absent)}")
+            if name in each.columns and column.is_empty.any():
+                names = book.underlying.fill_null("a row with no underlying")
+                column = column.filled(
+                    Column.of_texts(names, lambda x: Refusal(f"no {name} is given for {x}"))
+                )
         return column
 
     def _check_doubt(self, name: str, column: Column) -> None:
@@ -271,9 +249,9 @@ class BookReader:
         if source is None or not source.doubtful or name not in self.defaults:
             return
         # A flag beside a column with gaps, headed as in the manual, is there to fill them.
-        if (column.codes == EMPTY).any() and (source.column.islower() or len(source.column) == 1):
+        if column.is_empty.any() and (source.column.islower() or len(source.column) == 1):
             return
-        if ((column.codes != EMPTY) & (column.numbers != self.defaults[name].numbers)).any():
+        if (~column.is_empty & (column.numbers != self.defaults[name].numbers)).any():
             raise InputError(
                 f"column {source.column!r} may not be {name}, and differs from the {name} given: add "
                 f"{column_flag(name)} to pass over the column, or {column_flag(name, source.column)} to read it",

@@ -5,21 +5,20 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import polars as pl
 
-from jumpgpu_backends import Array
-
+from .._base.arrays import Floats, Ints, Mask
 from .._base.checks import InputError, Range, to_numbers
+from .._inputs.curve import Curve
 from .._inputs.fields import ranges_of
 from .._io import schema
-from .._io.dates import DAYS_A_YEAR
-from .._io.schedules import LONGEST_YEARS, Schedule
-from .book import Book, Column
+from .._io.day_count import DAYS_A_YEAR, LONGEST_YEARS
+from .book import Book
+from .column import Column
 
-MARKET_FIELDS = ("spot", "rate", "dividend_yield", "days")
+_MARKET_FIELDS = ("spot", "rate", "dividend_yield", "days")
 MOST_SIZES = 1 << 25
 """Scenarios times the underlyings that have shocks of their own."""
 _MOST_SCENARIOS = 1 << 17
@@ -31,13 +30,18 @@ _SIZES = {
 }
 
 
-def shocked_fields() -> list[str]:
+def shocked_fields(how: str) -> list[str]:
     parameters = (name for model in schema.models().values() for name in ranges_of(model))
-    return list(dict.fromkeys([*MARKET_FIELDS, "vol", *parameters]))
+    fields = dict.fromkeys([*_MARKET_FIELDS, "vol", *parameters])
+    return [field for field in fields if (how, field) != ("scale", "days")]
 
 
 def allowed_sizes(field: str, how: str) -> Range:
     return _SIZES.get((how, field), Range())
+
+
+def bad_scenarios(message: str) -> InputError:
+    return InputError(message, "scenarios")
 
 
 def unshocked(how: str) -> float:
@@ -50,45 +54,43 @@ class Shock:
     """A field; "vol" for sigma, a surface, and the square roots of Heston's v0 and theta; or "days"."""
     how: str
     """"scale" or "shift"."""
-    sizes: Array
+    sizes: Floats
     """By scenario and underlying. The first scenario is the book as it stands, and the last underlying any other."""
 
-    def of_rows(self, scenario: Array, name: Array) -> Array:
+    def of_rows(self, scenario: Ints, name: Ints) -> Floats:
         return self.sizes[scenario, np.minimum(name, self.sizes.shape[1] - 1)]
 
     def moves(self, model: type) -> bool:
         moved = {*_MOVED.get(self.field, [self.field]), *["v0"] * (self.field == "vol")}
-        return self.field in MARKET_FIELDS or not moved.isdisjoint(schema.fields_of(model))
+        return self.field in _MARKET_FIELDS or not moved.isdisjoint(schema.fields_of(model))
 
-    def on(self, book: Book, sizes: Array) -> Book:
+    def on(self, book: Book, sizes: Floats) -> Book:
         """`sizes` has an element a row."""
         columns = dict(book.columns)
         for field in columns.keys() & _MOVED.get(self.field, [self.field]):
             column = replace(columns[field], numbers=self._apply(columns[field].numbers, sizes))
             # Scaling or shifting a curve's forward rates does the same to its zero rates.
-            columns[field] = column.in_steps(field).with_objects(partial(self._shocked_object, field), sizes)
+            columns[field] = column.with_objects(partial(self._shocked_object, field), sizes)
         if self.field == "vol" and "v0" in columns:
             # Variance Gamma has a theta too, which is no variance.
-            has_variance = columns["model"].holds(
-                lambda cls: isinstance(cls, type) and "v0" in ranges_of(cls)
-            )
+            has_variance = columns["model"].holds(lambda x: isinstance(x, type) and "v0" in ranges_of(x))
             for field in ("v0", "theta"):
                 columns[field] = self._shocked_variance(columns[field], sizes, has_variance)
         return replace(book, columns=columns)
 
-    def _apply(self, values: Any, sizes: Any) -> Any:
+    def _apply(self, values: Floats, sizes: Floats | float) -> Floats:
         return values * sizes if self.how == "scale" else values + sizes
 
-    def _shocked_variance(self, column: Column, sizes: Array, where: Array) -> Column:
+    def _shocked_variance(self, column: Column, sizes: Floats, where: Mask) -> Column:
         variance = column.numbers
         vol = self._apply(np.sqrt(np.abs(variance)), sizes)
         # A volatility shifted below zero stays out of range, and is refused.
         moved = where & (variance >= 0) & (sizes != unshocked(self.how))
         return replace(column, numbers=np.where(moved, vol * np.abs(vol), variance))
 
-    def _shocked_object(self, field: str, value: Any, size: float) -> Any:
-        if isinstance(value, Schedule) and value.steps:
-            return Schedule(value.times, tuple(self._apply(x, size) for x in value.values), steps=True)
+    def _shocked_object(self, field: str, value: object, size: float) -> object:
+        if isinstance(value, Curve):
+            return replace(value, values=self._apply(np.asarray(value.values), size))
         return self._apply(np.asarray(value), size) if field == "vols" else value
 
 
@@ -104,25 +106,20 @@ class Scenarios:
 
 
 def make_scenarios(
-    scale: Mapping[str, Any], shift: Mapping[str, Any], listed: Scenarios | None = None
+    scale: Mapping[str, object], shift: Mapping[str, object], listed: Scenarios | None
 ) -> Scenarios:
     """Every combination of some sizes, and of the scenarios from a table."""
     axes = []
     for how, given in (("scale", scale), ("shift", shift)):
-        known = [field for field in shocked_fields() if (how, field) != ("scale", "days")]
         for field, sizes in given.items():
-            if field not in known:
+            if field not in (known := shocked_fields(how)):
                 raise InputError(f"{how} must name fields among {', '.join(known)}; got {field!r}", how)
-            axes.append(
-                (field, how, np.ravel(to_numbers(f"the {how} of {field}", sizes, allowed_sizes(field, how))))
-            )
+            checked = to_numbers(f"the {how} of {field}", sizes, allowed_sizes(field, how))
+            axes.append((field, how, np.ravel(checked)))
     combinations = math.prod(len(sizes) for *_, sizes in axes)
     count = combinations * (len(listed.labels) if listed else 1)
-    if (
-        not (axes or listed)
-        or not 0 < count <= _MOST_SCENARIOS
-        or (listed and count * len(listed.names) > MOST_SIZES)
-    ):
+    too_many = count > _MOST_SCENARIOS or (listed and count * len(listed.names) > MOST_SIZES)
+    if not (axes or listed) or not count or too_many:
         raise InputError(f"scale, shift and scenarios must give from 1 to {_MOST_SCENARIOS:,} scenarios")
     grid = np.array(list(itertools.product(*(sizes for *_, sizes in axes))))[np.arange(count) % combinations]
     shocks = [

@@ -2,18 +2,16 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from jumpgpu_backends import Array
-
+from .._base.arrays import Floats
 from .._base.checks import InputError
 from .._inputs.contracts import Digital, European
-from .._inputs.market import Market
 from .._inputs.models import Model
 from .._pricing.api import price_quietly
 from .._pricing.devices import followed_by
@@ -21,9 +19,10 @@ from .._pricing.greeks import resolve
 from .._pricing.result import host_columns, status_codes
 from .._problem.status import STATUSES
 from . import header
-from .book import Book, Faults, Future, Share
-from .futures import future_values
-from .groups import Group, attempt, groups, linear_groups, make
+from .book import Book, Future
+from .faults import Faults
+from .groups import Group, groups
+from .linear import linear_values
 
 CASH_GREEKS = {"cash_delta": "delta", "cash_gamma": "gamma"}
 """Greeks in money, which add up across underlyings, each with the one that it is made from."""
@@ -34,43 +33,35 @@ Advance = Callable[[float], None]
 
 @dataclass(frozen=True)
 class Valuation:
-    values: dict[str, Array]
+    values: dict[str, Floats]
     """The price, its error and the Greeks: NaN in a row that has none."""
     statuses: pl.Series
-    size: Array
+    size: Floats | None
     """Quantity times multiplier, or None."""
     book: Book
 
     def columns(self, greeks: Sequence[str], with_underlying: bool = False) -> list[pl.Series]:
         units = {name: self.unit(name) for name in ("price", "error", *greeks)}
         prices, errors, *rest = (pl.Series(name, x, nan_to_null=True) for name, x in units.items())
-        positions = [] if self.size is None else self.positions(greeks)
-        names = (
-            [self.book.underlying.alias("underlying")]
-            if with_underlying and self.book.underlying is not None
-            else []
-        )
+        positions, underlying = [] if self.size is None else self.positions(greeks), self.book.underlying
+        names = [underlying.alias("underlying")] if with_underlying and underlying is not None else []
         return [*names, prices, errors, self.statuses.alias("status"), *rest, *positions]
 
     def positions(self, greeks: Sequence[str]) -> list[pl.Series]:
         """The value of each row, and its Greeks. A future is settled daily, so it has no value."""
         size = 1.0 if self.size is None else self.size
-        amounts = {_position_name(name): self.unit(name) * size for name in ("price", *greeks)}
-        amounts["value"] = amounts["value"] * ~self.book.of_style(Future)
+        amounts = {"value": self.values["price"] * size * ~self.book.of_style(Future)}
+        amounts |= {f"position_{name}": self.unit(name) * size for name in greeks}
         # Adding zero clears the sign of a short position that is worth nothing.
         return [pl.Series(name, x + 0.0, nan_to_null=True) for name, x in amounts.items()]
 
-    def unit(self, name: str) -> Array:
+    def unit(self, name: str) -> Floats:
         """Cash gamma is what a move of 1% adds to delta, in money."""
         if name == "cash_delta":
             return self.values["delta"] * self.book.level()
-        return (
-            self.values["gamma"] * self.book.level() ** 2 / 100 if name == "cash_gamma" else self.values[name]
-        )
-
-
-def _position_name(name: str) -> str:
-    return "value" if name == "price" else f"position_{name}"
+        if name == "cash_gamma":
+            return self.values["gamma"] * self.book.level() ** 2 / 100
+        return self.values[name]
 
 
 def not_ok(statuses: pl.Series) -> pl.Series:
@@ -78,12 +69,15 @@ def not_ok(statuses: pl.Series) -> pl.Series:
     return statuses.filter(~statuses.is_in(["ok", "not_estimated"]))
 
 
-def free_name(name: str, taken: Iterable[str]) -> str:
+def by_free_names(results: Iterable[pl.Series], taken: Iterable[str]) -> dict[str, pl.Series]:
     """A result never replaces a column of the book, such as a traded price or NIG's delta."""
-    folded = {other.strip().casefold() for other in taken}
-    while name.casefold() in folded:
-        name += "_result"
-    return name
+    folded, named = {name.strip().casefold() for name in taken}, {}
+    for column in results:
+        name = column.name
+        while name.casefold() in folded:
+            name += "_result"
+        named[name] = column
+    return named
 
 
 def book_greeks(asked: Iterable[str] | str, models: Sequence[type[Model]]) -> tuple[str, ...]:
@@ -104,27 +98,13 @@ def _has_greek(model: type[Model], name: str) -> bool:
         return False
 
 
-def _value_linear_rows(book: Book, faults: Faults, values: dict[str, Array]) -> None:
-    def share(rows: Array) -> dict[str, Array]:
-        return {"price": Market(spot=book.columns["spot"].numbers[rows]).spot, "delta": 1.0}
-
-    def future(rows: Array) -> dict[str, Array]:
-        return future_values(make(Market, book, rows), np.nan_to_num(book.columns["expiry"].numbers[rows]))
-
-    for style, work in ((Share, share), (Future, future)):
-        for alike in linear_groups(book, faults, style):
-            rows, found = attempt(book, alike, work, faults)
-            for name in values:
-                values[name][rows] = (found or {}).get(name, 0.0)
-
-
 @dataclass
 class Pricer:
     """Prices the batches of one book."""
 
-    settings: dict[str, Any] = field(default_factory=dict)
+    settings: dict[str, Any]
     """Arguments of `price`."""
-    greeks: tuple[str, ...] = ()
+    greeks: tuple[str, ...]
 
     def value(self, book: Book, advance: Advance, weight: float) -> Valuation:
         """`weight` is this batch's share of the job."""
@@ -132,20 +112,20 @@ class Pricer:
         solved = list(dict.fromkeys(CASH_GREEKS.get(name, name) for name in self.greeks))
         values = {name: np.full(len(book), np.nan) for name in ("price", "error", *solved)}
         codes = np.zeros(len(book), np.int8)
-        work = list(groups(book, faults, in_pieces=self.settings.get("client") is None))
+        work = list(groups(faults, in_pieces=self.settings.get("client") is None))
         for group, later in zip(work, _what_follows(work), strict=True):
-            asked: dict[str, Any] = self.settings | {
-                "greeks": [name for name in solved if _has_greek(group.model, name)]
-            }
+            greeks = [name for name in solved if _has_greek(group.model, name)]
             with followed_by(*later):
-                rows, result = group.attempt(partial(price_quietly, **asked), faults)
+                rows, result = group.attempt(partial(price_quietly, **self.settings, greeks=greeks), faults)
             if result is not None:
                 codes[rows] = status_codes(result)
                 for name, column in host_columns(result).items():
                     values[name][rows] = column
             advance(weight * len(group.rows) / len(book))
-        _value_linear_rows(book, faults, values)
-        if book.lines is None:
+        for rows, found in linear_values(faults):
+            for name in values:
+                values[name][rows] = found.get(name, 0.0)
+        if not book.line_word:
             faults.raise_first()
         statuses = pl.Series([status.value for status in STATUSES]).gather(codes)
         factors = [book.columns[name].numbers for name in header.POSITION if name in book.columns]

@@ -6,7 +6,8 @@ import sys
 import threading
 import warnings
 from collections.abc import Sequence
-from typing import Annotated, Any, NoReturn
+from importlib import import_module
+from typing import Annotated, NoReturn
 
 import typer
 
@@ -14,17 +15,10 @@ from jumpgpu_backends import DeviceError
 
 from .. import __version__
 from .._base.checks import InputError
-from .bench import bench
-from .calibrate import calibrate
-from .compile import compile_kernels
-from .convergence import convergence
-from .info import info
-from .iv import iv
-from .ladder import ladder
 from .messages import tell
-from .plot import plots
-from .price import price
 
+_COMMANDS = ("price", "ladder", "iv", "calibrate", "plot", "convergence", "info", "compile", "bench")
+"""In the order that --help lists them. Each is the function, or the group of them, that its module is named for."""
 _EXTRAS = {
     "dask": "dask",
     "distributed": "dask",
@@ -33,22 +27,24 @@ _EXTRAS = {
     "pyarrow": "pandas",
 }
 
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
-# The commands, in the order that --help lists them.
-app.command()(price)
-app.command()(ladder)
-app.command()(iv)
-app.command()(calibrate)
-app.add_typer(plots, name="plot")
-app.command()(convergence)
-app.command()(info)
-app.command("compile")(compile_kernels)
-app.command()(bench)
+
+def _app(arguments: Sequence[str]) -> typer.Typer:
+    """With only the command that is asked for, if one is: the others would slow its start."""
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_options)
+    asked = [name for name in _COMMANDS if name in arguments[:1]]
+    for name in asked if asked or "--version" in arguments[:1] else _COMMANDS:
+        command = getattr(import_module(f".{name}", __package__), name)
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name)
+        else:
+            app.command()(command)
+    return app
 
 
 def _show_version(asked: bool) -> None:
@@ -57,7 +53,6 @@ def _show_version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _options(
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
@@ -76,7 +71,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
-            app(arguments, prog_name="jumpgpu")
+            _app(sys.argv[1:] if arguments is None else arguments)(arguments, prog_name="jumpgpu")
     except (InputError, DeviceError) as error:
         _fail(str(error))
     except OSError as error:
@@ -91,7 +86,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         _fail("out of memory")
 
 
-def _show_warning(message: Warning | str, *where: Any, **more: Any) -> None:
+def _show_warning(message: Warning | str, *where: object, **more: object) -> None:
     tell(f"note: {message}")
 
 

@@ -2,23 +2,25 @@
 
 import json
 import sys
-from contextlib import ExitStack
+from collections.abc import Sequence
 from dataclasses import asdict
 from math import inf, isfinite
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
+from rich.console import Console
+from rich.progress import Progress
 
 from jumpgpu_backends import Backend, choose_backend
 
 from .._base.checks import InputError
+from .._bench import jobs, machine, measure
+from .._bench.measure import Pricing, Primitive, Throughput
 from .flags import Tol
 from .info import summary
 from .pictures import picture
-
-if TYPE_CHECKING:
-    from .._bench.measure import Pricing, Primitive, Throughput
+from .terminal import print_table
 
 _BATCHES = (1, 16, 256, 4096)
 _LONGEST_RUN = 4.0
@@ -44,23 +46,18 @@ def bench(
     plot: Annotated[Path | None, typer.Option(help="Also draw the results, to a .png, .svg or .pdf.")] = None,
 ) -> None:
     """Measure speed on each device, checking the answers. Exits with 1 if any is not accurate."""
-    from .._bench import machine
-
     _check(dtype, tol, seconds)
     found = machine.devices()
     names = device or [entry["device"] for entry in found if not entry["problem"]]
-    backends = _backends(names, (dtype,) if dtype else machine.PRECISIONS)
-    with ExitStack() as stack:
-        figure = plot and stack.enter_context(picture("--plot", plot))
+    dtypes = (dtype,) if dtype else machine.PRECISIONS
+    chosen = (choose_backend(name, True, precision) for name in names for precision in dtypes)
+    backends = list({(backend.name, backend.precision): backend for backend in chosen}.values())
+    with picture("--plot", plot) as figure:
         pricings, throughputs, primitives = _run(backends, batch, tol, seconds)
         if as_json:
             record = {"format": 1, "versions": machine.versions(), "devices": found, "tol": tol}
-            rows = {
-                "jobs": _records(pricings),
-                "throughput": _records(throughputs),
-                "primitives": _records(primitives),
-            }
-            print(json.dumps(record | rows, indent=2))
+            record |= {"jobs": _records(pricings), "throughput": _records(throughputs)}
+            print(json.dumps(record | {"primitives": _records(primitives)}, indent=2))
         else:
             print(*(f"{entry['device']}: {summary(entry)}" for entry in found), sep="\n")
             _show(pricings, throughputs, primitives, tol)
@@ -81,19 +78,9 @@ def _check(dtype: str | None, tol: float, seconds: float) -> None:
         raise InputError(f"--seconds must be from 0 to 600, got {seconds:g}", "seconds")
 
 
-def _backends(names: list[str], dtypes: tuple[str, ...]) -> list[Backend]:
-    chosen = (choose_backend(name, True, d) for name in names for d in dtypes)
-    return list({(backend.name, backend.precision): backend for backend in chosen}.values())
-
-
 def _run(
     backends: list[Backend], batches: list[int] | None, tol: float, seconds: float
-) -> tuple[list["Pricing"], list["Throughput"], list["Primitive"]]:
-    from rich.console import Console
-    from rich.progress import Progress
-
-    from .._bench import jobs, measure
-
+) -> tuple[list[Pricing], list[Throughput], list[Primitive]]:
     sizes, longest = (sorted(set(batches)), inf) if batches else (list(_BATCHES), _LONGEST_RUN)
     tables: tuple[list[Any], list[Any], list[Any]] = [], [], []
     each = len(jobs.JOBS) + len(sizes) + len(measure.PRIMITIVES)
@@ -118,13 +105,13 @@ def _run(
     return tables
 
 
-def _records(rows: list[Any]) -> list[dict[str, Any]]:
+def _records(rows: Sequence[Pricing | Primitive]) -> list[dict[str, object]]:
     """JSON has no NaN."""
     return [asdict(row) | {"error": row.error if isfinite(row.error) else None} for row in rows]
 
 
 def _show(
-    pricings: list["Pricing"], throughputs: list["Throughput"], primitives: list["Primitive"], tol: float
+    pricings: list[Pricing], throughputs: list[Throughput], primitives: list[Primitive], tol: float
 ) -> None:
     _table(
         f"American options at tol {tol:g}. Errors are / strike. 'host' is its share of a GPU's time.",
@@ -144,18 +131,16 @@ def _show(
     )
 
 
-def _speed(row: "Pricing") -> tuple[str, str]:
+def _speed(row: Pricing) -> tuple[str, str]:
     return f"{row.prices_per_second:.2e}", "" if row.host_share is None else f"{row.host_share:.0%}"
 
 
-def _table(title: str, headings: tuple[str, ...], rows: list[tuple[Any, tuple[str, ...]]]) -> None:
-    from rich import box
-    from rich.console import Console
-    from rich.table import Column, Table
-
-    columns = (Column(heading, justify="right") for heading in (*headings, "error"))
-    table = Table("device", "dtype", *columns, "check", box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for row, cells in rows:
-        table.add_row(row.device, row.dtype, *cells, f"{row.error:.1e}", "ok" if row.accurate else "FAILED")
+def _table(
+    title: str, headings: tuple[str, ...], rows: list[tuple[Pricing | Primitive, tuple[str, ...]]]
+) -> None:
+    lines = [
+        (x.device, x.dtype, *cells, f"{x.error:.1e}", "ok" if x.accurate else "FAILED") for x, cells in rows
+    ]
+    names = ("device", "dtype", *headings, "error", "check")
     print(f"\n{title}")
-    Console().print(table)
+    print_table({name: [line[place] for line in lines] for place, name in enumerate(names)}, keys=3)

@@ -1,28 +1,30 @@
-"""What `price` and `ladder` share: their flags, the book that they read and the table that they write."""
+"""What the commands on books share: their flags, the book that they read and the table that they write."""
 
 import contextlib
-import inspect
-import os
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, BinaryIO
+from typing import Annotated, Any, BinaryIO
 
 import typer
 
 from .._base.checks import InputError
+from .._base.progress import progress_bar
+from .._books import markets
+from .._books.combinations import book_of_flags
+from .._books.files import FileBook, open_book, side_table
+from .._books.valuation import Advance, Pricer, book_greeks
 from .._io import schema
-from .._io.atomic import all_or_nothing
+from .._io.atomic import Create, all_or_nothing
+from .._io.models import model_files
+from .._io.results import BINARY, Write, choose_format, table_writer
 from .._pricing.api import DEFAULT_TOL
 from . import flags
-from .fields import conventions
+from .fields import given_by
 from .messages import tell
 from .scheduler import dask_client
-
-if TYPE_CHECKING:
-    from .._books.files import FileBook
-    from .._io.rows import HeaderTest, Rows
+from .terminal import FirstRows
 
 BookPath = Annotated[
     str | None,
@@ -45,13 +47,16 @@ _Market = Annotated[
     ),
 ]
 _Threads = Annotated[int | None, typer.Option(help="CPU threads. The default is every core.")]
+_Percent = Annotated[
+    str | None, flags.reading("The fields written in percent, as sigma,rate; or none.", "FIELDS")
+]
 _Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, whose workers do the work.")
 ]
 
 
 @dataclass(frozen=True)
-class BookFlags:
+class BookFlags(flags.FileFlags):
     output: _Output = None
     format: _Format = None
     market: _Market = None
@@ -59,39 +64,39 @@ class BookFlags:
     device: flags.Device = "auto"
     threads: _Threads = None
     scheduler: _Scheduler = None
-    column: flags.Column = None
-    percent: flags.Percent = None
-    decimal: flags.Decimal = None
-    date_order: flags.DateOrder = None
-    encoding: flags.Encoding = None
-    delimiter: flags.Delimiter = None
-    sheet: flags.Sheet = None
-
-
-with_book_flags = flags.flag_group("options", inspect.signature(BookFlags).parameters.values(), BookFlags)
+    percent: _Percent = None
 
 
 @dataclass(frozen=True)
 class Job:
-    book: "FileBook"
+    book: FileBook
     settings: dict[str, Any]
     """Arguments of `price`."""
     file: BinaryIO | None
     """Where the results go; None for a table on the terminal."""
     format: str
-    create: Callable[[Path], BinaryIO]
+    create: Create
     """Opens a further output, which appears only with the first."""
     from_file: bool
 
+    def pricer(self, greeks: str, **settings: object) -> Pricer:
+        asked = book_greeks(flags.listed_names(greeks), self.book.reader.possible_models())
+        return Pricer(self.settings | settings, asked)
+
+    def writer(self, first_rows: FirstRows) -> contextlib.AbstractContextManager[Write]:
+        """Gives a function that writes a batch of the book with its results, or keeps it for the terminal."""
+        if self.file is None:
+            return contextlib.nullcontext(first_rows.add)
+        return table_writer(self.file, self.format, self.book.reader.plain_columns(), self.book.names)
+
+    def progress(self) -> contextlib.AbstractContextManager[Advance]:
+        return progress_bar(sys.stderr.isatty() and not (self.file and self.file.isatty()), transient=True)
+
     def report(self) -> None:
         """Say what was read, once all of it has been."""
-        self.book.reader.note_unused_defaults()
+        self.book.reader.give_notes()
         if self.from_file and (text := str(self.book.reader.report())):
             tell(text)
-
-    @property
-    def shows_progress(self) -> bool:
-        return sys.stderr.isatty() and not (self.file is not None and self.file.isatty())
 
 
 @contextlib.contextmanager
@@ -99,38 +104,15 @@ def open_job(
     path: str | None, fields: dict[str, str], options: BookFlags, more: Sequence[str | None] = ()
 ) -> Iterator[Job]:
     """Output files appear only if the block ends well. `more` are the command's other inputs."""
-    from .._books.markets import model_files
-
-    source, model = _source(path, fields), fields.get("model", "")
-    models = model_files(model) if os.path.isdir(model) else [model]
+    source, models = _source(path, fields), model_files(fields.get("model", "")).values()
     with all_or_nothing([source, options.market, *models, *more]) as create, contextlib.ExitStack() as stack:
         file, format = open_output(options.output, options.format, create)
         book = stack.enter_context(_open_input(source, fields, options))
         client = stack.enter_context(dask_client(options.scheduler))
-        settings = {
-            "tol": options.tol,
-            "device": options.device,
-            "threads": options.threads,
-            "client": client,
+        settings = {name: getattr(options, name) for name in ("tol", "device", "threads")} | {
+            "client": client
         }
         yield Job(book, settings, file, format, create, source is not None)
-
-
-@contextlib.contextmanager
-def side_table(
-    path: str, is_header: "HeaderTest", wanted: str, options: BookFlags
-) -> Iterator[tuple[list[str], "Rows", str | None]]:
-    """The header, rows and delimiter of a small table beside the book. An error in the block names its file."""
-    from .._books.files import tidied
-    from .._io.tables import read_table
-
-    try:
-        table, rows = read_table(path, is_header, wanted=wanted, encoding=options.encoding)
-        yield *tidied(table.names, rows), table.delimiter
-    except InputError as error:
-        raise InputError(
-            str(error) if str(error).startswith(path) else f"{path}: {error}", error.field
-        ) from None
 
 
 def _source(path: str | None, fields: dict[str, str]) -> str | None:
@@ -148,38 +130,19 @@ def _source(path: str | None, fields: dict[str, str]) -> str | None:
 
 def _open_input(
     source: str | None, fields: dict[str, str], options: BookFlags
-) -> contextlib.AbstractContextManager["FileBook"]:
-    from .._books import markets
-    from .._books.files import open_book
-    from .._books.grid import grid_book
-
-    given = conventions(
-        fields,
-        percent=options.percent,
-        decimal=options.decimal,
-        date_order=options.date_order,
-        columns=options.column,
-    )
-    if options.market is not None:
-        with side_table(options.market, markets.header_score, markets.WANTED, options) as (
-            names,
-            rows,
-            delimiter,
-        ):
-            market = markets.read_markets(names, rows, given, delimiter, options.market)
+) -> contextlib.AbstractContextManager[FileBook]:
+    spelling = {name: getattr(options, name) for name in ("percent", "decimal", "date_order")}
+    given = replace(given_by(fields), columns=options.column, **spelling)
+    if (path := options.market) is not None:
+        with side_table(path, markets.header_score, markets.WANTED, options.encoding) as (table, rows):
+            market = markets.read_markets(table.names, rows, given, table.delimiter, path)
         given = replace(given, defaults=given.defaults | {"market": market})
     if source is None:
-        return contextlib.nullcontext(grid_book(given))
-    return open_book(
-        source, given, encoding=options.encoding, delimiter=options.delimiter, sheet=options.sheet
-    )
+        return contextlib.nullcontext(book_of_flags(given))
+    return open_book(source, given, options.storage)
 
 
-def open_output(
-    path: Path | None, format: str | None, create: Callable[[Path], BinaryIO]
-) -> tuple[BinaryIO | None, str]:
-    from .._io.results import BINARY, choose_format
-
+def open_output(path: Path | None, format: str | None, create: Create) -> tuple[BinaryIO | None, str]:
     if path is not None and str(path) != "-":
         chosen = choose_format(format, path)
         return create(path), chosen

@@ -6,16 +6,15 @@ from pathlib import Path
 import polars as pl
 
 from .._books.totals import Totals
-from .._books.valuation import Valuation, free_name
+from .._books.valuation import Valuation, by_free_names
 from .._inputs.models import Model
 from .._io import schema
+from .._io.schema import TERMS
 from .messages import printable, tell
 from .outcomes import Outcomes
-from .terminal import Columns, fits, fitting, input_texts, print_remark, print_table, result_texts
+from .terminal import Columns, FirstRows, fits, fitting, input_texts, print_remark, print_table, result_texts
 
-_SHOWN_ROWS = 200
 _SHOWN_TOTALS = 40
-_TERMS = ("kind", "strike", "expiry")
 _BY_USE = ("underlying", "quantity", "value", "style", "model", "spot", "status", "error")
 """The order in which columns get room on a narrow terminal, after the contract, the price and the Greeks."""
 
@@ -27,25 +26,21 @@ class BookSummary:
         """`fields` gives the field of each column that has one."""
         self.fields, self.outcomes, self.totals = fields, Outcomes("rows"), Totals(greeks)
         self._greeks, self._adds_underlying = greeks, adds_underlying
-        self._head: list[pl.DataFrame] = []
+        self.first_rows = FirstRows()
         self._results: dict[str, str] = {}
 
     def add(self, cells: pl.DataFrame, priced: Valuation) -> pl.DataFrame:
         """Take in a batch, and give it with its results."""
-        results = priced.columns(self._greeks, self._adds_underlying)
-        self._results = {free_name(column.name, cells.columns): column.name for column in results}
+        results = by_free_names(priced.columns(self._greeks, self._adds_underlying), cells.columns)
+        self._results = {name: column.name for name, column in results.items()}
         self.outcomes.add(priced.statuses)
         if priced.size is not None:
             self.totals.add(priced)
-        return cells.hstack([column.alias(name) for name, column in zip(self._results, results, strict=True)])
-
-    def keep(self, batch: pl.DataFrame) -> None:
-        if room := _SHOWN_ROWS - sum(map(len, self._head)):
-            self._head.append(batch.head(room))
+        return cells.with_columns(**results)
 
     def show(self, on_terminal: bool, output: Path | None) -> None:
         if on_terminal:
-            self._show_rows(pl.concat(self._head))
+            self._show_rows(self.first_rows.frame)
         elif output is not None and sys.stderr.isatty():
             print(f"Wrote {self.outcomes.count:,} rows to {output}", file=sys.stderr)
         if "value" in self._results.values() and self.outcomes.count:
@@ -58,29 +53,19 @@ class BookSummary:
         inputs = {c.name: input_texts(c) for c in frame if c.name not in results}
         columns = inputs | {name: result_texts(frame[name], result) for name, result in results.items()}
         if len(frame) > 1 or not fits(columns):
-            same = [
-                name
-                for name in inputs
-                if len(set(inputs[name])) == 1 and self._role(name) not in ("strike", "symbol")
-            ]
-            titles = {name: columns.pop(name)[0] for name in same}
+            same = [name for name in inputs if len(set(inputs[name])) == 1]
+            titles = {x: columns.pop(x)[0] for x in same if self._role(x) not in ("strike", "symbol")}
             if title := ", ".join(f"{printable(name)} {text}" for name, text in titles.items() if text):
                 print_remark(title)
         shown = self._fitting(columns)
         print_table(shown, keys=len(shown.keys() - results.keys()))
-        left_out = [
-            printable(name) for name in columns if name not in shown and results.get(name) != "status"
-        ]
         if "status" not in map(results.get, shown):
             print_remark("Every status is ok.")
-        if more := self.outcomes.count - len(frame):
-            left_out.insert(0, f"{more:,} more rows")
-        if left_out:
-            print_remark(f"Not shown: {', '.join(left_out)}. -o FILE writes everything.")
+        self.first_rows.say_left_out(x for x in columns if x not in shown and results.get(x) != "status")
 
     def _fitting(self, columns: Columns) -> Columns:
         roles = {name: self._role(name) for name in columns}
-        contract = ("symbol",) if "symbol" in roles.values() else _TERMS
+        contract = ("symbol",) if "symbol" in roles.values() else TERMS
         needed = {*contract, "price", *self._greeks, *["status"] * (not self.outcomes.all_ok)}
         if not fits({name: texts for name, texts in columns.items() if roles[name] in needed}):
             # The table will come in parts anyway.
@@ -109,11 +94,8 @@ def _is_parameter(field: str) -> bool:
 def _show_totals(totals: pl.DataFrame, on_terminal: bool) -> None:
     hidden = max(0, len(totals) - 1 - _SHOWN_TOTALS)
     totals = pl.concat([totals[:-1].head(_SHOWN_TOTALS), totals[-1:]])
-    names = [name or "(none)" for name in input_texts(totals["underlying"])]
-    names = [
-        f"{name} of priced rows" if gaps else name
-        for name, gaps in zip(names, totals["unpriced"], strict=True)
-    ]
+    rows = zip(input_texts(totals["underlying"]), totals["unpriced"], strict=True)
+    names = [(name or "(none)") + " of priced rows" * bool(unpriced) for name, unpriced in rows]
     sums = totals.drop("underlying", "unpriced").rename(lambda name: name.replace("position_cash", "cash"))
     if on_terminal or sys.stderr.isatty():
         texts = {c.name.removeprefix("position_"): result_texts(c, "value") for c in sums}

@@ -3,34 +3,35 @@
 import os
 import signal
 import warnings
-from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated, Any
 
+import polars as pl
 import typer
 
 from .. import _calibration
 from .._base.checks import InputError
 from .._calibration.result import residual_columns
-from .._implied.chain import Chain
 from .._inputs.models import Model
 from .._io import schema
 from .._io.atomic import all_or_nothing
 from .._io.models import model_text
+from .._io.results import choose_format, write_table
+from .._io.schedules import plain_number
 from ..plot import smile
-from .chain_flags import ChainFile, for_model, with_chain
-from .flags import Device, name_and_value, named_model, plain_number
+from .chain_flags import ChainFlags, ChainPath
+from .flags import Device, name_and_value, named_model, with_flags
 from .messages import tell
 from .pictures import picture_among
 
 _NOT_JSON = (".csv", ".tsv", ".xlsx", ".parquet", ".png", ".svg", ".pdf")
 
 
-@with_chain
+@with_flags("flags", ChainFlags)
 def calibrate(
-    read: Callable[[str], Chain],
-    chain: ChainFile,
+    flags: ChainFlags,
+    chain: ChainPath,
     model: Annotated[str, typer.Option(help=f"{', '.join(schema.models())}, or a model file to start from.")],
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="Write the model and its market, as JSON.")
@@ -64,29 +65,23 @@ def calibrate(
     start = named_model(model)
     fixed = {name: value for name, (value,) in _settings("--fix", "NAME=X", fix).items()}
     bounds = _settings("--bound", "NAME=LOW:HIGH", bound)
-    import polars as pl
-
-    from .._io.results import choose_format, write_table
-
-    targets = [os.path.realpath(path) for path in (output, plot, residuals) if path]
-    if len(set(targets)) < len(targets):
-        raise InputError("--output, --plot and --residuals must name different files", "output")
     # Only a model may take the place of the one that the fit starts from.
-    if isinstance(start, Model) and os.path.realpath(model) in targets[bool(output) :]:
+    if isinstance(start, Model) and os.path.realpath(model) in [
+        os.path.realpath(x) for x in (plot, residuals) if x
+    ]:
         raise InputError(f"the output {model} is also an input; choose another name", "output")
-    table_format = choose_format(None, residuals)
     with all_or_nothing([chain]) as create, ExitStack() as stack, warnings.catch_warnings():
         # The fit's warnings are printed with it.
         warnings.simplefilter("ignore", _calibration.CalibrationWarning)
         model_file, table_file = output and create(output), residuals and create(residuals)
+        table_format = choose_format(None, residuals)
         if output and output.suffix.lower() in _NOT_JSON:
-            raise InputError(
-                f"--output is a model, in JSON, got {output}; see --residuals and --plot", "output"
-            )
-        figure = plot and stack.enter_context(picture_among("--plot", plot, create))
+            message = f"--output is a model, in JSON, got {output}; see --residuals and --plot"
+            raise InputError(message, "output")
+        figure = stack.enter_context(picture_among("--plot", plot, create))
         fit = _calibration.calibrate(
             start,
-            for_model(read(chain), start),
+            flags.quotes(chain, start),
             weights=weights,
             fixed=fixed,
             bounds=bounds,

@@ -4,37 +4,36 @@ import contextlib
 import inspect
 import re
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
 from .._base.checks import InputError
+from .._books.cells import CellReader
 from .._implied.chain import Chain
 from .._implied.term_structure import one_market
 from .._inputs.models import Model, has_local_vol
-from .._io.dates import DAYS_A_YEAR, DateReader
-from .._io.schedules import Clock, entries_of, number_in_list
-from .flags import Column, DateOrder, Decimal, Delimiter, Encoding, Sheet, flag_group, plain_number
+from .._io.chains.reading import ChainFile
+from .._io.day_count import DAYS_A_YEAR, DayCount
+from .._io.numbers import NumberReader
+from .._io.schedules import entries_of, number_in_list, plain_number
+from .flags import FileFlags
 
-if TYPE_CHECKING:
-    from .._io.chains.sheet import QuoteSheet
-
-ChainFile = Annotated[
+ChainPath = Annotated[
     str, typer.Argument(metavar="CHAIN", help="An exchange's or a vendor's table of quotes; - for stdin.")
 ]
 
 
-def _market(text: str, metavar: str = "X") -> Any:
+def _market(text: str, metavar: str = "X") -> object:
     return typer.Option(help=text, metavar=metavar, rich_help_panel="What the file may not say")
 
 
-def _choice(text: str, *names: str, **more: Any) -> Any:
-    return typer.Option(*names, help=text, rich_help_panel="Which quotes", **more)
+def _choice(text: str, metavar: str | None, *names: str) -> object:
+    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel="Which quotes")
 
 
 @dataclass(frozen=True)
-class QuoteFlags:
+class QuoteFlags(FileFlags):
     spot: Annotated[str | None, _market("The underlying's price.")] = None
     date: Annotated[
         str | None, _market("When the quotes were taken, in New York; or one of several days.", "DATE")
@@ -51,79 +50,41 @@ class QuoteFlags:
         None
     )
     root: Annotated[
-        str | None, _choice("The underlying, if there are several.", "--root", "--underlying", metavar="NAME")
+        str | None, _choice("The underlying, if there are several.", "NAME", "--root", "--underlying")
     ] = None
-    column: Column = None
-    encoding: Encoding = None
-    delimiter: Delimiter = None
-    sheet: Sheet = None
-    decimal: Decimal = None
-    date_order: DateOrder = None
 
-    def read(self, path: str) -> "QuoteSheet":
-        from .._io.chains.sheet import QuoteSheet
-
-        given = dict(vars(self))
-        market = {name: given.pop(name) for name in ("spot", "rate", "dividend_yield")}
-        given |= _market_values(market, self.date, self.date_order)
-        given |= {"dividends": _dividends(self.dividends or ""), "columns": given["column"]}
-        del given["column"]
-        return QuoteSheet(path, **given)
+    def read(self, path: str) -> ChainFile:
+        given = {name: getattr(self, name) for name in inspect.signature(QuoteFlags).parameters}
+        # The market's flags are read as a book's are.
+        cells = CellReader(DayCount.as_of(self.date, self.date_order), NumberReader(), has_percent_flag=False)
+        for name in ("spot", "rate", "dividend_yield"):
+            if given[name] is not None:
+                (given[name],) = cells.read_flag(name, given[name]).values()
+        given["columns"], given["dividends"] = given.pop("column"), _dividends(self.dividends or "")
+        return ChainFile(path, **given)
 
 
-def _chain(
-    path: str,
-    *,
-    within: Annotated[
-        str | None, _choice("Only strikes this near the forward, such as 20%.", metavar="X")
-    ] = None,
-    min_days: Annotated[float, _choice("Only expiries at least this far off.", metavar="N")] = 0,
-    max_days: Annotated[float | None, _choice("Only expiries at most this far off.", metavar="N")] = None,
-    in_the_money: Annotated[bool, _choice("Keep in-the-money quotes too.", "--in-the-money")] = False,
-    **reading: Any,
-) -> Chain:
-    """Read the chain, say what it holds, and give the quotes that the flags choose."""
-    whole = QuoteFlags(**reading).read(path).chain
-    print(whole)
-    chain = whole if in_the_money else whole.out_of_the_money()
-    days = (DAYS_A_YEAR * chain.option.expiry).round(6)
-    chosen = (days >= min_days) & (max_days is None or days <= max_days)
-    if within is not None:
-        chosen &= abs(chain.option.strike / chain.forward - 1) <= _share(within)
-    if not chosen.any():
-        raise InputError("no quote is left by --within, --min-days and --max-days")
-    return chain.select(chosen)
+@dataclass(frozen=True)
+class ChainFlags(QuoteFlags):
+    within: Annotated[str | None, _choice("Only strikes this near the forward, such as 20%.", "X")] = None
+    min_days: Annotated[float, _choice("Only expiries at least this far off.", "N")] = 0
+    max_days: Annotated[float | None, _choice("Only expiries at most this far off.", "N")] = None
+    in_the_money: Annotated[bool, _choice("Keep in-the-money quotes too.", None, "--in-the-money")] = False
 
-
-def for_model(chain: Chain, model: Model | type[Model] | None) -> Chain:
-    """A surface sees the path of the forward, so it gets the one market that its file keeps."""
-    market = one_market(chain.market, chain.option.expiry) if model and has_local_vol(model) else None
-    return replace(chain, market=market) if market else chain
-
-
-_READING = [*inspect.signature(QuoteFlags).parameters.values()]
-_CHOOSING = [*inspect.signature(_chain).parameters.values()][1:-1]
-
-with_quote_flags = flag_group("flags", _READING, QuoteFlags)
-with_chain = flag_group("read", _READING + _CHOOSING, lambda **given: partial(_chain, **given))
-"""Gives a command all the flags above. Its parameter `read` gets the function from a path to a chain."""
-
-
-def _market_values(texts: dict[str, str | None], date: str | None, date_order: str | None) -> dict[str, Any]:
-    """The flags that were given, read as a book's are."""
-    from .._books.book import NUMBER
-    from .._books.cells import CellReader
-
-    dates = DateReader(date_order)
-    clock = Clock(None if date is None else dates.one(date), dates)
-    reader = CellReader(clock, doubt_percent=True, has_percent_flag=False)
-
-    def value(name: str, text: str) -> Any:
-        column = reader.read_flag(name, text, 1)
-        code = column.codes[0]
-        return column.numbers[0] if code == NUMBER else column.object_of(code).argument(name)
-
-    return {name: value(name, text) for name, text in texts.items() if text is not None}
+    def quotes(self, path: str, model: Model | type[Model] | None) -> Chain:
+        """Read the chain, say what it holds, and give the quotes that the flags choose for a model."""
+        print(whole := self.read(path).chain)
+        chain = whole if self.in_the_money else whole.out_of_the_money()
+        days = (DAYS_A_YEAR * chain.option.expiry).round(6)
+        chosen = (days >= self.min_days) & (self.max_days is None or days <= self.max_days)
+        if self.within is not None:
+            chosen &= abs(chain.option.strike / chain.forward - 1) <= _share(self.within)
+        if not chosen.any():
+            raise InputError("no quote is left by --within, --min-days and --max-days")
+        chain = chain.select(chosen)
+        # A surface sees the path of the forward, so it gets the one market that its file keeps.
+        market = one_market(chain.market, chain.option.expiry) if model and has_local_vol(model) else None
+        return replace(chain, market=market) if market else chain
 
 
 def _dividends(text: str) -> list[tuple[float | str, float]]:

@@ -16,7 +16,7 @@ _BATCHES = (1, 16)
 """A batch runs across SIMD lanes, in other kernels than a lone problem's."""
 
 
-def compile_kernels(
+def compile(
     device: Annotated[str, typer.Option(help="cpu, cuda or cuda:N.")] = "cpu",
     dtype: Annotated[str, typer.Option(help="float64 or float32.")] = "float64",
 ) -> None:
@@ -24,11 +24,9 @@ def compile_kernels(
     jumps = {"intensity": 0.2, "jump_mean": -0.2, "jump_std": 0.2}
     variance = {"v0": 0.04, "kappa": 2.0, "theta": 0.04, "xi": 0.3, "rho": -0.5}
     merton, bates = Merton(sigma=0.2, **jumps), Bates(**variance, **jumps)
+    others = BlackScholes(sigma=0.2), CGMY(C=0.5, G=5, M=8, Y=0.5), Heston(**variance)
     routes = [
-        *(
-            (model, None)
-            for model in (BlackScholes(sigma=0.2), CGMY(C=0.5, G=5, M=8, Y=0.5), Heston(**variance))
-        ),
+        *((model, None) for model in others),
         *itertools.product((merton, bates), (None, PIDE(jump_integral="fft"))),
         (merton, PIDE(scheme="crank-nicolson")),
     ]
@@ -43,7 +41,6 @@ def compile_kernels(
         used = price_quietly(option, model, market, **settings, threads=1).device
     # The strikes of a chain share their matrices, in one more kernel.
     chain = American("put", strike=np.linspace(90, 110, 24), expiry=0.25)
-    price_quietly(
-        chain, merton, Market(spot=100, rate=0.05, dividends=[(0.1, 1.0)]), **settings | {"method": None}
-    )
+    market = Market(spot=100, rate=0.05, dividends=[(0.1, 1.0)])
+    price_quietly(chain, merton, market, **settings | {"method": None})
     print(f"The {dtype} kernels for {used} are compiled.")

@@ -4,29 +4,35 @@ import ast
 import dataclasses
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import numpy as np
 import typer
 
 from .. import methods
+from .._base.arrays import Floats
 from .._base.checks import InputError, check_choice
+from .._inputs.contracts import Option
 from .._inputs.fields import arrays_of
-from .._inputs.models import has_stochastic_variance
+from .._inputs.market import Market
+from .._inputs.models import Model, has_stochastic_variance
 from .._pricing.api import price
+from .._problem.method import Method
 from .fields import build, with_field_flags
 from .flags import Device, name_and_value, named_method
 from .pictures import picture
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _METHODS = ("pide", "three-level", "combined-compact", "double-discretization", "stretched-mesh", "fourier")
 _SPACE_COUNTS = ("space_steps", "variance_steps", "outer_steps")
 
 
 class Level(NamedTuple):
-    knobs: dict[str, Any]
-    """What is refined: counts of steps, or the tolerance of a method that has no grid."""
+    refined: dict[str, float]
+    """Counts of steps, or the tolerance of a method that has no grid."""
     arguments: dict[str, Any]
     """For `price`."""
 
@@ -57,13 +63,15 @@ def convergence(
     for name, values in (item for record in case for item in arrays_of(record).items()):
         if values.size != 1:
             raise InputError(f"{name} must be one value for convergence, got {values.size}", name)
-    chosen = _method_class(method)
+    if (chosen := named_method(method)) is None:
+        raise InputError(
+            f"--method must be one of {', '.join(map(repr, _METHODS))}, got {method!r}", "method"
+        )
     grid = {"space_steps": space_steps, "time_steps": time_steps}
-    grids = _levels(
-        chosen, grid, _settings(chosen, setting or []), has_stochastic_variance(case[1]), refine, levels
-    )
-    with ExitStack() as stack:
-        figure = plot and stack.enter_context(picture("--plot", plot, [fields.get("model")]))
+    if has_stochastic_variance(case[1]) and chosen is methods.PIDE:
+        grid["variance_steps"] = 8
+    grids = _levels(chosen, grid, _settings(chosen, setting or []), refine, levels)
+    with picture("--plot", plot, fields.get("model")) as figure:
         prices = _tabulate(grids, _run(case, grids, device), reference)
         if figure:
             figure.set(size_inches=(6, 4.2), layout_engine="constrained")
@@ -73,14 +81,10 @@ def convergence(
         raise typer.Exit(1)
 
 
-def _method_class(name: str) -> Any:
-    if (chosen := named_method(name)) is None:
-        check_choice("--method", name, _METHODS)
-    return chosen
-
-
-def _settings(chosen: Any, texts: list[str]) -> dict[str, Any]:
-    known = [field.name for field in dataclasses.fields(chosen)] if dataclasses.is_dataclass(chosen) else []
+def _settings(chosen: type[Method], texts: list[str]) -> dict[str, object]:
+    known: list[str] = (
+        [field.name for field in dataclasses.fields(chosen)] if dataclasses.is_dataclass(chosen) else []
+    )
     settings = {}
     for text in texts:
         name, value = name_and_value(text)
@@ -95,18 +99,17 @@ def _settings(chosen: Any, texts: list[str]) -> dict[str, Any]:
 
 
 def _levels(
-    chosen: Any, grid: dict[str, Any], settings: dict[str, Any], has_variance: bool, refine: str, levels: int
+    chosen: Any, grid: dict[str, int | None], settings: dict[str, Any], refine: str, levels: int
 ) -> list[Level]:
     if chosen is methods.Fourier:
         tolerances = [10.0 ** -(level + 2) for level in range(levels)]
         return [Level({"tol": tol}, {"method": chosen(**settings), "tol": tol}) for tol in tolerances]
     explicit = chosen is methods.DoubleDiscretization
-    settings = grid | ({"variance_steps": 8} if has_variance and chosen is methods.PIDE else {}) | settings
+    settings = grid | settings
     if settings["time_steps"] is None:
         if explicit and refine == "time":
-            raise InputError(
-                "--time-steps must be given to refine double-discretization in time", "time_steps"
-            )
+            message = "--time-steps must be given to refine double-discretization in time"
+            raise InputError(message, "time_steps")
         settings["time_steps"] = None if explicit else 16
     first = chosen(**settings)
     factors = dict.fromkeys(_SPACE_COUNTS, 1 if refine == "time" else 2)
@@ -114,10 +117,12 @@ def _levels(
     factors["time_steps"] = {"space": 1, "time": 2, "both": 4 if explicit else 2}[refine]
     given = [name for name in factors if settings.get(name)]
     counts = [{name: settings[name] * factors[name] ** level for name in given} for level in range(levels)]
-    return [Level(knobs, {"method": dataclasses.replace(first, **knobs)}) for knobs in counts]
+    return [Level(refined, {"method": dataclasses.replace(first, **refined)}) for refined in counts]
 
 
-def _run(case: tuple[Any, Any, Any], levels: list[Level], device: str) -> Iterator[tuple[float, float]]:
+def _run(
+    case: tuple[Option, Model, Market], levels: list[Level], device: str
+) -> Iterator[tuple[float, float]]:
     """Each level's price and seconds, after an untimed run that loads whatever it needs."""
     compiled = isinstance(levels[0].arguments["method"], methods.PIDE) or None
     price(*case, device=device, compiled=compiled, **levels[0].arguments)
@@ -127,14 +132,14 @@ def _run(case: tuple[Any, Any, Any], levels: list[Level], device: str) -> Iterat
         yield result.price.item(), time.perf_counter() - start
 
 
-def _tabulate(levels: list[Level], results: Iterator[tuple[float, float]], reference: float | None) -> Any:
+def _tabulate(levels: list[Level], results: Iterator[tuple[float, float]], reference: float | None) -> Floats:
     """Print each row as it is found, and give the prices."""
     prices: list[float] = []
     for level, (value, seconds) in zip(levels, results, strict=True):
         prices.append(value)
         changes = np.diff(prices[-3:])
-        has_order = len(changes) == 2 and changes.all() and "tol" not in level.knobs
-        cells = {name: f"{count:g}" if name == "tol" else f"{count}" for name, count in level.knobs.items()}
+        has_order = len(changes) == 2 and changes.all() and "tol" not in level.refined
+        cells = {name: f"{count:g}" if name == "tol" else f"{count}" for name, count in level.refined.items()}
         cells["price"] = f"{value:.10g}" if abs(value) < 1e-3 else f"{value:.9f}"
         cells["change"] = f"{changes[-1]:.2e}" if len(changes) else "-"
         cells["order"] = f"{np.log2(abs(changes[0] / changes[1])):.2f}" if has_order else "-"
@@ -148,20 +153,20 @@ def _tabulate(levels: list[Level], results: Iterator[tuple[float, float]], refer
     return np.array(prices)
 
 
-def _draw(axes: Any, levels: list[Level], prices: Any, reference: float | None) -> None:
-    knob = next(name for name, value in levels[0].knobs.items() if value != levels[1].knobs[name])
-    sizes = np.array([level.knobs[knob] for level in levels])
+def _draw(axes: "Axes", levels: list[Level], prices: Floats, reference: float | None) -> None:
+    along = next(name for name, value in levels[0].refined.items() if value != levels[1].refined[name])
+    sizes = np.array([level.refined[along] for level in levels])
     curves = {"change": np.abs(np.diff(prices, prepend=np.nan))}
     if reference is not None:
         curves["error"] = np.abs(prices - reference)
     for label, values in curves.items():
         shown = values > 0
-        if knob != "tol" and shown.sum() > 1:
+        if along != "tol" and shown.sum() > 1:
             label += f", order {-np.polyfit(np.log(sizes[shown]), np.log(values[shown]), 1)[0]:.2f}"
         axes.plot(sizes[shown], values[shown], "o-", label=label)
     if any((values > 0).any() for values in curves.values()):
         axes.set_yscale("log")
-    axes.set(xscale="log", xlabel=knob.replace("_", " "), ylabel="in money")
+    axes.set(xscale="log", xlabel=along.replace("_", " "), ylabel="in money")
     axes.set_xticks(sizes, [f"{size:g}" for size in sizes])
     axes.set_xticks([], minor=True)
     axes.grid(alpha=0.3)

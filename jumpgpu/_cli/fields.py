@@ -1,20 +1,21 @@
 """A flag for every field of every contract, model and market."""
 
 import inspect
-import os
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
+from .._base.checks import InputError
+from .._books.combinations import objects_from_flags
+from .._books.given import Given
 from .._inputs.contracts import Option
 from .._inputs.market import Market
 from .._inputs.models import Model
 from .._io import schema
+from .._io.models import load_model, model_files, saved_market
+from .._io.notes import flag_of
 from .flags import Command, flag_group, named_model
-
-if TYPE_CHECKING:
-    from .._books.given import Conventions
 
 _HELP = {
     "kind": "call or put.",
@@ -66,14 +67,11 @@ def _panel_and_help(name: str) -> tuple[str, str]:
 
 def _flag(name: str) -> inspect.Parameter:
     panel, text = _panel_and_help(name)
-    flag = schema.flag_of(name)
-    option = typer.Option(
-        *dict.fromkeys([flag, flag.lower(), *["--vol"] * (name == "sigma")]),
-        help=text,
-        metavar="X",
-        rich_help_panel=panel,
-    )
-    annotation = Annotated[str | None, option]
+    flag = flag_of(name)
+    spellings = dict.fromkeys([flag, flag.lower(), *["--vol"] * (name == "sigma")])
+    annotation = Annotated[
+        str | None, typer.Option(*spellings, help=text, metavar="X", rich_help_panel=panel)
+    ]
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
 
 
@@ -87,23 +85,19 @@ with_field_flags = _field_flags()
 with_position_fields = _field_flags("quantity", "multiplier", "underlying")
 
 
-def conventions(fields: dict[str, str], **spelling: Any) -> "Conventions":
-    from .._books.given import Conventions
-    from .._books.markets import model_files, read_models
-    from .._io.models import saved_market
-
-    defaults: dict[str, Any] = {name: text for name, text in fields.items() if name != "date"}
+def given_by(fields: dict[str, str]) -> Given:
+    defaults: dict[str, object] = {name: text for name, text in fields.items() if name != "date"}
     # Names of models, of which there may be a list, stay text.
-    if "model" in fields and not all(schema.match_word("model", name) for name in fields["model"].split(",")):
-        is_folder = os.path.isdir(path := fields["model"])
-        defaults["model"] = (read_models if is_folder else named_model)(path)
-        files = {file.stem: str(file) for file in model_files(path)} if is_folder else {"": path}
-        spelling["fits"] = {name: saved_market(file) for name, file in files.items()}
-    return Conventions(defaults, fields.get("date"), **spelling)
+    if "model" not in fields or all(schema.match_word("model", name) for name in fields["model"].split(",")):
+        return Given(defaults, fields.get("date"))
+    if not (files := model_files(path := fields["model"])):
+        raise InputError(f"the folder {path} has no model file, such as ACME.json", "model")
+    defaults["model"] = (
+        named_model(path) if "" in files else {name: load_model(x) for name, x in files.items()}
+    )
+    return Given(defaults, fields.get("date"), fits={name: saved_market(x) for name, x in files.items()})
 
 
 def build(fields: dict[str, str]) -> tuple[Option, Model, Market]:
     """The objects that the flags describe. Lists and ranges give flat arrays of every combination."""
-    from .._books.grid import objects_from_flags
-
-    return objects_from_flags(conventions(fields))
+    return objects_from_flags(given_by(fields))

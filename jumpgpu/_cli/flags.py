@@ -3,8 +3,9 @@
 import functools
 import inspect
 import os
-from collections.abc import Callable, Iterable
-from typing import Annotated, Any
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass
+from typing import Annotated
 
 import typer
 
@@ -13,6 +14,8 @@ from .._base.checks import InputError
 from .._inputs.models import Model
 from .._io import schema
 from .._io.models import load_model
+from .._io.tables import Storage
+from .._problem.method import Method
 
 Command = Callable[..., None]
 
@@ -20,23 +23,41 @@ Tol = Annotated[float, typer.Option(help="Each price is within tol x strike of t
 Device = Annotated[str, typer.Option(help="auto, cpu, cuda or cuda:N.")]
 
 
-def _reading(text: str, metavar: str) -> Any:
+def reading(text: str, metavar: str) -> object:
     return typer.Option(help=text, metavar=metavar, rich_help_panel="Reading the file")
 
 
-Encoding = Annotated[str | None, _reading("A code page such as cp1251. Unicode is detected.", "NAME")]
-Delimiter = Annotated[str | None, _reading("Comma, semicolon, tab and | are detected.", "CHAR")]
-Sheet = Annotated[str | None, _reading("The sheet of a workbook.", "NAME")]
-Column = Annotated[
-    list[str] | None, _reading("The column that holds a field; FIELD= for none. Repeatable.", "FIELD=HEADER")
-]
-Decimal = Annotated[str | None, _reading("The decimal mark, if the file leaves it open.", "point|comma")]
-Percent = Annotated[str | None, _reading("The fields written in percent, as sigma,rate; or none.", "FIELDS")]
-DateOrder = Annotated[str | None, _reading("How to read 03/04/2027.", "dmy|mdy|ymd")]
+@dataclass(frozen=True)
+class FileFlags:
+    """Those of every command that reads a book or a chain."""
+
+    column: Annotated[
+        list[str] | None,
+        reading("The column that holds a field; FIELD= for none. Repeatable.", "FIELD=HEADER"),
+    ] = None
+    decimal: Annotated[
+        str | None, reading("The decimal mark, if the file leaves it open.", "point|comma")
+    ] = None
+    date_order: Annotated[str | None, reading("How to read 03/04/2027.", "dmy|mdy|ymd")] = None
+    encoding: Annotated[str | None, reading("A code page such as cp1251. Unicode is detected.", "NAME")] = (
+        None
+    )
+    delimiter: Annotated[str | None, reading("Comma, semicolon, tab and | are detected.", "CHAR")] = None
+    sheet: Annotated[str | None, reading("The sheet of a workbook.", "NAME")] = None
+
+    @property
+    def storage(self) -> Storage:
+        return Storage(self.encoding, self.delimiter, self.sheet)
+
+
+def with_flags(name: str, group: type[FileFlags], only: Collection[str] = ()) -> Callable[[Command], Command]:
+    """`flag_group` for the fields of a class, or `only` some. --help lists those for reading the file last."""
+    flags = [x for x in inspect.signature(group).parameters.values() if x.name in only or not only]
+    return flag_group(name, sorted(flags, key=lambda flag: hasattr(FileFlags, flag.name)), group)
 
 
 def flag_group(
-    name: str, flags: Iterable[inspect.Parameter], collect: Callable[..., Any]
+    name: str, flags: Iterable[inspect.Parameter], collect: Callable[..., object]
 ) -> Callable[[Command], Command]:
     """A decorator that adds flags to a command, whose parameter `name` gets `collect` of their values.
 
@@ -46,7 +67,7 @@ def flag_group(
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
-        def run(**arguments: Any) -> None:
+        def run(**arguments: object) -> None:
             values = {flag.name: arguments.pop(flag.name) for flag in added}
             command(**arguments, **{name: collect(**values)})
 
@@ -62,18 +83,13 @@ def listed_names(text: str) -> list[str]:
     return text.replace(",", " ").split()
 
 
-def plain_number(text: str) -> float:
-    """0.2 or 20%. Anything else raises ValueError."""
-    return float(text[:-1]) / 100 if text.endswith("%") else float(text)
-
-
 def name_and_value(text: str) -> tuple[str, str]:
     """The two sides of "jump-std=0.2", with the name as Python spells it."""
     name, _, value = text.partition("=")
     return name.strip().replace("-", "_"), value.strip()
 
 
-def named_method(name: str) -> Any:
+def named_method(name: str) -> type[Method] | None:
     """The class in `jumpgpu.methods` that a flag names, or None."""
     classes = {schema.simplified(known): getattr(methods, known) for known in methods.__all__}
     return classes.get(schema.simplified(name))

@@ -5,11 +5,11 @@ from typing import Annotated, Any
 
 import typer
 
+from .._bench import machine
+
 
 def info(as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False) -> None:
     """Show versions and devices, and which device "auto" would choose and why."""
-    from .._bench import machine
-
     choice, versions, devices = machine.automatic_choice(), machine.versions(), machine.devices()
     if as_json:
         print(json.dumps({"format": 1, "versions": versions, "devices": devices, "auto": choice}, indent=2))

@@ -6,12 +6,11 @@ from collections import Counter
 import polars as pl
 
 from .._implied.spreads import STATUS_OF
+from .._io.schema import TERMS
 from .outcomes import Outcomes
-from .terminal import fitting, input_texts, print_remark, print_table, printable, result_texts
+from .terminal import FirstRows, fitting, input_texts, print_table, result_texts
 
-_SHOWN_ROWS = 200
 _VOLS = ("bid_vol", "mid_vol", "ask_vol")
-_TERMS = ("kind", "strike", "expiry")
 _FAILURES = "^(unreadable|not_converged|invalid)"
 """Any other status is an answer: that quote has no vol."""
 
@@ -20,21 +19,19 @@ class VolSummary:
     def __init__(self, greeks: tuple[str, ...]) -> None:
         self.greeks, self.outcomes = greeks, Outcomes("rows")
         self._counts: Counter[str] = Counter()
-        self._head: list[pl.DataFrame] = []
+        self.first_rows = FirstRows()
         self._columns: dict[str, str] = {}
 
-    def add(self, table: pl.DataFrame, meanings: dict[str, str], shown: bool) -> None:
+    def add(self, table: pl.DataFrame, meanings: dict[str, str]) -> None:
         """`meanings` gives the field or the result that each column holds, if any."""
         self._columns = {meaning: column for column, meaning in meanings.items()}
         status = table[self._columns["status"]]
         self._counts.update(status.str.replace(":.*", "").to_list())
         self.outcomes.add(status.set(~status.str.contains(_FAILURES), "ok"))
-        if shown:
-            self._head.append(table.head(_SHOWN_ROWS - sum(map(len, self._head))))
 
     def show(self) -> None:
-        if self._head:
-            self._show_rows(pl.concat(self._head))
+        if self.first_rows.frame.width:
+            self._show_rows(self.first_rows.frame)
         tally = ", ".join(f"{count:,} {status}" for status, count in self._counts.most_common())
         print(f"Mid vols: {tally or 'no rows'}", file=sys.stderr)
         self.outcomes.report_failures()
@@ -50,26 +47,14 @@ class VolSummary:
         columns |= {name: [f"{x:.4f}" if x else "" for x in frame[name]] for name in headers("years")}
         if any(why := [_why(row) for row in pl.DataFrame(statuses).rows(named=True)]):
             columns["why none"] = why
-        contract = headers(*_TERMS) if "strike" in self._columns else headers("symbol")
-        essential = {
-            *contract,
-            *headers(*_VOLS),
-            "why none",
-            *headers("years") * ("expiry" not in self._columns),
-        }
-        useful = [
-            headers("underlying"),
-            *([name] for name in headers(*self.greeks)),
-            headers("bid", "ask", "price"),
-        ]
+        contract = headers(*TERMS) if "strike" in self._columns else headers("symbol")
+        essential = [*contract, *headers(*_VOLS), "why none"]
+        essential += [] if "expiry" in self._columns else headers("years")
+        useful = [headers("underlying"), *map(headers, self.greeks), headers("bid", "ask", "price")]
         rest = [[name] for name in columns if name not in essential and not any(name in x for x in useful)]
         shown = fitting(columns, [*useful, *rest])
         print_table(shown, keys=len(contract))
-        left_out = [printable(name) for name in columns if name not in shown]
-        if more := self.outcomes.count - len(frame):
-            left_out.insert(0, f"{more:,} more rows")
-        if left_out:
-            print_remark(f"Not shown: {', '.join(left_out)}. -o FILE writes everything.")
+        self.first_rows.say_left_out(name for name in columns if name not in shown)
 
 
 def _why(statuses: dict[str, str]) -> str:

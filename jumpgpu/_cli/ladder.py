@@ -1,20 +1,34 @@
 """`jumpgpu ladder`."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
+import polars as pl
 import typer
 
+from .._base.arrays import Floats
 from .._base.checks import InputError
+from .._books import scenario_file
+from .._books.book import Book
+from .._books.combinations import flag_values
+from .._books.files import side_table
+from .._books.ladder import Ladder
+from .._books.shocks import make_scenarios
+from .._io.notes import note
+from .._io.numbers import NumberReader
+from .._io.results import write_table
+from .._io.rows import Rows
 from . import flags
-from .book_job import BookFlags, BookPath, open_job, side_table, with_book_flags
+from .book_job import BookFlags, BookPath, open_job
 from .fields import with_position_fields
+from .ladder_table import show_ladder, show_tail
+from .outcomes import Outcomes
 
 _USUAL_SCALE = ["spot=0.8:1.2:0.05"]
 _QUOTED_IN_PERCENT = ("vol", "sigma", "rate", "dividend_yield")
 
 
 @with_position_fields
-@with_book_flags
+@flags.with_flags("options", BookFlags)
 def ladder(
     fields: dict[str, str],
     options: BookFlags,
@@ -39,42 +53,18 @@ def ladder(
 
     jumpgpu ladder book.csv --scale spot=0.9:1.1:0.05 --shift vol=-5%,0,5% --scale intensity=1,2
     """
-    from .._base.progress import progress_bar
-    from .._books import scenario_file
-    from .._books.scenarios import Ladder
-    from .._books.shocks import make_scenarios
-    from .._books.valuation import Pricer, book_greeks
-    from .._io.numbers import NumberReader
-    from .._io.results import write_table
-    from .ladder_table import show_ladder, show_tail
-    from .outcomes import Outcomes
-
     scale, listed = scale or ([] if shift or scenarios else _USUAL_SCALE), None
     if scenarios:
-        with side_table(scenarios, scenario_file.header_score, scenario_file.WANTED, options) as (
-            _,
-            cells,
-            delimiter,
-        ):
-            listed = scenario_file.read_scenarios(cells, NumberReader(options.decimal, delimiter))
+        is_header, wanted = scenario_file.header_score, scenario_file.WANTED
+        with side_table(scenarios, is_header, wanted, options.encoding) as (file, cells):
+            listed = scenario_file.read_scenarios(cells, NumberReader(options.decimal, file.delimiter))
     shocks = make_scenarios(_sizes("scale", scale), _sizes("shift", shift or []), listed)
     with open_job(book, fields, options, [scenarios]) as job:
-        reader, outcomes = job.book.reader, Outcomes("rows")
-        sums = Ladder(
-            shocks, Pricer(job.settings, book_greeks(flags.listed_names(greeks), reader.possible_models()))
-        )
-        with progress_bar(job.shows_progress, transient=True) as advance:
+        sums, outcomes = Ladder(shocks, job.pricer(greeks)), Outcomes("rows")
+        with job.progress() as advance:
             for rows, share in job.book.batches:
-                batch = reader.read(rows)
-                by_name = by is not None and by.casefold() == "underlying" and batch.underlying is not None
-                keys = (
-                    batch.underlying
-                    if by_name
-                    else None
-                    if by is None
-                    else rows.cells[_column(by, rows.cells.columns)]
-                )
-                outcomes.add(sums.add(batch, keys, advance, share))
+                batch = job.book.reader.read(rows)
+                outcomes.add(sums.add(batch, None if by is None else _keys(by, batch, rows), advance, share))
         job.report()
         outcomes.report_failures("; the invalid ones are left out")
         table = sums.table(by)
@@ -91,16 +81,11 @@ def ladder(
         raise typer.Exit(1)
 
 
-def _sizes(flag: str, shocks: list[str]) -> dict[str, Any]:
-    import polars as pl
-
-    from .._books.grid import listed
-    from .._io.numbers import NumberReader
-
+def _sizes(flag: str, shocks: list[str]) -> dict[str, Floats]:
     sizes = {}
     for shock in shocks:
         field, text = flags.name_and_value(shock)
-        (numbers,) = NumberReader(".").read([pl.Series(listed(f"--{flag} {field}", text))])
+        (numbers,) = NumberReader(".").read([pl.Series(flag_values(f"--{flag} {field}", text))])
         if numbers.has_nulls() or field in sizes:
             raise InputError(f"--{flag} must name a field once, as in spot=0.9,1,1.1; got {shock!r}", flag)
         sizes[field] = numbers.to_numpy()
@@ -111,8 +96,6 @@ def _sizes(flag: str, shocks: list[str]) -> dict[str, Any]:
 
 def _check_unit(field: str, text: str, largest: float) -> None:
     """A shift is in the field's own unit, and a % sign only divides it by 100."""
-    from .._io.rows import note
-
     if field == "spot" and "%" in text:
         message = f"--shift spot adds money, got {text!r}; for a move of 5%, give --scale spot=0.95,1.05"
         raise InputError(message, "shift")
@@ -120,8 +103,11 @@ def _check_unit(field: str, text: str, largest: float) -> None:
         note(f"--shift moves {field} by up to {largest:.0%}; for {largest:g} points, write {largest:g}%")
 
 
-def _column(name: str, columns: list[str]) -> str:
-    for column in (name, *columns):
-        if column in columns and column.strip().casefold() == name.casefold():
-            return column
-    raise InputError(f"--by must be one of the columns {', '.join(columns)}, got {name!r}", "by")
+def _keys(by: str, batch: Book, rows: Rows) -> pl.Series:
+    if by.casefold() == "underlying" and batch.underlying is not None:
+        return batch.underlying
+    columns = rows.cells.columns
+    for column in (by, *columns):
+        if column in columns and column.strip().casefold() == by.casefold():
+            return rows.cells[column]
+    raise InputError(f"--by must be one of the columns {', '.join(columns)}, got {by!r}", "by")

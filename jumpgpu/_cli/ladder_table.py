@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from .._books.scenarios import RESULTS
+from .._books.ladder import RESULTS
 from .messages import tell
 from .terminal import Columns, fits, fitting, input_texts, print_remark, print_table, result_texts
 
@@ -11,15 +11,11 @@ def show_ladder(table: pl.DataFrame) -> None:
     """The first shock goes down the page, and the second across it if there is room."""
     axes = table.columns[: table.columns.index(RESULTS[0])]
     shocks = [name for name in axes if name.endswith(("_scale", "_shift")) and table[name].dtype.is_float()]
-    labels = {
-        name: [f"{x:g}" for x in table[name]] if name in shocks else input_texts(table[name]) for name in axes
-    }
+    labels = {name: input_texts(table[name]) for name in axes}
+    labels |= {name: [f"{x:g}" for x in table[name]] for name in shocks}
     results = {name: result_texts(table[name], name) for name in table.columns[len(axes) :]}
-    if (
-        len(shocks) > 1
-        and len(results) == len(RESULTS)
-        and fits(wide := _pivoted(labels, results, across=shocks[1]))
-    ):
+    has_greeks = len(results) > len(RESULTS)
+    if len(shocks) > 1 and not has_greeks and fits(wide := _pivoted(labels, results, across=shocks[1])):
         error = max(table["error"].fill_null(0))
         print_remark(f"Profit and loss, with {shocks[1]} across; error at most {error:.1e}")
         print_table(wide)

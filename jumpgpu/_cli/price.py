@@ -1,20 +1,21 @@
 """`jumpgpu price`."""
 
-import contextlib
-from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from .._base.checks import InputError
+from .._io.results import choose_format, write_table
+from .._problem.method import Method
 from . import flags
-from .book_job import BookFlags, BookPath, open_job, with_book_flags
+from .book_job import BookFlags, BookPath, open_job
+from .book_summary import BookSummary
 from .fields import with_position_fields
 
 
 @with_position_fields
-@with_book_flags
+@flags.with_flags("options", BookFlags)
 def price(
     fields: dict[str, str],
     options: BookFlags,
@@ -33,38 +34,25 @@ def price(
 
     jumpgpu price --style am --kind put --strike 80:120:5 --expiry 6m --spot 100 --model bs --sigma 20%
     """
-    from .._base.progress import progress_bar
-    from .._books.valuation import Pricer, book_greeks
-    from .._io.results import choose_format, table_writer, write_table
-    from .book_summary import BookSummary
-
-    with open_job(book, fields, options) as job, contextlib.ExitStack() as stack:
-        reader = job.book.reader
-        asked = book_greeks(flags.listed_names(greeks), reader.possible_models())
-        pricer = Pricer(job.settings | {"method": _method(method)}, asked)
-        summary = BookSummary(reader.column_fields(), asked, reader.adds_underlying)
+    with open_job(book, fields, options) as job:
+        reader, pricer = job.book.reader, job.pricer(greeks, method=_method(method))
+        summary = BookSummary(reader.column_fields(), pricer.greeks, reader.adds_underlying)
         if totals and not reader.has("quantity"):
             raise InputError("--totals needs quantities: add the column, or give --quantity", "totals")
-        totals_output = totals and (choose_format(None, totals), job.create(totals))
-        write: Callable[[Any], None] = summary.keep
-        if job.file is not None:
-            write = stack.enter_context(
-                table_writer(job.file, job.format, reader.plain_columns(), job.book.names)
-            )
-        advance = stack.enter_context(progress_bar(job.shows_progress, transient=True))
-        for rows, share in job.book.batches:
-            priced = pricer.value(reader.read(rows), advance, share)
-            write(summary.add(rows.cells, priced))
-            del rows, priced  # Before the next batch is read.
-        if totals_output:
-            write_table(totals_output[1], totals_output[0], summary.totals.table())
+        totals_format, totals_file = choose_format(None, totals), totals and job.create(totals)
+        with job.writer(summary.first_rows) as write, job.progress() as advance:
+            for rows, share in job.book.batches:
+                write(summary.add(rows.cells, pricer.value(reader.read(rows), advance, share)))
+                del rows  # Before the next batch is read.
+        if totals_file:
+            write_table(totals_file, totals_format, summary.totals.table())
     job.report()
     summary.show(on_terminal=job.file is None, output=options.output)
     if not summary.outcomes.all_ok:
         raise typer.Exit(1)
 
 
-def _method(name: str | None) -> Any:
+def _method(name: str | None) -> Method | None:
     if name is None:
         return None
     if (chosen := flags.named_method(name)) is None:

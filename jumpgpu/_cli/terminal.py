@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Collection, Iterable
-from typing import Any
 
 import polars as pl
 from rich.cells import cell_len
@@ -15,12 +14,28 @@ from .messages import printable
 
 Columns = dict[str, list[str]]
 
-_LONGEST_CELL = 24
-_FAILURES = {"invalid", "grid_limit", "precision_limit", "not_finite"}
+_SHOWN_ROWS, _LONGEST_CELL = 200, 24
+_FAILURES = {"invalid", "grid_limit", "precision_limit", "not_finite", "FAILED"}
+
+
+class FirstRows:
+    """As much of a table as a terminal is shown."""
+
+    def __init__(self) -> None:
+        self.frame, self._count = pl.DataFrame(), 0
+
+    def add(self, batch: pl.DataFrame) -> None:
+        self.frame = pl.concat([self.frame, batch.head(_SHOWN_ROWS - len(self.frame))], how="diagonal")
+        self._count += len(batch)
+
+    def say_left_out(self, columns: Iterable[str]) -> None:
+        more = self._count - len(self.frame)
+        if left_out := [*[f"{more:,} more rows"] * bool(more), *map(printable, columns)]:
+            print_remark(f"Not shown: {', '.join(left_out)}. -o FILE writes everything.")
 
 
 def input_texts(column: pl.Series) -> list[str]:
-    def text(cell: Any) -> str:
+    def text(cell: object) -> str:
         shown = printable(f"{cell:.10g}" if isinstance(cell, float) else str(cell))
         return shown if len(shown) <= _LONGEST_CELL else shown[: _LONGEST_CELL - 1] + "…"
 

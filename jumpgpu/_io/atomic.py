@@ -11,10 +11,11 @@ from typing import BinaryIO
 from .._base.checks import InputError
 
 Name = str | os.PathLike[str]
+Create = Callable[[Name], BinaryIO]
 
 
 @contextlib.contextmanager
-def all_or_nothing(inputs: Iterable[Name | None] = ()) -> Iterator[Callable[[Name], BinaryIO]]:
+def all_or_nothing(inputs: Iterable[Name | None] = ()) -> Iterator[Create]:
     """Gives a function that opens an output. All of them appear if the block ends well, and else none does.
 
     No output may be one of `inputs`, among which "-" is standard input.
@@ -60,13 +61,6 @@ def all_or_nothing(inputs: Iterable[Name | None] = ()) -> Iterator[Callable[[Nam
         for draft in drafts:
             with contextlib.suppress(OSError):
                 draft.unlink()
-
-
-@contextlib.contextmanager
-def write_atomically(path: Name, inputs: Iterable[Name | None] = ()) -> Iterator[BinaryIO]:
-    """`all_or_nothing` for one file."""
-    with all_or_nothing(inputs) as create:
-        yield create(path)
 
 
 def _refuse_to_overwrite(path: str, sources: list[str]) -> None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from .._base.checks import InputError, brief
+from .notes import listing
 from .rows import unique_names
 from .schema import simplified
 
@@ -13,7 +14,6 @@ NamedColumns = Mapping[str, str | None] | Iterable[str] | None
 """Headers by field, or texts such as "strike=Exercise Price". An empty header says that no column has it."""
 
 _SAMPLED_ROWS = 200
-_MOST_LISTED = 12
 _CURRENCY = "usd|eur|gbp|chf|jpy"
 _NUMBER = (
     rf"(?i)^\W*(?:{_CURRENCY})?\s*[.,]?[0-9][0-9.,'\u2019\s]*(?:e[+-]?[0-9]+)?\s*(?:bps?|{_CURRENCY})?\W*$"
@@ -78,11 +78,6 @@ def numeric_columns(cells: pl.DataFrame) -> list[str]:
         if is_numeric and column.name:
             numeric.append(column.name)
     return numeric
-
-
-def listing(names: Iterable[str], most: int = _MOST_LISTED) -> str:
-    shown = [name[:40] for name in names if name]
-    return ", ".join(shown[:most]) + (f" and {len(shown) - most:,} more" if len(shown) > most else "")
 
 
 @dataclass

@@ -2,14 +2,11 @@
 
 import datetime as dt
 import re
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from .._base.checks import InputError
-from .months import month_of
-
-DAYS_A_YEAR = 365
-"""Times are ACT/365 Fixed."""
 
 _ORDERS = ("dmy", "mdy", "ymd")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+")
@@ -20,6 +17,21 @@ _TIME = re.compile(
 _UNIX_TIME = re.compile(r"[1-3]\d{9}(?:\d{3}){0,3}(?:\.\d*)?|[1-3]\.\d+e\+?(?:0?9|12|15|18)")
 """Seconds from 1970, or thousandths, millionths or billionths of them, for the years 2001 to 2096."""
 _SPREADSHEET_EPOCH = dt.date(1899, 12, 30)
+_MONTHS = (
+    "january januar janner janvier enero gennaio janeiro januari stycznia styczen ocak января январь",
+    "february februar fevrier febrero febbraio fevereiro februari lutego luty subat февраля февраль",
+    "march marz maerz mrz mars marzo marco maart mrt marts marca marzec mart марта",
+    "april avril abril aprile kwietnia kwiecien nisan апреля апрель",
+    "may mai mayo maggio maio mei maj maja mayis мая маи",
+    "june juni juin junio giugno junho czerwca czerwiec haziran июня июнь",
+    "july juli juillet julio luglio julho lipca lipiec temmuz июля июль",
+    "august aout agosto augustus augusti sierpnia sierpien agustos августа",
+    "september septembre septiembre settembre setembro wrzesnia wrzesien eylul сентября сентябрь",
+    "october oktober octobre octubre ottobre outubro pazdziernika ekim октября октябрь",
+    "november novembre noviembre novembro listopada kasim ноября ноябрь",
+    "december dezember decembre diciembre dicembre dezembro desember grudnia grudzien aralik декабря декабрь",
+)
+"""In the languages in which browsers and spreadsheets most often write them."""
 
 
 @dataclass
@@ -59,24 +71,26 @@ class DateReader:
                 dates[text] = next(iter(options.values()))
         return dates
 
-    def one(self, given: str | dt.date) -> dt.date:
-        """The valuation date in a flag or an argument. It may be "today"."""
+    def one(self, text: str, where: str = "") -> dt.date | None:
+        return self.read([text], where).get(text)
+
+    def valuation_date(self, given: str | dt.date) -> dt.date:
+        """As a flag or an argument gives it. It may be "today"."""
         if isinstance(given, dt.date):
             return given
         if (text := str(given)).strip().lower() == "today":
             return dt.date.today()
-        if (date := DateReader(self.order).read([text], "date ").get(text)) is None:
+        if (date := DateReader(self.order).one(text, "date ")) is None:
             raise InputError(f"date must be a date such as 2027-03-19, got {text!r}", "date")
         return date
 
 
-def years_between(start: dt.date, end: dt.date) -> float:
-    """Times of day count if both dates have one, and time zones if both have one."""
-    if isinstance(start, dt.datetime) and isinstance(end, dt.datetime):
-        if start.tzinfo is None or end.tzinfo is None:
-            start, end = start.replace(tzinfo=None), end.replace(tzinfo=None)
-        return (end - start) / dt.timedelta(DAYS_A_YEAR)
-    return (end.toordinal() - start.toordinal()) / DAYS_A_YEAR
+def month_of(word: str) -> int | None:
+    """The month that a word names, in full or by three letters or more, with or without its accents."""
+    letters = unicodedata.normalize("NFKD", word.lower().replace("\u0131", "i"))
+    start = " " + "".join(letter for letter in letters if letter.isalpha())
+    months = [month for month, names in enumerate(_MONTHS, 1) if start in f" {names}"]
+    return months[0] if len(months) == 1 and len(start) > 3 else None
 
 
 def _readings(text: str) -> dict[str, dt.date]:
@@ -100,10 +114,12 @@ def _readings(text: str) -> dict[str, dt.date]:
 
 
 def _parts(text: str) -> dict[str, tuple[str, str, str]]:
-    if found := re.fullmatch(r"((?:19|2\d)\d\d)(\d\d)(\d\d)(?:\.0*)?", text):
-        return {"": (found[1], found[2], found[3])}
-    if found := re.fullmatch(r"(\d{4})[年년] ?(\d\d?)[月월] ?(\d\d?)[日일]", text):
-        return {"": (found[1], found[2], found[3])}
+    for year_first in (
+        r"((?:19|2\d)\d\d)(\d\d)(\d\d)(?:\.0*)?",
+        r"(\d{4})[年년] ?(\d\d?)[月월] ?(\d\d?)[日일]",
+    ):
+        if found := re.fullmatch(year_first, text):
+            return {"": (found[1], found[2], found[3])}
     text = re.sub(r"(?<=\d)(st|nd|rd|th|er)\b( of)?|\bde\b", "", text)
     words = re.findall(r"[0-9]+|[^\W\d_]+", text)
     if len(words) != 3 or re.search(r"[:%;|]|^-", text):

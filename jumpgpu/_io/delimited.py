@@ -7,14 +7,15 @@ import itertools
 import os
 import re
 from collections.abc import Iterator
-from typing import BinaryIO, TextIO
+from typing import IO, TextIO
 
 import numpy as np
 import polars as pl
 
 from .._base.checks import InputError
 from .limits import LINE_CHARACTERS, check_columns, is_too_sparse
-from .rows import HEADER_SEARCH_LINES, HeaderTest, Rows, Table, note, trimmed, unique_names
+from .notes import note
+from .rows import HEADER_SEARCH_LINES, HeaderTest, Rows, Table, trimmed, unique_names
 
 BLOCK_CHARACTERS = 1 << 24
 _DELIMITERS = ",;\t|"
@@ -30,7 +31,7 @@ _MARKS = {
 
 
 def read_delimited(
-    file: BinaryIO, is_header: HeaderTest, encoding: str | None, delimiter: str | None
+    file: IO[bytes], is_header: HeaderTest, encoding: str | None, delimiter: str | None
 ) -> Table | None:
     """The table in a seekable file, or None if no line passes for its header."""
     delimiter = "\t" if delimiter in ("tab", r"\t") else delimiter
@@ -79,7 +80,7 @@ def _marked_encoding(start: bytes) -> str | None:
     return "utf-16-be" if start[::2].count(0) > len(start) / 4 else None
 
 
-def _blocks(file: BinaryIO, encoding: str | None) -> Iterator[tuple[str, float]]:
+def _blocks(file: IO[bytes], encoding: str | None) -> Iterator[tuple[str, float]]:
     """Runs of whole records with "\\n" between lines, and the share of the file read."""
     size = file.seek(0, os.SEEK_END)
     file.seek(0)
@@ -90,8 +91,9 @@ def _blocks(file: BinaryIO, encoding: str | None) -> Iterator[tuple[str, float]]
     except LookupError:
         raise InputError(f"encoding must be a name such as cp1252, got {encoding!r}", "encoding") from None
     try:
-        while text := _whole_records(stream):
-            yield (text if encoding else _repaired(text)).rstrip("\x1a\0"), file.tell() / size
+        with stream:
+            while text := _whole_records(stream):
+                yield (text if encoding else _repaired(text)).rstrip("\x1a\0"), file.tell() / size
     except UnicodeError:
         raise InputError(f"the text is not valid {encoding}; name its encoding with --encoding") from None
 
@@ -141,7 +143,7 @@ def _batches(
         spaced = _has_spaces_before_quotes(text, delimiter)
         cells = None if spaced else _regular(text, names, delimiter)
         if cells is not None and len(cells) == count:
-            rows = Rows(cells, np.arange(line, line + count))
+            rows = Rows.of(cells, line)
         else:
             rows = _irregular(text, names, delimiter, spaced, line)
         yield rows.without_empty(), share

@@ -17,7 +17,7 @@ from .._inputs.dividends import Dividends
 from .._inputs.fields import given_fields
 from .._inputs.market import Market
 from .._inputs.models import Model, has_local_vol
-from .atomic import write_atomically
+from .atomic import Name, all_or_nothing
 from .dates import DateReader
 from .limits import WHOLE_FILE_BYTES, check_bytes
 from .schema import fields_of, models
@@ -40,8 +40,8 @@ def save_model(model: Model | Calibration, path: str | os.PathLike[str]) -> None
     Given a calibration, the file also keeps its `book_market` and its date, for `load_market` and that command.
     """
     text = model_text(model)
-    with write_atomically(path) as file:
-        file.write(text.encode())
+    with all_or_nothing() as create:
+        create(path).write(text.encode())
 
 
 def model_text(given: Model | Calibration) -> str:
@@ -59,12 +59,17 @@ def model_text(given: Model | Calibration) -> str:
     return re.sub(r"\[\n[^\[\]{}\"]*\]", lambda row: json.dumps(json.loads(row[0])), text) + "\n"
 
 
-def _encoded(value: object) -> Any:
+def _encoded(value: object) -> object:
     if isinstance(value, Curve | Dividends):
         return vars(value)
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     raise InputError(f"model cannot be saved, as it has a field that is not numbers: {brief(value)}", "model")
+
+
+def _decoded(fields: dict[str, Any]) -> dict[str, Any]:
+    tables = {name: x for name, x in fields.items() if isinstance(x, dict)}
+    return fields | {name: (Dividends if name == "dividends" else Curve)(**x) for name, x in tables.items()}
 
 
 def load_model(path: str | os.PathLike[str]) -> Model:
@@ -81,11 +86,19 @@ def load_market(path: str | os.PathLike[str]) -> Market:
     return saved.market
 
 
-def saved_market(path: str | os.PathLike[str]) -> SavedMarket | None:
+def saved_market(path: Name) -> SavedMarket | None:
     return _read(path, _market_in)
 
 
-def _read(path: str | os.PathLike[str], part: Callable[[dict[str, Any]], Part]) -> Part:
+def model_files(path: str) -> dict[str, Name]:
+    """A folder's, by the underlying that each is named for, as ACME.json is; or the one file, with no name."""
+    if not os.path.isdir(path):
+        return {"": path}
+    files = (file for file in sorted(Path(path).iterdir()) if file.suffix.lower() == ".json")
+    return {file.stem: file for file in files if not file.name.startswith(".")}
+
+
+def _read(path: Name, part: Callable[[dict[str, Any]], Part]) -> Part:
     check_bytes(f"the model file {os.fspath(path)}", os.path.getsize(path), WHOLE_FILE_BYTES)
     try:
         return part(_checked(json.loads(Path(path).read_bytes(), object_pairs_hook=_without_repeats)))
@@ -102,7 +115,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return dict(pairs)
 
 
-def _checked(record: Any) -> dict[str, Any]:
+def _checked(record: object) -> dict[str, Any]:
     if not isinstance(record, dict) or record.get("format") != _FORMAT:
         raise InputError(f'not a model file: "format" must be "{_FORMAT}"', "format")
     if (version := record.get("version")) not in _VERSIONS:
@@ -117,16 +130,11 @@ def _market_in(record: dict[str, Any]) -> SavedMarket | None:
     if (fields := record.get("market")) is None:
         return None
     try:
-        tables = {
-            k: (Dividends if k == "dividends" else Curve)(**x)
-            for k, x in fields.items()
-            if isinstance(x, dict)
-        }
-        market = Market(**fields | tables)
+        market = Market(**_decoded(fields))
     except (TypeError, AttributeError):
         raise InputError(f"market must hold the fields of a Market, got {brief(fields)}", "market") from None
     date = record.get("date")
-    return SavedMarket(market, None if date is None else DateReader().one(str(date)))
+    return SavedMarket(market, None if date is None else DateReader().valuation_date(str(date)))
 
 
 def _model_in(record: dict[str, Any]) -> Model:
@@ -136,7 +144,7 @@ def _model_in(record: dict[str, Any]) -> Model:
         allowed = f"one of {', '.join(models())}, or a class of your own that is already defined"
         raise InputError(f"model must be {allowed}, got {name!r}", "model")
     try:
-        return kind(**{key: Curve(**x) if isinstance(x, dict) else x for key, x in parameters.items()})
+        return kind(**_decoded(parameters))
     except (TypeError, AttributeError):
         got = ", ".join(parameters) if isinstance(parameters, dict) else repr(parameters)
         raise InputError(

@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from jumpgpu_backends import Array
-
+from .._base.arrays import Ints
 from .._base.checks import InputError
 
 _NOISE = r"[$€£¥₹\u200b\ufeff]|^'|^(?:usd|eur|gbp|chf|jpy)|(?:usd|eur|gbp|chf|jpy)$"
+HAS_UNIT = "(?i)%|bp"
+"""A cell with a unit of its own takes none from its column."""
 _EXPONENT = r"(?:e[+-]?\d+)?$"
 
 
@@ -35,7 +36,7 @@ class NumberReader:
         if self.decimal not in (None, ".", ","):
             raise InputError(f"decimal must be 'point' or 'comma', got {self.decimal!r}", "decimal")
 
-    def read(self, columns: Sequence[pl.Series], lines: Array = None) -> list[pl.Series]:
+    def read(self, columns: Sequence[pl.Series], lines: Ints | None = None) -> list[pl.Series]:
         """Float columns, null where a cell is empty or not a number. Give all of a file's columns at once."""
         columns = [c if c.dtype.is_numeric() else c.cast(pl.String) for c in columns]
         plain = [column.cast(pl.Float64, strict=False) for column in columns]
@@ -57,7 +58,7 @@ class NumberReader:
             return self.decimal == "."
         return self.delimiter != ";" and "," not in self._seen
 
-    def _choose(self, both: pl.DataFrame, column: pl.Series, lines: Array) -> pl.Series:
+    def _choose(self, both: pl.DataFrame, column: pl.Series, lines: Ints | None) -> pl.Series:
         """The value of each text in `both`. A text that has two must be settled by the marks seen."""
         if self.decimal:
             return both[self.decimal]

@@ -125,7 +125,8 @@ def _workbook_writer(file: BinaryIO, numeric: Collection[str], names: Sequence[s
 
 
 def _check_fits_a_sheet(batch: pl.DataFrame, written: int) -> None:
-    longest = max((c.str.len_chars().to_numpy().max(initial=0) for c in _filled_texts(batch)), default=0)
+    texts = (column.drop_nulls() for column in batch if column.dtype == pl.String)
+    longest = max((column.str.len_chars().to_numpy().max(initial=0) for column in texts), default=0)
     for size, limit, what in (
         (written + batch.height, _SHEET_ROWS, "rows"),
         (batch.width, _SHEET_COLUMNS, "columns"),
@@ -133,10 +134,6 @@ def _check_fits_a_sheet(batch: pl.DataFrame, written: int) -> None:
     ):
         if size > limit:
             raise InputError(f"a workbook holds at most {limit:,} {what}; write .csv or .parquet", "format")
-
-
-def _filled_texts(batch: pl.DataFrame) -> Iterator[pl.Series]:
-    return (column.drop_nulls() for column in batch if column.dtype == pl.String)
 
 
 def _write_json_lines(file: BinaryIO, numeric: Collection[str], batch: pl.DataFrame) -> None:

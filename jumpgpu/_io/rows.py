@@ -1,63 +1,59 @@
 """A table as it is read: a header, the lines above it, and rows that know their line numbers."""
 
-import warnings
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
-from jumpgpu_backends import Array
-
-from .keywords import as_called
+from .._base.arrays import Ints, Mask
+from .texts import scalar_cells
 
 HeaderTest = Callable[[list[str]], float]
 """Scores a line's trimmed cells: true or above 0 if they may be the header. The first best line is taken."""
 
 HEADER_SEARCH_LINES = 100
-BATCH_ROWS = 1 << 18
-
-
-class ReadingNote(UserWarning):
-    """The input was read, but in a way that its owner should know of."""
-
-
-def note(message: str) -> None:
-    warnings.warn(as_called(message), ReadingNote, stacklevel=2)
 
 
 @dataclass(frozen=True)
 class Rows:
     cells: pl.DataFrame
     """Untrimmed, with null for an empty cell. A repeated name has a suffix: Bid, Bid_2."""
-    lines: Array
+    lines: Ints
     """Each row's line in the file, from 1."""
-    too_long: Array = None
-    """A mask of the rows that had cells beyond the header's, and so may be shifted; or None."""
+    too_long: Mask
+    """The rows that had cells beyond the header's, and so may be shifted."""
+
+    @classmethod
+    def of(cls, cells: pl.DataFrame, first_line: int) -> "Rows":
+        return cls(cells, first_line + np.arange(len(cells)), np.zeros(len(cells), bool))
 
     @classmethod
     def joined(cls, parts: "list[Rows]") -> "Rows":
-        too_long = [
-            np.zeros(len(part.lines), bool) if part.too_long is None else part.too_long for part in parts
-        ]
-        lines = np.concatenate([part.lines for part in parts])
-        return cls(pl.concat([part.cells for part in parts]), lines, np.concatenate(too_long))
+        lines, too_long = [part.lines for part in parts], [part.too_long for part in parts]
+        return cls(pl.concat([part.cells for part in parts]), np.concatenate(lines), np.concatenate(too_long))
+
+    def as_text(self) -> "Rows":
+        texts = {c.name: (c if c.dtype.is_float() else scalar_cells(c)).cast(pl.String) for c in self.cells}
+        return replace(self, cells=pl.DataFrame(texts))
 
     def without_empty(self) -> "Rows":
-        cells = self.cells
-        for column in cells.iter_columns():
-            if not _is_blank(column).any():
-                return self
-        blank = pl.DataFrame([_is_blank(column) for column in cells]).select(pl.all_horizontal("*"))
-        return self.without(blank.to_series().to_numpy())
+        return self.without(blank_rows(self.cells))
 
-    def without(self, mask: Array) -> "Rows":
-        too_long = None if self.too_long is None else self.too_long[~mask]
-        return Rows(self.cells.filter(~mask), self.lines[~mask], too_long)
+    def without(self, mask: Mask) -> "Rows":
+        return Rows(self.cells.filter(~mask), self.lines[~mask], self.too_long[~mask]) if mask.any() else self
 
 
-def _is_blank(column: pl.Series) -> pl.Series:
-    return (column.str.strip_chars() == "").fill_null(True) if column.dtype == pl.String else column.is_null()
+def blank_rows(cells: pl.DataFrame) -> Mask:
+    blank = np.ones(len(cells), bool)
+    for column in cells:
+        if not blank.any():
+            break
+        is_text = column.dtype == pl.String
+        blank &= (
+            (column.str.strip_chars() == "").fill_null(True) if is_text else column.is_null()
+        ).to_numpy()
+    return blank
 
 
 @dataclass(frozen=True)

@@ -1,150 +1,78 @@
-"""Cells that hold times: an expiry, a list of dates, dividends, a curve."""
+"""Cells that hold times: a list of dates, dividends, a curve."""
 
 import contextlib
-import datetime as dt
 import re
-from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Any
-from zoneinfo import ZoneInfo
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 
-from .._base.checks import InputError
+import numpy as np
+
+from .._base.arrays import Floats
 from .._inputs.curve import Curve
-from .._inputs.dividends import Dividends
-from .dates import DAYS_A_YEAR, DateReader, years_between
-from .symbols import CLOSE, OPEN
+from .._inputs.dividends import Dividends, as_dividends, as_pairs
+from .day_count import CLOSE, LONGEST_YEARS, OPEN, DayCount
 
-LONGEST_YEARS = 100
 SCHEDULES = ("dates", "dividends")
 CURVES = ("rate", "dividend_yield")
 PIECEWISE = ("sigma", "intensity")
+ROUNDING = 1e-10
+"""Of a difference of times, in years."""
 
-_TENOR = re.compile(r"(\d+(?:[.,]\d+)?)\s*(d|days?|w|weeks?|m|mo|months?|y|yrs?|years?)")
-_TENORS_A_YEAR = {"d": DAYS_A_YEAR, "w": DAYS_A_YEAR / 7, "m": 12, "y": 1}
+Paid = Dividends | tuple[tuple[float, float], ...]
+"""What a market holds for its dividends."""
+
+_MARKED = {"df": CURVES, "escrowed": ("dividends",)}
 _MARK = re.compile(r"^(df|escrowed)\b[\s:]*", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
-class Clock:
-    """Turns tenors and dates into years from the valuation date."""
-
-    today: dt.date | None
-    dates: DateReader
-
-    def years(self, texts: Iterable[str], where: str, at: dt.time | None = None) -> dict[str, float]:
-        """The years to each text that is a tenor or a date. `at` is the time in New York of a bare date."""
-        tenors = {text: _TENOR.fullmatch(text.strip().lower()) for text in texts}
-        years = {
-            text: number_in_list(found[1]) / _TENORS_A_YEAR[found[2][0]]
-            for text, found in tenors.items()
-            if found
-        }
-        for text, date in self.dates.read((text for text in tenors if text not in years), where).items():
-            years[text] = self._until(date, at, self.valuation_date(f"{where}{text.strip()!r} is a date"))
-        return years
-
-    def valuation_date(self, why: str) -> dt.date:
-        if self.today is None:
-            raise InputError(f"{why}, so the valuation date is needed: give --date", "date")
-        return self.today
-
-    @staticmethod
-    def _until(date: dt.date, at: dt.time | None, today: dt.date) -> float:
-        days = years_between(today, date)
-        is_timed = isinstance(today, dt.datetime)
-        if at is None or (not is_timed and days):
-            return days
-        if isinstance(date, dt.datetime):
-            return days if is_timed else years_until(today, date)
-        # A dividend is out of the spot for the whole of its ex-date.
-        return 0.0 if at == OPEN and not days else years_until(today, dt.datetime.combine(date, at))
-
-
-def in_new_york(date: dt.date) -> dt.datetime:
-    if not isinstance(date, dt.datetime):
-        return dt.datetime.combine(date, CLOSE)
-    return date if date.tzinfo is None else date.astimezone(ZoneInfo("America/New_York")).replace(tzinfo=None)
-
-
-def years_until(today: dt.date, moment: dt.datetime) -> float:
-    """As in a chain: a bare date is its close in New York. A moment earlier on the same day is now."""
-    start, end = in_new_york(today), in_new_york(moment)
-    years = years_between(start, end)
-    return max(years, 0.0) if start.date() == end.date() else years
-
-
-@dataclass(frozen=True)
 class Schedule:
-    times: tuple[float, ...]
-    values: tuple[float, ...] = ()
-    discounts: bool = False
-    """Whether the values are discount factors."""
-    steps: bool = False
-    """Whether they are a `Curve`'s own, and not zero rates."""
-    proportions: tuple[float, ...] = ()
-    """Of dividends: the share of the spot that each pays, beside its cash."""
-    escrowed: bool = False
+    """A list as it was written, with its times in years."""
 
-    def argument(self, field: str) -> Any:
-        """What the field's class takes. Dates and dividends up to today are left out."""
+    mark: str
+    """"df" before discount factors, "escrowed" before such dividends, or nothing."""
+    times: list[float]
+    values: list[float]
+    is_percent: list[bool]
+
+    def argument(self, field: str) -> Curve | Dividends | tuple[object, ...]:
+        """What the field's class takes, checked. Dates and cash dividends up to today are left out."""
+        times, values = self.times, self.values
         if field == "dates":
-            return [time for time in self.times if time > 0]
-        if field == "dividends" and (self.proportions or self.escrowed):
-            shares = self.proportions or 0
-            return Dividends(times=self.times, cash=self.values, proportional=shares, escrowed=self.escrowed)
+            return tuple(time for time in times if time > 0)
+        if field == "dividends" and (self.mark or any(self.is_percent)):
+            cash, shares = np.where(self.is_percent, 0, values), np.where(self.is_percent, values, 0)
+            return Dividends(times=times, cash=cash, proportional=shares, escrowed=bool(self.mark))
         if field == "dividends":
-            return [(time, amount) for time, amount in zip(self.times, self.values, strict=True) if time > 0]
-        if self.steps or field in PIECEWISE:
-            return Curve(times=self.times, values=self.values)
-        make = Curve.from_discount_factors if self.discounts else Curve.from_zero_rates
+            return as_pairs([pair for pair in zip(times, values, strict=True) if pair[0] > 0])
+        if field in PIECEWISE:
+            return Curve(times=times, values=values)
         # A curve often starts with a point for today, which says nothing.
-        start = int(len(self.times) > 1 and self.times[0] == 0)
-        return make(self.times[start:], self.values[start:])
-
-
-def as_steps(field: str, value: Any) -> Any:
-    """A curve as a schedule of its own steps. Anything else, or a curve that is not valid, stays as it is."""
-    if field not in CURVES + PIECEWISE or (isinstance(value, Schedule) and value.steps):
-        return value
-    try:
-        curve = value.argument(field) if isinstance(value, Schedule) else value
-    except InputError:
-        return value
-    return Schedule(curve.times, curve.values, steps=True) if isinstance(curve, Curve) else value
+        start = int(len(times) > 1 and times[0] == 0)
+        return (Curve.from_discount_factors if self.mark else Curve.from_zero_rates)(
+            times[start:], values[start:]
+        )
 
 
 def read_schedules(
-    field: str, texts: Iterable[str], clock: Clock, where: str, per: float
+    field: str, texts: Iterable[str], day_count: DayCount, where: str, per: float
 ) -> dict[str, Schedule]:
     """Each text that is a list of times (for `dates`) or of time:value pairs."""
     entries = {text: entries_of(text, paired=field != "dates") for text in texts}
-    times = {time for listed in entries.values() for time, _ in listed}
-    years = clock.years(sorted(times), where, {"dates": CLOSE, "dividends": OPEN}.get(field))
-
-    def time_of(text: str) -> float:
-        if (time := years[text] if text in years else number_in_list(text)) > LONGEST_YEARS:
-            raise ValueError
-        return time
-
-    def schedule_of(mark: str, listed: list[tuple[str, str]]) -> Schedule:
-        times = tuple(time_of(time) for time, _ in listed)
-        if mark and field not in {"df": CURVES, "escrowed": ("dividends",)}[mark]:
-            raise ValueError
-        if field == "dates":
-            return Schedule(times)
-        values = tuple(number_in_list(x, 1 if mark == "df" else per) for _, x in listed)
-        if field != "dividends":
-            return Schedule(times, values, discounts=bool(mark))
-        shares = tuple(x if text.endswith("%") else 0.0 for x, (_, text) in zip(values, listed, strict=True))
-        cash = tuple(x - share for x, share in zip(values, shares, strict=True))
-        return Schedule(times, cash, proportions=shares if any(shares) else (), escrowed=bool(mark))
-
+    written = {time for listed in entries.values() for time, _ in listed}
+    years = day_count.years(sorted(written), where, {"dates": CLOSE, "dividends": OPEN}.get(field))
     schedules = {}
     for text, listed in entries.items():
+        mark = found[1].lower() if (found := _MARK.match(text.strip())) else ""
         with contextlib.suppress(ValueError):
-            if listed:
-                mark = _MARK.match(text.strip())
-                schedules[text] = schedule_of(mark[1].lower() if mark else "", listed)
+            times = [years[time] if time in years else number_in_list(time) for time, _ in listed]
+            values = [number_in_list(x, 1 if mark == "df" else per) for _, x in listed if field != "dates"]
+            if (
+                times
+                and all(time <= LONGEST_YEARS for time in times)
+                and (not mark or field in _MARKED[mark])
+            ):
+                schedules[text] = Schedule(mark, times, values, [x.endswith("%") for _, x in listed])
     return schedules
 
 
@@ -163,7 +91,29 @@ def entries_of(text: str, paired: bool) -> list[tuple[str, str]]:
     return [part.rpartition(":")[::2] if paired else (part, "") for part in parts]
 
 
+def plain_number(text: str, per: float = 1) -> float:
+    """0.2, which is divided by `per`, or 20%. Anything else raises ValueError."""
+    return float(text[:-1]) / 100 if text.endswith("%") else float(text) / per
+
+
 def number_in_list(text: str, per: float = 1) -> float:
     """Within a list there are no thousands separators, so a comma is a decimal mark."""
-    text = text.strip().replace(",", ".")
-    return float(text[:-1]) / 100 if text.endswith("%") else float(text) / per
+    return plain_number(text.strip().replace(",", "."), per)
+
+
+def payments(dividends: Paid) -> Floats:
+    """The times, cash and proportions of one schedule, as three rows in order of time."""
+    given = as_dividends(dividends)
+    table = np.reshape(np.broadcast_arrays(given.times, given.cash, given.proportional), (3, -1))
+    return table[:, np.lexsort(table[::-1])]
+
+
+def times_left(times: Sequence[float], years: float) -> Floats:
+    """After some years. A time that has passed, or all but, is 0."""
+    left = np.subtract(times, years)
+    return np.where(left > ROUNDING, left, 0)
+
+
+def dividends_after(dividends: Paid, years: float) -> Dividends:
+    given = as_dividends(dividends)
+    return replace(given, times=times_left(given.times, years))

@@ -3,15 +3,20 @@
 import dataclasses
 import re
 import unicodedata
+from collections.abc import Mapping
 from functools import cache
 from types import ModuleType
-from typing import Any, Literal, get_args, get_origin
+from typing import Literal, get_args, get_origin
 
 from .. import _inputs
+from .._base.checks import Range
 from .._inputs.contracts import Option
-from .._inputs.fields import Fields, ranges_of
+from .._inputs.fields import Fields, Record, ranges_of
 from .._inputs.market import Market
 from .._inputs.models import Model
+
+TERMS = ("kind", "strike", "expiry")
+"""What tells one listed option on an underlying from another."""
 
 
 def simplified(name: str) -> str:
@@ -19,36 +24,27 @@ def simplified(name: str) -> str:
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold())
 
 
-def flag_of(field: str) -> str:
-    return "--" + field.replace("_", "-")
-
-
-def fields_of(record: type[Fields]) -> dict[str, Any]:
+def fields_of(record: type[Fields]) -> dict[str, object]:
     """Each field's default, or `dataclasses.MISSING`."""
     fields = dataclasses.fields(record)  # type: ignore[arg-type]
     return {field.name: field.default for field in fields if field.init}
 
 
-def _classes_in(module: ModuleType, base: type[Fields]) -> list[Any]:
-    classes = (value for _, value in sorted(vars(module).items()))
-    return [
-        cls
-        for cls in classes
-        if isinstance(cls, type) and issubclass(cls, base) and cls is not base and ranges_of(cls)
-    ]
+def _classes_in(module: ModuleType, base: type[Record]) -> dict[str, type[Record]]:
+    found = (x for _, x in sorted(vars(module).items()) if isinstance(x, type) and issubclass(x, base))
+    return {cls.__name__: cls for cls in found if cls is not base and ranges_of(cls)}
 
 
 @cache
 def models() -> dict[str, type[Model]]:
-    return {cls.__name__: cls for cls in _classes_in(_inputs.models, Model)}
+    return _classes_in(_inputs.models, Model)
 
 
 @cache
 def styles() -> dict[str, type[Option]]:
     """The contracts that can be written in cells, as a payoff function cannot."""
-    return {
-        cls.__name__: cls for cls in _classes_in(_inputs.contracts, Option) if "payoff" not in fields_of(cls)
-    }
+    contracts = _classes_in(_inputs.contracts, Option)
+    return {name: cls for name, cls in contracts.items() if "payoff" not in fields_of(cls)}
 
 
 def _words_of(record: type[Fields], name: str) -> list[str]:
@@ -77,6 +73,12 @@ def owners() -> dict[str, list[type[Fields]]]:
     return found
 
 
+def violated_range(field: str, number: float) -> Range | None:
+    """The field's range, if no class that has the field allows the number."""
+    ranges = [ranges_of(owner)[field] for owner in owners().get(field, []) if field in ranges_of(owner)]
+    return ranges[0] if ranges and not any(allowed.holds(number) for allowed in ranges) else None
+
+
 _SHORT_FORMS = {
     "kind": {"c": "call", "calls": "call", "ce": "call", "p": "put", "puts": "put", "pe": "put"},
     "style": {"a": "American", "am": "American", "amer": "American", "e": "European", "eu": "European"}
@@ -87,7 +89,7 @@ _SHORT_FORMS = {
 TRUTH = dict.fromkeys(("true", "yes", "y", "1"), True) | dict.fromkeys(("false", "no", "n", "0"), False)
 
 
-def classes(field: str) -> dict[str, Any]:
+def classes(field: str) -> Mapping[str, type]:
     """The class that each choice stands for. Empty if the field's words stay words."""
     if field == "style":
         return styles()
@@ -112,6 +114,10 @@ def match_word(field: str, text: str) -> str | None:
     return next((choice for choice in choices(field) if choice.casefold() == meant), None)
 
 
-def meaning_of(field: str, choice: str) -> Any:
+def kind_of(text: str) -> str | None:
+    return match_word("kind", text)
+
+
+def meaning_of(field: str, choice: str) -> type | str | bool:
     """What the library takes for one of a field's `choices`."""
-    return (classes(field) | {"true": True, "false": False}).get(choice, choice)
+    return classes(field).get(choice) or {"true": True, "false": False}.get(choice, choice)

@@ -21,8 +21,8 @@ _ERROR_CELL = re.compile(rb'<c r="([A-Z]+)(\d+)"[^<>]* t="e"[^<>]*>(?:<f[^<]*(?:
 class Sheet:
     workbook: bytes
     """The workbook to load the sheet from."""
-    lines: list[int] | None
-    """The number that the user sees of each row, if rows were moved."""
+    lines: list[int]
+    """The number that the user sees of each row. Empty if no row was moved."""
     errors: dict[int, dict[int, str]]
     """Cells such as #N/A, by column and row from 0. fastexcel reads them as empty."""
 
@@ -30,7 +30,7 @@ class Sheet:
 def prepared_sheet(content: bytes, title: str) -> Sheet:
     """fastexcel fills the rectangle about a sheet's cells, so far cells are first brought near."""
     if (part := _part_of(content, title)) is None:
-        return Sheet(content, None, {})
+        return Sheet(content, [], {})
     rows: set[int] = set()
     letters: set[bytes] = set()
     count, errors = 0, []
@@ -41,28 +41,27 @@ def prepared_sheet(content: bytes, title: str) -> Sheet:
         rows.update(map(int, {row for _, row in places}))
         errors += _ERROR_CELL.findall(chunk) if b' t="e"' in chunk else []
     columns = {name: _column_index(name) for name in letters - {b""}}
-    lines = None
+    lines = []
     if is_too_sparse(max(rows, default=0) * (max(columns.values(), default=0) + 1), count):
         if is_too_sparse(len(rows) * len(columns), count):
             raise InputError(
                 f"sheet {title!r} is not a table: its {count:,} cells are scattered over {len(rows):,} rows and "
                 f"{len(columns):,} columns, and at most {SPARSE_CELLS:,} cells among them may be empty"
             )
-        lines, columns = (
-            sorted(rows),
-            {name: i for i, name in enumerate(sorted(columns, key=columns.__getitem__))},
-        )
-    row_index = {row: i for i, row in enumerate(lines)} if lines else {}
+        lines = sorted(rows)
+        columns = {name: i for i, name in enumerate(sorted(columns, key=columns.__getitem__))}
+    row_index = {row: i for i, row in enumerate(lines)}
     found: dict[int, dict[int, str]] = {}
     for column, row, text in errors:
-        found.setdefault(columns[column], {})[row_index.get(int(row), int(row) - 1)] = text.decode(
-            errors="replace"
-        )
+        place = row_index.get(int(row), int(row) - 1)
+        found.setdefault(columns[column], {})[place] = text.decode(errors="replace")
     return Sheet(_closed_up(content, part, row_index, columns) if lines else content, lines, found)
 
 
 def _closed_up(content: bytes, part: str, rows: dict[int, int], columns: dict[bytes, int]) -> bytes:
-    names = {name: _column_name(index) for name, index in columns.items()} | {b"": b""}
+    from xlsxwriter.utility import xl_col_to_name
+
+    names = {name: xl_col_to_name(index).encode() for name, index in columns.items()} | {b"": b""}
 
     def moved(place: re.Match[bytes]) -> bytes:
         return b' r="%s%d"' % (names[place[1]], rows[int(place[2])] + 1)
@@ -90,10 +89,6 @@ def _chunks(content: bytes, part: str) -> Iterator[bytes]:
 
 def _column_index(name: bytes) -> int:
     return sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(name.upper()[:-9:-1])) - 1
-
-
-def _column_name(index: int) -> bytes:
-    return (_column_name(index // 26 - 1) if index >= 26 else b"") + bytes([ord("A") + index % 26])
 
 
 def _part_of(content: bytes, title: str) -> str | None:

@@ -7,38 +7,44 @@ import sys
 import tempfile
 import zlib
 from collections.abc import Iterator
-from typing import Any, BinaryIO
+from typing import IO, NamedTuple
 
-import numpy as np
 import polars as pl
 
 from .._base.checks import InputError
+from .atomic import Name
 from .delimited import read_delimited
 from .limits import WHOLE_FILE_BYTES, check_bytes
-from .rows import BATCH_ROWS, HEADER_SEARCH_LINES, HeaderTest, Rows, Table, note, trimmed
-from .workbooks import read_workbook
+from .notes import note
+from .rows import HEADER_SEARCH_LINES, HeaderTest, Rows, Table, trimmed
 
+_PARQUET_ROWS = 1 << 18
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+class Storage(NamedTuple):
+    """What the user has said of how a table is stored. The rest is detected."""
+
+    encoding: str | None = None
+    delimiter: str | None = None
+    sheet: str | None = None
+
+
+def name_of(source: Name) -> str:
+    return "standard input" if str(source) == "-" else os.fspath(source)
 
 
 @contextlib.contextmanager
 def open_table(
-    source: str | os.PathLike[str],
-    is_header: HeaderTest,
-    *,
-    wanted: str,
-    encoding: str | None = None,
-    delimiter: str | None = None,
-    sheet: str | None = None,
-    whole: bool = False,
+    source: Name, is_header: HeaderTest, wanted: str, storage: Storage, whole: bool = False
 ) -> Iterator[Table]:
     """Open delimited text (gzipped or not), a workbook or Parquet. "-" is standard input.
 
     `wanted` describes the header, for the message when there is none. `whole` says that all rows will be kept.
     """
-    name = "standard input" if str(source) == "-" else os.fspath(source)
+    name, (encoding, delimiter, sheet) = name_of(source), storage
     with contextlib.ExitStack() as stack:
-        file: Any = sys.stdin.buffer if str(source) == "-" else stack.enter_context(open(source, "rb"))
+        file: IO[bytes] = sys.stdin.buffer if str(source) == "-" else stack.enter_context(open(source, "rb"))
         if str(source) == "-" or not file.seekable():
             file = _spooled(file, stack, whole)
         if _start(file).startswith(b"\x1f\x8b"):
@@ -56,6 +62,8 @@ def open_table(
         if start == b"PAR1":
             table = _read_parquet(file, name, is_header)
         elif start in _WORKBOOKS:
+            from .workbooks import read_workbook
+
             table = read_workbook(file.read(), name, is_header, sheet)
         else:
             table = read_delimited(file, is_header, encoding, delimiter)
@@ -65,15 +73,13 @@ def open_table(
         yield table
 
 
-def read_table(source: str | os.PathLike[str], is_header: HeaderTest, **options: Any) -> tuple[Table, Rows]:
+def read_table(source: Name, is_header: HeaderTest, wanted: str, storage: Storage) -> tuple[Table, Rows]:
     """All the rows of `open_table`, as text."""
-    with open_table(source, is_header, whole=True, **options) as table:
-        rows = Rows.joined([rows for rows, _ in table.batches])
-    text = [c.clear(len(c)) if c.dtype.is_nested() else c.cast(pl.String) for c in rows.cells.iter_columns()]
-    return table, Rows(pl.DataFrame(text), rows.lines, rows.too_long)
+    with open_table(source, is_header, wanted, storage, whole=True) as table:
+        return table, Rows.joined([rows for rows, _ in table.batches]).as_text()
 
 
-def _spooled(stream: Any, stack: contextlib.ExitStack, whole: bool) -> Any:
+def _spooled(stream: IO[bytes] | gzip.GzipFile, stack: contextlib.ExitStack, whole: bool) -> IO[bytes]:
     """What must be read `whole` is copied only until it is seen to be too long."""
     copy = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
     while not (whole and copy.tell() > WHOLE_FILE_BYTES) and (chunk := stream.read(1 << 20)):
@@ -81,14 +87,14 @@ def _spooled(stream: Any, stack: contextlib.ExitStack, whole: bool) -> Any:
     return copy
 
 
-def _start(file: BinaryIO) -> bytes:
+def _start(file: IO[bytes]) -> bytes:
     file.seek(0)
     start = file.read(4)
     file.seek(0)
     return start
 
 
-def _read_parquet(file: BinaryIO, name: str, is_header: HeaderTest) -> Table | None:
+def _read_parquet(file: IO[bytes], name: str, is_header: HeaderTest) -> Table | None:
     def collect(query: pl.LazyFrame) -> pl.DataFrame:
         try:
             return query.collect()
@@ -96,10 +102,9 @@ def _read_parquet(file: BinaryIO, name: str, is_header: HeaderTest) -> Table | N
             raise InputError(f"{name} is a damaged Parquet file: {str(error).splitlines()[0]}") from None
 
     def batches() -> Iterator[tuple[Rows, float]]:
-        for start in range(0, max(count, 1), BATCH_ROWS):
-            cells = collect(scan.slice(start, BATCH_ROWS))
-            rows = Rows(cells, np.arange(len(cells)) + start + 1)
-            yield rows.without_empty(), (start + len(cells)) / max(count, 1)
+        for start in range(0, max(count, 1), _PARQUET_ROWS):
+            cells = collect(scan.slice(start, _PARQUET_ROWS))
+            yield Rows.of(cells, start + 1).without_empty(), (start + len(cells)) / max(count, 1)
 
     scan = pl.scan_parquet(file)
     names, count = trimmed(collect(scan.head(0)).columns), collect(scan.select(pl.len())).item()

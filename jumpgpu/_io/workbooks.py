@@ -3,44 +3,34 @@
 import io
 import zipfile
 import zlib
-from typing import Any
+from dataclasses import replace
 from xml.etree import ElementTree
 
+import fastexcel
 import numpy as np
 import polars as pl
 
 from .._base.checks import InputError
 from .limits import UNPACKED_BYTES, check_bytes
-from .rows import HEADER_SEARCH_LINES, HeaderTest, Rows, Table, note, trimmed, unique_names
+from .notes import note, note_skipped
+from .rows import HEADER_SEARCH_LINES, HeaderTest, Rows, Table, blank_rows, trimmed, unique_names
 from .sheet_xml import Sheet, prepared_sheet
 
-_DAMAGE = (
-    zipfile.BadZipFile,
-    zlib.error,
-    ElementTree.ParseError,
-    EOFError,
-    LookupError,
-    RuntimeError,
-    ValueError,
-)
+_DAMAGE = (fastexcel.FastExcelError, zipfile.BadZipFile, zlib.error, ElementTree.ParseError)
 
 
 def read_workbook(content: bytes, name: str, is_header: HeaderTest, sheet: str | None) -> Table | None:
     """The sheet asked for, or else the visible one with the best header."""
-    import fastexcel
-
     try:
         return _read(content, name, is_header, sheet)
     except InputError:
         raise
-    except (fastexcel.FastExcelError, OSError, *_DAMAGE) as error:
+    except (*_DAMAGE, OSError, EOFError, LookupError, RuntimeError, ValueError) as error:
         reason = str(error).partition("\n")[0]
         raise InputError(f"{name} cannot be read as a workbook: {reason}") from None
 
 
 def _read(content: bytes, name: str, is_header: HeaderTest, asked: str | None) -> Table | None:
-    import fastexcel
-
     if content.startswith(b"PK"):
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             check_bytes(
@@ -50,7 +40,7 @@ def _read(content: bytes, name: str, is_header: HeaderTest, asked: str | None) -
     if asked is not None and asked not in workbook.sheet_names:
         raise InputError(f"sheet must be one of {', '.join(workbook.sheet_names)}, got {asked!r}", "sheet")
 
-    def load(title: str, sheet: Sheet, dtypes: Any) -> Any:
+    def load(title: str, sheet: Sheet, dtypes: fastexcel.DType) -> fastexcel.ExcelSheet:
         source = workbook if sheet.workbook is content else fastexcel.read_excel(sheet.workbook)
         return source.load_sheet(title, header_row=None, skip_rows=0, dtypes=dtypes)
 
@@ -74,23 +64,20 @@ def _read(content: bytes, name: str, is_header: HeaderTest, asked: str | None) -
         if errors := sheet.errors.get(info.absolute_index):
             columns[i] = columns[i].scatter(list(errors), list(errors.values()))
     body = pl.DataFrame(dict(zip(unique_names(names), columns, strict=True)))
-    numbers = np.arange(1, len(body) + 1)
-    numbers[: len(sheet.lines or ())] = (sheet.lines or [])[: len(body)]
-    rows = Rows(body[len(preamble) + 1 :], numbers[len(preamble) + 1 :]).without_empty()
-    names, rows = _without_strays(names, rows)
+    rows = Rows.of(body, 1)
+    rows.lines[: len(sheet.lines)] = sheet.lines[: len(body)]
+    names, rows = _without_strays(names, rows.without(np.arange(len(body)) <= len(preamble)).without_empty())
     return Table(names, preamble, None, iter([(rows, 1.0)]))
 
 
 def _without_strays(names: list[str], rows: Rows) -> tuple[list[str], Rows]:
     """Leave out rows that have cells only to the right of the header, and then the empty columns there."""
     width = max(place + 1 for place, name in enumerate(names) if name)
-    kept = Rows(rows.cells[:, :width], rows.lines).without_empty().lines
-    if (stray := ~np.isin(rows.lines, kept)).any():
-        more = f", as were {stray.sum() - 1:,} more" if stray.sum() > 1 else ""
-        note(f"line {rows.lines[stray][0]} was skipped, having no cell under the header{more}")
+    stray = blank_rows(rows.cells[:, :width])
+    note_skipped(rows.lines[stray], ", having no cell under the header")
     rows = rows.without(stray)
     width = max([width, *(place + 1 for place, column in enumerate(rows.cells) if column.count())])
-    return names[:width], Rows(rows.cells[:, :width], rows.lines)
+    return names[:width], replace(rows, cells=rows.cells[:, :width])
 
 
 def _in_full(text: pl.Series, numbers: pl.Series) -> pl.Series:

@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-pytestmark = pytest.mark.filterwarnings("ignore::jumpgpu._io.rows.ReadingNote")
+pytestmark = pytest.mark.filterwarnings("ignore::jumpgpu._io.notes.ReadingNote")
 
 TRIALS = 10
 FLAGS = "--date 2027-01-04 --style european --spot 50 --model bs --sigma 25% --rate 4% --tol 1e-3"

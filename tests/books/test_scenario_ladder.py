@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import norm
 
 import jumpgpu as jg
-from jumpgpu._books import scenarios
+from jumpgpu._books import ladder as ladders
 
 BOOK = {"desk": ["a", "b", "a"], "strike": [90, 100, 110], "quantity": [2, -3, 5], "sigma": [0.2, 0.1, 0.3]}
 TERMS = {"style": "european", "kind": "call", "expiry": 1, "spot": 100}
@@ -19,7 +19,7 @@ def values(spot=100, vol=0, rate=0):
 
 @pytest.mark.parametrize("batch", [1 << 20, 1])
 def test_profit_and_loss_agree_with_black_scholes(monkeypatch, batch):
-    monkeypatch.setattr(scenarios, "_BATCH_PRICES", batch)
+    monkeypatch.setattr(ladders, "_BATCH_PRICES", batch)
     shocks = {"scale": {"spot": [0.9, 1, 1.1]}, "shift": {"vol": [0, 0.05], "rate": [0, 0.01]}}
     table = jg.scenario_ladder(pl.DataFrame(BOOK), model="bs", **shocks, **TERMS)
     assert table.columns == ["spot_scale", "vol_shift", "rate_shift", "value", "pnl", "error", "status"]

@@ -4,7 +4,8 @@ import polars as pl
 import pytest
 
 import jumpgpu as jg
-from jumpgpu._io.dates import DateReader, years_between
+from jumpgpu._io.dates import DateReader
+from jumpgpu._io.day_count import years_between
 from jumpgpu._io.numbers import NumberReader
 
 

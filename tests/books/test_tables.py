@@ -6,12 +6,12 @@ import pytest
 
 import jumpgpu as jg
 from jumpgpu._io import delimited
-from jumpgpu._io.atomic import write_atomically
-from jumpgpu._io.tables import read_table
+from jumpgpu._io.atomic import all_or_nothing
+from jumpgpu._io.tables import Storage, read_table
 
 
 def read(path, **options):
-    return read_table(path, lambda cells: "strike" in cells and len(cells), wanted="strike", **options)
+    return read_table(path, lambda cells: "strike" in cells and len(cells), "strike", Storage(**options))
 
 
 @pytest.mark.parametrize("block", [1 << 20, 30])
@@ -79,8 +79,8 @@ def test_a_failed_write_leaves_the_old_file_and_no_other(tmp_path, failure):
     (path := tmp_path / "out.csv").write_text("old")
 
     def write():
-        with write_atomically(path) as file:
-            file.write(b"half")
+        with all_or_nothing() as create:
+            create(path).write(b"half")
             raise failure
 
     with pytest.raises(type(failure)):
@@ -92,8 +92,8 @@ def test_a_write_goes_through_a_link_and_keeps_permissions(tmp_path):
     (real := tmp_path / "real").write_text("old")
     real.chmod(0o600)
     (link := tmp_path / "link").symlink_to(real)
-    with write_atomically(link) as file:
-        file.write(b"new")
+    with all_or_nothing() as create:
+        create(link).write(b"new")
     assert (link.is_symlink(), real.read_text(), real.stat().st_mode & 0o777) == (True, "new", 0o600)
-    with pytest.raises(jg.InputError, match="also an input"), write_atomically(link, [real]):
-        pass
+    with pytest.raises(jg.InputError, match="also an input"), all_or_nothing([real]) as create:
+        create(link)

@@ -10,7 +10,7 @@ from books.closed_form import black_scholes
 from jumpgpu._books import groups
 from jumpgpu._pricing.automatic import Automatic
 
-pytestmark = pytest.mark.filterwarnings("ignore:(?!the scenarios have no|line):jumpgpu._io.rows.ReadingNote")
+pytestmark = pytest.mark.filterwarnings("ignore:(?!the scenarios have no|line):jumpgpu._io.notes.ReadingNote")
 
 TERMS = {"model": "bs", "sigma": 0.2, "spot": 100}
 BOOK = ("underlying,kind,strike,expiry,quantity", "AAA,put,100,1,2", "BBB,call,90,1,-1", "AAA,stock,,,3")

@@ -12,7 +12,7 @@ import jumpgpu as jg
 from books.closed_form import black_scholes
 from jumpgpu._books import valuation
 
-pytestmark = pytest.mark.filterwarnings("ignore::jumpgpu._io.rows.ReadingNote")
+pytestmark = pytest.mark.filterwarnings("ignore::jumpgpu._io.notes.ReadingNote")
 
 BOOK = {"underlying": ["AAA", "bbb", "AAA"], "kind": ["put", "call", "stock"], "strike": [100, 50, None]}
 BOOK |= {"expiry": [1, 1, None], "quantity": [2, -3, 10]}

@@ -123,14 +123,25 @@ def test_a_rate_in_percent_is_doubted():
 
 def test_american_quotes_imply_a_dividend_that_was_not_given():
     chain = jg.read_chain(CHAINS / "american_unstated_dividend.csv", rate=0)
-    # Plain parity gives 99.70. As a yield, the dividend adds up to 0.03 to the calls, for early exercise.
-    assert 99.67 < chain.forward[0] <= 99.70
+    assert chain.forward == pytest.approx(99.70, abs=0.002)
     assert jg.calibrate(jg.BlackScholes, chain.out_of_the_money()).vol_rmse < 5e-4
     with pytest.warns(UserWarning, match=r"imply a forward of 99\.[67].* make it 100,"):
         assert (
             jg.read_chain(CHAINS / "american_unstated_dividend.csv", rate=0, dividend_yield=0).forward[0]
             == 100
         )
+
+
+@pytest.mark.parametrize("days", [3, 20, 45, 58])
+def test_the_calls_in_the_money_date_a_dividend_that_was_not_given(days):
+    market = jg.Market(spot=100, rate=0.04, dividends=[(30 / 365 + days / 365, 1.2)])
+    kind, expiry, strike = np.meshgrid(["call", "put"], np.array([30, 91]) / 365, np.arange(88.0, 113, 2))
+    option = jg.American(kind.ravel(), strike=strike.ravel(), expiry=expiry.ravel())
+    fair = jg.price(option, jg.BlackScholes(sigma=0.25), market).price
+    table = pd.DataFrame(vars(option), columns=["kind", "strike", "expiry"])
+    chain = jg.read_chain(table.assign(bid=fair - 0.01, ask=fair + 0.01), style="a", spot=100, rate=0.04)
+    ((time, cash),) = chain.market.dividends
+    assert (365 * time, cash) == (pytest.approx(30 + days, abs=5), pytest.approx(1.2, abs=0.1))
 
 
 @pytest.mark.parametrize("borrow", [0, 0.03, 0.3])
@@ -148,6 +159,7 @@ def test_a_borrow_is_implied_through_early_exercise_and_none_is_invented(borrow)
     assert chain.forward == pytest.approx(
         100 * np.exp((0.05 - borrow) * chain.option.expiry), rel=borrow / 30 + 1e-12
     )
+    assert chain.market.dividends == ()
     with warnings.catch_warnings(action="error"):
         jg.read_chain(table, **given, dividend_yield=borrow)
 

@@ -71,7 +71,7 @@ def damaged(text, draw):
     return "\n".join(map(",".join, rows))
 
 
-@pytest.mark.filterwarnings("ignore::jumpgpu._io.rows.ReadingNote")
+@pytest.mark.filterwarnings("ignore::jumpgpu._io.notes.ReadingNote")
 @pytest.mark.parametrize("file", FILES, ids=lambda file: file.stem)
 def test_a_damaged_chain_is_read_or_refused(file, tmp_path):
     draw, outcomes = random.Random(file.stem), set()

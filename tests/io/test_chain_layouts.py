@@ -188,6 +188,12 @@ def test_a_frame_is_read_as_its_file_is(load):
     assert_vol(chain, 0.25)
 
 
+def test_a_parquet_chain_may_have_columns_of_any_type(tmp_path):
+    others = {"age": pl.duration(days=3), "hash": pl.lit(b"\xff"), "venues": pl.lit([1, 2])}
+    pl.read_csv(CHAINS / "barchart.csv").with_columns(**others).write_parquet(tmp_path / "chain.parquet")
+    assert_vol(jg.read_chain(tmp_path / "chain.parquet", **EUROPEAN), 0.25)
+
+
 def test_what_is_no_table_is_refused():
     with pytest.raises(jg.InputError, match="path must name a file, or be a pandas or polars frame, got 3"):
         jg.read_chain(3)
@@ -258,6 +264,8 @@ def test_stale_quotes_in_the_money_do_not_bend_parity(read):
     chain = read(text_of("stale_parity"), **EUROPEAN, note="at 5 strikes")
     np.testing.assert_allclose(chain.discount, 0.98208, atol=3e-4)
     np.testing.assert_allclose(chain.forward, 100 / 0.98208, atol=0.01)
+    assert chain.dropped == {"stale": 5}
+    assert chain.option.strike[chain.option.kind == "call"].min() == 95
 
 
 @pytest.mark.parametrize("rate", [None, 0.04])
@@ -273,7 +281,9 @@ def test_fresh_quotes_at_the_money_outvote_more_stale_ones(read, rate):
     chain = read(
         "\n".join(["strike,bid,ask,bid,ask", *rows]), **EUROPEAN, expiry=0.5, rate=rate, note="at 8 strikes"
     )
-    np.testing.assert_allclose(chain.forward, 100 * np.exp(0.02), atol=0.01)
+    # With no rounding to cents, the fresh quotes give both exactly.
+    np.testing.assert_allclose(chain.forward, 100 * np.exp(0.02), atol=1e-6)
+    np.testing.assert_allclose(chain.discount, np.exp(-0.02), atol=1e-8)
 
 
 @pytest.mark.parametrize(

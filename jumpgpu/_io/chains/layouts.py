@@ -5,14 +5,14 @@ from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 from ..._base.checks import InputError
-from ..columns import listing, position_of, positions_of
+from ..columns import position_of, positions_of
+from ..notes import listing, note
 from ..rows import unique_names
 from ..schema import simplified
 
 WANTED = "bid and ask (or price), with either option symbols or strike, expiry and kind"
 
-LAST_TRADES = "close closeprice closingprice last lastprice lastsale ltp"
-STALE_TRADES = "the file has no bids and asks, so its last trades were read, which may be stale"
+_LAST_TRADES = "close closeprice closingprice last lastprice lastsale ltp"
 EITHER_SYMBOL = ("symbol", "ticker")
 """Headers of the contract's symbol in one file, and of the underlying's in another."""
 _SPELLINGS = {
@@ -27,7 +27,7 @@ _SPELLINGS = {
     "bid": "bid bidprice bestbid bestbidprice bidpx bid1545 bideod",
     "ask": "ask askprice bestask offer bestoffer bestaskprice offerprice askpx ask1545 askeod",
     "price": f"mid midprice mark price premium midpoint markprice settle settlement settlementprice settlepr "
-    f"sttlmpric {LAST_TRADES}",
+    f"sttlmpric {_LAST_TRADES}",
     "spot": "spot spotprice indexprice underlyingprice underlyinglast underlyinglastprice underlyingvalue "
     "underlyingclose stockprice stkpx undprice undrlygpric activeunderlyingprice activeunderlyingprice1545",
     "date": "quotereadtime quotedate quotetime quotedatetime valuationdate asof date quoteunixtime datadate "
@@ -51,6 +51,7 @@ Side = dict[str, int]
 
 class _Role(NamedTuple):
     rank: int
+    """The place of its spelling among those of its field, or -1 if the user named it."""
     field: str
     kind: str | None = None
     """The side that the header names, as call_bid and [P_BID] do."""
@@ -88,7 +89,7 @@ def header_score(named: Mapping[str, str | None], cells: list[str]) -> float:
     return len(fields) + 2 * found + words / (words + 100)
 
 
-class Layout:
+class ChainLayout:
     """`sides` has the columns of the calls and of the puts if a row holds both, else one entry under None."""
 
     def __init__(self, header: list[str], named: Mapping[str, str | None]) -> None:
@@ -112,9 +113,13 @@ class Layout:
     def guessed_header(self, field: str) -> str | None:
         """Simplified. None if there is no such column, or the user has named it."""
         position = next(iter(self.sides.values())).get(field)
-        return (
-            None if position is None or self._roles[position].rank < 0 else simplified(self.headers[position])
-        )
+        if position is None or self._roles[position].rank < 0:
+            return None
+        return simplified(self.headers[position])
+
+    def doubt_last_trades(self) -> None:
+        if self.guessed_header("price") in _LAST_TRADES.split():
+            note("the file has no bids and asks, so its last trades were read, which may be stale")
 
     def sources(self) -> dict[str, str]:
         """The header of each field, with call_ or put_ before a field that differs between the sides."""
@@ -148,9 +153,7 @@ class Layout:
         is_paired = ("bid" if "bid" in shared else "price") in pairs
         if is_paired and ("kind" not in shared or "kind" in pairs or any(marked.values())):
             self.by_position = not all(marked.values())
-            kinds = (
-                list(marked) if self.by_position else sorted(marked, key=lambda k: min(marked[k].values()))
-            )
+            kinds = sorted(marked, key=lambda kind: 0 if self.by_position else min(marked[kind].values()))
             # One symbol cannot name both contracts of a row, though it may name their underlying.
             if "symbol" in shared and "symbol" not in pairs:
                 shared.setdefault("underlying", shared.pop("symbol"))

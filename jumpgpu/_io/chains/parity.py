@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jumpgpu_backends import Array
+from ..._base.arrays import Floats, Ints, Mask
 
 _LEAST_BAND = 1e-5
 """As a share of the strike."""
@@ -18,14 +18,14 @@ _USUAL_RATES = (-0.03, 0.25)
 class Prices(NamedTuple):
     """A chain's usable quotes, before its market is known."""
 
-    is_call: Array
-    strike: Array
-    expiry: Array
-    bid: Array
-    ask: Array
+    is_call: Mask
+    strike: Floats
+    expiry: Floats
+    bid: Floats
+    ask: Floats
 
     @property
-    def mid(self) -> Array:
+    def mid(self) -> Floats:
         return (self.bid + self.ask) / 2
 
     def pairs(self) -> Iterator["Pairs"]:
@@ -40,18 +40,18 @@ class Prices(NamedTuple):
                 band = np.maximum((spread[call] + spread[put]) / 2, _LEAST_BAND * strike[-1])
                 trust = np.sqrt(np.minimum(mid[call], mid[put]))
                 pairs = Pairs(
-                    self.expiry[call[0]], strike, np.array([mid[call], mid[put]]), band, trust / trust.max()
+                    self.expiry[call[0]], strike, mid[np.array([call, put])], band, trust / trust.max()
                 )
                 yield pairs if np.any(self.ask[call] > self.bid[call]) else pairs.widened()
 
 
-class Line(NamedTuple):
+class ParityLine(NamedTuple):
     forward: float
     discount: float
     discount_error: float
     """A standard error; 0 if the discount factor was given."""
-    stale: int
-    """How many pairs are far from the line."""
+    stale: Floats
+    """The strikes of the pairs that are far from the line."""
 
 
 @dataclass(frozen=True)
@@ -59,19 +59,24 @@ class Pairs:
     """The strikes of one expiry that have both a call and a put, in order."""
 
     expiry: float
-    strike: Array
-    mids: Array
+    strike: Floats
+    mids: Floats
     """(2, strikes): the call's and the put's."""
-    band: Array
+    band: Floats
     """How far a fresh pair may be from the line."""
-    trust: Array
+    trust: Floats
     """1 at the money, where quotes are kept fresh, and less away from it."""
 
     @property
-    def difference(self) -> Array:
+    def difference(self) -> Floats:
         return self.mids[0] - self.mids[1]
 
-    def line(self, discount: float | None = None) -> Line:
+    def take(self, index: Ints) -> "Pairs":
+        return Pairs(
+            self.expiry, self.strike[index], self.mids[:, index], self.band[index], self.trust[index]
+        )
+
+    def line(self, discount: float | None = None) -> ParityLine:
         """By least squares on the pairs that agree with the most trusted others. A free slope needs two."""
         agree = self._consensus(discount)
         if 2 * self.trust[agree].sum() > self.trust.sum():
@@ -88,7 +93,7 @@ class Pairs:
         misses = np.abs(difference[1:-1] - (1 - share) * difference[:-2] - share * difference[2:])
         return replace(self, band=np.maximum(self.band, 6 * np.quantile(misses, 0.25)))
 
-    def _fitted(self, agree: Array, discount: float | None) -> Line:
+    def _fitted(self, agree: Mask, discount: float | None) -> ParityLine:
         strike, difference = self.strike, self.difference
         for _ in range(2):
             weight = agree / self.band**2
@@ -100,9 +105,9 @@ class Pairs:
                 error = leverage**-0.5
             miss = np.abs(difference - level - slope * (centre - strike)) / self.band
             agree = agree | (miss <= 1)
-        return Line(centre + level / slope, slope, error, int(np.sum(miss > 2)))
+        return ParityLine(float(centre + level / slope), slope, error, strike[miss > 2])
 
-    def _consensus(self, discount: float | None) -> Array:
+    def _consensus(self, discount: float | None) -> Mask:
         """Tries the line through each two of some pairs, or through each one if the slope is given."""
         strike, difference = self.strike, self.difference
         by_trust = np.argsort(-self.trust, kind="stable")
@@ -116,7 +121,7 @@ class Pairs:
         else:
             first, slope, is_odd = anchors, np.full(len(anchors), discount), np.zeros(len(anchors), bool)
 
-        def miss(line: int) -> Array:
+        def miss(line: int) -> Floats:
             level = difference[first[line]] + slope[line] * (strike[first[line]] - strike)
             return np.abs(difference - level) / self.band
 
@@ -124,6 +129,6 @@ class Pairs:
         return miss(int(np.argmin(costs + is_odd))) <= 1
 
 
-def _tick(prices: Array) -> float:
+def _tick(prices: Floats) -> float:
     """The step to which the prices were rounded, or 0."""
     return next((tick for tick in _TICKS if np.allclose(np.round(prices / tick) * tick, prices, 1e-12, 0)), 0)

@@ -7,8 +7,7 @@ import unicodedata
 import polars as pl
 
 from ..._base.checks import InputError
-from ..dates import DateReader
-from ..months import month_of
+from ..dates import DateReader, month_of
 from ..numbers import NumberReader
 
 _HOURS_BEHIND_NEW_YORK = {"E": 0, "C": 1, "M": 2, "P": 3}
@@ -53,8 +52,7 @@ def _day(text: str) -> dt.date | None:
     """Words that name no month, such as "at" and "um", are passed over."""
     months = [word for word in re.findall(r"[^\W\d_]+", text) if month_of(word)]
     numbers = re.findall(r"[0-9]+", text)
-    plain = " ".join([*months[-1:], *numbers]) if months else "-".join(numbers)
-    return DateReader().read([plain]).get(plain)
+    return DateReader().one(" ".join([*months[-1:], *numbers]) if months else "-".join(numbers))
 
 
 def _in_zone(time: dt.datetime, title: str, zone: str) -> dt.datetime:

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from jumpgpu_backends import Array
-
+from ..._base.arrays import Floats
 from .parity import Prices
 
 _NEAR_THE_MONEY = 0.02
@@ -41,7 +40,7 @@ def _within_coin_bounds(prices: Prices, spot: float) -> bool:
     return bool(np.mean(prices.bid <= bound) > 0.9)
 
 
-def coin_forwards(prices: Prices, underlying: Array) -> Array:
+def coin_forwards(prices: Prices, underlying: Floats) -> Floats:
     """Each quote's forward: in coin, call - put = 1 - strike / forward. Else its expiry's `underlying`."""
     forwards = np.empty(len(underlying))
     for years in np.unique(prices.expiry):

@@ -5,16 +5,14 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from jumpgpu_backends import Array
-
+from .._base.arrays import Ints
 from .._base.checks import InputError
-from .._io.columns import listing
-from .._io.dates import DAYS_A_YEAR
-from .._io.rows import note
+from .._io.day_count import DAYS_A_YEAR
+from .._io.notes import listing, note
 from .ageing import aged
 from .book import Book, Future
-from .given import match_names
-from .shocks import Scenarios
+from .overrides import match_names
+from .shocks import Scenarios, bad_scenarios
 from .valuation import Advance, Pricer, Valuation
 
 _BATCH_PRICES = 1 << 20
@@ -40,32 +38,27 @@ class Ladder:
         count, statuses = self._count, [pl.Series(dtype=pl.String)]
         step = max(1, _BATCH_PRICES // count)
         # The strikes of an underlying share solves, so they go in one step if they can.
-        order = (
-            np.arange(len(book))
-            if book.underlying is None
-            else book.underlying.rank("ordinal").arg_sort().to_numpy()
-        )
+        order = np.arange(len(book))
+        if book.underlying is not None:
+            order = book.underlying.rank("ordinal").arg_sort().to_numpy()
         for start in range(0, len(book), step):
             part = np.sort(order[start : start + step])
             rows, scenario = part.repeat(count), np.tile(np.arange(count), len(part))
-            priced = self._value(
-                book.take(rows), scenario, names[rows], advance, weight * len(part) / len(book)
-            )
+            share = weight * len(part) / len(book)
+            priced = self._value(book.take(rows), scenario, names[rows], advance, share)
             self._accumulate(priced, scenario, pl.lit(0) if keys is None else keys[rows])
             statuses.append(priced.statuses.gather_every(count))
         return pl.concat(statuses)
 
-    def _names(self, book: Book) -> Array:
+    def _names(self, book: Book) -> Ints:
         if book.underlying is None:
             if self.scenarios.names:
-                raise InputError(
-                    "the scenarios name underlyings, so the book needs a column underlying", "scenarios"
-                )
+                raise bad_scenarios("the scenarios name underlyings, so the book needs a column underlying")
             return np.zeros(len(book), np.intp)
         self._underlyings.update(book.underlying.fill_null("rows with no underlying").unique())
         return match_names(book.underlying, self.scenarios.names)
 
-    def _value(self, book: Book, scenario: Array, name: Array, advance: Advance, weight: float) -> Valuation:
+    def _value(self, book: Book, scenario: Ints, name: Ints, advance: Advance, weight: float) -> Valuation:
         years = np.zeros(len(book))
         for shock in self.scenarios.shocks:
             if shock.field == "days":
@@ -81,25 +74,18 @@ class Ladder:
         # What has expired or been exercised is cash, and has no Greeks.
         settled = (later.expired | (later.exercise > price)) & ~np.isnan(price)
         values = {name: np.where(settled, 0, x) for name, x in priced.values.items()}
-        values |= {
-            "price": np.maximum(price, later.exercise) + later.received,
-            "error": priced.values["error"],
-        }
+        values["price"] = np.maximum(price, later.exercise) + later.received
+        values["error"] = priced.values["error"]
         return replace(priced, values=values)
 
-    def _accumulate(self, priced: Valuation, scenario: Array, key: pl.Series | pl.Expr) -> None:
+    def _accumulate(self, priced: Valuation, scenario: Ints, key: pl.Series | pl.Expr) -> None:
         """Each row's scenarios are adjacent, and the first of them has no shock."""
         size = 1.0 if priced.size is None else priced.size
         value, error = priced.values["price"] * size, priced.values["error"] * np.abs(size)
         base, base_error = (x[:: self._count].repeat(self._count) for x in (value, error))
-        numbers = {
-            "scenario": scenario,
-            "value": value - base * priced.book.of_style(Future),
-            "pnl": value - base,
-        }
-        frame = pl.DataFrame(numbers | {"error": error + base_error}).with_columns(
-            key=key, status=priced.statuses
-        )
+        amounts = {"value": value - base * priced.book.of_style(Future), "pnl": value - base}
+        frame = pl.DataFrame({"scenario": scenario, **amounts, "error": error + base_error})
+        frame = frame.with_columns(key=key, status=priced.statuses)
         # A model that lacks a parameter adds nothing to its Greek, and a row with no price spoils the sum.
         greeks = [x.fill_null(0) + 0 * frame["value"] for x in priced.positions(self.pricer.greeks)[1:]]
         self._sums = _summed([self._sums, frame.hstack(greeks).filter(~np.isnan(base) & (scenario > 0))])
@@ -124,9 +110,8 @@ class Ladder:
                     f"rows under {', '.join(unmoved)} have no {shock.field}, so that shock leaves them as they are"
                 )
         underlyings, names = pl.Series(sorted(self._underlyings), dtype=pl.String), self.scenarios.names
-        if not self.scenarios.covers_all and len(
-            still := underlyings.filter(match_names(underlyings, names) == len(names))
-        ):
+        still = underlyings.filter(match_names(underlyings, names) == len(names))
+        if len(still) and not self.scenarios.covers_all:
             note(f"the scenarios have no shock for {listing(still)}")
         if by is None and len(underlyings) > 1 and {"delta", "gamma"} & set(self.pricer.greeks):
             note(

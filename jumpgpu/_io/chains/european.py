@@ -4,20 +4,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jumpgpu_backends import Array
-
+from ..._base.arrays import Floats, Mask
 from ..._base.checks import InputError
 from ..._implied.quotes import present_values
 from ..._inputs.market import Market
-from ..rows import note
-from .parity import Line, Pairs, Prices
+from ..notes import note
+from .parity import Pairs, ParityLine, Prices
 
 _LEAST_PAIRS = 3
 """For a discount factor: with two, a stale one would not show."""
 _SPOT_SLACK, _UNKNOWN_YIELD, _RATE_SLACK = 0.003, 0.06, 0.01
 _ODD_RATE = 0.25
 
-Lines = dict[float, Line]
+Lines = dict[float, ParityLine]
 """By expiry, the nearest first."""
 
 
@@ -31,7 +30,7 @@ def parity_lines(pairs: Sequence[Pairs], rates: Market | None) -> Lines:
     return {years: line for years, line in lines.items() if 0 < line.forward < np.inf and line.discount > 0}
 
 
-def parity_market(lines: Lines, expiry: Array, given: Market, rate_is_given: bool) -> Market:
+def parity_market(lines: Lines, expiry: Floats, given: Market, rate_is_given: bool) -> Market:
     """A market with a rate and a yield for each quote. An expiry without a line takes its neighbours'."""
     if not lines:
         message = (
@@ -40,9 +39,9 @@ def parity_market(lines: Lines, expiry: Array, given: Market, rate_is_given: boo
         )
         raise InputError(message, "dividend_yield" if rate_is_given else "rate")
     years = np.array(list(lines))
-    forward, discount, *_ = np.array(list(lines.values())).T
+    forward, discount = np.array([(line.forward, line.discount) for line in lines.values()]).T
 
-    def rates(factors: Array) -> Array:
+    def rates(factors: Floats) -> Floats:
         return np.interp(expiry, years, -np.log(factors) / years)
 
     rate = given.rate if rate_is_given else rates(discount)
@@ -93,9 +92,15 @@ def doubt_market(prices: Prices, market: Market) -> None:
         note(f"the strikes are far from the spot, {market.spot:g}; check both")
 
 
-def doubt_quotes(lines: Lines) -> None:
-    if stale := sum(line.stale for line in lines.values()):
+def stale_quotes(lines: Lines, prices: Prices) -> Mask:
+    """Of each pair that breaks parity, the quote in the money. Were it fresh, it would add nothing to the other."""
+    stale = np.zeros(len(prices.strike), bool)
+    for years, line in lines.items():
+        in_the_money = prices.is_call == (prices.strike < line.forward)
+        stale |= (prices.expiry == years) & np.isin(prices.strike, line.stale) & in_the_money
+    if count := sum(len(line.stale) for line in lines.values()):
         note(
-            f"at {stale} strike{'s' * (stale > 1)} the call and the put break parity by over twice their "
-            "spreads, so they did not count for the forward; quotes in the money are most often the stale ones"
+            f"at {count} strike{'s' * (count > 1)} the call and the put break parity by over twice their spreads, so "
+            "they did not count for the forward, and the one in the money, most often the stale one, was left out"
         )
+    return stale

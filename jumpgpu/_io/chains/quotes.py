@@ -6,24 +6,21 @@ import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-import polars as pl
 
-from jumpgpu_backends import Array
-
+from ..._base.arrays import Floats, HostArray, Ints, Mask
 from ..._base.checks import InputError
-from ..dates import DAYS_A_YEAR, DateReader
+from ..dates import DateReader
+from ..day_count import DAYS_A_YEAR, OPEN
 from ..numbers import NumberReader
 from ..rows import Rows
-from ..schema import match_word
-from ..symbols import OPEN, parse_symbol, style_of
-from .instruments import parse_instrument
-from .layouts import EITHER_SYMBOL, Layout, Side
+from ..schema import TRUTH, kind_of, match_word
+from ..symbols import crypto_contract, occ_contract, style_of
+from ..texts import PLACEHOLDERS, distinct_texts, places_in
+from .layouts import EITHER_SYMBOL, ChainLayout, Side
 
-_BLANKS = {"", "-", "--", "na", "n/a", "#n/a", "nan", "none", "null"}
-_YES = {"1", "1.0", "true", "y", "yes"}
+_NO_PRICE = (*PLACEHOLDERS, "#n/a")
 MOST_YEARS = 15
 _LARGEST = 1e15
 """Of a strike or a price. Feeds mark a missing one by the largest float."""
@@ -32,23 +29,23 @@ _KIND_IN_STRIKE = r"(?i)^\s*(?:(call|put|[cp]e?)\s*(\d.*)|(.*\d)\s*(call|put|[cp
 
 
 @dataclass(frozen=True)
-class Listed:
+class RawQuotes:
     """An element for each quote in the file. What is absent or unreadable is NaN or None."""
 
-    row: Array
-    line: Array
-    root: Array
-    kind: Array
-    strike: Array
-    expiry: Array
+    row: Ints
+    line: Ints
+    root: HostArray
+    kind: HostArray
+    strike: Floats
+    expiry: HostArray
     """Dates, or years."""
-    bid: Array
-    ask: Array
-    spot: Array
-    date: Array
-    style: Array
-    is_crypto: Array
-    unreadable: Array
+    bid: Floats
+    ask: Floats
+    spot: Floats
+    date: HostArray
+    style: HostArray
+    is_crypto: Mask
+    unreadable: Mask
 
 
 class QuoteReader:
@@ -56,7 +53,7 @@ class QuoteReader:
 
     def __init__(
         self,
-        layout: Layout,
+        layout: ChainLayout,
         rows: Rows,
         numbers: NumberReader,
         dates: DateReader,
@@ -82,28 +79,28 @@ class QuoteReader:
         if layout.by_position and self._trend("call") > self._trend("put"):
             layout.swap_sides()
 
-    def quotes(self, name: str) -> Listed:
+    def quotes(self, name: str) -> RawQuotes:
         """`name` is the file's, for the message if it lacks a column."""
         parts = [vars(self._side(name, kind, side)) for kind, side in self._layout.sides.items()]
-        return Listed(**{field: np.concatenate([part[field] for part in parts]) for field in parts[0]})
+        return RawQuotes(**{field: np.concatenate([part[field] for part in parts]) for field in parts[0]})
 
     def _trend(self, kind: str) -> float:
         """Negative if a side's prices mostly fall as the strike rises, as those of calls do."""
         side = self._layout.sides[kind]
-        prices, strikes = (
-            self._number(side, "ask" if "ask" in side else "price"),
-            self._number(side, "strike"),
-        )
+        prices = self._number(side, "ask" if "ask" in side else "price")
+        strikes = self._number(side, "strike")
         quoted = np.isfinite(prices) & np.isfinite(strikes) & (prices > 0)
         return np.sum(np.sign(np.diff(prices[quoted])) * np.sign(np.diff(strikes[quoted])))
 
-    def _side(self, name: str, kind: str | None, side: Side) -> Listed:
-        coins = self._each(side, "symbol", parse_instrument)
-        contracts = _first(coins, self._each(side, "symbol", parse_symbol))
+    def _side(self, name: str, kind: str | None, side: Side) -> RawQuotes:
+        coins = self._each(side, "symbol", crypto_contract)
+        contracts = _first(coins, self._each(side, "symbol", occ_contract))
         named = _known(contracts)
 
-        def term(field: str, otherwise: Any) -> Array:
-            return np.where(named, np.array([getattr(c, field, None) for c in contracts], object), otherwise)
+        def term(field: str, otherwise: HostArray | None) -> HostArray:
+            return np.where(
+                named, np.array([getattr(c, field, None) for c in contracts], object), np.array(otherwise)
+            )
 
         kinds = term("kind", self._kinds(side, kind))
         strike = term("strike", self._number(side, "strike")).astype(float)
@@ -119,12 +116,12 @@ class QuoteReader:
         unreadable = self._rows.too_long | ~((strike > 0) & (strike < _LARGEST))
         unreadable |= ~(_known(kinds) & _known(expiry))
         for field, numbers in zip(prices, (bid, ask), strict=True):
-            written = self._each(side, field, lambda text: text.strip().lower() not in _BLANKS).astype(bool)
+            written = self._each(side, field, lambda text: text.strip().lower() not in _NO_PRICE).astype(bool)
             unreadable |= written & ~(np.abs(numbers) < _LARGEST)
         root, is_crypto = term("root", None), _known(coins)
         written = self._each(side, "style", lambda text: match_word("style", text) or text.strip() or None)
         implied = np.array([style_of(name) if name else None for name in root], object)
-        return Listed(
+        return RawQuotes(
             row=np.arange(len(named)),
             line=self._rows.lines,
             root=_first(root, self._underlyings(side, strike, named)),
@@ -140,17 +137,17 @@ class QuoteReader:
             unreadable=unreadable,
         )
 
-    def _kinds(self, side: Side, of_side: str | None) -> Array:
+    def _kinds(self, side: Side, of_side: str | None) -> HostArray:
         """None where the kind's column and the strike's letter disagree."""
         if of_side:
             return np.full(len(self._rows.lines), of_side, object)
-        written = self._each(side, "kind", lambda text: match_word("kind", text))
+        written = self._each(side, "kind", kind_of)
         lettered = self._each(side, "strike", _kind_in_strike)
         kinds = _first(written, lettered)
         kinds[_known(lettered) & (kinds != lettered)] = None
         return np.where(self._is_blank(side, "kind") & ~_known(kinds), np.array(self._kind), kinds)
 
-    def _underlyings(self, side: Side, strike: Array, named: Array) -> Array:
+    def _underlyings(self, side: Side, strike: Floats, named: Mask) -> HostArray:
         """A Symbol or a Ticker names the underlying if several strikes share it, and else the contract."""
         readable = ~named & np.isfinite(strike)
         for field in ("underlying", "symbol"):
@@ -161,22 +158,21 @@ class QuoteReader:
                 return names
         return np.full(len(named), None, object)
 
-    def _each(self, side: Side, field: str, read: Callable[[str], Any]) -> Array:
+    def _each(self, side: Side, field: str, read: Callable[[str], object]) -> HostArray:
         """`read` of each cell of a column that may be absent."""
         if field not in side:
             return np.full(len(self._rows.lines), None, object)
-        column = self._rows.cells[:, side[field]].fill_null("")
-        texts = column.unique().to_list()
-        values = np.fromiter((read(text) if text.strip() else None for text in texts), object, len(texts))
-        return values[column.cast(pl.Enum(texts)).to_physical().to_numpy()]
+        texts = distinct_texts(column := self._rows.cells[:, side[field]])
+        values = np.fromiter((read(text) if text.strip() else None for text in [*texts, ""]), object)
+        return values[places_in(column, texts)]
 
-    def _is_blank(self, side: Side, field: str) -> Array:
+    def _is_blank(self, side: Side, field: str) -> Mask:
         return ~_known(self._each(side, field, str))
 
-    def _number(self, side: Side, field: str) -> Array:
+    def _number(self, side: Side, field: str) -> Floats:
         return self._numbers[side[field]] if field in side else np.full(len(self._rows.lines), np.nan)
 
-    def _read_dates(self, side: Side, field: str, wanted: Array) -> dict[str, dt.date]:
+    def _read_dates(self, side: Side, field: str, wanted: Mask) -> dict[str, dt.date]:
         if field not in side:
             return {}
         texts: dict[str, list[str]] = {
@@ -187,21 +183,23 @@ class QuoteReader:
             self._dates.read(itertools.chain(*texts.values()))
         return self._dates.read(texts[field], f"column {self._layout.headers[side[field]]}: ")
 
-    def _expiries(self, side: Side, wanted: Array) -> Array:
+    def _expiries(self, side: Side, wanted: Mask) -> HostArray:
         expiries = self._each(side, "expiry", self._read_dates(side, "expiry", wanted).get)
         if _known(expiries).any() or not wanted.any():
-            at_the_open = self._each(side, "am_settlement", lambda text: text.strip().lower() in _YES)
+            at_the_open = self._each(
+                side, "am_settlement", lambda text: TRUTH.get(text.strip().lower().removesuffix(".0"))
+            )
             for index in np.flatnonzero(at_the_open.astype(bool) & _known(expiries)):
                 expiries[index] = dt.datetime.combine(expiries[index], OPEN)
         else:
-            years = (
-                self._years(side, wanted) if "expiry" in side else self._number(side, "days") / DAYS_A_YEAR
-            )
+            years = self._years(side, wanted)
             expiries = np.where(np.isfinite(years), years.astype(object), np.array(None))
         is_blank = self._is_blank(side, "expiry") & self._is_blank(side, "days")
         return np.where(is_blank, np.array(self._expiry, object), expiries)
 
-    def _years(self, side: Side, wanted: Array) -> Array:
+    def _years(self, side: Side, wanted: Mask) -> Floats:
+        if "expiry" not in side:
+            return self._number(side, "days") / DAYS_A_YEAR
         cells = self._rows.cells[:, side["expiry"]]
         years = self._number_reader.read([cells], self._rows.lines)[0].to_numpy()
         if len(long := np.flatnonzero(wanted & (years > MOST_YEARS))):
@@ -215,12 +213,12 @@ class QuoteReader:
 
 def _kind_in_strike(text: str) -> str | None:
     found = re.search(_KIND_IN_STRIKE, text[:100])
-    return match_word("kind", found[1] or found[4]) if found else None
+    return kind_of(found[1] or found[4]) if found else None
 
 
-def _known(values: Array) -> Array:
+def _known(values: HostArray) -> Mask:
     return np.not_equal(values, np.array(None))
 
 
-def _first(values: Array, otherwise: Array) -> Array:
+def _first(values: HostArray, otherwise: HostArray) -> HostArray:
     return np.where(_known(values), values, otherwise)

@@ -2,31 +2,36 @@
 
 import datetime as dt
 from collections.abc import Iterable
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
+import polars as pl
 
-from jumpgpu_backends import Array
-
+from ..._base.arrays import HostArray, Ints, Mask
 from ..._base.checks import InputError
-from ..columns import listing
-from ..dates import years_between
-from ..rows import note
-from ..schedules import in_new_york
+from ..day_count import in_new_york, years_between
+from ..notes import column_flag, listing, note
 from ..symbols import underlying_of
-from .listing import Listed
+from ..texts import distinct_texts
+from .quotes import RawQuotes
 
 _MOMENT = 1e-9
 """In years: less than a second."""
-VOID, NO_MID = ("unreadable", "expired"), ("zero bid", "no ask", "crossed")
+_SAMPLED_CONTRACTS = 200
+_DISAGREEING = 0.1
+"""Quotes of one contract from several exchanges overlap, but for a few."""
+VOID, FLAWED = ("unreadable", "expired"), ("zero bid", "no ask", "crossed", "stale")
 """The reasons for a drop that lie in the quote itself, and not in the user's choice of quotes."""
+
+
+Value = TypeVar("Value")
 
 
 def must_be_given(field: str, reason: str) -> InputError:
     return InputError(f"{reason}; give --{field}", field)
 
 
-def only_value(field: str, values: Iterable[Any]) -> Any:
+def only_value(field: str, values: Iterable[Value | None]) -> Value | None:
     """The one value that a column holds, or None if it is empty."""
     distinct = _distinct(values)
     if len(distinct) > 1:
@@ -34,73 +39,71 @@ def only_value(field: str, values: Iterable[Any]) -> Any:
     return distinct[0] if distinct else None
 
 
-def _distinct(values: Iterable[Any]) -> list[Any]:
+def _distinct(values: Iterable[Value | None]) -> list[Value]:
     return sorted({value for value in values if value is not None and value == value}, key=str)
 
 
-def _day(date: Any) -> Any:
+def _day(date: object) -> object:
     return date.date() if isinstance(date, dt.datetime) else date
 
 
-class Sieve:
+class Selection:
     """Each quote is counted under the first reason to drop it. The arguments pick among a file's quotes."""
 
     def __init__(
-        self,
-        listed: Listed,
-        root: str | None,
-        date: dt.date | None,
-        expiry: dt.date | float | None,
+        self, quotes: RawQuotes, root: str | None, date: dt.date | None, expiry: dt.date | float | None
     ) -> None:
-        self.listed = listed
-        self.reasons = np.full(len(listed.line), "", object)
+        self.quotes = quotes
+        self.reasons = np.full(len(quotes.line), "", object)
         """Why each quote was dropped; empty if it is kept."""
         self.dropped: dict[str, int] = {}
-        self._drop("unreadable", listed.unreadable)
-        if lines := sorted(set(listed.line[listed.unreadable].tolist())):
+        self.drop("unreadable", quotes.unreadable)
+        if lines := sorted(set(quotes.line[quotes.unreadable].tolist())):
             shown = listing(map(str, lines), 5)
             note(f"left out for an unreadable symbol, strike, expiry, kind or price: line {shown}")
         self._keep_one_underlying(root)
         self.date = self._keep_one_day(date)
-        self.years = np.full(len(listed.line), np.nan)
-        self.years[self.kept] = [self._years_to(expiry) for expiry in listed.expiry[self.kept]]
-        self._pick("expiry", _day(expiry), np.array([_day(each) for each in listed.expiry], object))
+        self.years = np.full(len(quotes.line), np.nan)
+        self.years[self.kept] = [self._years_to(expiry) for expiry in quotes.expiry[self.kept]]
+        self._pick("expiry", _day(expiry), np.array([_day(each) for each in quotes.expiry], object))
         self._keep_the_latest()
-        self._drop("expired", self.years < _MOMENT)
-        self._drop("zero bid", ~(listed.bid > 0))
-        self._drop("no ask", ~(listed.ask > 0))
-        self._drop("crossed", listed.bid > listed.ask)
+        self.drop("expired", self.years < _MOMENT)
+        self.drop("zero bid", ~(quotes.bid > 0))
+        self.drop("no ask", ~(quotes.ask > 0))
+        self.drop("crossed", quotes.bid > quotes.ask)
         if not self.kept.any():
             reasons = ", ".join(f"{count} {reason}" for reason, count in self.dropped.items())
             raise InputError(f"the chain has no usable quote ({reasons or 'no rows'})")
 
     @property
-    def kept(self) -> Array:
+    def kept(self) -> Mask:
         return self.reasons == ""
 
-    def in_order(self, mask: Array) -> Array:
+    def in_order(self, mask: Mask) -> Ints:
         """The indices of some quotes, by expiry, strike and kind."""
-        listed, chosen = self.listed, np.flatnonzero(mask)
-        return chosen[np.lexsort((listed.kind[chosen] == "put", listed.strike[chosen], self.years[chosen]))]
+        quotes, chosen = self.quotes, np.flatnonzero(mask)
+        return chosen[np.lexsort((quotes.kind[chosen] == "put", quotes.strike[chosen], self.years[chosen]))]
 
     def keep_kind(self, kind: str) -> None:
-        """This comes last, since parity needs both kinds."""
-        self._pick("kind", kind, self.listed.kind)
-        self.reasons[(self.listed.kind != kind) & ~self.listed.unreadable] = "of another kind"
+        self._pick("kind", kind, self.quotes.kind)
+        self.reasons[(self.quotes.kind != kind) & ~self.quotes.unreadable] = "of another kind"
 
     def repeats(self) -> list[list[int]]:
         """The indices of the quotes that are kept, for each contract that has more than one."""
-        listed, quotes = self.listed, dict[Any, list[int]]()
+        quotes, by_contract = self.quotes, dict[object, list[int]]()
         for i in np.flatnonzero(self.kept).tolist():
-            quotes.setdefault((listed.root[i], listed.kind[i], listed.strike[i], self.years[i]), []).append(i)
-        return [indices for indices in quotes.values() if len(indices) > 1]
+            contract = quotes.root[i], quotes.kind[i], quotes.strike[i], self.years[i]
+            by_contract.setdefault(contract, []).append(i)
+        return [indices for indices in by_contract.values() if len(indices) > 1]
 
-    def _drop(self, reason: str, mask: Array) -> None:
+    def drop(self, reason: str, mask: Mask) -> None:
         if count := int(np.sum(dropped := self.kept & mask)):
             self.dropped[reason] = count
             self.reasons[dropped] = reason
 
-    def _pick(self, field: str, given: Any, values: Array, matches: Array = None, noun: str = "") -> None:
+    def _pick(
+        self, field: str, given: object, values: HostArray, matches: Mask | None = None, noun: str = ""
+    ) -> None:
         """Keep the quotes that have the value given, if one is."""
         if given is None or not self.kept.any():
             return
@@ -108,10 +111,10 @@ class Sieve:
         if not np.any(matches & self.kept):
             allowed = listing(map(str, _distinct(values[self.kept]))) or "it names none"
             raise InputError(f"{field} must be one that the file has ({allowed}), got {given}", field)
-        self._drop(f"of another {noun or field}", ~matches)
+        self.drop(f"of another {noun or field}", ~matches)
 
     def _keep_one_underlying(self, root: str | None) -> None:
-        roots = self.listed.root
+        roots = self.quotes.root
         underlyings = np.array([underlying_of(name) if name else None for name in roots], object)
         if root is not None:
             root = str(root).strip().upper()
@@ -120,11 +123,11 @@ class Sieve:
         # After a split or a merger, the old contracts trade under the root with a digit added.
         plain = {name for name in underlyings if name and not name[-1].isdigit()}
         adjusted = [bool(name) and name[-1].isdigit() and name[:-1] in plain for name in underlyings]
-        self._drop("adjusted", np.array(adjusted, bool))
+        self.drop("adjusted", np.array(adjusted, bool))
         only_value("root", underlyings[self.kept])
 
     def _keep_one_day(self, date: dt.date | None) -> dt.date | None:
-        dates = self.listed.date
+        dates = self.quotes.date
         days = np.array([_day(each) for each in dates], object)
         if date is None:
             only_value("date", days[self.kept])
@@ -137,7 +140,7 @@ class Sieve:
 
     def _keep_the_latest(self) -> None:
         """Of a contract's quotes through one day, the last up to the chain's time, or else the first after."""
-        dates, superseded = self.listed.date, np.zeros(len(self.years), bool)
+        dates, superseded = self.quotes.date, np.zeros(len(self.years), bool)
         if self.date is None or len(_distinct(dates[self.kept])) < 2:
             return
         now = in_new_york(self.date)
@@ -145,14 +148,12 @@ class Sieve:
             times = [in_new_york(dates[i] or now) for i in indices]
             latest = max((time for time in times if time <= now), default=min(times))
             superseded[indices] = [time != latest for time in times]
-        self._drop("of another time", superseded)
+        self.drop("of another time", superseded)
         if superseded.any():
-            shown = listing(
-                sorted({f"{in_new_york(date):%H:%M}" for date in _distinct(dates[superseded])}), 6
-            )
+            others = sorted({f"{in_new_york(date):%H:%M}" for date in _distinct(dates[superseded])})
             note(
                 f"each contract's last quote up to {now:%H:%M} in New York was taken, and not those of "
-                f"{shown}; --date with a time picks another"
+                f"{listing(others, 6)}; --date with a time picks another"
             )
 
     def _years_to(self, expiry: dt.date | float) -> float:
@@ -161,3 +162,26 @@ class Sieve:
         if self.date is None:
             raise must_be_given("date", "the file does not say when its quotes were taken")
         return years_between(in_new_york(self.date), in_new_york(expiry))
+
+
+def refuse_a_mixture(selection: Selection, unread: pl.DataFrame) -> None:
+    """Notice several days or underlyings in one file, told apart by one of the columns that gave no field."""
+    bid, ask, row = selection.quotes.bid, selection.quotes.ask, selection.quotes.row
+    if not (repeats := [same for same in selection.repeats() if len(set(bid[same] + ask[same])) > 1]):
+        return
+    found = f"{len(repeats)} contracts are quoted more than once, at different prices"
+    sample = repeats[:: 1 + len(repeats) // _SAMPLED_CONTRACTS]
+    disagreeing = sum(bid[same].max() > ask[same].min() for same in sample)
+    most_values = 2 * max(map(len, repeats))
+    labels = [column for column in unread if column.n_unique() <= most_values]
+    labels = [column for column in labels if all(column.gather(row[same]).n_unique() > 1 for same in sample)]
+    if not labels or disagreeing <= _DISAGREEING * len(sample):
+        note(f"{found}, and all were kept; check that the file holds one underlying at one time")
+        return
+    label = min(labels, key=pl.Series.n_unique)
+    flags = " or ".join(column_flag(field, label.name) for field in ("date", "underlying"))
+    message = (
+        f"{found}, and column {label.name!r} tells them apart ({listing(sorted(distinct_texts(label)))}); "
+        f"name it with {flags}, and pick one with --date or --root"
+    )
+    raise InputError(message, "columns")

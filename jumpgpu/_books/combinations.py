@@ -14,18 +14,18 @@ from .._io.dates import DateReader
 from .._io.rows import Rows
 from .._io.schedules import SCHEDULES
 from . import header
-from .book import Faults
+from .faults import Faults
 from .files import FileBook
-from .given import Conventions
+from .given import Given
 from .groups import groups
 from .reading import BookReader
 
 _MOST_ROWS = 2_000_000
 
 
-def listed(name: str, text: str) -> list[str]:
+def flag_values(name: str, text: str) -> list[str]:
     """The values in "90,100" or "80:120:5". A range includes its end."""
-    if name in SCHEDULES or (name == "expiry" and DateReader("dmy").read([text])):
+    if name in (*SCHEDULES, "underlying") or (name == "expiry" and DateReader("dmy").one(text)):
         return [text]
     parts = [part.strip() for part in text.split(",")]
     if any(part.count(":") not in (0, 2) or (":" in part and " " in part) for part in parts):
@@ -47,9 +47,9 @@ def _range(name: str, text: str) -> list[str]:
     return [f"{start + i * step:f}{unit}" for i in range(count)]
 
 
-def grid_book(given: Conventions) -> FileBook:
+def book_of_flags(given: Given) -> FileBook:
     texts = {name: text for name in header.book_fields() if isinstance(text := given.defaults.get(name), str)}
-    values = {name: [text] if name == "underlying" else listed(name, text) for name, text in texts.items()}
+    values = {name: flag_values(name, text) for name, text in texts.items()}
     if (count := math.prod(map(len, values.values()))) > _MOST_ROWS:
         raise InputError(f"the flags give {count:,} options, and at most {_MOST_ROWS:,} can come from flags")
     frame = pl.DataFrame({"": [0]})
@@ -58,25 +58,18 @@ def grid_book(given: Conventions) -> FileBook:
     # Single values stay defaults, which are checked at once and reported if no row uses them.
     several = [name for name in values if len(values[name]) > 1]
     defaults = {name: value for name, value in given.defaults.items() if name not in several}
-    reader = BookReader(
-        several,
-        frame.select(several).head(1000),
-        replace(given, defaults=defaults, decimal="."),
-        in_file=False,
-    )
-    return FileBook(reader, list(values), iter([(Rows(frame.select(*values), None), 1.0)]))
+    given = replace(given, defaults=defaults, decimal=".")
+    reader = BookReader(several, frame.select(several).head(1000), given, line_word=None)
+    return FileBook(reader, list(values), iter([(Rows.of(frame.select(*values), 0), 1.0)]))
 
 
-def objects_from_flags(given: Conventions) -> tuple[Option, Model, Market]:
-    source = grid_book(given)
+def objects_from_flags(given: Given) -> tuple[Option, Model, Market]:
+    source = book_of_flags(given)
     rows, _ = next(source.batches)
-    book = source.reader.read(rows)
-    faults = Faults(book)
-    made = [
-        group.attempt(lambda *inputs: inputs, faults)[1] for group in groups(book, faults, in_pieces=False)
-    ]
+    faults = Faults(source.reader.read(rows))
+    made = [group.attempt(lambda *inputs: inputs, faults)[1] for group in groups(faults, in_pieces=False)]
     faults.raise_first()
     if len(made) != 1 or made[0] is None:
         raise InputError("the flags must give one style and one model")
-    source.reader.note_unused_defaults()
+    source.reader.give_notes()
     return made[0]

@@ -1,75 +1,49 @@
-"""From the usable quotes to a chain: settles the units, the style, the spot and the rates."""
+"""The units, the style, the spot and the rates of a chain: as given, or as its usable quotes imply."""
 
-import datetime as dt
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from jumpgpu_backends import Array
-
+from ..._base.arrays import Floats, Mask
 from ..._base.checks import InputError, brief
 from ..._implied.quotes import present_values
 from ..._inputs.contracts import American, European
-from ..._inputs.dividends import Dividends
 from ..._inputs.fields import batch_fields, with_fields
 from ..._inputs.market import Market
-from ..dates import DateReader
-from ..rows import note
-from ..schedules import Clock
+from ..day_count import DAYS_A_YEAR
+from ..notes import note
 from ..schema import match_word
-from . import forwards, units
-from .american import implied_forwards
+from . import european, units
+from .american import implied_dividend, implied_forwards
 from .parity import Prices
-from .sieve import Sieve, must_be_given, only_value
+from .selection import Selection, must_be_given, only_value
 
 _STYLES: dict[str | None, type[European | American]] = {"European": European, "American": American}
 _SPOT_DRIFT = 0.005
 """How far the underlying may move while a chain is being saved."""
 
 
-def dividends_in_years(
-    dividends: Iterable[Any] | Dividends, today: dt.date | None, reader: DateReader
-) -> tuple[Any, ...] | Dividends:
-    """Dividends with years in place of ex-dates, less those that are past."""
-    if isinstance(dividends, Dividends):
-        return dividends
-    timed: list[tuple[Any, Any]] = []
-    for dividend in dividends.items() if isinstance(dividends, dict) else dividends:
-        if not np.iterable(dividend) or len(dividend := tuple(dividend)) != 2:
-            raise InputError(
-                f"dividends must be pairs of a time and an amount, got {dividend!r}", "dividends"
-            )
-        time, amount = dividend
-        years = Clock(today, reader).years([str(time)], "dividends: ").get(str(time))
-        if years is None or years > 0:
-            timed.append((time if years is None else years, amount))
-    return tuple(timed)
-
-
-class Assembly:
+class ChainMarket:
     """`given` has each field of the market, with None for one that the user has left out."""
 
-    def __init__(self, sieve: Sieve, style: str | None, premium: str | None, given: dict[str, Any]) -> None:
-        listed, kept = sieve.listed, sieve.in_order(sieve.kept)
-        self.contract = _contract(style or only_value("style", listed.style[kept]))
+    def __init__(
+        self, selection: Selection, style: str | None, premium: str | None, given: dict[str, Any]
+    ) -> None:
+        quotes, kept = selection.quotes, selection.in_order(selection.kept)
+        self.contract = _contract(style or only_value("style", quotes.style[kept]))
         self.defaults: dict[str, str] = {}
         """What stands for each field that nothing gave."""
         self.strike_scale = 1
         """The file's strikes over the true ones."""
-        self.premium_unit: Array = np.ones(len(kept))
+        self.premium_unit: Floats = np.ones(len(kept))
         """What a price of 1 in the file is in cash, for each quote."""
+        self.stale: Mask = np.zeros(len(kept), bool)
         self._given = {name: value for name, value in given.items() if value is not None}
         self._has_yield = "dividend_yield" in self._given or bool(given["dividends"])
         self._infers = self.contract is European and not self._has_yield
-        self.prices = prices = Prices(
-            listed.kind[kept] == "call",
-            listed.strike[kept],
-            sieve.years[kept],
-            listed.bid[kept],
-            listed.ask[kept],
-        )
-        spots, is_crypto = listed.spot[kept], bool(listed.is_crypto[kept].any())
+        columns = quotes.kind == "call", quotes.strike, selection.years, quotes.bid, quotes.ask
+        self.prices = prices = Prices._make(column[kept] for column in columns)
+        spots, is_crypto = quotes.spot[kept], bool(quotes.is_crypto[kept].any())
         spot = self._given.pop("spot", None)
         spot = self._spot_in(spots) if spot is None else spot
         spot = None if spot is None else float(self._market(spot).spot)
@@ -90,7 +64,7 @@ class Assembly:
         else:
             self.market = self._cash_market(spot)
 
-    def _spot_in(self, spots: Array) -> float | None:
+    def _spot_in(self, spots: Floats) -> float | None:
         """A column may drift a little from row to row, or, where parity follows it, from expiry to expiry."""
         expiry, spots = self.prices.expiry[spots > 0], spots[spots > 0]
         if not len(spots):
@@ -103,7 +77,7 @@ class Assembly:
             note(f"the underlying's price runs from {spots.min():g} to {spots.max():g}; {spot:g} was taken")
         return spot
 
-    def _market(self, spot: Any) -> Market:
+    def _market(self, spot: object) -> Market:
         market = Market(spot=spot, **self._given)
         for name, values in batch_fields(market).items():
             if values.ndim:
@@ -111,7 +85,7 @@ class Assembly:
                 raise InputError(f"{name} must be one number for a chain, got {shown}", name)
         return market
 
-    def _coin_market(self, spot: float, underlying: Array) -> Market:
+    def _coin_market(self, spot: float, underlying: Floats) -> Market:
         """Premiums in coin say nothing of the rate, and the implied vols do not depend on it."""
         market, prices = self._market(spot), self.prices
         if "rate" not in self._given:
@@ -127,32 +101,31 @@ class Assembly:
     def _cash_market(self, spot: float | None) -> Market:
         market, has_rate = self._market(spot or 1.0), "rate" in self._given
         if not (has_rate or self._infers):
-            raise must_be_given(
-                "rate", "the interest rate is needed for an American chain, or with dividends"
-            )
+            reason = "the interest rate is needed for an American chain, or with dividends"
+            raise must_be_given("rate", reason)
         pairs = list(self.prices.pairs()) if self.contract is European else []
-        free = forwards.parity_lines(pairs, None)
-        lines = forwards.parity_lines(pairs, market) if has_rate else free
+        free = european.parity_lines(pairs, None)
+        lines = european.parity_lines(pairs, market) if has_rate else free
         if spot is None:
             # Without a spot, premiums in coin cannot be told from a chain whose strikes are in cents.
             if not lines or any(line.discount < 0.1 for line in free.values()):
                 raise _no_spot()
-            market = self._market(forwards.implied_spot(lines))
+            market = self._market(european.implied_spot(lines))
             self.defaults["spot"] = f"{market.spot:g} from parity"
         if self._infers:
-            market = forwards.parity_market(lines, self.prices.expiry, market, has_rate)
+            market = european.parity_market(lines, self.prices.expiry, market, has_rate)
             self.defaults |= dict.fromkeys(["rate", "dividend_yield"][has_rate:], "from parity")
         elif not self._has_yield:
             self.defaults["dividend_yield"] = "0"
         if self.contract is American:
             market = self._american_market(market)
         if free:
-            forwards.doubt_rate(free, market if has_rate else None)
+            european.doubt_rate(free, market if has_rate else None)
         if lines:
-            forwards.doubt_quotes(lines | free)
-            forwards.doubt_spot(lines, market, self._has_yield)
+            self.stale = european.stale_quotes(lines | free, self.prices)
+            european.doubt_spot(lines, market, self._has_yield)
         else:
-            forwards.doubt_market(self.prices, market)
+            european.doubt_market(self.prices, market)
         return market
 
     def _american_market(self, given: Market) -> Market:
@@ -161,6 +134,11 @@ class Assembly:
         if self._has_yield:
             found.say_contradiction()
             return given
+        if dividend := implied_dividend(self.prices, given, found):
+            self.defaults["dividends"] = f"{DAYS_A_YEAR * dividend[0]:.0f}d:{dividend[1]:.3g} from parity"
+            given = with_fields(given, dividends=(dividend,))
+            if not ((found := implied_forwards(self.prices, given)) and found.contradict):
+                return given
         self.defaults["dividend_yield"] = "from parity"
         return found.market
 
