@@ -181,3 +181,11 @@ def test_the_estimate_covers_a_spot_that_no_mesh_can_part_from_the_barrier():
         result = jg.price(option, model, market, tol=1e-4)
     # It drifts away from the barrier, and hardly ever jumps in so short a time.
     assert abs(result.price - 1) < result.error + 0.01
+
+
+def test_a_knock_in_has_the_errors_of_both_the_solves_that_it_is_made_from():
+    terms, method = {"strike": 100, "expiry": 1}, jg.methods.PIDE()
+    parts = jg.European("put", **terms), jg.Barrier("put", **terms, lower=80)
+    expected = sum(jg.price(part, MERTON, FLAT, tol=5e-6, method=method).error for part in parts)
+    found = jg.price(jg.Barrier("put", **terms, lower=80, knock="in"), MERTON, FLAT).error
+    assert found == pytest.approx(expected, rel=0.05)

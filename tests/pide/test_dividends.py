@@ -112,3 +112,13 @@ def test_a_dividend_on_the_expiry_raises_the_strike():
     assert_within(jg.price(jg.Digital(KINDS, strike=strikes, expiry=0.5), MERTON, market), expected, strike=1)
     custom = jg.Custom(payoff=lambda s, k: k * (s > k), strike=strikes, expiry=0.5)
     assert_within(jg.price(custom, MERTON, market), strikes * expected[0], strike=strikes)
+
+
+def test_far_in_the_money_a_put_is_the_bond_less_the_forward():
+    """Such spots lie beyond the mesh, on lines that are carried from date to date."""
+    spots, dates, rate, dividend_yield = np.array([5.0, 20]), np.array([0.3, 0.7]), 0.08, 0.02
+    paid = jg.Dividends(times=dates, cash=0.5)
+    market = jg.Market(spot=spots, rate=rate, dividend_yield=dividend_yield, dividends=paid)
+    share = spots * np.exp(-dividend_yield) - 0.5 * np.exp(-rate * dates - dividend_yield * (1 - dates)).sum()
+    result = jg.price(jg.European("put", strike=100, expiry=1), jg.BlackScholes(sigma=0.1), market)
+    assert_within(result, 100 * np.exp(-rate) - share)

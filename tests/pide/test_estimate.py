@@ -22,7 +22,7 @@ MARKET = Spec("Market", spot=np.linspace(70, 130, 41), rate=0.06)
 pytestmark = pytest.mark.filterwarnings("ignore::jumpgpu.ToleranceWarning")
 
 
-def on_one_grid(monkeypatch, specs, cells):
+def on_one_grid(monkeypatch, specs, cells, tol=1e-6):
     """With so many cells to a standard deviation, and no second try."""
 
     def grids(*inputs):
@@ -32,7 +32,7 @@ def on_one_grid(monkeypatch, specs, cells):
 
     monkeypatch.setattr(refinement, "first_grids", grids)
     monkeypatch.setattr(refinement, "_MOST_ROUNDS", 1)
-    return jg.price(*(spec.build(jg) for spec in specs), tol=1e-6, method=jg.methods.PIDE())
+    return jg.price(*(spec.build(jg) for spec in specs), tol=tol, method=jg.methods.PIDE())
 
 
 @pytest.mark.parametrize("model", ["BlackScholes", "Merton", "NIG"])
@@ -44,6 +44,24 @@ def test_the_estimate_bounds_the_error_and_is_not_far_above_it(monkeypatch, opti
     error = np.abs(result.price - expected)
     np.testing.assert_array_less(error, result.error + doubt)
     assert result.error.max() < 40 * error.max()
+
+
+def test_a_price_is_ok_exactly_where_its_estimate_is_within_the_tolerance(monkeypatch):
+    specs, shares = (OPTIONS["American"], MODELS["BlackScholes"], MARKET), []
+    for tol in np.geomspace(1e-6, 1e-3, 12):
+        result = on_one_grid(monkeypatch, specs, 8, tol)
+        shares.append(result.error / (100 * tol))
+        np.testing.assert_array_equal(result.ok, shares[-1] <= 1)
+    assert np.histogram(shares, [0.8, 1, 1.25])[0].all()
+
+
+def test_a_call_has_the_estimate_of_the_put_that_mirrors_it(monkeypatch):
+    """With spot and strike exchanged, and rate and yield, the two are one problem."""
+    model, level = MODELS["BlackScholes"], 140
+    call, put = OPTIONS["European"].but(kind="call"), OPTIONS["European"].but(strike=level)
+    calls = on_one_grid(monkeypatch, (call, model, Spec("Market", spot=level, rate=0.06)), 8)
+    puts = on_one_grid(monkeypatch, (put, model, Spec("Market", spot=100, dividend_yield=0.06)), 8)
+    np.testing.assert_allclose([calls.price, calls.error], [puts.price, puts.error], rtol=0.05)
 
 
 def test_extrapolation_takes_out_the_error_of_second_order(monkeypatch):

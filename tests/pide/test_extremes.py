@@ -58,3 +58,11 @@ def test_a_dividend_that_leaves_little_of_the_spot(strike, time, cash):
     assert (strike, time) != (2, 0.95) or expected == pytest.approx(0.9389109, abs=1e-7)
     result = jg.price(jg.European("put", strike=strike, expiry=1), jg.BlackScholes(sigma=0.3), market)
     assert_within(result, expected, strike=strike)
+
+
+@pytest.mark.filterwarnings("ignore::jumpgpu.ToleranceWarning")
+def test_a_spot_that_no_mesh_can_reach_is_flagged():
+    """So wide a law brings even the far spot back to the strike."""
+    option, spots = jg.American("put", strike=100, expiry=1), [100, 1e40]
+    result = jg.price(option, jg.BlackScholes(sigma=20), jg.Market(spot=spots, rate=0.05), tol=1e-3)
+    assert not result.ok[1]
