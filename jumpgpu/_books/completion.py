@@ -44,9 +44,8 @@ class ReadingLog:
         """Look out for what is allowed, but may not be meant."""
         expiring = (book.columns["expiry"].numbers == 0) & ~book.of_style(Share, Future)
         if today and not isinstance(today, dt.datetime) and expiring.any():
-            self.notes["today"] = (
-                f"options that expire on {today} are priced at the close; --date may have a time"
-            )
+            cure = "--date may have a time"
+            self.notes["today"] = f"options that expire on {today} are priced at the close; {cure}"
         if "quantity" in book.columns and book.of_style(Future).any():
             self.notes["future"] = "futures are settled daily, so they add to the Greeks but not to the value"
         if has_one_spot and book.underlying is not None:
@@ -75,9 +74,8 @@ def complete_market(book: Book, held: Instruments, log: ReadingLog) -> None:
     log.assume(book, "dividend_yield", 0.0, "0", pays_nothing)
     # A yield that is left out can be shifted from zero.
     columns |= {"spot": spot, "dividend_yield": columns["dividend_yield"].filled(0.0)}
-    columns |= {
-        name: columns[name].put(on_a_future, None) for name in ("spot", "dividend_yield", "dividends")
-    }
+    for name in ("spot", "dividend_yield", "dividends"):
+        columns[name] = columns[name].put(on_a_future, None)
 
 
 def _agreed(spot: Column, underlying: pl.Series) -> Column:
@@ -106,9 +104,8 @@ def complete_multiplier(book: Book, held: Instruments, by_symbol: bool, log: Rea
         listed = ~book.of_style(Share, Future) & ~held.on_a_future
         log.assume(book, "multiplier", _SHARES_A_CONTRACT, "100", listed)
     elif held.contracts and "multiplier" not in columns:
-        log.notes["multiplier"] = (
-            "listed options are usually on 100 shares; if these are, give --multiplier 100"
-        )
+        cure = "if these are, give --multiplier 100"
+        log.notes["multiplier"] = f"listed options are usually on 100 shares; {cure}"
     if cells is None:
         log.assume(book, "multiplier", 1.0, "1", ~is_share)
     if (multiplier := columns.get("multiplier")) is not None:

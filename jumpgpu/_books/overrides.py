@@ -18,7 +18,7 @@ from .._io.models import SavedMarket
 from .._io.notes import note
 from .._io.schedules import dividends_after, payments
 from .._io.texts import distinct_texts, places_in
-from .column import Column
+from .column import Column, Refusal
 from .given import Given
 
 _GROUPS = (("spot", "forward"), ("rate",), ("dividend_yield", "dividends"))
@@ -59,6 +59,19 @@ class Overrides:
 
     def models(self) -> list[type[Model]]:
         return [cls for cls in self.column("model").objects if isinstance(cls, type)]
+
+    def absent(self, underlying: pl.Series | None) -> list[str]:
+        """The underlyings that have no row."""
+        if self.names is None or underlying is None:
+            return []
+        return distinct_texts(underlying.filter(match_names(underlying, self.names) == len(self.names)))
+
+    def explained(self, field: str, column: Column, underlying: pl.Series | None) -> Column:
+        """With a reason in the rows that are still empty, where adding a column is not the cure."""
+        if self.names is None or underlying is None or field not in self.columns or not column.is_empty.any():
+            return column
+        names = underlying.fill_null("a row with no underlying")
+        return column.filled(Column.of_texts(names, lambda name: Refusal(f"no {field} is given for {name}")))
 
     def on_futures(self) -> Mask:
         """The rows that give a futures price and no spot."""

@@ -16,7 +16,7 @@ from .._io.columns import ColumnReport, named_columns
 from .._io.notes import column_flag, listing, note
 from .._io.rows import Rows
 from .._io.schema import TERMS
-from .._io.texts import distinct_texts, scalar_cells
+from .._io.texts import scalar_cells
 from . import header
 from .book import Book
 from .column import Column, Refusal
@@ -106,15 +106,17 @@ class BookReader:
         held, order = self.instruments.read(rows.cells), np.arange(len(rows.cells), dtype=np.int32)
         book = Book({}, {}, order, rows.lines, self._line_word, rows.too_long, self._named(held))
         columns, log = book.columns, self._log
+        for each in self._overrides:
+            if each.what == "market" and (absent := each.absent(book.underlying)):
+                log.notes.setdefault("market", f"no market is given for {listing(absent)}")
         self._fill(book, ["style", "model"], rows, held)
         columns["style"] = columns["style"].put(~held.holding.is_empty, held.holding)
         log.assume(book, "style", held.styles(), "by each symbol's root")
         if self._layout.by_symbol and "style" not in self.sources:
             columns["style"] = columns["style"].filled(_NO_OPTION)
         named = (cls for column in columns.values() for cls in column.objects if isinstance(cls, type))
-        fields = [
-            name for cls in (*named, Market) if issubclass(cls, Fields) for name in schema.fields_of(cls)
-        ]
+        records = [cls for cls in (*named, Market) if issubclass(cls, Fields)]
+        fields = [name for record in records for name in schema.fields_of(record)]
         fields += [name for name in header.STYLE_TERMS if name in self.sources and name in schema.owners()]
         fields += [name for name in (*header.POSITION, *header.LEGS) if self.has(name)]
         self._fill(book, list(dict.fromkeys([*fields, "expiry"])), rows, held)
@@ -195,58 +197,57 @@ class BookReader:
         return held.underlying.fill_null(name)
 
     def _fill(self, book: Book, names: list[str], rows: Rows, held: Instruments) -> None:
+        """Add some fields to a book, each from the first source that gives it."""
         loose = [x.column for name in TERMS if name in names for x in self.sources.get(name, []) if x.loose]
         if loose and held.contracts:
             # A symbol says more surely than a count of days, say, which was made on another day.
             unnamed = (pl.when(pl.Series(~held.named)).then(pl.col(x)).alias(x) for x in loose)
             rows = replace(rows, cells=rows.cells.with_columns(unnamed))
         columns, cells = self._cells.read(names, self.sources, rows)
-        places = [each.rows_of(book.underlying, len(book)) for each in self._overrides]
+        book.cells.update(cells)
+        overrides = [(each, each.rows_of(book.underlying, len(book))) for each in self._overrides]
         for name, column in columns.items():
             self._check_doubt(name, column)
             if name in TERMS and "symbol" in self.sources:
                 column = held.completed(name, column, self._cells.day_count)
-                cells.setdefault(name, scalar_cells(rows.cells[self.sources["symbol"][0].column]))
-            for each, place in zip(self._overrides, places, strict=True):
-                if name in each.columns:
-                    given = each.columns[name].take(place)
-                    column = column.put(~given.is_empty, given)
-                    if name in cells:
-                        cells[name] = cells[name].set(pl.Series(~given.is_empty), None)
-                elif name in self.defaults and any(name in schema.fields_of(cls) for cls in each.models()):
-                    column = column.put(~each.columns["model"].is_empty[place], None)
-            if name in self.defaults and (empty := column.is_empty).any():
-                self._log.flags_used.update({name} - {"forward"})
-                default = self.defaults[name]
-                column = Column.of(default, len(book)) if empty.all() else column.put(empty, default)
-            column = self._with_reasons(name, column, book, places)
-            for each, place in zip(self._overrides, places, strict=True) if name == "spot" else ():
-                column = column.put(each.on_futures()[place], None)
+                book.cells.setdefault(name, scalar_cells(rows.cells[self.sources["symbol"][0].column]))
+            for each, place in overrides:
+                column = self._overridden(book, name, column, each, place)
+            column = self._with_default(name, column)
+            if name == "kind" and self._layout.by_symbol and name not in self.sources:
+                column = column.filled(_NO_OPTION)
+            for each, place in overrides if name in ("model", "spot", "rate") else ():
+                column = each.explained(name, column, book.underlying)
+                column = column.put(each.on_futures()[place], None) if name == "spot" else column
             book.columns[name] = column
-        book.cells.update(cells)
         # A forward counts as read only where a row has no spot.
         self._log.fields_read.update({*names} - {"forward"} if len(book) else ())
 
-    def _with_reasons(self, name: str, column: Column, book: Book, places: list[Ints]) -> Column:
-        """Say why a field is empty, if adding a column is not the cure."""
-        if name == "kind" and self._layout.by_symbol and name not in self.sources:
-            return column.filled(_NO_OPTION)
-        for each, place in zip(self._overrides, places, strict=True):
-            if each.names is None or book.underlying is None or name not in ("model", "spot", "rate"):
-                continue
-            absent = distinct_texts(book.underlying.filter(place == len(each.names)))
-            if each.what == "market" and absent:
-                self._log.notes.setdefault("market", f"no market is given for {listing(absent)}")
-            if name in each.columns and column.is_empty.any():
-                names = book.underlying.fill_null("a row with no underlying")
-                column = column.filled(
-                    Column.of_texts(names, lambda x: Refusal(f"no {name} is given for {x}"))
-                )
+    def _overridden(self, book: Book, name: str, column: Column, overrides: Overrides, place: Ints) -> Column:
+        if name in overrides.columns:
+            given = overrides.columns[name].take(place)
+            if name in book.cells:
+                book.cells[name] = book.cells[name].set(pl.Series(~given.is_empty), None)
+            return column.put(~given.is_empty, given)
+        if name in self.defaults and any(name in schema.fields_of(cls) for cls in overrides.models()):
+            # The flag changes the model's parameter, so the cell is emptied for it.
+            return column.put(~overrides.columns["model"].is_empty[place], None)
         return column
 
+    def _with_default(self, name: str, column: Column) -> Column:
+        if name not in self.defaults or not (empty := column.is_empty).any():
+            return column
+        self._log.flags_used.update({name} - {"forward"})
+        return (
+            Column.of(self.defaults[name], len(empty)) if empty.all() else column.filled(self.defaults[name])
+        )
+
     def _check_doubt(self, name: str, column: Column) -> None:
-        source = self.sources.get(name, [None])[0]
-        if source is None or not source.doubtful or name not in self.defaults:
+        if (
+            name not in self.sources
+            or name not in self.defaults
+            or not (source := self.sources[name][0]).doubtful
+        ):
             return
         # A flag beside a column with gaps, headed as in the manual, is there to fill them.
         if column.is_empty.any() and (source.column.islower() or len(source.column) == 1):

@@ -1,5 +1,6 @@
 """The commands, and the one place where a user's mistake becomes a message."""
 
+import inspect
 import os
 import signal
 import sys
@@ -17,8 +18,18 @@ from .. import __version__
 from .._base.checks import InputError
 from .messages import tell
 
-_COMMANDS = ("price", "ladder", "iv", "calibrate", "plot", "convergence", "info", "compile", "bench")
-"""In the order that --help lists them. Each is the function, or the group of them, that its module is named for."""
+_COMMANDS = {
+    "price": "Price a book of options, or a strike grid given by flags alone.",
+    "ladder": "Show a book's profit and loss under every combination of shocks.",
+    "iv": "Implied vols of the bids, mids and asks of a chain or a book, with Greeks, or the reason for none.",
+    "calibrate": "Fit a model to the out-of-the-money quotes of an option chain. Exits 1 if the fit did not converge.",
+    "plot": "Draw a smile, a local vol, prices and Greeks, or the exercise boundary.",
+    "convergence": "Price one option on finer and finer grids, and show the observed order of convergence.",
+    "info": 'Show versions and devices, and which device "auto" would choose and why.',
+    "compile": "Compile the kernels into their cache, so that no later job waits: for images and CI.",
+    "bench": "Measure speed on each device, checking the answers. Exits with 1 if any is not accurate.",
+}
+"""Each is the function, or the group of them, in the module of its name. Its docstring adds to its help."""
 _EXTRAS = {
     "dask": "dask",
     "distributed": "dask",
@@ -29,7 +40,7 @@ _EXTRAS = {
 
 
 def _app(arguments: Sequence[str]) -> typer.Typer:
-    """With only the command that is asked for, if one is: the others would slow its start."""
+    """A command that is not asked for is only listed, as importing it would slow the start."""
     app = typer.Typer(
         add_completion=False,
         no_args_is_help=True,
@@ -37,13 +48,12 @@ def _app(arguments: Sequence[str]) -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     app.callback()(_options)
-    asked = [name for name in _COMMANDS if name in arguments[:1]]
-    for name in asked if asked or "--version" in arguments[:1] else _COMMANDS:
-        command = getattr(import_module(f".{name}", __package__), name)
+    for name, summary in _COMMANDS.items():
+        command = getattr(import_module(f".{name}", __package__), name) if name in arguments else lambda: None
         if isinstance(command, typer.Typer):
-            app.add_typer(command, name=name)
+            app.add_typer(command, name=name, help=summary)
         else:
-            app.command()(command)
+            app.command(name, help=f"{summary}\n\n{inspect.getdoc(command) or ''}")(command)
     return app
 
 

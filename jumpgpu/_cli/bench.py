@@ -17,7 +17,7 @@ from jumpgpu_backends import Backend, choose_backend
 from .._base.checks import InputError
 from .._bench import jobs, machine, measure
 from .._bench.measure import Pricing, Primitive, Throughput
-from .flags import Tol
+from .flags import Text, Texts, Tol, about
 from .info import summary
 from .pictures import picture
 from .terminal import print_table
@@ -28,10 +28,8 @@ _MOST_PROBLEMS = 1 << 18
 
 
 def bench(
-    device: Annotated[
-        list[str] | None, typer.Option(help="cpu, cuda or cuda:N; may be repeated. By default, every device.")
-    ] = None,
-    dtype: Annotated[str | None, typer.Option(help="float64 or float32. By default, both.")] = None,
+    device: Annotated[Texts, about("cpu, cuda or cuda:N; may be repeated. By default, every device.")] = None,
+    dtype: Annotated[Text, about("float64 or float32. By default, both.")] = None,
     batch: Annotated[
         list[int] | None,
         typer.Option(
@@ -41,11 +39,10 @@ def bench(
         ),
     ] = None,
     tol: Tol = 1e-4,
-    seconds: Annotated[float, typer.Option(help="How long to repeat each measurement for.")] = 0.2,
+    seconds: Annotated[float, about("How long to repeat each measurement for.")] = 0.2,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON in place of the tables.")] = False,
-    plot: Annotated[Path | None, typer.Option(help="Also draw the results, to a .png, .svg or .pdf.")] = None,
+    plot: Annotated[Path | None, about("Also draw the results, to a .png, .svg or .pdf.")] = None,
 ) -> None:
-    """Measure speed on each device, checking the answers. Exits with 1 if any is not accurate."""
     _check(dtype, tol, seconds)
     found = machine.devices()
     names = device or [entry["device"] for entry in found if not entry["problem"]]

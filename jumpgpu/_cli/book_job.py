@@ -20,51 +20,39 @@ from .._io.atomic import Create, all_or_nothing
 from .._io.models import model_files
 from .._io.results import BINARY, Write, choose_format, table_writer
 from .._pricing.api import DEFAULT_TOL
-from . import flags
 from .fields import given_by
+from .flags import Device, FileFlags, Text, Tol, about, listed_names, reading
 from .messages import tell
 from .scheduler import dask_client
 from .terminal import FirstRows
 
 BookPath = Annotated[
-    str | None,
+    Text,
     typer.Argument(
         metavar="BOOK", help="CSV, TSV, xlsx or Parquet, one position a row; - for standard input."
     ),
 ]
-_Output = Annotated[
-    Path | None,
-    typer.Option("--output", "-o", help="A .csv, .tsv, .xlsx, .parquet or .jsonl file.", readable=False),
-]
-_Format = Annotated[
-    str | None,
-    typer.Option("--format", metavar="NAME", help="csv, tsv, xlsx, parquet or jsonl, if no name says."),
-]
-_Market = Annotated[
-    str | None,
-    typer.Option(
-        metavar="TABLE", help="A row for each underlying: spot, rate, dividends...", rich_help_panel="Market"
-    ),
-]
-_Threads = Annotated[int | None, typer.Option(help="CPU threads. The default is every core.")]
-_Percent = Annotated[
-    str | None, flags.reading("The fields written in percent, as sigma,rate; or none.", "FIELDS")
-]
-_Scheduler = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, whose workers do the work.")
-]
 
 
 @dataclass(frozen=True)
-class BookFlags(flags.FileFlags):
-    output: _Output = None
-    format: _Format = None
-    market: _Market = None
-    tol: flags.Tol = DEFAULT_TOL
-    device: flags.Device = "auto"
-    threads: _Threads = None
-    scheduler: _Scheduler = None
-    percent: _Percent = None
+class BookFlags(FileFlags):
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", help="A .csv, .tsv, .xlsx, .parquet or .jsonl file.", readable=False),
+    ] = None
+    format: Annotated[
+        Text, about("csv, tsv, xlsx, parquet or jsonl, if no name says.", "NAME", "--format")
+    ] = None
+    market: Annotated[
+        Text, about("A row for each underlying: spot, rate, dividends...", "TABLE", panel="Market")
+    ] = None
+    tol: Tol = DEFAULT_TOL
+    device: Device = "auto"
+    threads: Annotated[int | None, about("CPU threads. The default is every core.")] = None
+    scheduler: Annotated[Text, about("A Dask scheduler, whose workers do the work.", "ADDRESS")] = None
+    percent: Annotated[Text, reading("The fields written in percent, as sigma,rate; or none.", "FIELDS")] = (
+        None
+    )
 
 
 @dataclass(frozen=True)
@@ -80,7 +68,7 @@ class Job:
     from_file: bool
 
     def pricer(self, greeks: str, **settings: object) -> Pricer:
-        asked = book_greeks(flags.listed_names(greeks), self.book.reader.possible_models())
+        asked = book_greeks(listed_names(greeks), self.book.reader.possible_models())
         return Pricer(self.settings | settings, asked)
 
     def writer(self, first_rows: FirstRows) -> contextlib.AbstractContextManager[Write]:
@@ -108,10 +96,8 @@ def open_job(
     with all_or_nothing([source, options.market, *models, *more]) as create, contextlib.ExitStack() as stack:
         file, format = open_output(options.output, options.format, create)
         book = stack.enter_context(_open_input(source, fields, options))
-        client = stack.enter_context(dask_client(options.scheduler))
-        settings = {name: getattr(options, name) for name in ("tol", "device", "threads")} | {
-            "client": client
-        }
+        settings = {name: getattr(options, name) for name in ("tol", "device", "threads")}
+        settings["client"] = stack.enter_context(dask_client(options.scheduler))
         yield Job(book, settings, file, format, create, source is not None)
 
 

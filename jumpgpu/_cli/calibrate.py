@@ -21,7 +21,7 @@ from .._io.results import choose_format, write_table
 from .._io.schedules import plain_number
 from ..plot import smile
 from .chain_flags import ChainFlags, ChainPath
-from .flags import Device, name_and_value, named_model, with_flags
+from .flags import Device, Texts, about, name_and_value, named_model, with_flags
 from .messages import tell
 from .pictures import picture_among
 
@@ -32,36 +32,22 @@ _NOT_JSON = (".csv", ".tsv", ".xlsx", ".parquet", ".png", ".svg", ".pdf")
 def calibrate(
     flags: ChainFlags,
     chain: ChainPath,
-    model: Annotated[str, typer.Option(help=f"{', '.join(schema.models())}, or a model file to start from.")],
+    model: Annotated[str, about(f"{', '.join(schema.models())}, or a model file to start from.")],
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="Write the model and its market, as JSON.")
     ] = None,
-    plot: Annotated[Path | None, typer.Option(help="Draw the fit, to a .png, .svg or .pdf file.")] = None,
-    residuals: Annotated[
-        Path | None, typer.Option(help="Write each quote's fit: .csv, .xlsx, .parquet, ...")
-    ] = None,
-    fix: Annotated[
-        list[str] | None, typer.Option(metavar="NAME=X", help="Hold a parameter, as in kappa=2. Repeatable.")
-    ] = None,
-    bound: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAME=LOW:HIGH", help="Bound a parameter, as in xi=0.1:2. Repeatable."),
-    ] = None,
-    weights: Annotated[
-        str, typer.Option(help="How quotes are weighted: spread, vega, vol or equal.")
-    ] = "spread",
-    starts: Annotated[int | None, typer.Option(help="The most starting points: 5, or 1 from a file.")] = None,
-    max_steps: Annotated[int, typer.Option(help="The most steps from one start.")] = 200,
-    tol: Annotated[
-        float | None, typer.Option(help="Price tolerance. By default 1e-8, or 1e-5 on a grid.")
-    ] = None,
+    plot: Annotated[Path | None, about("Draw the fit, to a .png, .svg or .pdf file.")] = None,
+    residuals: Annotated[Path | None, about("Write each quote's fit: .csv, .xlsx, .parquet, ...")] = None,
+    fix: Annotated[Texts, about("Hold a parameter, as in kappa=2. Repeatable.", "NAME=X")] = None,
+    bound: Annotated[Texts, about("Bound a parameter, as in xi=0.1:2. Repeatable.", "NAME=LOW:HIGH")] = None,
+    weights: Annotated[str, about("How quotes are weighted: spread, vega, vol or equal.")] = "spread",
+    starts: Annotated[int | None, about("The most starting points: 5, or 1 from a file.")] = None,
+    max_steps: Annotated[int, about("The most steps from one start.")] = 200,
+    tol: Annotated[float | None, about("Price tolerance. By default 1e-8, or 1e-5 on a grid.")] = None,
     device: Device = "auto",
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")] = False,
 ) -> None:
-    """Fit a model to the out-of-the-money quotes of an option chain. Exits 1 if the fit did not converge.
-
-    Ctrl-C ends the fit with the best model so far, which is saved as any other.
-    """
+    """Ctrl-C ends the fit with the best model so far, which is saved as any other."""
     start = named_model(model)
     fixed = {name: value for name, (value,) in _settings("--fix", "NAME=X", fix).items()}
     bounds = _settings("--bound", "NAME=LOW:HIGH", bound)

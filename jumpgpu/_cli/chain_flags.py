@@ -4,6 +4,7 @@ import contextlib
 import inspect
 import re
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Annotated
 
 import typer
@@ -17,40 +18,34 @@ from .._io.chains.reading import ChainFile
 from .._io.day_count import DAYS_A_YEAR, DayCount
 from .._io.numbers import NumberReader
 from .._io.schedules import entries_of, number_in_list, plain_number
-from .flags import FileFlags
+from .flags import FileFlags, Text, about
 
 ChainPath = Annotated[
     str, typer.Argument(metavar="CHAIN", help="An exchange's or a vendor's table of quotes; - for stdin.")
 ]
 
 
-def _market(text: str, metavar: str = "X") -> object:
-    return typer.Option(help=text, metavar=metavar, rich_help_panel="What the file may not say")
-
-
-def _choice(text: str, metavar: str | None, *names: str) -> object:
-    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel="Which quotes")
+_market = partial(about, panel="What the file may not say")
+_choice = partial(about, panel="Which quotes")
 
 
 @dataclass(frozen=True)
 class QuoteFlags(FileFlags):
-    spot: Annotated[str | None, _market("The underlying's price.")] = None
+    spot: Annotated[Text, _market("The underlying's price.", "X")] = None
     date: Annotated[
-        str | None, _market("When the quotes were taken, in New York; or one of several days.", "DATE")
+        Text, _market("When the quotes were taken, in New York; or one of several days.", "DATE")
     ] = None
-    style: Annotated[str | None, _market("The exercise style. Symbols imply it.", "european|american")] = None
-    rate: Annotated[str | None, _market("0.05, 5% or '0.5:4% 2:4.5%'. Parity gives a European chain's.")] = (
+    style: Annotated[Text, _market("The exercise style. Symbols imply it.", "european|american")] = None
+    rate: Annotated[Text, _market("0.05, 5% or '0.5:4% 2:4.5%'. Parity gives a European chain's.", "X")] = (
         None
     )
-    dividend_yield: Annotated[str | None, _market("By default, what the quotes imply.")] = None
-    dividends: Annotated[str | None, _market("Cash, as time:amount, '0.25:1.5 2027-09-15:1.5'.")] = None
-    expiry: Annotated[str | None, _market("A date, 30d or years; or one of several.", "WHEN")] = None
-    kind: Annotated[str | None, _market("For a file of one kind; or one of the two.", "call|put")] = None
-    premium: Annotated[str | None, _market("The prices' unit. By default they tell.", "cash|underlying")] = (
-        None
-    )
+    dividend_yield: Annotated[Text, _market("By default, what the quotes imply.", "X")] = None
+    dividends: Annotated[Text, _market("Cash, as time:amount, '0.25:1.5 2027-09-15:1.5'.", "X")] = None
+    expiry: Annotated[Text, _market("A date, 30d or years; or one of several.", "WHEN")] = None
+    kind: Annotated[Text, _market("For a file of one kind; or one of the two.", "call|put")] = None
+    premium: Annotated[Text, _market("The prices' unit. By default they tell.", "cash|underlying")] = None
     root: Annotated[
-        str | None, _choice("The underlying, if there are several.", "NAME", "--root", "--underlying")
+        Text, _choice("The underlying, if there are several.", "NAME", "--root", "--underlying")
     ] = None
 
     def read(self, path: str) -> ChainFile:
@@ -66,7 +61,7 @@ class QuoteFlags(FileFlags):
 
 @dataclass(frozen=True)
 class ChainFlags(QuoteFlags):
-    within: Annotated[str | None, _choice("Only strikes this near the forward, such as 20%.", "X")] = None
+    within: Annotated[Text, _choice("Only strikes this near the forward, such as 20%.", "X")] = None
     min_days: Annotated[float, _choice("Only expiries at least this far off.", "N")] = 0
     max_days: Annotated[float | None, _choice("Only expiries at most this far off.", "N")] = None
     in_the_money: Annotated[bool, _choice("Keep in-the-money quotes too.", None, "--in-the-money")] = False

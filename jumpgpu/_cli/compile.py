@@ -20,7 +20,6 @@ def compile(
     device: Annotated[str, typer.Option(help="cpu, cuda or cuda:N.")] = "cpu",
     dtype: Annotated[str, typer.Option(help="float64 or float32.")] = "float64",
 ) -> None:
-    """Compile the kernels into their cache, so that no later job waits: for images and CI."""
     jumps = {"intensity": 0.2, "jump_mean": -0.2, "jump_std": 0.2}
     variance = {"v0": 0.04, "kappa": 2.0, "theta": 0.04, "xi": 0.3, "rho": -0.5}
     merton, bates = Merton(sigma=0.2, **jumps), Bates(**variance, **jumps)

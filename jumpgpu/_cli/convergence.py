@@ -20,7 +20,7 @@ from .._inputs.models import Model, has_stochastic_variance
 from .._pricing.api import price
 from .._problem.method import Method
 from .fields import build, with_field_flags
-from .flags import Device, name_and_value, named_method
+from .flags import Device, Texts, about, name_and_value, named_method
 from .pictures import picture
 
 if TYPE_CHECKING:
@@ -40,24 +40,20 @@ class Level(NamedTuple):
 @with_field_flags
 def convergence(
     fields: dict[str, str],
-    method: Annotated[str, typer.Option(help=f"{', '.join(_METHODS)}.")] = "pide",
+    method: Annotated[str, about(f"{', '.join(_METHODS)}.")] = "pide",
     setting: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="NAME=VALUE", help="A setting of the method, such as scheme=cnab."),
+        Texts, about("A setting of the method, such as scheme=cnab.", "NAME=VALUE", "--set")
     ] = None,
-    space_steps: Annotated[int, typer.Option(help="Space steps of the first grid.")] = 64,
+    space_steps: Annotated[int, about("Space steps of the first grid.")] = 64,
     time_steps: Annotated[
-        int | None, typer.Option(help="Time steps of the first grid: 16, or the method's own choice.")
+        int | None, about("Time steps of the first grid: 16, or the method's own choice.")
     ] = None,
     levels: Annotated[int, typer.Option(min=2, max=12, help="How many grids.")] = 5,
-    refine: Annotated[str, typer.Option(help="Which steps to halve: space, time or both.")] = "both",
-    reference: Annotated[float | None, typer.Option(help="The true price, to show errors too.")] = None,
-    plot: Annotated[
-        Path | None, typer.Option(help="Also draw a log-log plot, to a .png, .svg or .pdf.")
-    ] = None,
+    refine: Annotated[str, about("Which steps to halve: space, time or both.")] = "both",
+    reference: Annotated[float | None, about("The true price, to show errors too.")] = None,
+    plot: Annotated[Path | None, about("Also draw a log-log plot, to a .png, .svg or .pdf.")] = None,
     device: Device = "auto",
 ) -> None:
-    """Price one option on finer and finer grids, and show the observed order of convergence."""
     check_choice("--refine", refine, ("space", "time", "both"))
     case = build({"style": "european"} | fields)
     for name, values in (item for record in case for item in arrays_of(record).items()):

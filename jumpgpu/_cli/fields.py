@@ -4,8 +4,6 @@ import inspect
 from collections.abc import Callable
 from typing import Annotated
 
-import typer
-
 from .._base.checks import InputError
 from .._books.combinations import objects_from_flags
 from .._books.given import Given
@@ -15,7 +13,7 @@ from .._inputs.models import Model
 from .._io import schema
 from .._io.models import load_model, model_files, saved_market
 from .._io.notes import flag_of
-from .flags import Command, flag_group, named_model
+from .flags import Command, Text, about, flag_group, named_model
 
 _HELP = {
     "kind": "call or put.",
@@ -69,9 +67,7 @@ def _flag(name: str) -> inspect.Parameter:
     panel, text = _panel_and_help(name)
     flag = flag_of(name)
     spellings = dict.fromkeys([flag, flag.lower(), *["--vol"] * (name == "sigma")])
-    annotation = Annotated[
-        str | None, typer.Option(*spellings, help=text, metavar="X", rich_help_panel=panel)
-    ]
+    annotation = Annotated[Text, about(text, "X", *spellings, panel=panel)]
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
 
 

@@ -18,13 +18,19 @@ from .._io.tables import Storage
 from .._problem.method import Method
 
 Command = Callable[..., None]
+Text = str | None
+Texts = list[str] | None
+"""Of a flag that may be repeated."""
 
-Tol = Annotated[float, typer.Option(help="Each price is within tol x strike of the truth, or says so.")]
-Device = Annotated[str, typer.Option(help="auto, cpu, cuda or cuda:N.")]
+
+def about(text: str, metavar: str | None = None, *names: str, panel: str | None = None) -> object:
+    """A flag's help, what stands for its value there, and its spellings if its parameter's name will not do."""
+    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel)
 
 
-def reading(text: str, metavar: str) -> object:
-    return typer.Option(help=text, metavar=metavar, rich_help_panel="Reading the file")
+Tol = Annotated[float, about("Each price is within tol x strike of the truth, or says so.")]
+Device = Annotated[str, about("auto, cpu, cuda or cuda:N.")]
+reading = functools.partial(about, panel="Reading the file")
 
 
 @dataclass(frozen=True)
@@ -32,18 +38,13 @@ class FileFlags:
     """Those of every command that reads a book or a chain."""
 
     column: Annotated[
-        list[str] | None,
-        reading("The column that holds a field; FIELD= for none. Repeatable.", "FIELD=HEADER"),
+        Texts, reading("The column that holds a field; FIELD= for none. Repeatable.", "FIELD=HEADER")
     ] = None
-    decimal: Annotated[
-        str | None, reading("The decimal mark, if the file leaves it open.", "point|comma")
-    ] = None
-    date_order: Annotated[str | None, reading("How to read 03/04/2027.", "dmy|mdy|ymd")] = None
-    encoding: Annotated[str | None, reading("A code page such as cp1251. Unicode is detected.", "NAME")] = (
-        None
-    )
-    delimiter: Annotated[str | None, reading("Comma, semicolon, tab and | are detected.", "CHAR")] = None
-    sheet: Annotated[str | None, reading("The sheet of a workbook.", "NAME")] = None
+    decimal: Annotated[Text, reading("The decimal mark, if the file leaves it open.", "point|comma")] = None
+    date_order: Annotated[Text, reading("How to read 03/04/2027.", "dmy|mdy|ymd")] = None
+    encoding: Annotated[Text, reading("A code page such as cp1251. Unicode is detected.", "NAME")] = None
+    delimiter: Annotated[Text, reading("Comma, semicolon, tab and | are detected.", "CHAR")] = None
+    sheet: Annotated[Text, reading("The sheet of a workbook.", "NAME")] = None
 
     @property
     def storage(self) -> Storage:
@@ -63,7 +64,7 @@ def flag_group(
 
     Typer reads a command's flags from its signature, and has no way of its own to share them.
     """
-    added = [flag.replace(kind=inspect.Parameter.KEYWORD_ONLY) for flag in flags]
+    added = [x.replace(kind=inspect.Parameter.KEYWORD_ONLY) for x in flags]
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)

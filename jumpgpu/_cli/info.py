@@ -9,7 +9,6 @@ from .._bench import machine
 
 
 def info(as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False) -> None:
-    """Show versions and devices, and which device "auto" would choose and why."""
     choice, versions, devices = machine.automatic_choice(), machine.versions(), machine.devices()
     if as_json:
         print(json.dumps({"format": 1, "versions": versions, "devices": devices, "auto": choice}, indent=2))

@@ -31,19 +31,17 @@ from .._io.tables import open_table
 from .._pricing.greeks import resolve
 from .book_job import BookFlags, open_job, open_output
 from .chain_flags import QuoteFlags
-from .flags import FileFlags, listed_names, with_flags
+from .flags import FileFlags, about, listed_names, with_flags
 from .iv_summary import VolSummary
 from .messages import tell
 
 _File = Annotated[
     str, typer.Argument(metavar="FILE", help="A chain, or a book with bid and ask or price; - for stdin.")
 ]
-_Greeks = Annotated[str, typer.Option(metavar="NAMES", help="At the mid's vol: a list, all or none.")]
+_Greeks = Annotated[str, about("At the mid's vol: a list, all or none.", "NAMES")]
 _IsBook = Annotated[
     bool | None, typer.Option("--book/--chain", help="By default, a file with quantities or rates is a book.")
 ]
-
-
 _OWN_MARKET = ("quantity", "rate", "dividend_yield", "dividends")
 _BOOK_FIELDS = ("spot", "date", "style", "rate", "dividend_yield", "dividends", "expiry", "kind")
 _ANY_MODEL = {"model": "bs", "sigma": "20%"}
@@ -59,7 +57,6 @@ def iv(
     greeks: _Greeks = "delta,gamma,theta,vega",
     book: _IsBook = None,
 ) -> None:
-    """Implied vols of the bids, mids and asks of a chain or a book, with Greeks, or the reason for none."""
     check_tolerance(options.tol)
     names = resolve([name for name in listed_names(greeks) if name != "none"], BlackScholes)
     if book is None:

@@ -17,9 +17,9 @@ from .._io.notes import note
 from .._io.numbers import NumberReader
 from .._io.results import write_table
 from .._io.rows import Rows
-from . import flags
 from .book_job import BookFlags, BookPath, open_job
 from .fields import with_position_fields
+from .flags import Text, Texts, about, name_and_value, with_flags
 from .ladder_table import show_ladder, show_tail
 from .outcomes import Outcomes
 
@@ -28,28 +28,18 @@ _QUOTED_IN_PERCENT = ("vol", "sigma", "rate", "dividend_yield")
 
 
 @with_position_fields
-@flags.with_flags("options", BookFlags)
+@with_flags("options", BookFlags)
 def ladder(
     fields: dict[str, str],
     options: BookFlags,
     book: BookPath = None,
-    scale: Annotated[
-        list[str] | None, typer.Option(metavar="FIELD=FACTORS", help="Multiply a field: spot=0.9,1,1.1.")
-    ] = None,
-    shift: Annotated[
-        list[str] | None, typer.Option(metavar="FIELD=AMOUNTS", help="Add to a field: vol=-5%:5%:5%, days=1.")
-    ] = None,
-    by: Annotated[
-        str | None, typer.Option(metavar="COLUMN", help="A ladder for each value of a column.")
-    ] = None,
-    scenarios: Annotated[
-        str | None, typer.Option(metavar="TABLE", help="Scenarios with a shock for each underlying.")
-    ] = None,
-    greeks: Annotated[str, typer.Option(metavar="NAMES", help="Such as cash_delta,vega; or all.")] = "",
+    scale: Annotated[Texts, about("Multiply a field: spot=0.9,1,1.1.", "FIELD=FACTORS")] = None,
+    shift: Annotated[Texts, about("Add to a field: vol=-5%:5%:5%, days=1.", "FIELD=AMOUNTS")] = None,
+    by: Annotated[Text, about("A ladder for each value of a column.", "COLUMN")] = None,
+    scenarios: Annotated[Text, about("Scenarios with a shock for each underlying.", "TABLE")] = None,
+    greeks: Annotated[str, about("Such as cash_delta,vega; or all.", "NAMES")] = "",
 ) -> None:
-    """Show a book's profit and loss under every combination of shocks.
-
-    Shock spot, vol, rate, dividend_yield or any model parameter, or shift days. By default spot moves by up to 20%.
+    """Shock spot, vol, rate, dividend_yield or any model parameter, or shift days. By default spot moves by up to 20%.
 
     jumpgpu ladder book.csv --scale spot=0.9:1.1:0.05 --shift vol=-5%,0,5% --scale intensity=1,2
     """
@@ -84,7 +74,7 @@ def ladder(
 def _sizes(flag: str, shocks: list[str]) -> dict[str, Floats]:
     sizes = {}
     for shock in shocks:
-        field, text = flags.name_and_value(shock)
+        field, text = name_and_value(shock)
         (numbers,) = NumberReader(".").read([pl.Series(flag_values(f"--{flag} {field}", text))])
         if numbers.has_nulls() or field in sizes:
             raise InputError(f"--{flag} must name a field once, as in spot=0.9,1,1.1; got {shock!r}", flag)

@@ -11,12 +11,10 @@ from .._inputs.fields import with_fields
 from .._io.models import load_model
 from .chain_flags import ChainFlags, ChainPath
 from .fields import build, with_field_flags
-from .flags import Device, Tol, listed_names, with_flags
+from .flags import Device, Tol, about, listed_names, with_flags
 from .pictures import picture
 
-plot = typer.Typer(
-    no_args_is_help=True, help="Draw a smile, a local vol, prices and Greeks, or the exercise boundary."
-)
+plot = typer.Typer(no_args_is_help=True)
 
 _Output = Annotated[Path, typer.Option("--output", "-o", help="The picture: a .png, .svg or .pdf file.")]
 
@@ -27,7 +25,7 @@ def smile(
     flags: ChainFlags,
     chain: ChainPath,
     output: _Output,
-    model: Annotated[Path | None, typer.Option(help="A model file from calibrate, to draw as well.")] = None,
+    model: Annotated[Path | None, about("A model file from calibrate, to draw as well.")] = None,
 ) -> None:
     """A chain's implied vols from bid to ask, and a model's."""
     with picture("--output", output, chain, model) as figure:
@@ -50,9 +48,7 @@ def local_vol(
 def greeks(
     fields: dict[str, str],
     output: _Output,
-    names: Annotated[
-        str, typer.Option("--greeks", metavar="NAMES", help="Such as delta,vega; or all.")
-    ] = "delta,gamma,theta",
+    names: Annotated[str, about("Such as delta,vega; or all.", "NAMES", "--greeks")] = "delta,gamma,theta",
     tol: Tol = 1e-5,
     device: Device = "auto",
 ) -> None:

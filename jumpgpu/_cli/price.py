@@ -8,29 +8,23 @@ import typer
 from .._base.checks import InputError
 from .._io.results import choose_format, write_table
 from .._problem.method import Method
-from . import flags
 from .book_job import BookFlags, BookPath, open_job
 from .book_summary import BookSummary
 from .fields import with_position_fields
+from .flags import Text, about, named_method, with_flags
 
 
 @with_position_fields
-@flags.with_flags("options", BookFlags)
+@with_flags("options", BookFlags)
 def price(
     fields: dict[str, str],
     options: BookFlags,
     book: BookPath = None,
-    greeks: Annotated[str, typer.Option(metavar="NAMES", help="Such as delta,gamma,vega; or all.")] = "",
-    method: Annotated[
-        str | None, typer.Option(metavar="NAME", help="PIDE or Fourier. The default is the faster.")
-    ] = None,
-    totals: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write the totals by underlying.")
-    ] = None,
+    greeks: Annotated[str, about("Such as delta,gamma,vega; or all.", "NAMES")] = "",
+    method: Annotated[Text, about("PIDE or Fourier. The default is the faster.", "NAME")] = None,
+    totals: Annotated[Path | None, about("Write the totals by underlying.", "FILE")] = None,
 ) -> None:
-    """Price a book of options, or a strike grid given by flags alone.
-
-    A book's columns are named as the flags are, and flags supply missing columns and empty cells.
+    """A book's columns are named as the flags are, and flags supply missing columns and empty cells.
 
     jumpgpu price --style am --kind put --strike 80:120:5 --expiry 6m --spot 100 --model bs --sigma 20%
     """
@@ -55,7 +49,7 @@ def price(
 def _method(name: str | None) -> Method | None:
     if name is None:
         return None
-    if (chosen := flags.named_method(name)) is None:
+    if (chosen := named_method(name)) is None:
         raise InputError(f"method must be one of PIDE, Fourier, got {name!r}", "method")
     try:
         return chosen()

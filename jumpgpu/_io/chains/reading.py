@@ -102,29 +102,30 @@ class ChainFile:
         named, dates = named_columns(columns, layouts.FIELDS), DateReader(date_order)
         kind, expiry = _kind(kind), _expiry(expiry, dates)
         check_choice("premium", premium, (None, "cash", "underlying"))
+
         name, table, rows = _table(path, partial(layouts.header_score, named), Storage(**storage))
         layout, numbers = layouts.ChainLayout(table.names, named), NumberReader(decimal, table.delimiter)
         quotes = QuoteReader(layout, rows, numbers, DateReader(date_order), kind, expiry).quotes(name)
         when = titles.title_time(table.preamble) if date is None else dates.valuation_date(date)
         self.selection = selection = Selection(quotes, root, when, expiry)
         sources = layout.sources()
-        spare = [
-            i for i, name in enumerate(table.names) if name and layout.headers[i] not in sources.values()
-        ]
-        unread = rows.cells[:, spare]
+        used = set(map(layout.headers.index, sources.values()))
+        unread = rows.cells[:, [i for i, name in enumerate(table.names) if name and i not in used]]
         refuse_a_mixture(selection, unread)
+
         spot = titles.title_spot(table.preamble, numbers) if spot is None else spot
         given = {"spot": spot, "rate": rate, "dividend_yield": dividend_yield}
         given["dividends"] = _in_years(dividends or (), DayCount(selection.date, dates))
         self._implied = implied = ChainMarket(selection, style, premium, given)
         layout.doubt_last_trades()
-        overridden = {"spot": spot, "style": style}
-        sources = {field: header for field, header in sources.items() if overridden.get(field) is None}
+
         usable = selection.in_order(selection.kept)
         # These come last, since parity needs both kinds.
         selection.drop("stale", np.isin(np.arange(len(quotes.line)), usable[implied.stale]))
         if kind is not None:
             selection.keep_kind(kind)
+        overridden = {"spot": spot, "style": style}
+        sources = {field: header for field, header in sources.items() if overridden.get(field) is None}
         self.chain = Chain(
             option=self._option(usable),
             market=implied.market,
@@ -139,9 +140,8 @@ class ChainFile:
     def table(self) -> tuple[Ints, dict[str, HostArray]]:
         """The indices and the terms of the chain's quotes, and of those dropped for a flaw; void ones last."""
         selection, quotes = self.selection, self.selection.quotes
-        chosen = np.concatenate(
-            [selection.in_order(np.isin(selection.reasons, x)) for x in (["", *FLAWED], VOID)]
-        )
+        live, void = (np.isin(selection.reasons, reasons) for reasons in (["", *FLAWED], VOID))
+        chosen = np.concatenate([selection.in_order(live), selection.in_order(void)])
         days = [f"{x:%Y-%m-%d}" if isinstance(x, dt.date) else None for x in quotes.expiry[chosen]]
         terms = {"line": quotes.line[chosen], "kind": quotes.kind[chosen], "strike": self._strikes(chosen)}
         terms |= {"expiry": np.array(days, object)} if any(days) else {}
