@@ -38,6 +38,12 @@ def test_the_example_book_is_priced_without_the_compiler():
     assert "numba" not in done.stderr
 
 
+def test_the_commands_are_listed_without_being_imported():
+    command = [sys.executable, "-X", "importtime", "-m", "jumpgpu", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True, timeout=120)
+    assert ("Price a book" in done.stdout, "polars" in done.stderr) == (True, False)
+
+
 def test_a_missing_extra_is_named(cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     run = cli(f"price {GRID} --scheduler tcp://127.0.0.1:8786")
