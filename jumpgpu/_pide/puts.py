@@ -112,8 +112,7 @@ class Puts:
 
     @lazy
     def exercised_freely(self) -> Mask:
-        """Whether exercise may pay between dates."""
-        return (~self.problems.exercise_never_earns() | self.may_jump) & self.american
+        return self.problems.exercised_freely()
 
     @lazy
     def two_boundaries(self) -> Mask:

@@ -27,6 +27,8 @@ BESIDE_BOUNDARY, BESIDE_LEVY_BOUNDARY, AWAY_FROM_BOUNDARY = 1.7, 0.9, 4.0
 """The spacing over sqrt(tol / the jump in gamma there), an error that does not extrapolate away (strips)."""
 LEVY_SPACING, FFT_SLACK = 1.1, 0.85
 """A uniform mesh may be so much coarser, and may fall this far short to save a doubling of its FFT (chains)."""
+TRANSITION_SPACING = 1.5
+"""With no differences in space or time, a mesh may be so much coarser (chains)."""
 GREEK_TOL, GREEK_CELLS_A_WIDTH, GREEK_FREQUENCY = 1e-4, 16, 4.0
 """Derivatives need short waves that a price does not: at most this tol a width, and these cells and waves (sweep)."""
 FEW, FEW_FINER, FEW_STEPS = 8, 4, 12

@@ -93,6 +93,10 @@ class Problems(PerProblem):
         )
         return where(is_call, most_yield, most_rate) <= minimum(where(is_call, least_rate, least_yield), 0)
 
+    def exercised_freely(self) -> Mask:
+        """Whether exercise may pay between dates."""
+        return (~self.exercise_never_earns() | (not self.terms.is_plain)) & self.terms.is_american
+
     def integral(self, name: str, time: Floats) -> Floats:
         """Its integral from now to `time` (for sigma, that of its square). The problems are the last axis."""
         power = 2 if name == "sigma" else 1

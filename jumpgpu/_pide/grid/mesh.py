@@ -92,7 +92,7 @@ class Mesh(NamedTuple):
     halvings: int = 0
     """How often this mesh must be halved to give the finest."""
     beyond: tuple[float, float] = (0.0, 0.0)
-    """The cells that a knock-in's American option needs below it and above it, over its own."""
+    """The cells needed below it and above it, over its own: by a knock-in's American option, or by an FFT."""
 
     @property
     def cells(self) -> int:

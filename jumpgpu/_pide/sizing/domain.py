@@ -25,6 +25,8 @@ class Domain(NamedTuple):
     high: Floats
     bottom: Side
     top: Side
+    budget: Floats
+    """The log of the error allowed at each end."""
 
 
 def safe_domain(tails: Tails, shift: Floats) -> Domain:
@@ -74,7 +76,21 @@ def safe_domain(tails: Tails, shift: Floats) -> Domain:
     wander = _wander(puts) if puts.has_rate_curve else 0
     if puts.escrow is not None and puts.continuous_barrier:
         wander = wander + abs(barrier_shift(puts))
-    return Domain(-depth - wander, height + wander, bottom, top)
+    return Domain(-depth - wander, height + wander, bottom, top, budget)
+
+
+def beyond_ends(puts: Puts, domain: Domain, shift: Floats) -> tuple[Floats, Floats]:
+    """How far the spot may go below the mesh and above it, between two dates."""
+    found = []
+    for side, end, start, falls_to_it in (
+        (domain.bottom, -domain.low, -puts.lowest - shift, ~puts.is_call),
+        (domain.top, domain.high, puts.highest + shift, puts.is_call),
+    ):
+        reach = side.unreached(domain.budget)
+        # Where dividends may take the spot to the end of the mesh, the whole way starts from there.
+        farthest = where(falls_to_it, with_dividends(puts, reach, shift), reach)
+        found.append(maximum(fmin(farthest - end, reach - start), 0))
+    return found[0], found[1]
 
 
 def with_dividends(puts: Puts, fall: Floats, shift: Floats) -> Floats:
@@ -121,9 +137,12 @@ def _standard_ends(
             -np.log(maximum(np.exp(-where(is_call, height, depth)) - held, tuning.END_SHARE * puts.tol)),
         )
         depth, height = where(is_call, raised, lowered), where(is_call, lowered, raised)
-    pays = (cash > 0) | (kept < 0)
-    deepest = bottom.beyond(depth, budget, call_peak, reachable=pays & ~is_call)
-    highest = top.beyond(height, budget, put_peak, reachable=pays & is_call)
+    deepest, highest = bottom.beyond(depth, budget, call_peak), top.beyond(height, budget, put_peak)
+    if puts.problems.dividends:
+        # They take the spot further than the model does, but no further than to where the value alone is small.
+        fall = with_dividends(puts, where(is_call, highest, deepest), shift)
+        deepest = where(is_call, deepest, fmin(fall, bottom.beyond(depth, budget, call_peak, reachable=True)))
+        highest = where(is_call, fmin(fall, top.beyond(height, budget, put_peak, reachable=True)), highest)
     if puts.law.variance or not any_of(puts.variance <= 0.01):
         return deepest, highest
     reach, lowest, farthest = _short_reach(puts, budget) + 2 * abs(shift), -puts.lowest, puts.highest

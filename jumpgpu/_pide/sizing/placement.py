@@ -15,17 +15,15 @@ from ..grid.mesh import UNIFORM
 from ..puts import Puts
 from ..steppers.base import Stepper
 from .chernoff import Tails
-from .domain import Domain, barrier_shift, safe_domain, with_dividends
+from .domain import Domain, barrier_shift, beyond_ends, safe_domain, with_dividends
 from .first_guess import Grids, kink_width
 from .frame import Frame, choose_frame, resolve_barrier_layer
 from .jump_grid import JumpNeeds, jump_needs
 
-MAX_CELLS = 1 << 17
-MAX_STEPS = 1 << 12
 _FIRST_TRY = (4096, 256)
 """The most cells and steps to begin with: the points may lie far from whatever made the guess so fine."""
 _MOST_BEYOND = 1000
-"""How many times the length between its barriers a knock-in's mesh may go on past each."""
+"""How many times the length between its ends a mesh may go on past each."""
 _FARTHEST = 75.0
 """Short of where `spot_at` stops."""
 
@@ -55,7 +53,7 @@ class Placement(PerProblem):
     at_limit: Mask
     """Whether the grid is the finest that will be tried."""
     whole_down: Floats
-    """`down` and `up` for what a knock-in becomes, if that is solved along with it."""
+    """`down` and `up` with `Mesh.beyond`."""
     whole_up: Floats
 
 
@@ -113,7 +111,10 @@ def place(puts: Puts, grids: Grids, stepper: type[Stepper], steps_before: Floats
     wanted = (down + up) / fmin(pitch, np.sqrt(tuning.ALIASING_SHARE * puts.tol / aliasing))
     cells, steps, at_limit = _within_limits(puts, wanted, grids.steps, stepper, steps_before)
     whole = down, up
-    if puts.terms.becomes_american:
+    if stepper.periodic:
+        below, above = beyond_ends(puts, domain, shift)
+        whole_low, whole_high = low - below, high + above
+    if puts.terms.becomes_american or stepper.periodic:
         most = _MOST_BEYOND * (down + up)
         whole_down = maximum(np.arcsinh((centre - minimum(whole_low, low - on_lower * margin)) / scale), down)
         whole_up = maximum(np.arcsinh((maximum(whole_high, high + on_upper * margin) - centre) / scale), up)
@@ -213,17 +214,17 @@ def _within_limits(
     puts: Puts, cells: Floats, steps: Floats, stepper: type[Stepper], before: Floats | None
 ) -> tuple[Floats, Floats, Mask]:
     """The cells and steps that may be tried, and whether they are the finest that ever will be."""
-    most_cells, most_steps = _FIRST_TRY if before is None else (np.inf, MAX_STEPS)
+    most_cells, most_steps = _FIRST_TRY if before is None else (np.inf, np.inf)
     cells = stepper.fit_cells(minimum(fmax(cells, tuning.LEAST_CELLS), most_cells))
-    least_steps = minimum(stepper.least_steps(puts), MAX_STEPS)
-    steps = maximum(fmin(steps, most_steps), least_steps)
+    least_steps = minimum(stepper.least_steps(puts), stepper.most_steps)
+    steps = maximum(fmin(steps, min(most_steps, stepper.most_steps)), least_steps)
     excess = maximum(
         cells * steps * (compact(puts.timeline.shares().sum(axis=1)) / stepper.most_work(puts)), 1
     )
     # A retry with fewer steps than the try before it could pass by chance.
     fewer = maximum(steps / np.sqrt(excess), least_steps if before is None else before)
     allowed = maximum(cells * steps / (fewer * excess), minimum(cells, tuning.LEAST_CELLS))
-    return minimum(allowed, MAX_CELLS), fewer, (excess > 1) | (cells > MAX_CELLS)
+    return minimum(allowed, stepper.most_cells), fewer, (excess > 1) | (cells > stepper.most_cells)
 
 
 def _between_barriers(

@@ -159,10 +159,7 @@ def mesh_of(tile: Tile, index: Ints, placed: Placement, skip: int) -> Mesh:
     if placed.whole_up is placed.up:
         return mesh
     wanted = greatest(own(placed.whole_down)) + unit.first, greatest(own(placed.whole_up)) - unit.last
-    below, above = (
-        on * skip * math.ceil(_finite(z / (skip * unit.pitch))) / unit.cells
-        for z, on in zip(wanted, on_barrier, strict=True)
-    )
+    below, above = (skip * max(math.ceil(_finite(z / (skip * unit.pitch))), 0) / unit.cells for z in wanted)
     return mesh._replace(beyond=(below, above))
 
 

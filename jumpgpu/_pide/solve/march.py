@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from jumpgpu_backends import Array
-
 from ..._base.threads import checkpoint
 from .. import tuning
 from ..estimate.window import STATE_ERROR, Fields
@@ -35,9 +33,8 @@ def march(stepper: Stepper, level: int, readers: Readers, derivatives: tuple[str
 
     fields = {}
     if "time" in derivatives:
-        older = xp.asarray(old, copy=True)
-        u, old = stepper.advance(level, (u, old), range(stop, stop + 1))
-        fields["time"] = stepper.read(_last_rate_of_change(stepper, stop, u, old, older), readers)
+        u, rate_of_change = stepper.last_step(level, (u, old), stop)
+        fields["time"] = stepper.read(rate_of_change, readers)
     if "state" in derivatives:
         fields["state"] = stepper.read_state_slope(u, readers)
     if "state state" in derivatives:
@@ -50,18 +47,3 @@ def march(stepper: Stepper, level: int, readers: Readers, derivatives: tuple[str
     if 0 < level == len(setup.skips) - 1 and (error := stepper.read_state_error(u, readers)) is not None:
         fields[STATE_ERROR] = error
     return {"value": stepper.read(u, readers)} | fields
-
-
-def _last_rate_of_change(stepper: Stepper, row: int, new: Array, u: Array, old: Array) -> Array:
-    """As BDF2 sees it, at the mean interest rate."""
-    setup, backend = stepper.setup, stepper.setup.backend
-    size, carry_old = (len(setup.times.kind), len(setup.puts)), float(setup.times.carry_old[row, 0])
-    weight, discount, discount_old = (
-        backend.xp.reshape(
-            setup.claim.each(backend.cast(backend.xp.broadcast_to(x, size)[row, :]), 0),
-            (-1, *[1] * (u.ndim - 1)),
-        )
-        for x in setup.coefficients()[:3]
-    )
-    u = discount * u
-    return ((new - u) + carry_old * (u - discount_old * old)) / weight

@@ -2,15 +2,17 @@
 
 import numpy as np
 
-from ..._base.arrays import Ints
+from ..._base.arrays import Ints, Mask
 from ..._base.checks import InputError
 from ..._base.lone import any_of
 from ..._inputs.models import FiniteJumps
+from ..._inputs.terms import When
 from ..._problem.problems import Problems
 from .. import tuning
 from ..steppers.base import Options, Stepper
 from ..steppers.imex import ImexStepper
 from ..steppers.implicit import ImplicitStepper
+from ..steppers.transition import TransitionStepper
 
 
 def routes(problems: Problems, options: Options) -> list[tuple[type[Stepper], Ints]]:
@@ -30,7 +32,9 @@ def routes(problems: Problems, options: Options) -> list[tuple[type[Stepper], In
                 "other choices of scheme, early_exercise and jump_integral are for BlackScholes, Merton and Kou",
                 "method",
             )
-        return [(ImplicitStepper, every)]
+        if options.fixed or options.scheme or problems.terms.watch is When.ALWAYS:
+            return [(ImplicitStepper, every)]
+        return _either(problems.exercised_freely(), ImplicitStepper, TransitionStepper, every)
     if not default:
         from ..steppers.schemes import choose_stepper as choose_scheme
 
@@ -39,7 +43,14 @@ def routes(problems: Problems, options: Options) -> list[tuple[type[Stepper], In
         return [(ImexStepper, every)]
     is_call, expiry, *_ = problems.basics()
     many = (law.jumps.intensity + is_call * law.jumps.growth) * expiry > tuning.MOST_EXPLICIT_JUMPS
-    if not any_of(many):
-        return [(ImexStepper, every)]
-    ways = ((ImexStepper, ~many), (ImplicitStepper, many))
-    return [(stepper, np.flatnonzero(chosen)) for stepper, chosen in ways if any_of(chosen)]
+    return _either(many, ImplicitStepper, ImexStepper, every)
+
+
+def _either(
+    chosen: Mask, stepper: type[Stepper], otherwise: type[Stepper], every: Ints
+) -> list[tuple[type[Stepper], Ints]]:
+    if not any_of(chosen):
+        return [(otherwise, every)]
+    if not any_of(~chosen):
+        return [(stepper, every)]
+    return [(stepper, every[chosen]), (otherwise, every[~chosen])]

@@ -132,6 +132,8 @@ class Stepper:
 
     work_limit: ClassVar[int] = 1 << 24
     """The most cells times steps of the finest grid: about a second's work."""
+    most_cells: ClassVar[int] = 1 << 17
+    most_steps: ClassVar[int] = 1 << 12
     work_arrays: ClassVar[int] = 40
     """Roughly how many numbers it holds for each node of the mesh."""
     cancellation: ClassVar[float] = 0.25
@@ -146,6 +148,9 @@ class Stepper:
     """Whether a segment of no length costs it nothing."""
     shares_levels: ClassVar[bool] = False
     """Whether it takes a `Setup` of several levels. That halves the time of a small job."""
+
+    periodic: ClassVar[bool] = False
+    """Whether it needs `Mesh.beyond` to reach as far as the spot may go."""
 
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
@@ -204,6 +209,22 @@ class Stepper:
                 state = self.cross_date(level, state, range(stop, stop + 1))
             start = stop + 1
         return state
+
+    def last_step(self, level: int, state: State, row: int) -> tuple[Array, ...]:
+        """Today's values, and their rate of change as BDF2 sees it, at the mean interest rate."""
+        setup, backend = self.setup, self.setup.backend
+        old = backend.xp.asarray(state[1], copy=True)
+        new, u = self.advance(level, state, range(row, row + 1))
+        size, carry_old = (len(setup.times.kind), len(setup.puts)), float(setup.times.carry_old[row, 0])
+        weight, discount, discount_old = (
+            backend.xp.reshape(
+                setup.claim.each(backend.cast(backend.xp.broadcast_to(x, size)[row, :]), 0),
+                (-1, *[1] * (u.ndim - 1)),
+            )
+            for x in setup.coefficients()[:3]
+        )
+        u = discount * u
+        return new, ((new - u) + carry_old * (u - discount_old * old)) / weight
 
     def take_steps(self, state: State, rows: range) -> State:
         """Rows that lie within one segment."""
