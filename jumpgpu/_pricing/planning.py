@@ -23,7 +23,7 @@ _POINTS_A_PROBLEM = 256
 """A chunk holds this many points for each problem that it may hold."""
 _MOST_POINTS = 1 << 19
 """A problem with more is solved again for each so many, which bounds memory and costs little beside reading them."""
-_STRIKES_A_FAMILY = 8
+_STRIKES_A_FAMILY = 32
 """Strikes that share a mesh are cheap, so a chunk may hold this many times the usual number of problems."""
 
 Shape = tuple[int, ...]

@@ -27,6 +27,17 @@ def no_coupling(dtype: Any) -> KernelCoupling:
     return table, np.empty((0, 0, 0), dtype), (0, 0), (index, index, table, index, table)
 
 
+@leaf
+def own_band(weights: Array, groups: Array, band: tuple[int, int]) -> tuple[int, int]:
+    """The part of the band in which some of these groups have weights."""
+    centre, least, most = weights.shape[1] // 2 + 1, 0, 0
+    for group in groups:
+        for offset in range(band[0], band[1] + 1):
+            if weights[group, centre + offset] != 0:
+                least, most = min(least, offset), max(most, offset)
+    return least, most
+
+
 @summing_helper
 def _dot(weights: Array, values: Array, count: int) -> Any:
     """With one member the lanes are idle, so the compiler may use them for each sum."""

@@ -21,6 +21,7 @@ from .coupling import (
     KernelTransfer,
     average,
     multiply,
+    own_band,
     spread,
 )
 from .date_kernel import EDGES, FLOORS, OLD, READ_EDGES, REBATE, SHAPE, WORK, U, cross
@@ -69,8 +70,8 @@ def _factor(matrix: Array, cells: Array, varies: bool) -> None:
 
 
 @leaf
-def _couple(scratch: Scratch, means: int, old_means: int, coupling: KernelCoupling) -> None:
-    (mesh, coarse, matrix, common), (_, sources, band, _) = scratch, coupling
+def _couple(scratch: Scratch, means: int, old_means: int, sources: Array, band: tuple[int, int]) -> None:
+    mesh, coarse, matrix, common = scratch
     push, push_old, count = load(matrix, ROW, PUSH), load(matrix, ROW, PUSH_OLD), sources.shape[2]
     for cell in range(count):
         store(
@@ -160,7 +161,7 @@ def march(
     scratch: Scratch,
 ) -> None:
     """In place, for the rows from `start` to `stop`. Empty arrays stand for what is absent."""
-    (start, stop, contact, rounded), (weights, sources, _, transfer) = settings, coupling
+    (start, stop, contact, rounded), (weights, sources, band, transfer) = settings, coupling
     mesh, coarse, matrix, common = scratch
     (count, nodes), lanes, varies = values.shape, lane_count(mesh), len(variance) > 0
     members, groups = np.empty(lanes, np.intp), np.empty(lanes, np.intp)
@@ -186,6 +187,7 @@ def march(
                 pick(sources[source], groups, common, SOURCES + source)
             if len(sources):
                 pick(weights, groups, common, WEIGHTS)
+                band = own_band(weights, groups, coupling[2])
         for row in range(start, stop):
             if row < begin:
                 date += rows[row] == DATE
@@ -208,7 +210,7 @@ def march(
                 if fresh:
                     average(mesh, old, coarse, old_means, transfer)
                 average(mesh, u, coarse, means, transfer)
-                _couple(scratch, means, old_means, coupling)
+                _couple(scratch, means, old_means, sources, band)
             _eliminate(mesh, matrix, coarse, u, old, nodes - 1, transfer, contact)
             _substitute(mesh, matrix, old, nodes - 1, contact)
             if contact == INTERVAL:

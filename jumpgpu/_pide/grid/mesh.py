@@ -66,6 +66,9 @@ class JumpGrid(NamedTuple):
     cells: int
     band: tuple[int, int]
     """The shortest and the longest jump that matter, in those cells."""
+    shortest: Floats
+    """The same for each group, in y."""
+    longest: Floats
 
 
 class Mesh(NamedTuple):

@@ -13,6 +13,7 @@ from .. import tuning
 from ..grid.mesh import UNIFORM, JumpGrid, Mesh, UnitMesh
 from ..puts import Puts
 from ..steppers.base import Options
+from .first_guess import Grids
 from .placement import Placement
 
 SKIPS: tuple[int, ...] = (4, 2, 1)
@@ -43,15 +44,15 @@ def form_tiles(puts: Puts, placed: Placement, strikes: Ints, solver: "Sizes") ->
         needs += [
             -np.arcsinh(np.sinh(z) + tuning.SPARE_LENGTH / placed.scale) for z in (placed.down, placed.up)
         ]
-        needs += (
-            [placed.scale / jumps.spacing, (jumps.longest - jumps.shortest) / placed.scale] if jumps else []
-        )
+        length = placed.scale * (np.sinh(placed.down) + np.sinh(placed.up))
+        needs += [length / jumps.spacing] if jumps else []
+        band = np.minimum((jumps.longest - jumps.shortest) / length, 1) * strikes if jumps else 0 * length
         by_segment = steps.T if mixes and steps.shape[1] <= _MOST_MIXED_SEGMENTS else steps.sum(axis=1)[None]
         kinds = [puts.timeline.count * (len(by_segment) == 1), placed.frame.order, puts.two_boundaries]
         label = distinct_rows(
             [*np.broadcast_arrays(*kinds, placed.on_lower, placed.on_upper, placed.up == UNIFORM)]
         )[1]
-        wants = _Wants(np.array(needs), by_segment, strikes * (by_segment > 0))
+        wants = _Wants(np.array(needs), by_segment, strikes * (by_segment > 0), band)
         alike = (np.flatnonzero(label == kind) for kind in range(label.max() + 1))
         parts = [part for index in alike for part in _split(index, wants, solver.overhead)]
     return [_tile(index, puts, placed, steps, solver.options) for index in parts]
@@ -75,14 +76,15 @@ class _Wants(NamedTuple):
     """In each segment."""
     strikes: Ints
     """Those that take them."""
+    band: Floats
+    """Summed over the strikes, the share of the jump grid that each node's jumps reach."""
 
     def work(self) -> Floats:
         """The node-steps of tiles with these."""
         down, up, density, least_down, least_up, *jumps = self.mesh
         cells = (down + up) * density
         if jumps:
-            coarse = (np.sinh(down) + np.sinh(up)) * jumps[0]
-            cells = cells + coarse * np.minimum(coarse, jumps[0] * jumps[1]) / tuning.PRODUCTS_A_NODE_STEP
+            cells = cells + jumps[0] ** 2 * (self.band / self.strikes[-1]) / tuning.PRODUCTS_A_NODE_STEP
         return np.where((down > -least_down) | (up > -least_up), 1e6, cells) * (
             self.steps * self.strikes
         ).sum(axis=0)
@@ -90,20 +92,17 @@ class _Wants(NamedTuple):
 
 def _split(index: Ints, wants: _Wants, overhead: float) -> list[Ints]:
     """Cut them in two, by cells or by steps, for as long as that saves more than it costs."""
-    mesh, steps, strikes = (part[:, index] for part in wants)
-    if (
-        len(index) == 1
-        or not (whole := _Wants(mesh.max(axis=1), steps.max(axis=1), strikes.sum(axis=1)).work())
-        > 2 * overhead
-    ):
+    mesh, steps, strikes, band = (part[..., index] for part in wants)
+    whole = _Wants(mesh.max(axis=1), steps.max(axis=1), strikes.sum(axis=1), band.sum()).work()
+    if len(index) == 1 or not whole > 2 * overhead:
         return [index]
-    orders = np.argsort(
-        [(mesh[0] + mesh[1]) * mesh[2], steps.sum(axis=0), steps[-1], mesh[0]], axis=1, kind="stable"
-    )
+    keys = [(mesh[0] + mesh[1]) * mesh[2], steps.sum(axis=0), steps[-1], mesh[0] - mesh[1], mesh[2], mesh[-1]]
+    orders = np.argsort(keys, axis=1, kind="stable")
     both = np.array([orders, orders[:, ::-1]])
     # The work of the first one, two, three... as a tile, from either end.
-    most = (np.maximum.accumulate(part[:, both], axis=-1) for part in (mesh, steps))
-    first, last = _Wants(next(most), next(most), np.cumsum(strikes[:, both], axis=-1)).work()
+    most = [np.maximum.accumulate(part[:, both], axis=-1) for part in (mesh, steps)]
+    sums = [np.cumsum(part[..., both], axis=-1) for part in (strikes, band)]
+    first, last = _Wants(*most, *sums).work()
     work = first[:, :-1] + last[:, -2::-1]
     way, cut = divmod(int(work.argmin()), work.shape[1])
     if not work[way, cut] < whole - overhead:
@@ -129,6 +128,22 @@ def _tile(index: Ints, puts: Puts, placed: Placement, steps: Floats, options: Op
     return Tile(index, UnitMesh(-down, up, cells), steps)
 
 
+def as_given(puts: Puts, placed: Placement, tiles: list[Tile]) -> Placement:
+    """With the pitch and the steps that each group has in its tile."""
+    if len(puts) == 1:
+        return placed
+    (down, up, pitch, steps), shares = np.empty((4, len(puts))), puts.timeline.shares()
+    for index, unit, counts in tiles:
+        down[index], up[index], pitch[index] = -unit.first, unit.last, unit.pitch
+        steps[index] = (counts / shares[index, -len(counts) :]).min(axis=1)
+    # A group that is given a longer range of z than it needs takes a smaller core, and keeps its ends.
+    shrink = np.fmax(np.sinh(placed.down) / np.sinh(down), np.sinh(placed.up) / np.sinh(up))
+    shrink = shrink if placed.whole_up is placed.up else 1.0
+    (width, spacing, outer, _), finer = placed.grids, pitch / placed.pitch
+    grids = Grids(width, spacing * finer * shrink, outer * finer, steps)
+    return placed.changed(scale=placed.scale * shrink, pitch=pitch, grids=grids)
+
+
 def mesh_of(tile: Tile, index: Ints, placed: Placement, skip: int) -> Mesh:
     """For some groups of a tile, which may repeat. One of every `skip` nodes lies on the barriers or the anchor."""
 
@@ -152,7 +167,7 @@ def mesh_of(tile: Tile, index: Ints, placed: Placement, skip: int) -> Mesh:
         spacing, shortest, longest = map(own, placed.jumps)
         cells = max(1, math.ceil(min(_finite(greatest(length / spacing)), tuning.MOST_JUMP_CELLS)))
         band = (math.ceil(_finite(greatest(size * cells / length))) + 1 for size in (-shortest, longest))
-        jump_grid = JumpGrid(cells, (-next(band), next(band)))
+        jump_grid = JumpGrid(cells, (-next(band), next(band)), shortest, longest)
     drift, upwind, order = placed.frame
     frame = own(drift), own(upwind), on_barrier, int(at(order, first))
     mesh = Mesh(unit, low, length, *frame, sharp, jump_grid, own(placed.grids.pitch))

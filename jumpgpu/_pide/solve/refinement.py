@@ -13,10 +13,10 @@ from ..._problem.method import Request
 from .. import tuning
 from ..estimate.derivatives import ROUGHNESS
 from ..estimate.readout import SMOOTH_ERROR
-from ..puts import Puts, Strikes, share_meshes
+from ..puts import Strikes, share_meshes
 from ..sizing.first_guess import Grids, first_grids
-from ..sizing.placement import Placement, place
-from ..sizing.tiles import Tile, form_tiles
+from ..sizing.placement import place
+from ..sizing.tiles import as_given, form_tiles
 from ..steppers.base import Options
 from .routes import routes
 from .tile import Solver
@@ -49,7 +49,7 @@ def _refine(solver: Solver, batch: Batch) -> Values:
         )
         placed = place(puts, grids, solver.stepper, steps_before)
         tiles = form_tiles(puts, placed, np.bincount(strikes.group), solver.sizes)
-        placed = _as_given(puts, placed, tiles)
+        placed = as_given(puts, placed, tiles)
         found = solver.solve(batch, puts, strikes, placed, tiles)
         if solver.options.fixed:
             return found
@@ -114,18 +114,6 @@ def _failures(
         xp.where(failed, -x, -xp.inf),
         xp.where(failed, x, -xp.inf),
     )
-
-
-def _as_given(puts: Puts, placed: Placement, tiles: list[Tile]) -> Placement:
-    """With the pitch and the steps that each group has in its tile."""
-    if len(puts) == 1:
-        return placed
-    pitch, steps, shares = np.empty(len(puts)), np.empty(len(puts)), puts.timeline.shares()
-    for index, unit, counts in tiles:
-        pitch[index], steps[index] = unit.pitch, (counts / shares[index, -len(counts) :]).min(axis=1)
-    width, spacing, outer, _ = placed.grids
-    finer = pitch / placed.pitch
-    return placed.changed(pitch=pitch, grids=Grids(width, spacing * finer, outer * finer, steps))
 
 
 def _refined(

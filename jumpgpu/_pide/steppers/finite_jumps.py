@@ -22,7 +22,7 @@ _BEYOND_END = ((23 / 24, -121 / 115, 11162 / 39675), (1 / 2, -7 / 15, 26 / 225),
 
 
 def jump_rates(
-    puts: Puts, spacing: Floats, band: tuple[int, int], reach: int, splines: int, backend: Backend
+    puts: Puts, spacing: Floats, band: tuple[int, int], reach: int, splines: int, backend: Backend, own=None
 ) -> Array:
     """(groups, 2 reach + 1): the put's jumps a year by each number of cells, and zero outside the `band`.
 
@@ -40,6 +40,9 @@ def jump_rates(
         spectrum[:, : half + 1] + xp.conj(xp.flip(spectrum[:, half:], axis=1)), n=period, norm="forward"
     )
     rates = xp.take(rates, exact(index), axis=1) * exact(inside)
+    if own:
+        offsets = np.arange(-reach, reach + 1.0)
+        rates = rates * ((offsets >= column(own[0] / spacing - 2)) & (offsets <= column(own[1] / spacing + 2)))
     # What the band leaves out is shared among the rest.
     return backend.fused(
         _scaled_to, rates, xp.sum(rates, axis=1, keepdims=True), exact(column(puts.intensity))
@@ -70,10 +73,10 @@ def couplings(setup: Setup) -> list[Coupling | None]:
     puts, mesh, backend, xp = setup.puts, setup.mesh, setup.backend, setup.backend.xp
     if not mesh.jump_grid:
         return [None] * len(setup.skips)
-    cells, (shortest, longest) = mesh.jump_grid
+    cells, (shortest, longest), *own = mesh.jump_grid
     nodes, spacing = cells + 3, mesh.length / cells
     reach = max(nodes, -shortest, longest)
-    rates = jump_rates(puts, spacing, (shortest, longest), reach, 3, backend)
+    rates = jump_rates(puts, spacing, (shortest, longest), reach, 3, backend, own)
     sources = xp.flip(_beyond(rates, nodes, spacing, mesh.low, backend), axis=2)
     if setup.claim.has_above:
         sources = xp.concat([sources, _beyond(xp.flip(rates, axis=1), nodes, -spacing, mesh.high, backend)])

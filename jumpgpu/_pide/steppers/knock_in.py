@@ -14,7 +14,7 @@ from jumpgpu_backends import Array, Row, State
 
 from ..._inputs.terms import When
 from ..claim.claim import Claim
-from ..grid.mesh import UNIFORM, JumpGrid, Mesh, UnitMesh
+from ..grid.mesh import UNIFORM, Mesh, UnitMesh
 from ..puts import Puts, Strikes
 from .base import Readers, Setup, Stepper
 
@@ -119,6 +119,6 @@ def _beyond_barriers(mesh: Mesh) -> Mesh:
     if jumps := mesh.jump_grid:
         coarse = math.ceil(jumps.cells * longer)
         down, up = (math.ceil(abs(size) * coarse / (jumps.cells * longer)) for size in jumps.band)
-        jumps = JumpGrid(coarse, (-down, up))
+        jumps = jumps._replace(cells=coarse, band=(-down, up))
     place = {"low": mesh.low + first * mesh.length, "length": longer * mesh.length}
     return mesh._replace(unit=unit, **place, on_barrier=(False, False), jump_grid=jumps)

@@ -11,7 +11,7 @@ from jumpgpu_backends import Array, Backend
 from ..._base.arrays import Floats
 from ..._base.lone import any_of, column, where
 from ..._inputs.models import FiniteJumps
-from ..grid.mesh import Mesh
+from ..grid.mesh import JumpGrid, Mesh
 from ..puts import Puts
 from .finite_jumps import FILTER_REACH, jump_rates
 
@@ -78,7 +78,8 @@ def _sampled(puts: Puts, mesh: Mesh, skips: tuple[int, ...], backend: Backend) -
 def _filtered(puts: Puts, mesh: Mesh, skips: tuple[int, ...], backend: Backend) -> LevyWeights:
     xp, exact, reach = backend.xp, backend.exact, mesh.cells
     weights = xp.zeros((len(skips), len(puts), 2 * reach + 1), dtype=xp.float64, device=backend.device)
-    cells, band = mesh.jump_grid or (1, (0, 0))
+    jump_grid = mesh.jump_grid or JumpGrid(1, (0, 0), 0 * mesh.spacing, 0 * mesh.spacing)
+    cells, band = jump_grid[:2]
     down, up, spacing = [], [], exact(column(mesh.spacing))
     for level, skip in enumerate(skips):
         inner = reach // skip
