@@ -34,6 +34,10 @@ def map_outputs(change: Callable[[Array], Array], outputs: Any) -> Any:
     return getattr(outputs, "_make", tuple)(map(change, outputs))
 
 
+def listed(outputs: Any) -> tuple[Any, ...]:
+    return outputs if isinstance(outputs, tuple) else (outputs,)
+
+
 def with_floats_as(xp: Any, outputs: Any, dtype: Any) -> Any:
     other = xp.float32 if dtype == xp.float64 else xp.float64
     return map_outputs(lambda x: xp.astype(x, dtype) if x.dtype == other else x, outputs)

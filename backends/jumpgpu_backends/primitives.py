@@ -120,7 +120,7 @@ class Primitives:
         The function is elementwise, pure and defined at module level, and returns an array or a tuple of them.
         Operands are real arrays that broadcast to at most four axes, `Table`s, floats and ints; or bools and
         None, which are all that it may branch on. An output may lack axes of the operands' common shape.
-        `cuda.tracing` has the operations that it may use.
+        `tracing` has the operations that it may use.
         """
         outputs = function(self.xp, *operands)
         return outputs if dtype is None else with_floats_as(self.xp, outputs, dtype)

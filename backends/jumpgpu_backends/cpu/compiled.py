@@ -24,6 +24,7 @@ from ..steps import (
 from . import (
     factored_kernel,
     factoring_kernel,
+    fusion,
     interpolation_kernel,
     march_kernel,
     split_across,
@@ -38,6 +39,8 @@ from .transform import twiddles
 
 _ALIGNMENT = 64
 _LEAST_FFT = 32
+_LEAST_FUSED = 3000
+"""Elements. On fewer, NumPy takes no longer than handing the operands to a compiled loop."""
 _WIDEST_DIRECT_BAND = 600
 """Beyond this, the kernel's direct product loses more to an FFT than the rest of it gains."""
 _GROUP_LANES, _LEAST_FILL = 3 * LANES, 0.45
@@ -50,6 +53,22 @@ class CompiledBackend(NumpyBackend):
 
     def coupling_method(self, nodes: int, band: int) -> ProductMethod:
         return "matmul" if min(nodes, band) <= _WIDEST_DIRECT_BAND else "fft"
+
+    def fused(self, function: Callable[..., Any], *operands: Any, dtype: Any = None) -> Any:
+        if dtype in (None, np.float64):
+            for x in operands:
+                if type(x) is np.ndarray and x.size > _LEAST_FUSED:
+                    if (found := fusion.run(function, operands)) is not None:
+                        return found
+                    break
+        return function(np, *operands) if dtype is None else super().fused(function, *operands, dtype=dtype)
+
+    def tabulate(
+        self, function: Callable[..., tuple[Array, ...]], shape: tuple[int, ...], *operands: Any
+    ) -> Array:
+        large = math.prod(shape) > _LEAST_FUSED and self.precision == "float64"
+        found = fusion.run(function, operands, shape) if large else None
+        return super().tabulate(function, shape, *operands) if found is None else found
 
     def solve_tridiagonal(
         self, lower: Array, diagonal: Array, upper: Array, rhs: Array, floor: Array | None = None

@@ -3,25 +3,24 @@
 import math
 import warnings
 from collections.abc import Callable
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..errors import may_pass
-from ..fusion import Table, map_outputs, with_floats_as
+from ..fusion import Table, listed, map_outputs, with_floats_as
 from ..portable import Backend
 from ..steps import Array
+from ..tracing import AXES, Form, Shape, Trace, describe
 from . import kernels
 from .library import CupyBackend
-from .tracing import AXES, INT, REAL, TableSymbol, Trace
+from .source import source
 
 OPTIONS = (*kernels.OPTIONS, "--fmad=false")
 """Rounding after each operation, as separate launches do, makes a comparison or a floor fall the same way."""
 AGREEMENT = 1e-6
 
 Function = Callable[..., Any]
-Shape = tuple[int, ...]
 
 
 class _Kernel(NamedTuple):
@@ -36,7 +35,7 @@ class _Kernel(NamedTuple):
 
     def apart(self, backend: CupyBackend, shape: Shape, arguments: list[Any]) -> Any:
         outputs = map_outputs(lambda dtype: backend.cupy.empty(shape, dtype), self.dtypes)
-        self(_listed(outputs), shape, arguments)
+        self(listed(outputs), shape, arguments)
         return outputs
 
     def stacked(self, backend: CupyBackend, shape: Shape, arguments: list[Any]) -> Array:
@@ -58,7 +57,7 @@ def run(
 ) -> Any:
     """As `Backend.fused` or, given the shape of a `table`, as `Backend.tabulate`."""
     operands = tuple(x.item() if isinstance(x, np.generic) else x for x in operands)
-    forms, arguments, shape = _describe(operands)
+    forms, arguments, shape = describe(operands)
     if table is not None and np.broadcast_shapes(shape, table) != table:
         raise ValueError(f"operands of the shape {shape} do not fit a table of {table}")
     shape, key = shape if table is None else table, (function, backend.name, dtype, forms, table is None)
@@ -71,54 +70,9 @@ def run(
     return Backend.tabulate(backend, function, table, *operands)
 
 
-def _describe(operands: tuple[Any, ...]) -> tuple[tuple[Any, ...], list[Any], Shape]:
-    """What the kernel's text depends on, its arguments, and the operands' common shape.
-
-    CuPy passes a Python int as a `long long`, and a float as a `double`.
-    """
-    forms: list[Any] = []
-    arguments: list[Any] = []
-    shapes = set()
-    for x in operands:
-        if x is None or isinstance(x, bool):
-            forms.append(("static", x))
-        elif isinstance(x, int | float):
-            forms.append(("scalar", INT if isinstance(x, int) else REAL))
-            arguments.append(x)
-        elif isinstance(x, Table):
-            (length,), (stride,) = x.array.shape, x.array.strides
-            forms.append(("table", x.array.dtype))
-            arguments += x.array, stride // x.array.itemsize, length
-        else:
-            dtype, own, strides = x.dtype, x.shape, x.strides
-            forms.append(("array", dtype))
-            shapes.add(own)
-            arguments += x, *_steps(own, strides, dtype.itemsize)
-    shape = np.broadcast_shapes(*shapes)
-    if len(shape) > AXES:
-        raise ValueError(f"the operands of a fused function may have {AXES} axes, got the shape {shape}")
-    return tuple(forms), arguments, shape
-
-
-@lru_cache(maxsize=4096)
-def _steps(shape: Shape, strides: Shape, itemsize: int) -> Shape:
-    """In elements, along each of the axes, and 0 where the array is broadcast."""
-    steps = (stride // itemsize * (n > 1) for stride, n in zip(strides, shape, strict=True))
-    return (0,) * (AXES - len(shape)) + tuple(steps)
-
-
-def source(function: Function, forms: tuple[Any, ...], dtypes: Any) -> str:
-    trace = Trace()
-    symbols: dict[str, Callable[[Any], Any]] = {
-        "static": lambda value: value,
-        "scalar": trace.scalar,
-        "table": lambda dtype: TableSymbol(trace, dtype.name),
-        "array": lambda dtype: trace.array(dtype.name),
-    }
-    outputs = function(trace, *[symbols[role](detail) for role, detail in forms])
-    for output, dtype in zip(_listed(outputs), _listed(dtypes), strict=True):
-        trace.store(output, dtype.name)
-    return trace.source()
+def code_of(function: Function, forms: tuple[Form, ...], dtypes: Any) -> str:
+    trace = Trace(function, forms)
+    return source(trace, forms, zip(listed(trace.outputs), listed(dtypes), strict=True))
 
 
 def _checked_kernel(
@@ -129,14 +83,14 @@ def _checked_kernel(
     shape: Shape,
     stacked: bool,
 ) -> _Kernel | None:
-    xp, (forms, arguments, _) = backend.xp, _describe(operands)
+    xp, (forms, arguments, _) = backend.xp, describe(operands)
     plain = _unfused(backend, function, operands, dtype, shape)
     dtypes = map_outputs(lambda x: np.dtype(dtype) if stacked else x.dtype, plain)
     expected = _unfused(backend, function, tuple(_in_double(xp, x) for x in operands), None, shape)
-    code = source(function, forms, dtypes)
+    code = code_of(function, forms, dtypes)
     try:
         kernel = _Kernel(kernels.build(code, OPTIONS).get_function("fused"), dtypes)
-        pairs = zip(_listed(kernel.apart(backend, shape, arguments)), _listed(expected), strict=True)
+        pairs = zip(listed(kernel.apart(backend, shape, arguments)), listed(expected), strict=True)
         if all(_agree(xp, *pair) for pair in pairs):
             return kernel
         fault = "it differs from CuPy's evaluation"
@@ -171,7 +125,3 @@ def _agree(xp: Any, found: Array, expected: Array) -> bool:
     # What is left of a cancellation is judged against the largest element.
     close = xp.abs(found - expected) <= AGREEMENT * (size + AGREEMENT * xp.max(size))
     return bool(xp.all(close | (found == expected) | (xp.isnan(found) & xp.isnan(expected))))
-
-
-def _listed(outputs: Any) -> tuple[Any, ...]:
-    return outputs if isinstance(outputs, tuple) else (outputs,)

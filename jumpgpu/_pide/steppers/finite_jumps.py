@@ -42,7 +42,9 @@ def jump_rates(
     rates = xp.take(rates, exact(index), axis=1) * exact(inside)
     if own:
         offsets = np.arange(-reach, reach + 1.0)
-        rates = rates * ((offsets >= column(own[0] / spacing - 2)) & (offsets <= column(own[1] / spacing + 2)))
+        rates = rates * (
+            (offsets >= column(own[0] / spacing - 2)) & (offsets <= column(own[1] / spacing + 2))
+        )
     # What the band leaves out is shared among the rest.
     return backend.fused(
         _scaled_to, rates, xp.sum(rates, axis=1, keepdims=True), exact(column(puts.intensity))

@@ -76,7 +76,10 @@ class TransitionStepper(Stepper):
         # The line above is taken off everywhere, since it may grow, and its mean is known.
         if claim.has_above:
             spot = claim.each(claim.members(level).shape, 0)
-            u, lines = u - (lines[2] + lines[3] * spot), (lines[0] - lines[2], lines[1] - lines[3], *lines[2:])
+            u, lines = (
+                u - (lines[2] + lines[3] * spot),
+                (lines[0] - lines[2], lines[1] - lines[3], *lines[2:]),
+            )
         cells = np.arange(nodes - period, 0.0)
         below = exact(1.0 * (cells >= nodes - period + mesh.beyond[1] * (nodes - 1)))
         place = exact(column(mesh.low)), exact(column(skip * mesh.spacing)), exact(cells[None])

@@ -8,6 +8,7 @@ import pytest
 from backends.cuda.emulator.raw import kernel_names
 from backends.formulas_to_fuse import FORMULAS
 from jumpgpu_backends.cuda import fusion, kernels
+from jumpgpu_backends.tracing import describe
 
 REGISTERS = {"float32": 80, "float64": 128}
 
@@ -45,7 +46,7 @@ def test_fused_kernels_compile(formula):
     operands = FORMULAS[formula](np.asarray)
     with np.errstate(all="ignore"):
         dtypes = tuple(x.dtype for x in formula(np, *operands))
-    code = fusion.source(formula, fusion._describe(operands)[0], dtypes)
+    code = fusion.code_of(formula, describe(operands)[0], dtypes)
     _, log = compile_for("sm_80", code, fusion.OPTIONS)
     assert "entry function 'fused'" in log
     assert "warning" not in log

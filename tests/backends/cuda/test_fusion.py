@@ -8,7 +8,7 @@ import pytest
 from backends.cuda.emulator import modules
 from backends.formulas_to_fuse import FORMULAS
 from jumpgpu_backends import Table
-from jumpgpu_backends.cuda import tracing
+from jumpgpu_backends.cuda import fusion
 from jumpgpu_backends.cuda.compiled import KernelBackend
 
 
@@ -67,8 +67,8 @@ def test_a_wild_index_stays_inside_its_table(device):
 
 
 def test_a_wrong_kernel_is_not_used(emulated, monkeypatch):
-    right = tracing.Trace.source
-    monkeypatch.setattr(tracing.Trace, "source", lambda self: right(self).replace(" - (1", " + (1"))
+    right = fusion.code_of
+    monkeypatch.setattr(fusion, "code_of", lambda *arguments: right(*arguments).replace(" - v", " + v"))
     gpu = KernelBackend(0)
     with pytest.warns(
         RuntimeWarning, match="kernel for cancelling is not used on cuda:0, because it differs"
