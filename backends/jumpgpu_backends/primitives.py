@@ -145,8 +145,8 @@ class Primitives:
     def product_method(self, nodes: int) -> ProductMethod:
         return "matmul" if nodes <= self.matmul_limit else "fft"
 
-    def coupling_method(self, nodes: int, band: int) -> ProductMethod:
-        """The same choice for a `Coupling` whose weights span `band` offsets."""
+    def coupling_method(self, nodes: int, band: int, geometric: bool) -> ProductMethod:
+        """The same choice for a `Coupling` whose weights span `band` offsets, and may have `GeometricTails`."""
         return self.product_method(nodes)
 
     def toeplitz(self, weights: Array, method: ProductMethod) -> Callable[[Array], Array]:

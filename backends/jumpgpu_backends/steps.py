@@ -96,6 +96,14 @@ class Transfer(NamedTuple):
     """(nodes, 4)."""
 
 
+class GeometricTails(NamedTuple):
+    """A promise that, beyond the offsets -`start` and `start`, each weight is the one before it times a ratio."""
+
+    start: int
+    ratios: Array
+    """(groups, 2): below and above."""
+
+
 class Coupling(NamedTuple):
     """A long-range linear term: to the coarse grid, a Toeplitz matrix, plus the weighted sources, and back."""
 
@@ -107,6 +115,8 @@ class Coupling(NamedTuple):
     sources: Array
     """(2 or 4, groups, coarse): one for each of the `Edge`s from BELOW on."""
     method: ProductMethod
+    tails: GeometricTails | None = None
+    """Each may then be summed by a recurrence."""
 
 
 class Dates(NamedTuple):

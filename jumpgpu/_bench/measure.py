@@ -153,7 +153,7 @@ def _copy(backend: Backend, batch: int) -> samples.Job:
 
 def _march(backend: Backend, batch: int) -> samples.Job:
     coarse = (NODES - 1) // STRIDE + 1
-    method, rows = backend.coupling_method(coarse, coarse), "N".ljust(ROWS, "S")
+    method, rows = backend.coupling_method(coarse, coarse, False), "N".ljust(ROWS, "S")
     return samples.march(backend, samples.steps(backend, batch, NODES, rows, Contact.LOW_END, STRIDE, method))
 
 

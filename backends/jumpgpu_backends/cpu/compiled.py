@@ -51,8 +51,8 @@ _WRITABLE: Any = ("C", "W")
 class CompiledBackend(NumpyBackend):
     compiled = True
 
-    def coupling_method(self, nodes: int, band: int) -> ProductMethod:
-        return "matmul" if min(nodes, band) <= _WIDEST_DIRECT_BAND else "fft"
+    def coupling_method(self, nodes: int, band: int, geometric: bool) -> ProductMethod:
+        return "matmul" if geometric or min(nodes, band) <= _WIDEST_DIRECT_BAND else "fft"
 
     def fused(self, function: Callable[..., Any], *operands: Any, dtype: Any = None) -> Any:
         if dtype in (None, np.float64):
@@ -100,6 +100,7 @@ class CompiledBackend(NumpyBackend):
             absent.cells if steps.cells is None else steps.cells,
             absent.variance if steps.variance is None else np.ascontiguousarray(steps.variance),
             kernel_coupling(coupling) if coupling else absent.coupling,
+            (*coupling.tails,) if coupling and coupling.tails else absent.tails,
             (*map(np.ascontiguousarray, dates[:3]),) if dates else absent.dates,
             steps.rows,
             absent.rows if steps.idle_until is None else steps.idle_until,
@@ -129,6 +130,7 @@ class CompiledBackend(NumpyBackend):
             cells=reals[1],
             variance=reals[3],
             coupling=no_coupling(self.dtype),
+            tails=(0, reals[2]),
             dates=(reals[4], reals[3], np.empty((0, 0), np.intp)),
         )
 

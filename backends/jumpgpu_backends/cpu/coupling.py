@@ -8,7 +8,7 @@ from ..steps import Array, Coupling
 from .compiling import leaf, summing_helper
 from .lanes import item, load, splat, store
 
-WEIGHTS, AVERAGE, PRODUCT, MEANS, OLD_MEANS, OF_SOURCES, SOURCES = np.arange(7)
+WEIGHTS, AVERAGE, PRODUCT, MEANS, OLD_MEANS, OF_SOURCES, TAILS, SOURCES = np.arange(8)
 
 KernelTransfer: TypeAlias = tuple[Array, Array, Array, Array, Array]
 KernelCoupling: TypeAlias = tuple[Array, Array, tuple[int, int], KernelTransfer]
@@ -32,9 +32,12 @@ def own_band(weights: Array, groups: Array, band: tuple[int, int]) -> tuple[int,
     """The part of the band in which some of these groups have weights."""
     centre, least, most = weights.shape[1] // 2 + 1, 0, 0
     for group in groups:
-        for offset in range(band[0], band[1] + 1):
-            if weights[group, centre + offset] != 0:
-                least, most = min(least, offset), max(most, offset)
+        low, high = band
+        while low < least and weights[group, centre + low] == 0:
+            low += 1
+        while high > most and weights[group, centre + high] == 0:
+            high -= 1
+        least, most = min(least, low), max(most, high)
     return least, most
 
 
@@ -107,6 +110,41 @@ def multiply(coarse: Array, common: Array, count: int, band: tuple[int, int], so
         store(coarse, PRODUCT, row + 1, b)
         store(coarse, PRODUCT, row + 2, c)
         store(coarse, PRODUCT, row + 3, d)
+
+
+@leaf
+def part_tails(common: Array, count: int, start: int) -> tuple[int, int]:
+    """Take the `GeometricTails` out of WEIGHTS, and put the first weight of each after their ratios in TAILS.
+
+    It gives the band that is left.
+    """
+    centre = count + 2
+    store(common, TAILS, 2, load(common, WEIGHTS, centre - start))
+    store(common, TAILS, 3, load(common, WEIGHTS, centre + start))
+    for offset in range(start, count):
+        store(common, WEIGHTS, centre - offset, splat(common, 0))
+        store(common, WEIGHTS, centre + offset, splat(common, 0))
+    return 1 - start, start - 1
+
+
+@leaf
+def add_tails(coarse: Array, common: Array, count: int, start: int) -> None:
+    """To PRODUCT."""
+    falling, rising = load(common, TAILS, 0), load(common, TAILS, 1)
+    down, up, below, above = (
+        load(common, TAILS, 2),
+        load(common, TAILS, 3),
+        splat(coarse, 0),
+        splat(coarse, 0),
+    )
+    for low in range(count - start):
+        high = count - 1 - low
+        below, above = (
+            falling * below + load(coarse, AVERAGE, low),
+            rising * above + load(coarse, AVERAGE, high),
+        )
+        store(coarse, PRODUCT, low + start, load(coarse, PRODUCT, low + start) + down * below)
+        store(coarse, PRODUCT, high - start, load(coarse, PRODUCT, high - start) + up * above)
 
 
 @leaf

@@ -16,12 +16,15 @@ from .coupling import (
     OF_SOURCES,
     OLD_MEANS,
     SOURCES,
+    TAILS,
     WEIGHTS,
     KernelCoupling,
     KernelTransfer,
+    add_tails,
     average,
     multiply,
     own_band,
+    part_tails,
     spread,
 )
 from .date_kernel import EDGES, FLOORS, OLD, READ_EDGES, REBATE, SHAPE, WORK, U, cross
@@ -154,6 +157,7 @@ def march(
     cells: Array,
     variance: Array,
     coupling: KernelCoupling,
+    tails: tuple[int, Array],
     dates: tuple[Array, Array, Array],
     rows: Array,
     idle_until: Array,
@@ -188,6 +192,9 @@ def march(
             if len(sources):
                 pick(weights, groups, common, WEIGHTS)
                 band = own_band(weights, groups, coupling[2])
+            if tails[0]:
+                pick(tails[1], groups, common, TAILS)
+                band = part_tails(common, sources.shape[2], tails[0])
         for row in range(start, stop):
             if row < begin:
                 date += rows[row] == DATE
@@ -211,6 +218,8 @@ def march(
                     average(mesh, old, coarse, old_means, transfer)
                 average(mesh, u, coarse, means, transfer)
                 _couple(scratch, means, old_means, sources, band)
+                if tails[0]:
+                    add_tails(coarse, common, sources.shape[2], tails[0])
             _eliminate(mesh, matrix, coarse, u, old, nodes - 1, transfer, contact)
             _substitute(mesh, matrix, old, nodes - 1, contact)
             if contact == INTERVAL:

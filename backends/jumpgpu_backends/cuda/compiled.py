@@ -13,7 +13,7 @@ _WIDEST_DIRECT_BAND = 1024
 
 
 class KernelBackend(KernelPrimitives):
-    def coupling_method(self, nodes: int, band: int) -> ProductMethod:
+    def coupling_method(self, nodes: int, band: int, geometric: bool) -> ProductMethod:
         return "matmul" if min(nodes, band) <= _WIDEST_DIRECT_BAND else "fft"
 
     def march(self, steps: Steps, state: State, rows: range) -> State:

@@ -37,6 +37,8 @@ class ExponentialJumps(FiniteJumps):
     eta_up: Floats
     eta_down: Floats
 
+    exponential_tails = True
+
     def exponent(self, power: Array) -> Array:
         sides = self.p_up / (self.eta_up - power) - (1 - self.p_up) / (self.eta_down + power)
         return self.intensity * power * sides

@@ -1,7 +1,7 @@
 """A model as data: the parts of the law of the log spot. No method knows more of a model than this."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -51,6 +51,9 @@ class FiniteJumps(Jumps):
     """They arrive `intensity` times a year."""
 
     intensity: Floats
+
+    exponential_tails: ClassVar[bool] = False
+    """Whether the density is exactly an exponential on each side of zero."""
 
     def modulus(self, power: Floats, u: Floats) -> Floats:
         """On the host, that of the integral of exp((power + i u) y) against the density."""

@@ -10,9 +10,12 @@ import numpy as np
 from jumpgpu_backends import Array
 
 from ..._base.arrays import Floats
+from ..._base.lone import fmax, fmin, greatest
 
 UNIFORM = 2.0**-30
 """Over so short a range of its argument, sinh is a line to rounding."""
+_LONGEST_JUMP = 1 << 20
+"""In cells."""
 
 
 class UnitMesh(NamedTuple):
@@ -64,11 +67,17 @@ class JumpGrid(NamedTuple):
     """The uniform grid on which the jump integral is taken."""
 
     cells: int
-    band: tuple[int, int]
-    """The shortest and the longest jump that matter, in those cells."""
     shortest: Floats
-    """The same for each group, in y."""
+    """Of each group's jumps that matter."""
     longest: Floats
+
+    def band(self, spacing: Floats, room: int) -> tuple[tuple[Floats, Floats], int, int]:
+        """Those in cells of this size, with `room` for spreading, and then the least and the greatest of them."""
+        least, most = (
+            room * way + fmin(fmax(size / spacing, -_LONGEST_JUMP), _LONGEST_JUMP)
+            for size, way in ((self.shortest, -1), (self.longest, 1))
+        )
+        return (least, most), -math.ceil(greatest(-least)), math.ceil(greatest(most))
 
 
 class Mesh(NamedTuple):

@@ -31,6 +31,8 @@ class JumpNeeds(NamedTuple):
     shortest: Floats
     """Of the put's jumps that matter, with room for their spreading on the grid."""
     longest: Floats
+    summed: Floats
+    """The length of the band that is summed term by term."""
 
 
 def jump_needs(puts: Puts, width: Floats, spacing: Floats, stepper: type[Stepper]) -> JumpNeeds | None:
@@ -44,7 +46,10 @@ def jump_needs(puts: Puts, width: Floats, spacing: Floats, stepper: type[Stepper
         spacing = maximum(maximum(_coarsest(puts, width, stepper), spacing), (up - down) / _LONGEST_BAND)
     # A law that the grid does not resolve is spread by the filter that undoes the splines' blur.
     room = spacing * where(spacing > 0.7 * jumps.width(), FILTER_REACH, 0)
-    return JumpNeeds(spacing, where(puts.is_call, -up, down) - room, where(puts.is_call, -down, up) + room)
+    summed = 4 * FILTER_REACH * spacing if jumps.exponential_tails else up - down + 2 * room
+    return JumpNeeds(
+        spacing, where(puts.is_call, -up, down) - room, where(puts.is_call, -down, up) + room, summed
+    )
 
 
 def _coarsest(puts: Puts, width: Floats, stepper: type[Stepper]) -> Floats:

@@ -46,7 +46,7 @@ def form_tiles(puts: Puts, placed: Placement, strikes: Ints, solver: "Sizes") ->
         ]
         length = placed.scale * (np.sinh(placed.down) + np.sinh(placed.up))
         needs += [length / jumps.spacing] if jumps else []
-        band = np.minimum((jumps.longest - jumps.shortest) / length, 1) * strikes if jumps else 0 * length
+        band = strikes * np.minimum(jumps.summed / length, 1) if jumps else 0 * length
         by_segment = steps.T if mixes and steps.shape[1] <= _MOST_MIXED_SEGMENTS else steps.sum(axis=1)[None]
         kinds = [puts.timeline.count * (len(by_segment) == 1), placed.frame.order, puts.two_boundaries]
         label = distinct_rows(
@@ -164,10 +164,9 @@ def mesh_of(tile: Tile, index: Ints, placed: Placement, skip: int) -> Mesh:
     sharp = greatest(own(placed.grids.spacing / placed.grids.width)) > 2 / SKIPS[0]
     jump_grid = None
     if placed.jumps:
-        spacing, shortest, longest = map(own, placed.jumps)
+        spacing, shortest, longest = map(own, placed.jumps[:3])
         cells = max(1, math.ceil(min(_finite(greatest(length / spacing)), tuning.MOST_JUMP_CELLS)))
-        band = (math.ceil(_finite(greatest(size * cells / length))) + 1 for size in (-shortest, longest))
-        jump_grid = JumpGrid(cells, (-next(band), next(band)), shortest, longest)
+        jump_grid = JumpGrid(cells, *(where(np.isfinite(x / length), x, 0) for x in (shortest, longest)))
     drift, upwind, order = placed.frame
     frame = own(drift), own(upwind), on_barrier, int(at(order, first))
     mesh = Mesh(unit, low, length, *frame, sharp, jump_grid, own(placed.grids.pitch))

@@ -1,5 +1,6 @@
 """Finitely many jumps as weights on a uniform grid. They come from the exponent, so any law serves, however narrow."""
 
+import math
 from functools import lru_cache
 from typing import Any
 
@@ -7,9 +8,11 @@ import numpy as np
 
 from jumpgpu_backends import Array, Backend, Coupling, Transfer
 from jumpgpu_backends.primitives import fft_length
+from jumpgpu_backends.steps import GeometricTails
 
 from ..._base.arrays import Floats
-from ..._base.lone import any_of, column
+from ..._base.lone import any_of, column, greatest, minimum
+from ..._inputs.models import FiniteJumps
 from ..claim.dates import spot_at
 from ..puts import Puts
 from .base import Setup
@@ -22,15 +25,17 @@ _BEYOND_END = ((23 / 24, -121 / 115, 11162 / 39675), (1 / 2, -7 / 15, 26 / 225),
 
 
 def jump_rates(
-    puts: Puts, spacing: Floats, band: tuple[int, int], reach: int, splines: int, backend: Backend, own=None
+    puts: Puts, spacing: Floats, band: tuple[Any, Any], reach: int, splines: int, backend: Backend
 ) -> Array:
-    """(groups, 2 reach + 1): the put's jumps a year by each number of cells, and zero outside the `band`.
+    """(groups, 2 reach + 1): the put's jumps a year by each number of cells.
 
-    The law is averaged against a cubic B-spline, and then sharpened to undo the blur of so many `splines`.
+    The law is averaged against a cubic B-spline, and then sharpened to undo the blur of so many `splines`. The rates
+    are zero outside each group's `band`, unless its tails are exponential.
     """
-    xp, exact, period = backend.xp, backend.exact, fft_length(band[1] - band[0] + 2)
-    angles, filtered, index, inside = _rule(period, band, reach, splines)
+    xp, exact = backend.xp, backend.exact
+    period = fft_length(math.ceil(greatest(band[1]) + greatest(-band[0])) + 2)
     jumps: Any = puts.law_as_columns.jumps
+    angles, filtered, offsets, index = _rule(period, reach, splines, jumps.exponential_tails)
     jumps, power = jumps if xp is np else jumps.map(exact), exact(angles) / exact(column(spacing))
     if any_of(puts.is_call):
         power = exact(column(1.0 * puts.is_call)) + exact(column(puts.side)) * power
@@ -39,16 +44,28 @@ def jump_rates(
     rates = backend.fft.irfft(
         spectrum[:, : half + 1] + xp.conj(xp.flip(spectrum[:, half:], axis=1)), n=period, norm="forward"
     )
-    rates = xp.take(rates, exact(index), axis=1) * exact(inside)
-    if own:
-        offsets = np.arange(-reach, reach + 1.0)
-        rates = rates * (
-            (offsets >= column(own[0] / spacing - 2)) & (offsets <= column(own[1] / spacing + 2))
-        )
+    tails, numbers = (_fading, _fades(puts, spacing)) if jumps.exponential_tails else (_within, band)
+    numbers = (exact(column(x)) for x in numbers)
+    rates = backend.fused(tails, xp.take(rates, exact(index), axis=1), exact(offsets), *numbers)
     # What the band leaves out is shared among the rest.
     return backend.fused(
         _scaled_to, rates, xp.sum(rates, axis=1, keepdims=True), exact(column(puts.intensity))
     )
+
+
+def _within(xp: Any, rates: Array, offsets: Array, least: Array, most: Array) -> Array:
+    return xp.where((offsets >= least) & (offsets <= most), rates, 0.0)
+
+
+def _fading(xp: Any, rates: Array, offsets: Array, down: Array, up: Array) -> Array:
+    return rates * xp.exp(xp.where(offsets < 0, down, up) * xp.minimum(FILTER_REACH - xp.abs(offsets), 0.0))
+
+
+def _fades(puts: Puts, spacing: Floats) -> tuple[Floats, Floats]:
+    """How far the log of an exponential tail falls in a cell, downward and upward."""
+    low, high = puts.law.moment_limits(puts.expiry)
+    down, up = puts.swapped(-low, high - 1)
+    return minimum(down * spacing, 1e3), minimum((up + 1) * spacing, 1e3)
 
 
 def _scaled_to(xp: Any, rates: Array, total: Array, intensity: Array) -> Array:
@@ -56,18 +73,14 @@ def _scaled_to(xp: Any, rates: Array, total: Array, intensity: Array) -> Array:
 
 
 @lru_cache(maxsize=256)
-def _rule(period: int, band: tuple[int, int], reach: int, splines: int) -> tuple[Any, ...]:
-    """The powers, out to the spline's first zero, the filter there, and where each offset lies in the period."""
+def _rule(period: int, reach: int, splines: int, fading: bool) -> tuple[Any, ...]:
+    """The powers, out to the spline's first zero, the filter there, the offsets, and where each is read."""
     turns, offsets = np.arange(period + 1) / period, np.arange(-reach, reach + 1)
     # The first terms of (x / sin(x))^(4 splines), in powers of sin(x)^2.
     series = np.polynomial.polynomial.polypow([1, 1 / 6, 3 / 40, 5 / 112], 4 * splines)[:4]
     filtered = np.sinc(turns) ** 4 * np.polynomial.polynomial.polyval(np.sin(np.pi * turns) ** 2, series)
-    return (
-        -2j * np.pi * turns[None],
-        filtered,
-        offsets % period,
-        1.0 * ((offsets >= band[0]) & (offsets <= band[1])),
-    )
+    read = offsets.clip(-FILTER_REACH, FILTER_REACH) if fading else offsets
+    return -2j * np.pi * turns[None], filtered, 1.0 * offsets, read % period
 
 
 def couplings(setup: Setup) -> list[Coupling | None]:
@@ -75,20 +88,24 @@ def couplings(setup: Setup) -> list[Coupling | None]:
     puts, mesh, backend, xp = setup.puts, setup.mesh, setup.backend, setup.backend.xp
     if not mesh.jump_grid:
         return [None] * len(setup.skips)
-    cells, (shortest, longest), *own = mesh.jump_grid
-    nodes, spacing = cells + 3, mesh.length / cells
+    nodes, spacing = mesh.jump_grid.cells + 3, mesh.length / mesh.jump_grid.cells
+    own, shortest, longest = mesh.jump_grid.band(spacing, 2)
     reach = max(nodes, -shortest, longest)
-    rates = jump_rates(puts, spacing, (shortest, longest), reach, 3, backend, own)
+    rates = jump_rates(puts, spacing, own, reach, 3, backend)
     sources = xp.flip(_beyond(rates, nodes, spacing, mesh.low, backend), axis=2)
     if setup.claim.has_above:
         sources = xp.concat([sources, _beyond(xp.flip(rates, axis=1), nodes, -spacing, mesh.high, backend)])
     weights = backend.cast(rates[:, reach - nodes + 1 : reach + nodes])
     band = max(shortest, 1 - nodes), min(longest, nodes - 1)
-    method = setup.options.jump_integral or backend.coupling_method(nodes, band[1] - band[0])
+    tails, jumps = None, puts.law.jumps
+    if isinstance(jumps, FiniteJumps) and jumps.exponential_tails:
+        ratios = np.exp(-np.column_stack(_fades(puts, spacing)))
+        band, tails = (1 - nodes, nodes - 1), GeometricTails(FILTER_REACH, backend.upload(ratios))
+    method = setup.options.jump_integral or backend.coupling_method(nodes, band[1] - band[0], bool(tails))
     transfers = (
-        Transfer(*map(backend.upload, transfer(mesh.unit.every(skip), cells))) for skip in setup.skips
+        Transfer(*map(backend.upload, transfer(mesh.unit.every(skip), nodes - 3))) for skip in setup.skips
     )
-    return [Coupling(each, weights, band, sources, method) for each in transfers]
+    return [Coupling(each, weights, band, sources, method, tails) for each in transfers]
 
 
 def _beyond(rates: Array, nodes: int, spacing: Floats, end: Floats, backend: Backend) -> Array:

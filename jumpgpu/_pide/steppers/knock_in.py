@@ -117,8 +117,6 @@ def _beyond_barriers(mesh: Mesh) -> Mesh:
     else:
         unit = UnitMesh(unit.first - below * unit.pitch, unit.last + above * unit.pitch, cells)
     if jumps := mesh.jump_grid:
-        coarse = math.ceil(jumps.cells * longer)
-        down, up = (math.ceil(abs(size) * coarse / (jumps.cells * longer)) for size in jumps.band)
-        jumps = jumps._replace(cells=coarse, band=(-down, up))
+        jumps = jumps._replace(cells=math.ceil(jumps.cells * longer))
     place = {"low": mesh.low + first * mesh.length, "length": longer * mesh.length}
     return mesh._replace(unit=unit, **place, on_barrier=(False, False), jump_grid=jumps)

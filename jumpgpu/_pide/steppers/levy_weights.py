@@ -1,6 +1,5 @@
 """Any jump measure as weights on nested uniform meshes."""
 
-import math
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -78,16 +77,12 @@ def _sampled(puts: Puts, mesh: Mesh, skips: tuple[int, ...], backend: Backend) -
 def _filtered(puts: Puts, mesh: Mesh, skips: tuple[int, ...], backend: Backend) -> LevyWeights:
     xp, exact, reach = backend.xp, backend.exact, mesh.cells
     weights = xp.zeros((len(skips), len(puts), 2 * reach + 1), dtype=xp.float64, device=backend.device)
-    jump_grid = mesh.jump_grid or JumpGrid(1, (0, 0), 0 * mesh.spacing, 0 * mesh.spacing)
-    cells, band = jump_grid[:2]
+    jump_grid = mesh.jump_grid or JumpGrid(1, 0 * mesh.spacing, 0 * mesh.spacing)
     down, up, spacing = [], [], exact(column(mesh.spacing))
     for level, skip in enumerate(skips):
         inner = reach // skip
-        own = (
-            math.floor(band[0] * inner / cells) - FILTER_REACH,
-            math.ceil(band[1] * inner / cells) + FILTER_REACH,
-        )
-        outer = max(inner + 1, -own[0], own[1])
+        own, shortest, longest = jump_grid.band(mesh.spacing * skip, FILTER_REACH + 1)
+        outer = max(inner + 1, -shortest, longest)
         rates = jump_rates(puts, mesh.spacing * skip, own, outer, 1, backend)
         weights[level, :, ::skip] = rates[:, outer - inner : outer + inner + 1]
         sizes = xp.minimum(spacing * exact(skip * np.arange(-outer, outer + 1.0)[None]), _LARGEST_JUMP)
