@@ -104,7 +104,8 @@ class _Loop:
             self._arguments.append(own)
 
     def build(self, trace: Trace, outputs: list[Symbol]) -> None:
-        builder, values, place = self._builder, [], _LONG(0)
+        builder, place = self._builder, _LONG(0)
+        values: list[Any] = []
         with ExitStack() as loops:
             self._index = [loops.enter_context(cgutils.for_range(builder, n)).index for n in self._extents]
             for symbol in trace.symbols:

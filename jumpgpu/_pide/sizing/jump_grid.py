@@ -15,7 +15,7 @@ from ..._inputs.models import FiniteJumps
 from .. import tuning
 from ..puts import Puts
 from ..steppers.base import Stepper
-from ..steppers.finite_jumps import FILTER_REACH
+from ..steppers.finite_jumps import FILTER_REACH, TAIL_START
 
 _RATIO = np.sqrt(2)
 _FREQUENCIES = _RATIO ** np.arange(-2, 36)
@@ -46,7 +46,7 @@ def jump_needs(puts: Puts, width: Floats, spacing: Floats, stepper: type[Stepper
         spacing = maximum(maximum(_coarsest(puts, width, stepper), spacing), (up - down) / _LONGEST_BAND)
     # A law that the grid does not resolve is spread by the filter that undoes the splines' blur.
     room = spacing * where(spacing > 0.7 * jumps.width(), FILTER_REACH, 0)
-    summed = 4 * FILTER_REACH * spacing if jumps.exponential_tails else up - down + 2 * room
+    summed = 3 * TAIL_START * spacing if jumps.exponential_tails else up - down + 2 * room
     return JumpNeeds(
         spacing, where(puts.is_call, -up, down) - room, where(puts.is_call, -down, up) + room, summed
     )

@@ -138,7 +138,8 @@ def as_given(puts: Puts, placed: Placement, tiles: list[Tile]) -> Placement:
         steps[index] = (counts / shares[index, -len(counts) :]).min(axis=1)
     # A group that is given a longer range of z than it needs takes a smaller core, and keeps its ends.
     shrink = np.fmax(np.sinh(placed.down) / np.sinh(down), np.sinh(placed.up) / np.sinh(up))
-    shrink = shrink if placed.whole_up is placed.up else 1.0
+    if placed.whole_up is not placed.up:
+        shrink[:] = 1
     (width, spacing, outer, _), finer = placed.grids, pitch / placed.pitch
     grids = Grids(width, spacing * finer * shrink, outer * finer, steps)
     return placed.changed(scale=placed.scale * shrink, pitch=pitch, grids=grids)

@@ -20,6 +20,8 @@ from .transfer import transfer
 
 FILTER_REACH = 5
 """The cells by which `jump_rates` may spread a jump."""
+TAIL_START = 8
+"""The cells from which an exponential tail is continued by its ratio. The FFT leaves a ripple on those before."""
 _BEYOND_END = ((23 / 24, -121 / 115, 11162 / 39675), (1 / 2, -7 / 15, 26 / 225), (1 / 24, -1 / 5, 2 / 75))
 """The mass, mean and variance of what lies below the mesh, of the three splines about its first node."""
 
@@ -33,8 +35,9 @@ def jump_rates(
     are zero outside each group's `band`, unless its tails are exponential.
     """
     xp, exact = backend.xp, backend.exact
-    period = fft_length(math.ceil(greatest(band[1]) + greatest(-band[0])) + 2)
     jumps: Any = puts.law_as_columns.jumps
+    room = 2 + 2 * TAIL_START * jumps.exponential_tails
+    period = fft_length(math.ceil(greatest(band[1]) + greatest(-band[0])) + room)
     angles, filtered, offsets, index = _rule(period, reach, splines, jumps.exponential_tails)
     jumps, power = jumps if xp is np else jumps.map(exact), exact(angles) / exact(column(spacing))
     if any_of(puts.is_call):
@@ -45,8 +48,8 @@ def jump_rates(
         spectrum[:, : half + 1] + xp.conj(xp.flip(spectrum[:, half:], axis=1)), n=period, norm="forward"
     )
     tails, numbers = (_fading, _fades(puts, spacing)) if jumps.exponential_tails else (_within, band)
-    numbers = (exact(column(x)) for x in numbers)
-    rates = backend.fused(tails, xp.take(rates, exact(index), axis=1), exact(offsets), *numbers)
+    rates = xp.take(rates, exact(index), axis=1)
+    rates = backend.fused(tails, rates, exact(offsets), *(exact(column(x)) for x in numbers))
     # What the band leaves out is shared among the rest.
     return backend.fused(
         _scaled_to, rates, xp.sum(rates, axis=1, keepdims=True), exact(column(puts.intensity))
@@ -58,7 +61,7 @@ def _within(xp: Any, rates: Array, offsets: Array, least: Array, most: Array) ->
 
 
 def _fading(xp: Any, rates: Array, offsets: Array, down: Array, up: Array) -> Array:
-    return rates * xp.exp(xp.where(offsets < 0, down, up) * xp.minimum(FILTER_REACH - xp.abs(offsets), 0.0))
+    return rates * xp.exp(xp.where(offsets < 0, down, up) * xp.minimum(TAIL_START - xp.abs(offsets), 0.0))
 
 
 def _fades(puts: Puts, spacing: Floats) -> tuple[Floats, Floats]:
@@ -79,7 +82,7 @@ def _rule(period: int, reach: int, splines: int, fading: bool) -> tuple[Any, ...
     # The first terms of (x / sin(x))^(4 splines), in powers of sin(x)^2.
     series = np.polynomial.polynomial.polypow([1, 1 / 6, 3 / 40, 5 / 112], 4 * splines)[:4]
     filtered = np.sinc(turns) ** 4 * np.polynomial.polynomial.polyval(np.sin(np.pi * turns) ** 2, series)
-    read = offsets.clip(-FILTER_REACH, FILTER_REACH) if fading else offsets
+    read = offsets.clip(-TAIL_START, TAIL_START) if fading else offsets
     return -2j * np.pi * turns[None], filtered, 1.0 * offsets, read % period
 
 
@@ -98,9 +101,9 @@ def couplings(setup: Setup) -> list[Coupling | None]:
     weights = backend.cast(rates[:, reach - nodes + 1 : reach + nodes])
     band = max(shortest, 1 - nodes), min(longest, nodes - 1)
     tails, jumps = None, puts.law.jumps
-    if isinstance(jumps, FiniteJumps) and jumps.exponential_tails:
+    if isinstance(jumps, FiniteJumps) and jumps.exponential_tails and nodes > TAIL_START:
         ratios = np.exp(-np.column_stack(_fades(puts, spacing)))
-        band, tails = (1 - nodes, nodes - 1), GeometricTails(FILTER_REACH, backend.upload(ratios))
+        band, tails = (1 - nodes, nodes - 1), GeometricTails(TAIL_START, backend.upload(ratios))
     method = setup.options.jump_integral or backend.coupling_method(nodes, band[1] - band[0], bool(tails))
     transfers = (
         Transfer(*map(backend.upload, transfer(mesh.unit.every(skip), nodes - 3))) for skip in setup.skips
