@@ -5,8 +5,8 @@ import sys
 import array_api_compat
 import pytest
 
-from backends.cuda.emulator.arrays import Machine, machine
-from backends.cuda.emulator.modules import MODULES, xp
+from cuda_emulator.arrays import Machine, machine
+from cuda_emulator.modules import MODULES, xp
 from jumpgpu_backends import choice
 from jumpgpu_backends.cuda import fusion, kernels, probe, self_check
 from jumpgpu_backends.cuda.compiled import KernelBackend

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 
-from backends.cuda.emulator.raw import KernelFault, kernel_names
+from cuda_emulator.raw import KernelFault, kernel_names
 from jumpgpu_backends import Column, Contact, Edge, FactoredColumn, samples
 from jumpgpu_backends.cuda import kernels, self_check
 from jumpgpu_backends.cuda.compiled import KernelBackend

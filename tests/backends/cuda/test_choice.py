@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import jumpgpu as jg
-from backends.cuda.emulator import modules
+from cuda_emulator import modules
 from inputs.typical import MARKET, MERTON, PUTS
 from jumpgpu_backends import DeviceError, Kernels, Work, choose_backend
 from jumpgpu_backends.cuda import kernels, probe

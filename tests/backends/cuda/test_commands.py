@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import jumpgpu as jg
-from backends.cuda.emulator import modules
+from cuda_emulator import modules
 from jumpgpu._bench import jobs, measure
 from jumpgpu._bench.jobs import JOBS
 from jumpgpu_backends.cpu.library import NumpyBackend

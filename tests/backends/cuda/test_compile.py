@@ -5,8 +5,8 @@ import re
 import numpy as np
 import pytest
 
-from backends.cuda.emulator.raw import kernel_names
 from backends.formulas_to_fuse import FORMULAS
+from cuda_emulator.raw import kernel_names
 from jumpgpu_backends.cuda import fusion, kernels
 from jumpgpu_backends.tracing import describe
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import jumpgpu as jg
-from backends.cuda.emulator import modules
+from cuda_emulator import modules
 from inputs.typical import BLACK_SCHOLES, CGMY, MARKET, MERTON, PUTS
 from jumpgpu_backends import Contact, samples
 from jumpgpu_backends.cuda.compiled import KernelBackend

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 
 import jumpgpu as jg
-from backends.cuda.emulator.arrays import DeviceArray
+from cuda_emulator.arrays import DeviceArray
 
 STRIKES = np.array([90.0, 100, 110])
 

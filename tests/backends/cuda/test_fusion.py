@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from backends.cuda.emulator import modules
 from backends.formulas_to_fuse import FORMULAS
+from cuda_emulator import modules
 from jumpgpu_backends import Table
 from jumpgpu_backends.cuda import fusion
 from jumpgpu_backends.cuda.compiled import KernelBackend

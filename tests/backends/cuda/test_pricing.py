@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import jumpgpu as jg
-from backends.cuda.emulator import modules
+from cuda_emulator import modules
 from inputs.typical import LEVY_MODELS, name_of
 from jumpgpu_backends.cpu.library import NumpyBackend
 from jumpgpu_backends.cuda.compiled import KernelBackend

@@ -10,8 +10,8 @@ import pytest
 
 import jumpgpu as jg
 import jumpgpu_backends
-from backends.cuda.emulator.arrays import ATTRIBUTES, METHODS, VIEWS
-from backends.cuda.emulator.modules import MODULES, Module
+from cuda_emulator.arrays import ATTRIBUTES, METHODS, VIEWS
+from cuda_emulator.modules import MODULES, Module
 from jumpgpu._bench import machine
 from jumpgpu_backends import Work, choose_backend
 from jumpgpu_backends.cuda import probe

@@ -7,7 +7,7 @@ import numpy as np
 from distributed import Client, LocalCluster
 
 import jumpgpu as jg
-from backends.cuda.emulator.modules import MODULES, machine, xp
+from cuda_emulator.modules import MODULES, machine, xp
 from jumpgpu._pricing import api
 
 SPOTS = 20.0 * np.arange(1, 9).reshape(-1, 1, 1)

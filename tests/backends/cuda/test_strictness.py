@@ -6,7 +6,7 @@ import pytest
 from scipy.stats import norm
 
 import jumpgpu as jg
-from backends.cuda.emulator.modules import special, xp
+from cuda_emulator.modules import special, xp
 
 CALL, MARKET = jg.European("call", strike=100, expiry=1), jg.Market(spot=100, rate=0.05)
 
