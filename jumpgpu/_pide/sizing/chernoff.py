@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._base.arrays import Floats, Mask
+from ..._base.arrays import Floats
 from ..._base.lone import column, maximum, minimum, where
 from ..puts import Puts
 from .round_trip import round_trip_excess
@@ -68,20 +68,23 @@ class Side:
         """Of getting there."""
         return np.exp(minimum(least(self.reach - self.reach_decay * column(distance)), 0))
 
-    def beyond(
-        self, feature: Floats, budget: Floats, peak: Floats | float, reachable: Mask | bool = False
-    ) -> Floats:
+    def beyond(self, feature: Floats, budget: Floats, peak: Floats | float) -> Floats:
         """Where a kink or jump at `feature` is worth exp(budget), weighted by the chance of getting there.
 
-        It takes the best pair of rungs, or either bound alone. Where `reachable`, that chance is taken as 1.
+        It takes the best pair of rungs, or either bound alone.
         """
-        # However slight the kink, the far field is the wrong line unless the mesh ends beyond it.
-        value = np.maximum(self.inward + (peak - column(budget)), 1.0) + self.value_decay * column(feature)
-        alone = least(value / self.value_decay)
+        value = self._value(feature, budget, peak)
         weighted = minimum(self._best_pair(value), self.unreached(budget))
-        if self.excess is not None:
-            return where(reachable, maximum(alone, weighted), weighted)
-        return where(reachable, alone, minimum(alone, weighted))
+        return minimum(least(value / self.value_decay), weighted) if self.excess is None else weighted
+
+    def worthless(self, feature: Floats, budget: Floats, peak: Floats | float) -> Floats:
+        """The same, for a spot that is sure to get there."""
+        alone = least(self._value(feature, budget, peak) / self.value_decay)
+        return alone if self.excess is None else maximum(alone, self.beyond(feature, budget, peak))
+
+    def _value(self, feature: Floats, budget: Floats, peak: Floats | float) -> Floats:
+        # However slight the kink, the far field is the wrong line unless the mesh ends beyond it.
+        return np.maximum(self.inward + (peak - column(budget)), 1.0) + self.value_decay * column(feature)
 
     def _best_pair(self, value: Floats) -> Floats:
         if self.excess is None and value.size > _MANY * len(_LADDER):

@@ -63,9 +63,8 @@ def safe_domain(tails: Tails, shift: Floats) -> Domain:
     if puts.problems.dividends:
         depth = _allow_for_ruin(tails, bottom, depth, budget, shift)
         if not puts.terms.payoff.function:
-            depth, height = (
-                fmin(end, where(falls_to_it, with_dividends(puts, side.unreached(budget), shift), np.inf))
-                for end, side, falls_to_it in ((depth, bottom, ~puts.is_call), (height, top, puts.is_call))
+            depth = where(
+                puts.is_call, depth, fmin(depth, with_dividends(puts, bottom.unreached(budget), shift))
             )
     if puts.terms.becomes_american:
         # Its far field is no line, so go where the spot does not.
@@ -141,8 +140,10 @@ def _standard_ends(
     if puts.problems.dividends:
         # They take the spot further than the model does, but no further than to where the value alone is small.
         fall = with_dividends(puts, where(is_call, highest, deepest), shift)
-        deepest = where(is_call, deepest, fmin(fall, bottom.beyond(depth, budget, call_peak, reachable=True)))
-        highest = where(is_call, fmin(fall, top.beyond(height, budget, put_peak, reachable=True)), highest)
+        if any_of(~is_call):
+            deepest = where(is_call, deepest, fmin(fall, bottom.worthless(depth, budget, call_peak)))
+        if any_of(is_call):
+            highest = where(is_call, fmin(fall, top.worthless(height, budget, put_peak)), highest)
     if puts.law.variance or not any_of(puts.variance <= 0.01):
         return deepest, highest
     reach, lowest, farthest = _short_reach(puts, budget) + 2 * abs(shift), -puts.lowest, puts.highest
@@ -182,7 +183,7 @@ def _allow_for_ruin(tails: Tails, bottom: Side, depth: Floats, budget: Floats, s
     looser = budget - np.log(cash) - puts.last_kink
     ruin = least(bottom.reach + tails.put_peak + tails.down * column(np.log(cash) + abs(shift)))
     smallest = compact(np.where(puts.drops > 0, puts.drops, np.inf).min(axis=1))
-    below_ruin = bottom.beyond(-np.log(smallest), looser, tails.call_peak, reachable=True)
+    below_ruin = bottom.worthless(-np.log(smallest), looser, tails.call_peak)
     chosen = ~puts.is_call & (cash > 0)
     if puts.terms.payoff.function or np.any(puts.problems.dividend_yield):
         depth = where(chosen, maximum(depth, minimum(with_dividends(puts, depth, shift), below_ruin)), depth)

@@ -61,9 +61,8 @@ def _coarsest(puts: Puts, width: Floats, stepper: type[Stepper]) -> Floats:
         compact(timeline.nearest(timeline.listed | (timeline.pays & puts.american)))
     ] * timeline.has_dates
     # The spectrum of a kink or a jump, times the frequency and the time for which it lives.
-    lasting = sum(column(time) * np.exp(law.log_envelope(u, column(time))) for time in times) / (
-        1 if puts.may_jump else u
-    )
+    times = np.reshape(np.broadcast_arrays(*times), (len(times), *np.shape(puts.expiry), 1))
+    lasting = np.add.reduce(times * np.exp(law.log_envelope(u, times))) / (1 if puts.may_jump else u)
     if puts.american or puts.continuous_barrier:
         variance = column(stepper.least_volatility(puts) ** 2)
         # An exercise boundary keeps a jump in gamma, and a barrier one in delta or in the value.

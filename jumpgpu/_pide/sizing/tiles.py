@@ -94,7 +94,7 @@ def _split(index: Ints, wants: _Wants, overhead: float) -> list[Ints]:
     """Cut them in two, by cells or by steps, for as long as that saves more than it costs."""
     mesh, steps, strikes, band = (part[..., index] for part in wants)
     whole = _Wants(mesh.max(axis=1), steps.max(axis=1), strikes.sum(axis=1), band.sum()).work()
-    if len(index) == 1 or not whole > 2 * overhead:
+    if len(index) == 1 or not whole - _Wants(mesh, steps, strikes, band).work().sum() > overhead:
         return [index]
     keys = [(mesh[0] + mesh[1]) * mesh[2], steps.sum(axis=0), steps[-1], mesh[0] - mesh[1], mesh[2], mesh[-1]]
     orders = np.argsort(keys, axis=1, kind="stable")
