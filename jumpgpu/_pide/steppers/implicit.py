@@ -60,7 +60,8 @@ class ImplicitStepper(Stepper):
         puts, mesh, times, backend = setup.puts, setup.mesh, setup.times, setup.backend
         xp, exact, size = backend.xp, backend.exact, (len(times.kind), len(puts))
         jumps = levy_weights(puts, mesh, setup.skips, backend)
-        if any_of(mesh.upwind):
+        # An American knock-out is exercised at its barrier and dead past it, so no difference may reach across.
+        if any_of(mesh.upwind) and not (puts.american and puts.continuous_barrier and not puts.terms.knocks_in):
             # A drift that the mesh does not follow takes a one-sided difference. The matching sets its near weight.
             speed, offsets = (
                 exact(column(mesh.upwind / (2 * mesh.spacing))),
