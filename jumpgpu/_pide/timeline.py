@@ -135,6 +135,12 @@ def _merged(entries: Floats, expiry: Floats) -> tuple[Ints, Floats]:
     return count, sums.astype(float, copy=False)
 
 
+def stops_on_every_rate(problems: Problems) -> bool:
+    """Under a continuous barrier that costs less than a new matrix at each step, if the changes are few."""
+    changes = sum(len(curve.starts) - 1 for name, curve in problems.curves.items() if name in MARKET_FIELDS)
+    return problems.terms.watch is When.ALWAYS and changes <= tuning.FEW_RATE_STEPS
+
+
 def _rate_steps(problems: Problems, name: str, step: Floats, tol: float) -> tuple[Floats, Floats]:
     """The times of those steps of a rate that no time step may straddle, or infinity, and `straddled` for the rest.
 
@@ -154,7 +160,7 @@ def _rate_steps(problems: Problems, name: str, step: Floats, tol: float) -> tupl
         harm *= ~column(problems.exercise_never_earns())
     stops = straddling_error(harm, step) > tuning.STRADDLE_SHARE * tol
     if terms.watch is When.ALWAYS:
-        stops = sizes > tuning.LEAST_RATE_STEP_AT_BARRIER
+        stops = sizes > tuning.LEAST_RATE_STEP_AT_BARRIER * (not stops_on_every_rate(problems))
     return np.where(stops, times, np.inf), (harm * ~stops).sum(axis=1)
 
 

@@ -27,6 +27,8 @@ BESIDE_BOUNDARY, BESIDE_LEVY_BOUNDARY, AWAY_FROM_BOUNDARY = 1.7, 0.9, 4.0
 """The spacing over sqrt(tol / the jump in gamma there), an error that does not extrapolate away (strips)."""
 LEVY_SPACING, FFT_SLACK = 1.1, 0.85
 """A uniform mesh may be so much coarser, and may fall this far short to save a doubling of its FFT (chains)."""
+LEVY_BARRIER_SPACING = 0.25
+"""Beside a continuous barrier it is finer, or the error of second order may hide that of the first (sweep)."""
 TRANSITION_SPACING = 1.5
 """With no differences in space or time, a mesh may be so much coarser (chains)."""
 GREEK_TOL, GREEK_CELLS_A_WIDTH, GREEK_FREQUENCY = 1e-4, 16, 4.0
@@ -50,6 +52,8 @@ FIRST_STEP = 0.12
 """A segment starts with implicit Euler, whose error is kept small by so short a step (chains)."""
 TYPICAL_STEPS, MOST_RATE_STEPS, LEAST_RATE_STEP_AT_BARRIER = 50, 64, 5e-4
 """To choose which changes of a rate to stop on: the steps expected, the most stops, and the least change (sweep)."""
+FEW_RATE_STEPS = 12
+"""With no more than these, a barrier's steps stop on every change."""
 
 # The shares of tol for errors that three nested grids have in common.
 END_SHARE = 0.04
@@ -100,6 +104,8 @@ ROUNDINGS_IN_SET_UP = 30
 # Retries.
 OVERSHOOT, LEAST_REFINEMENT, MOST_REFINEMENT = 1.25, 1.4, 4
 """On the refinement that the miss suggests, since a third try costs more than a finer second (chains)."""
+BARRIER_STEP_POWER = 0.2
+"""Beside a continuous barrier under pure jumps nearly all the error is in space, unless a front crosses it (sweep)."""
 SUSPECT, FAR_WORSE = 0.6, 10
 """Points above this part of tol are solved again with a neighbour that missed. A retry this much worse is dropped."""
 

@@ -4,6 +4,7 @@ import pytest
 from backends.dense_march import expected, idle_sample, run, sample
 from jumpgpu_backends import Contact
 from jumpgpu_backends.cpu.lanes import LANES
+from jumpgpu_backends.steps import GeometricTails
 
 each_contact = pytest.mark.parametrize("contact", Contact, ids=lambda contact: contact.name)
 
@@ -54,6 +55,19 @@ def test_a_narrow_band_of_weights(backend, agrees, band):
     steps, state = sample(3, 41, "N", Contact.NONE, 1, "matmul")
     steps.coupling.weights[:] = 0.01 * np.isin(np.arange(-40, 41), range(band[0], band[1] + 1))
     check(backend, agrees, steps._replace(coupling=steps.coupling._replace(band=band)), state)
+
+
+@pytest.mark.parametrize(("batch", "width"), [(1, 1), (5, 1), (2 * LANES, 2 * LANES)])
+def test_each_group_has_a_band_or_geometric_tails_of_its_own(backend, agrees, batch, width):
+    steps, state = sample(batch, 21, "NS", Contact.LOW_END, 1, "matmul", width=width)
+    weights, offsets = steps.coupling.weights, np.arange(-20, 21)
+    ratios = np.linspace([0.5, 0.9], [0.8, 0.0], len(weights))
+    near = weights[:, 20 + offsets.clip(-3, 3)]
+    weights[:] = near * ratios[:, 1 * (offsets > 0)] ** np.maximum(abs(offsets) - 3, 0)
+    coupling = steps.coupling._replace(band=(-20, 20))
+    check(backend, agrees, steps._replace(coupling=coupling._replace(tails=GeometricTails(3, ratios))), state)
+    weights *= abs(offsets + 4) <= 2 + 3 * np.arange(len(weights))[:, None]
+    check(backend, agrees, steps._replace(coupling=coupling), state)
 
 
 @pytest.mark.parametrize("method", ["fft", "matmul"])

@@ -113,3 +113,35 @@ def test_a_put_is_exercised_when_a_dividend_takes_the_whole_spot():
     market = jg.Market(spot=[100, 110], rate=0.01, dividend_yield=0.08, dividends=[(0.1, 450)])
     result = jg.price(jg.American("put", strike=100, expiry=0.3), jg.BlackScholes(sigma=0.27), market)
     assert_within(result, 100 * np.exp(-0.01 * 0.1), 1e-5)
+
+
+@pytest.mark.parametrize(
+    ("terms", "model", "spot"),
+    [
+        (
+            {"kind": "call", "strike": 177, "expiry": 0.06, "lower": 162, "upper": 191},
+            (0.37, 0.05, -0.6),
+            181,
+        ),
+        (
+            {
+                "kind": "put",
+                "strike": 5.53,
+                "expiry": 0.4992,
+                "lower": 5.9421,
+                "upper": 16.6412,
+                "rebate": 0.1442,
+            },
+            (0.4606, 0.1873, -0.1993),
+            9.51,
+        ),
+    ],
+    ids=["exercised at the barrier", "errors of two orders cancel"],
+)
+def test_an_american_knock_out_under_pure_jumps(terms, model, spot):
+    option = Spec("Barrier", **terms, early_exercise=True)
+    model = Spec("VarianceGamma", **dict(zip(("sigma", "nu", "theta"), model, strict=True)))
+    specs = option, model, Spec("Market", spot=spot, rate=0.05591)
+    expected, doubt = pricing.price(*specs, 3e-6, seconds=5)
+    assert doubt < 5e-6 * option.strike
+    assert_within(jg.price(*(spec.build(jg) for spec in specs)), expected, strike=option.strike)

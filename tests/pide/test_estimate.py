@@ -22,7 +22,7 @@ MARKET = Spec("Market", spot=np.linspace(70, 130, 41), rate=0.06)
 pytestmark = pytest.mark.filterwarnings("ignore::jumpgpu.ToleranceWarning")
 
 
-def on_one_grid(monkeypatch, specs, cells, tol=1e-6):
+def on_one_grid(monkeypatch, specs, cells, tol=1e-6, scheme="bdf2"):
     """With so many cells to a standard deviation, and no second try."""
 
     def grids(*inputs):
@@ -32,7 +32,7 @@ def on_one_grid(monkeypatch, specs, cells, tol=1e-6):
 
     monkeypatch.setattr(refinement, "first_grids", grids)
     monkeypatch.setattr(refinement, "_MOST_ROUNDS", 1)
-    return jg.price(*(spec.build(jg) for spec in specs), tol=tol, method=jg.methods.PIDE())
+    return jg.price(*(spec.build(jg) for spec in specs), tol=tol, method=jg.methods.PIDE(scheme=scheme))
 
 
 @pytest.mark.parametrize("model", ["BlackScholes", "Merton", "NIG"])
@@ -62,6 +62,15 @@ def test_a_call_has_the_estimate_of_the_put_that_mirrors_it(monkeypatch):
     calls = on_one_grid(monkeypatch, (call, model, Spec("Market", spot=level, rate=0.06)), 8)
     puts = on_one_grid(monkeypatch, (put, model, Spec("Market", spot=100, dividend_yield=0.06)), 8)
     np.testing.assert_allclose([calls.price, calls.error], [puts.price, puts.error], rtol=0.05)
+
+
+@pytest.mark.parametrize("model", ["NIG", "CGMY"])
+@pytest.mark.parametrize("option", ["European", "Digital", "Bermudan"])
+def test_the_estimate_bounds_the_error_of_steps_from_date_to_date(monkeypatch, option, model):
+    specs = OPTIONS[option], MODELS[model], MARKET
+    (expected,), (doubt,) = pricing.price(*specs, 1e-6, seconds=3)
+    result = on_one_grid(monkeypatch, specs, 8, scheme=None)
+    np.testing.assert_array_less(np.abs(result.price - expected), result.error + doubt)
 
 
 def test_extrapolation_takes_out_the_error_of_second_order(monkeypatch):

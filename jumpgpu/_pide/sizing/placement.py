@@ -198,15 +198,15 @@ def _aliasing(puts: Puts, domain: Domain, centre: Floats, scale: Floats) -> Floa
         return 0 * puts.expiry
     timeline, strike = puts.timeline, np.exp(-puts.last_kink)
     density = 0.4 / kink_width(puts, compact(timeline.nearest(timeline.cash > 0)))
-    total, ratio = 0.0, cash / strike
+    total, ratio, travel = 0.0, cash / strike, abs(puts.mean_drift) * puts.expiry
     for level, change in ((cash, ratio), (cash + strike, (1 + ratio) * minimum(ratio, 1) ** 2)):
         fall = -np.log(level)
         chance = where(puts.is_call, domain.top.chance(fall), domain.bottom.chance(fall))
-        distance = abs(-puts.side * fall - centre)
-        if puts.law.variance:
-            # The paths that get far have a high variance, so the density there is that of a tail, not of the peak.
-            chance = chance * minimum((1 - np.log(chance + 1e-300)) / (distance * density), 1)
-        total = total + change * chance * (scale**2 + distance**2)
+        kink = -puts.side * fall
+        # Far from where the spots go, the density is that of a tail, not of the peak.
+        gap = maximum(maximum(puts.lowest - kink, kink - puts.highest) - travel, 0)
+        chance = chance * fmin((1 - np.log(chance + 1e-300)) / (gap * density), 1)
+        total = total + change * chance * (scale**2 + (kink - centre) ** 2)
     return where(cash > 0, total * density / 12, 0)
 
 

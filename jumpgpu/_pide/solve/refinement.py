@@ -13,9 +13,9 @@ from ..._problem.method import Request
 from .. import tuning
 from ..estimate.derivatives import ROUGHNESS
 from ..estimate.readout import SMOOTH_ERROR
-from ..puts import Strikes, share_meshes
-from ..sizing.first_guess import Grids, first_grids
-from ..sizing.placement import place
+from ..puts import Puts, Strikes, share_meshes
+from ..sizing.first_guess import Grids, first_grids, is_rounded
+from ..sizing.placement import Placement, place
 from ..sizing.tiles import as_given, form_tiles
 from ..steppers.base import Options
 from .routes import routes
@@ -78,12 +78,8 @@ def _refine(solver: Solver, batch: Batch) -> Values:
         batch, index = batch.select(np.flatnonzero(again))
         rows, low, group = rows[again], -low, strikes.group[index]
         misses = (batch.reduce(np.maximum, x) for x in (worst[again], smooth_miss))
-        finer = _refined(
-            grids.take(group),
-            placed.grids.take(group),
-            compact(pick(placed.frame.order, group)),
-            *map(compact, misses),
-        )
+        orders = (compact(pick(x, group)) for x in (placed.frame.order, _pace_of_steps(puts, placed)))
+        finer = _refined(grids.take(group), placed.grids.take(group), *orders, *map(compact, misses))
     return values
 
 
@@ -116,8 +112,15 @@ def _failures(
     )
 
 
+def _pace_of_steps(puts: Puts, placed: Placement) -> Floats:
+    """The power of a mesh's refinement by which the steps should grow."""
+    order = placed.frame.order
+    in_space_alone = (order == 1) & is_rounded(puts, placed.grids.width) & puts.pure_jumps
+    return where(in_space_alone, tuning.BARRIER_STEP_POWER, order / 2)
+
+
 def _refined(
-    asked: Grids, given: Grids, order: Floats, miss: Floats, smooth_miss: Floats
+    asked: Grids, given: Grids, order: Floats, pace: Floats, miss: Floats, smooth_miss: Floats
 ) -> tuple[Grids, Floats]:
     """Grids that should bring each problem's worst miss within the tolerance, and the steps that it had."""
     in_space, in_time = (
@@ -130,9 +133,7 @@ def _refined(
         held_back, maximum(given.spacing / in_space**1.5, asked.spacing), given.spacing / in_space
     )
     pitch = where(held_back, given.pitch * spacing / given.spacing, given.pitch / in_time)
-    return Grids(
-        given.width, spacing, pitch, given.steps * where(held_back, 1, in_time ** (order / 2))
-    ), given.steps
+    return Grids(given.width, spacing, pitch, given.steps * where(held_back, 1, in_time**pace)), given.steps
 
 
 def _grids_of_groups(finer: tuple[Grids, Floats], strikes: Strikes) -> tuple[Grids, Floats]:

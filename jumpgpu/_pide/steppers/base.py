@@ -15,6 +15,7 @@ from ..grid.accruals import at_entries
 from ..grid.mesh import Mesh
 from ..grid.time_grid import TimeGrid
 from ..puts import Puts
+from ..timeline import stops_on_every_rate
 
 
 class Options(NamedTuple):
@@ -65,10 +66,14 @@ class Setup(NamedTuple):
     options: Options
 
     @property
+    def drift_varies(self) -> bool:
+        """In the mesh's frame."""
+        return self.puts.still_mesh and (self.puts.has_rate_curve or self.puts.escrow is not None)
+
+    @property
     def steady(self) -> bool:
         """Whether the operator is constant within each segment."""
-        puts = self.puts
-        return not (puts.still_mesh and (puts.has_rate_curve or puts.escrow is not None))
+        return not self.drift_varies or (self.puts.escrow is None and stops_on_every_rate(self.puts.problems))
 
     def row_kinds(self) -> NDArray[np.int8]:
         return self.times.kind if self.steady else np.maximum(self.times.kind, np.int8(Row.NEW_MATRIX))
@@ -95,14 +100,14 @@ class Setup(NamedTuple):
         length, variance, jumping = (table[k, 2 * (table.shape[1] > 1) :, :] for k in range(3))
         weight, one = length * exact(times.weight), exact(np.float64(1))
         growth = exact(puts.rate - puts.dividend_yield - self.mesh.drift)
-        if self.steady and not puts.has_rate_curve:
+        if not (self.drift_varies or puts.has_rate_curve):
             return Coefficients(weight, one, one, growth, variance, jumping)
         history = (x[entries, :] for entries in np.s_[2:, 1:-1, :-2] for x in self.claim.accruals[:4])
         discount, discount_old, varying = backend.fused(
             _under_curves, weight, exact(times.carry_old), exact(puts.rate), *history
         )
         return Coefficients(
-            weight, discount, discount_old, growth if self.steady else varying, variance, jumping
+            weight, discount, discount_old, varying if self.drift_varies else growth, variance, jumping
         )
 
 

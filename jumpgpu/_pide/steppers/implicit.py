@@ -33,7 +33,8 @@ class ImplicitStepper(Stepper):
 
     @classmethod
     def adjust_guess(cls, puts: Puts, spacing: Floats, steps: Floats) -> tuple[Floats, Floats]:
-        return tuning.LEVY_SPACING * spacing, maximum(steps, tuning.LEVY_LEAST_STEPS / np.cbrt(puts.tol))
+        coarser = tuning.LEVY_BARRIER_SPACING if puts.continuous_barrier else tuning.LEVY_SPACING
+        return coarser * spacing, maximum(steps, tuning.LEVY_LEAST_STEPS / np.cbrt(puts.tol))
 
     @classmethod
     def fit_cells(cls, cells: Floats) -> Floats:
@@ -61,7 +62,9 @@ class ImplicitStepper(Stepper):
         xp, exact, size = backend.xp, backend.exact, (len(times.kind), len(puts))
         jumps = levy_weights(puts, mesh, setup.skips, backend)
         # An American knock-out is exercised at its barrier and dead past it, so no difference may reach across.
-        if any_of(mesh.upwind) and not (puts.american and puts.continuous_barrier and not puts.terms.knocks_in):
+        if any_of(mesh.upwind) and not (
+            puts.american and puts.continuous_barrier and not puts.terms.knocks_in
+        ):
             # A drift that the mesh does not follow takes a one-sided difference. The matching sets its near weight.
             speed, offsets = (
                 exact(column(mesh.upwind / (2 * mesh.spacing))),
@@ -163,7 +166,7 @@ def _stages(setup: Setup) -> list[Any]:
         labels: Any = times.weight[:, 0].tolist()
     elif setup.steady:
         causes = setup.by_segment().swapaxes(0, 1).astype(np.float32)
-        alike = [segment.tobytes() for segment in causes]
+        alike: Any = range(len(causes)) if setup.drift_varies else [segment.tobytes() for segment in causes]
         labels = zip(
             map(alike.__getitem__, times.segment[2:].tolist()), times.weight[:, 0].tolist(), strict=True
         )

@@ -41,7 +41,7 @@ class CraigSneyd(Planned):
         accrued = (x[entries, :] for entries in np.s_[2:, 1:-1] for x in setup.claim.accruals[:4])
         size = len(setup.times.kind), len(puts)
         return setup.backend.tabulate(
-            _columns, size, *setup.coefficients()[:4], *numbers, setup.steady, *accrued
+            _columns, size, *setup.coefficients()[:4], *numbers, not setup.drift_varies, *accrued
         )
 
     def start(self, level: int, payoff: Array) -> Array:
