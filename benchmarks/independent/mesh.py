@@ -117,7 +117,7 @@ def _coupling(neighbours):
 
 def _spot_nodes(terms, extent, level):
     low, high = max(extent.floor, extent.spots[0] - 18), min(extent.high, extent.spots[-1] + 18)
-    low -= 3 * extent.floored
+    low -= max(3, 2 * extent.spread) * extent.floored
     barriers, width = np.log(terms.barriers), min(extent.spread, 1.5)
     closed = [
         terms.continuous and not terms.knock_in and low < b < high for b in np.log([terms.lower, terms.upper])
