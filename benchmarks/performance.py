@@ -14,6 +14,7 @@ SECTIONS = {
     "market": "chains",
     "risk": "chains",
     "strips": "strips",
+    "heston": "heston_strip",
     "batches": "batches",
     "books": "books",
     "fits": "fits",

@@ -2,6 +2,7 @@
 
 import itertools
 import time
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,17 @@ class Grid(NamedTuple):
         node_steps = self.steps * (self.nodes + 20) * self.variances
         return _SOLVES[self.extrapolated] * node_steps * (self.jump_points + 6)
 
+    def extrapolate(self, solve):
+        """Exercise on the steps alone is of first order in time. The meshes are of second."""
+        price = coarse = solve(self)
+        if "time" in self.extrapolated:
+            price += 2 * (solve(self._replace(steps=2 * self.steps)) - coarse)
+        if "space" in self.extrapolated:
+            price += 4 / 3 * (solve(self._replace(nodes=2 * self.nodes - 1)) - coarse)
+        if "variance" in self.extrapolated:
+            price += 4 / 3 * (solve(self._replace(variances=2 * self.variances - 1)) - coarse)
+        return price
+
 
 def grids_for(model_name):
     """From the cheapest up. Under jumps a solve is slow, so the sizes grow together."""
@@ -63,15 +75,7 @@ class Pricer:
         self.listed, self.strike, self.rate = listed, listed.strike, ql.YieldTermStructureHandle(forwards)
 
     def price(self, place, grid):
-        """Exercise on the steps alone is of first order in time. The meshes are of second."""
-        price = coarse = self._solve(place, grid)
-        if "time" in grid.extrapolated:
-            price += 2 * (self._solve(place, grid._replace(steps=2 * grid.steps)) - coarse)
-        if "space" in grid.extrapolated:
-            price += 4 / 3 * (self._solve(place, grid._replace(nodes=2 * grid.nodes - 1)) - coarse)
-        if "variance" in grid.extrapolated:
-            price += 4 / 3 * (self._solve(place, grid._replace(variances=2 * grid.variances - 1)) - coarse)
-        return price
+        return grid.extrapolate(partial(self._solve, place))
 
     def _solve(self, place, grid):
         listed, (name, kind, expiry, _) = self.listed, place
