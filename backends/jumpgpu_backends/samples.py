@@ -205,9 +205,9 @@ def split_steps(
     table = random.uniform(0.1, 0.3, (len(SplitColumn), rows, DISTINCT))
     table[SplitColumn.DISCOUNT] += 0.7
     table[: SplitColumn.LENGTH, 2::2] = table[: SplitColumn.LENGTH, 1:-1:2]
-    along, across = random.uniform(1, 4, (4, DISTINCT, nodes)), random.uniform(0.5, 2, (5, DISTINCT, lines))
+    along, across = random.uniform(1, 4, (4, DISTINCT, nodes)), random.uniform(0.5, 2, (7, DISTINCT, lines))
     along[2:] *= [[[-0.1]], [[0.1]]]
-    across[3] *= -1
+    across[3::2] *= -1
     across[1, :, ::3] *= -0.3
     across[1::2, :, 0] = across[2::2, :, -1] = 0
     groups = -(-batch // width)

@@ -58,8 +58,8 @@ class SplitSteps(NamedTuple):
     along = variance bend + DRIFT slope - RATE.
     """
     across: Array
-    """(5, groups, lines): the variance, and the same pairs of weights for `across` and for `tilt`, which are zero where
-    there is no line. mixed = tilt slope."""
+    """(7, groups, lines): the variance, and the same pairs of weights for `across` and for two `tilt`s, which are zero
+    where there is no line. `mixed` is the first tilt of the part of `slope` below, plus the second of that above."""
     coupling: Coupling | None
 
 
@@ -100,9 +100,9 @@ class SplitTerms:
         below, self._units, above = (
             xp.eye(lines, k=k, dtype=backend.dtype, device=backend.device) for k in (-1, 0, 1)
         )
-        self._across, self._tilt = (
+        self._across, *self._tilts = (
             down * (below - self._units) + up * (above - self._units)
-            for down, up in (self._bands[:2], self._bands[2:])
+            for down, up in zip(self._bands[::2], self._bands[1::2], strict=True)
         )
         along = xp.unstack(xp.take(steps.along, group, axis=1)[:, :, None, 1:-1])
         self._bend, self._slope = along[:2], along[2:]
@@ -140,9 +140,8 @@ class SplitTerms:
         along = self._along[0] * down + self._along[1] * up - self._rate * inner
         # Less one line, so that rounding cannot part lines that agree.
         across = self._across @ (inner - inner[:, :1, :])
-        return (scale - implicit) * (along + across) + (scale * self._tilt) @ (
-            self._slope[0] * down + self._slope[1] * up
-        )
+        mixed = self._tilts[0] @ (self._slope[0] * down) + self._tilts[1] @ (self._slope[1] * up)
+        return (scale - implicit) * (along + across) + scale * mixed
 
     def long_range(self, u: Array, old: Array) -> Array:
         if not self._steps.coupling:

@@ -140,32 +140,41 @@ SKEW_POWER, MOST_FOR_SKEW = 0.4, 1.45
 # Heston and Bates. Each was set by sweep.py heston, and by the chains and batches of performance.py.
 VARIANCE_TAIL = 0.7
 """The top of the variance mesh is reached with odds of about this power of tol. Reflecting there costs far less."""
-EXERCISE_MESH, WILD_MESH, BARRIER_MESH = (2.0, 0.08, 2.7), (0.2, 0.7, 1.1), (0.1, 4.0, 0.42)
+EXERCISE_MESH, WILD_MESH, BARRIER_MESH = (2.0, 0.08, 2.7), (0.2, 0.7, 1.1), (0.4, 4.0, 0.42)
 """Of a `VarianceMesh`: its core over the typical variance, its width, and its step in z over the spot mesh's. An
 exercise boundary makes its error near today's variance, a barrier near zero, and anything else at both."""
-WILD_RANGE = 2.0, 5.0
-"""Over this range of wildness an American's mesh goes from the first of those to the second."""
+WILD, WILD_CELLS, WILD_STEPS = 3.0, 0.15, 0.25
+"""For a variance that stays near zero: the wildness from which an American takes the second of those, its power in the
+first spacing, and what it adds to the first steps for the error of splitting, where the payoff jumps."""
 VARIANCE_SHIFT = 0.5
 """Over the typical variance. Differences in the root of the shifted variance have half the error of plain ones."""
-VARIANCE_CELLS, MOST_CELLS_AT_BARRIER = (16, 160), 256
-"""The fewest and the most on the finest level. The hardest barriers need more, unless no number would do."""
+VARIANCE_CELLS = 16, 400
+"""The fewest and the most on the finest level."""
+LINES_AT_LIMIT, NEARLY_AT_LIMIT = 300, 0.75
+"""The last try is `work_limit` on so many lines, about 3 s. So is one with this share of its cells times steps."""
+EXERCISE_COST, KNOCK_IN_COST, PRODUCTS_A_SPLIT_STEP = 1.5, 10, 60
+"""In plain steps of a node: one of an American, and of a knock-in to one; and the jump integral's products in one."""
 VARIANCE_SPACING, VARIANCE_EXERCISE_SPACING = 1.1, 1.3
 """On the first spacing, and on that beside the exercise boundary, where the variance's diffusion shares the jump."""
-VARIANCE_STEPS, WILD_STEPS = 0.9, 0.25
-"""On the first steps, and what a variance that stays near zero adds to that, for the error of splitting."""
+CORNER_STEPS, CORNER_LINES = 3.0, 0.4
+"""On the steps and the lines under a floor with corners, where splitting errs by the squared step over the cell."""
 LIKELY_BOUNDARY = 2.0, 0.8
 """The deepest and the least depth of today's exercise boundary, in standard deviations."""
 SPANNED_CELLS, SPANNED_STEPS = 1.35, 2.5
 """On the first grid of a group that is read all over that range. With less, most need a retry."""
 BETWEEN_LINES = 0.1
 """Of the second difference across the lines. A boundary midway between two costs an eighth, and the grids show some."""
-MANY_WATCHES, WATCHED_CORE, WATCHED_STEPS = 20, 0.2, 0.5
-"""From so many dates a barrier's error is in the cells beside it: the factors on the mesh's core, and on the steps."""
+FEW_WATCHES, WATCHED_CORE, WATCHED_STEPS = 3, 0.2, 0.5
+"""From so many dates a barrier's error is in the cells beside it. The least factor on the core; that on the steps."""
+LEAST_THETA = 0.27
+"""The implicit share of the long step after a date. At 1/4 it damps nothing; at 0.3 its error has the other sign."""
 UNSTABLE_JUMPS_FACTOR = 100.0
 """On the estimate, where the limits leave too few steps for explicit jumps."""
 SINGULAR_CORRELATION, SINGULAR_FACTOR = 0.975, 6.0
 """As |rho| nears 1 the density gains a pole. A payoff's jump then converges with an order far below one, and three
 grids show only 2^order - 1 of its error."""
+CORRIDOR = 3.0
+"""The range of z between two barriers, which makes the cells at one a tenth of those at the other. In sixteenths."""
 BARRIER_CORE, LAYER_FACTOR = 0.25, 2.5
 """Jumps that land in the layer beside a barrier leave an error of first order in its cell. The mesh's core shrinks by
 the first for that. The estimate, made for a higher order, shows only half of such an error or a little less."""

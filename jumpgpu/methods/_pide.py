@@ -9,12 +9,13 @@ from .._base.checks import InputError, check_choice, check_count
 from .._inputs.contracts import Option, terms_of
 from .._inputs.market import Market, payouts_of
 from .._inputs.models import Model, has_stochastic_variance
-from .._inputs.terms import VANILLA, When
+from .._inputs.terms import DIGITAL, VANILLA, When
 from .._problem.batch import Batch, Values
 from .._problem.bounds import is_hit
-from .._problem.escrow import at_modelled_spot
-from .._problem.method import MAX_SPACE_STEPS, MAX_TIME_STEPS, Method, Request
+from .._problem.escrow import at_modelled_spot, drops_by_cash
+from .._problem.method import MAX_SPACE_STEPS, MAX_TIME_STEPS, Method, Request, price_by
 from .._problem.problems import Problems
+from ._fourier import Fourier
 
 _MOST_MATMUL_STEPS = 8192
 _MOST_2D_CELLS = 1 << 22
@@ -102,10 +103,14 @@ class PIDE(Method):
                 return waiting
             return {name: xp.where(hit, x, waiting[name]) for name, x in self._price(plain, request).items()}
         # The option with no barrier, less a knock-out that pays what the knock-in would miss.
-        whole, missed = (
-            at_modelled_spot(part, request._replace(tol=request.tol / 2), self._solve)
-            for part in (plain, batch)
-        )
+        inverts = problems.terms.payoff in (VANILLA, DIGITAL) and not drops_by_cash(problems).any()
+        inverts = inverts and bool(problems.law.variance) and self._estimates()
+        own = request._replace(tol=request.tol * (0.1 if inverts else 0.5))
+        if inverts:  # In two dimensions the grid would spend seconds on it.
+            whole = price_by(Fourier(), plain.without_shared_state(), own)
+        else:
+            whole = at_modelled_spot(plain, own, self._solve)
+        missed = at_modelled_spot(batch, request._replace(tol=request.tol - own.tol), self._solve)
         return {
             name: x + missed[name] if name.endswith(("error", "rounding")) else x - missed[name]
             for name, x in whole.items()

@@ -26,8 +26,9 @@ def textbook(member):
     steps = samples.split_steps(PLAIN, BATCH, LINES, NODES, ROWS, Contact.NONE, 2, "matmul")
     inner = np.diag(np.pad(np.ones(NODES - 2), 1))
     bend, slope = (inner @ differences(*steps.along[k : k + 2, member]) for k in (0, 2))
-    across, tilt = (differences(*steps.across[k : k + 2, member]) for k in (1, 3))
-    across, mixed = np.kron(across, inner), np.kron(tilt, slope)
+    across, *tilts = (differences(*steps.across[k : k + 2, member]) for k in (1, 3, 5))
+    halves = (inner @ differences(*steps.along[2:, member] * side[:, None]) for side in np.eye(2))
+    across, mixed = np.kron(across, inner), sum(map(np.kron, tilts, halves))
 
     (first, count, averaging, cell, spreading), weights, _, sources, _ = steps.coupling
     coarse = np.arange(len(first))

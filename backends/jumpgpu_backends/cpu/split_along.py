@@ -16,8 +16,8 @@ from .split_lanes import (
     LENGTH,
     LIFT,
     RATE,
-    TILT_ABOVE,
-    TILT_BELOW,
+    TILT_AFTER,
+    TILT_BEFORE,
     VARIANCE,
     WEIGHT,
     beside,
@@ -39,6 +39,13 @@ def _weights(along: Array, node: int, variance: Any, drift: Any) -> tuple[Any, A
         variance * splat(drift, item(along, (BEND_ABOVE, node))) + drift * above,
         below,
         above,
+    )
+
+
+@leaf
+def _tilt(bands: Array, block: int, first: int, scale: float) -> tuple[Any, Any]:
+    return splat(bands, scale) * load(bands, block, first), splat(bands, scale) * load(
+        bands, block, first + 1
     )
 
 
@@ -76,23 +83,21 @@ def solve_along(
     scale, weight = splat(mesh, whole - row[WEIGHT] * corrector), splat(mesh, row[WEIGHT])
     variance, drift, rate = load(bands, block, VARIANCE), splat(mesh, row[DRIFT]), splat(mesh, row[RATE])
     across_below, across_above = load(bands, block, ACROSS_BELOW), load(bands, block, ACROSS_ABOVE)
-    tilt_below = splat(mesh, whole) * load(bands, block, TILT_BELOW)
-    tilt_above = splat(mesh, whole) * load(bands, block, TILT_ABOVE)
+    back, forth = _tilt(bands, block, TILT_BEFORE, whole), _tilt(bands, block, TILT_AFTER, whole)
     length, discount = splat(mesh, row[LENGTH]), splat(mesh, row[DISCOUNT])
 
     value = splat(mesh, edges[FIRST]) - discount * load(mesh, u, 0)
     store(mesh, target, 0, value)
-    before, down, up = differences(mesh, slots, 0)
-    tilt_before = tilt_below * down + tilt_above * up
+    before, down_before, up_before = differences(mesh, slots, 0)
     here, down, up = differences(mesh, slots, 1)
-    tilt = tilt_below * down + tilt_above * up
+    tilt_before = back[0] * (down_before - down) + back[1] * (up_before - up)
     for node in range(1, last):
         implicit = across_below * down + across_above * up - rate * here
-        after, down, up = differences(mesh, slots, node + 1)
-        tilt_after = tilt_below * down + tilt_above * up
+        after, down_after, up_after = differences(mesh, slots, node + 1)
+        twist_down, twist_up = down - down_after, up - up_after
         below, above, slope_below, slope_above = _weights(along, node, variance, drift)
         rhs = load(mesh, known, node) if has_known else splat(mesh, _NOT_SUBNORMAL)
-        rhs = rhs + slope_below * (tilt_before - tilt) + slope_above * (tilt_after - tilt)
+        rhs = rhs + slope_below * tilt_before - slope_above * (forth[0] * twist_down + forth[1] * twist_up)
         rhs = rhs + scale * (implicit + below * (before - here) + above * (after - here))
         if not corrector:
             store(mesh, known, node, rhs)
@@ -101,7 +106,8 @@ def solve_along(
         inverse = load(mesh, pivots, node)
         value = (weight * below * inverse) * value + rhs * inverse
         store(mesh, target, node, value)
-        before, here, tilt_before, tilt = here, after, tilt, tilt_after
+        before, here, down, up = here, after, down_after, up_after
+        tilt_before = back[0] * twist_down + back[1] * twist_up
 
     value = splat(mesh, edges[LAST]) - discount * load(mesh, u, last)
     store(mesh, target, last, value)

@@ -19,7 +19,8 @@ from .lanes import LANES, load
 U, OLD, LIFT, KNOWN, CHANGE, INVERSE = np.arange(6)
 PLANES = 6
 WEIGHT, RATE, DRIFT, LENGTH, DISCOUNT, PUSH, PUSH_OLD, DECAY, FAR, FAR_OLD = map(int, SplitColumn)
-VARIANCE, ACROSS_BELOW, ACROSS_ABOVE, TILT_BELOW, TILT_ABOVE = range(5)
+VARIANCE, ACROSS_BELOW, ACROSS_ABOVE, TILT_BEFORE = range(4)
+TILT_AFTER = TILT_BEFORE + 2
 
 
 def _shuffle(builder: Any, low: Any, high: Any, lanes: Any) -> Any:

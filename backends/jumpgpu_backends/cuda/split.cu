@@ -5,7 +5,7 @@
 namespace splitting {
 
 enum Column { WEIGHT, RATE, DRIFT, LENGTH, DISCOUNT, PUSH, PUSH_OLD, DECAY, FAR, FAR_OLD };
-// Each but the variance is a pair of slices: the weights of the differences below and above.
+// Each but the variance is a pair of slices: the weights of the differences below and above. TILT is two pairs.
 enum Along { BEND, SLOPE = 2 };
 enum Across { VARIANCE, ACROSS, TILT = 3 };
 enum Factor { INVERSE, FROM_AFTER, FROM_BEFORE, FACTORS };
@@ -26,7 +26,7 @@ struct LineSystem {
     real *known, *halfway;
     int group, nodes, down, up;
     bool has_known, keeps;
-    real variance, drift, rate, weight, length, scale, across[2], tilt[2], ends[2];
+    real variance, drift, rate, weight, length, scale, across[2], tilt[4], ends[2];
 
     __device__ real over_lines(const real* pair, int node) const {
         return pair[0] * (here[node + down] - here[node]) + pair[1] * (here[node + up] - here[node]);
@@ -34,13 +34,13 @@ struct LineSystem {
 
     __device__ Row row(int i) const {
         const int node = i + 1;
-        const real tilted = over_lines(tilt, node);
         real rhs = (has_known ? known[node] : 0) + over_lines(across, node) - scale * rate * here[node], sides[2];
         UNROLLED for (int k = 0; k < 2; k++) {
             const int other = node + 2 * k - 1;
             const real slope = along(SLOPE + k, group, node);
             sides[k] = variance * along(BEND + k, group, node) + drift * slope;
-            rhs += scale * sides[k] * (here[other] - here[node]) + slope * (over_lines(tilt, other) - tilted);
+            rhs += scale * sides[k] * (here[other] - here[node]) +
+                   slope * (over_lines(tilt + 2 * k, other) - over_lines(tilt + 2 * k, node));
         }
         if (keeps) known[node] = rhs;
         if (lift) rhs += length * lift[node];
@@ -121,9 +121,9 @@ KERNEL split_along(SPLIT_PARAMETERS, STRIDED(along), STRIDED(across), const real
         !corrector, VIEW(across)(VARIANCE, t.group, line), t[DRIFT], t[RATE], t[WEIGHT], t[LENGTH], whole - taken, {}, {}, {}};
     UNROLLED for (int k = 0; k < 2; k++) {
         system.across[k] = system.scale * VIEW(across)(ACROSS + k, t.group, line);
-        system.tilt[k] = whole * VIEW(across)(TILT + k, t.group, line);
         system.ends[k] = t.edge(FIRST + k) - t[DISCOUNT] * own(u, nodes)[k * (nodes - 1)];
     }
+    UNROLLED for (int k = 0; k < 4; k++) system.tilt[k] = whole * VIEW(across)(TILT + k, t.group, line);
     solve<false>(system, nodes - 2, share, own_spill(spill, nodes - 2, share));
 }
 

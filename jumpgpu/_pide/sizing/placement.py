@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..._base.arrays import Floats, Mask
-from ..._base.lone import any_of, compact, fmax, fmin, maximum, minimum, where
+from ..._base.lone import any_of, compact, fmax, fmin, maximum, minimum, scalar, where
 from ..._base.per_problem import PerProblem
 from ..._inputs.terms import When
 from .. import tuning
@@ -14,6 +14,7 @@ from ..claim.corners import anchor, widest_spacing
 from ..grid.mesh import UNIFORM
 from ..puts import Puts
 from ..steppers.base import Stepper
+from .calm_barriers import about_watched, upper_is_calmer
 from .chernoff import Tails
 from .domain import Domain, barrier_shift, safe_domain, with_dividends
 from .first_guess import Grids, kink_width
@@ -82,44 +83,52 @@ def place(puts: Puts, grids: Grids, stepper: type[Stepper], steps_before: Floats
 
     spacing, uniform = minimum(grids.spacing, widest_spacing(puts, low, high)), low == low
     centre, scale = low, (high - low) / UNIFORM
-    pitch = spacing / scale
+    pitch, corridor = spacing / scale, on_lower & on_upper
     if stepper.stretches and not puts.shaped_floor:
-        uniform = (on_lower & on_upper) | (frame.upwind != 0) | _has_narrow_peaks(puts, grids)
+        uniform = (corridor & (not puts.law.variance)) | (frame.upwind != 0) | _has_narrow_peaks(puts, grids)
         busy: tuple[Floats, Floats] = lowest, highest
         if puts.terms.is_plain and not (puts.problems.dividends or puts.terms.dates.size):
             busy = _beside_kinks(puts, grids.width, *busy)
         first, last = (minimum(maximum(y, low), high) for y in _busy_range(puts, grids, frame, *busy))
         core = spacing / grids.pitch
         if puts.law.variance and puts.terms.watch is When.ON_DATES:
-            often, level = _often_watched(puts, low, high)
-            first, last = (
-                where(often, level + minimum(shift, 0), first),
-                where(often, level + maximum(shift, 0), last),
-            )
-            core = core * where(often, tuning.WATCHED_CORE, 1)
+            first, last, narrower = about_watched(puts, (low, high), shift, first, last)
+            core = core * narrower
         middle = where(on_lower, low, where(on_upper, high, (first + last) / 2))
+        if puts.law.variance:
+            middle = where(corridor & upper_is_calmer(puts), high, middle)
         reach = maximum(last - middle, middle - first)
         core = maximum(core, reach)
         if puts.law.variance and puts.continuous_barrier:
-            # Near zero variance the value leaves a barrier in a layer thinner than any cell.
             core = core * where(on_lower | on_upper, tuning.BARRIER_CORE, 1)
+            core = where(corridor, (high - low) / np.sinh(tuning.CORRIDOR), core)
         centre, scale = where(uniform, centre, middle), where(uniform, scale, core)
         pitch = where(uniform, pitch, minimum(grids.pitch, spacing / np.hypot(core, reach)))
     down, up = (
         np.arcsinh((centre - low) / scale),
         where(uniform, UNIFORM, np.arcsinh((high - centre) / scale)),
     )
+    if puts.law.variance:  # Exactly, or the tile would round the mesh outward, past a barrier.
+        down, up = (where(corridor & ~uniform, tuning.CORRIDOR * (z > 0), z) for z in (down, up))
     aliasing = _aliasing(puts, domain, centre, scale)
     wanted = (down + up) / fmin(pitch, np.sqrt(tuning.ALIASING_SHARE * puts.tol / aliasing))
-    cells, steps, at_limit = _within_limits(puts, wanted, grids.steps, stepper, steps_before)
-    whole = down, up
+    whole, share, load = (down, up), 1.0, scalar(1)
     if puts.terms.becomes_american:
         most = _MOST_BEYOND * (down + up)
         whole_down = maximum(np.arcsinh((centre - minimum(whole_low, low - on_lower * margin)) / scale), down)
         whole_up = maximum(np.arcsinh((maximum(whole_high, high + on_upper * margin) - centre) / scale), up)
         whole, covered = (minimum(whole_down, most), minimum(whole_up, most)), covered & (whole_down < most)
         share, covered = (down + up) / (whole[0] + whole[1]), covered & (whole_up < most)
-        cells, steps, at_limit = _within_limits(puts, wanted / share, grids.steps, stepper, steps_before)
+    cells, steps, at_limit = _within_limits(puts, wanted / share, grids, stepper, steps_before, load)
+    if puts.law.variance and (
+        jumps := jump_needs(puts, grids.width, spacing * wanted / (cells * share), stepper)
+    ):
+        # On every line a fine jump grid may cost many times the rest of a step.
+        coarse = scale * (np.sinh(whole[0]) + np.sinh(whole[1])) / jumps.spacing
+        products = coarse * minimum(coarse, (jumps.longest - jumps.shortest) / jumps.spacing)
+        load = 1 + products / (cells * tuning.PRODUCTS_A_SPLIT_STEP)
+        cells, steps, at_limit = _within_limits(puts, wanted / share, grids, stepper, steps_before, load)
+    if puts.terms.becomes_american:
         cells = maximum(cells * share, tuning.LEAST_CELLS)
     coarser = (down + up) / (cells * pitch)
     # The variance mesh follows the outer pitch, and gains nothing from the cells that a dividend asks for.
@@ -160,18 +169,6 @@ def _beside_kinks(puts: Puts, width: Floats, lowest: Floats, highest: Floats) ->
     return where(apart, lowest, maximum(lowest, low)), where(apart, highest, minimum(highest, high))
 
 
-def _often_watched(puts: Puts, low: Floats, high: Floats) -> tuple[Mask, Floats]:
-    """Whether a barrier on the mesh has many dates, and its m: of two, that of the one reached with less variance.
-
-    Near zero variance nothing smooths the jump that each date leaves before the next one cuts it again.
-    """
-    assert puts.law.variance
-    lower, upper = puts.barriers
-    is_upper = (lower == -np.inf) | ((upper < np.inf) & (puts.side * puts.law.variance.rho < 0))
-    level = where(is_upper, upper, lower)
-    return (compact(puts.timeline.count) >= tuning.MANY_WATCHES) & (level > low) & (level < high), level
-
-
 def _busy_range(
     puts: Puts, grids: Grids, frame: Frame, lowest: Floats, highest: Floats
 ) -> tuple[Floats, Floats]:
@@ -210,16 +207,18 @@ def _aliasing(puts: Puts, domain: Domain, centre: Floats, scale: Floats) -> Floa
 
 
 def _within_limits(
-    puts: Puts, cells: Floats, steps: Floats, stepper: type[Stepper], before: Floats | None
+    puts: Puts, cells: Floats, grids: Grids, stepper: type[Stepper], before: Floats | None, load: Floats
 ) -> tuple[Floats, Floats, Mask]:
-    """The cells and steps that may be tried, and whether they are the finest that ever will be."""
+    """The cells and steps that may be tried, and whether they are the finest that ever will be.
+
+    `load` is the cost of a node's step over the usual one.
+    """
     most_cells, most_steps = _FIRST_TRY if before is None else (np.inf, MAX_STEPS)
-    cells = stepper.fit_cells(minimum(fmax(cells, tuning.LEAST_CELLS), most_cells))
+    wanted, cells = cells, stepper.fit_cells(minimum(fmax(cells, tuning.LEAST_CELLS), most_cells))
     least_steps = minimum(stepper.least_steps(puts), MAX_STEPS)
-    steps = maximum(fmin(steps, most_steps), least_steps)
-    excess = maximum(
-        cells * steps * (compact(puts.timeline.shares().sum(axis=1)) / stepper.most_work(puts)), 1
-    )
+    steps = maximum(fmin(grids.steps, most_steps), least_steps)
+    work = cells * steps * (compact(puts.timeline.shares().sum(axis=1)) * load)
+    excess = maximum(stepper.excess(puts, work, grids.pitch * fmax(wanted / cells, 1)), 1)
     # A retry with fewer steps than the try before it could pass by chance.
     fewer = maximum(steps / np.sqrt(excess), least_steps if before is None else before)
     allowed = maximum(cells * steps / (fewer * excess), minimum(cells, tuning.LEAST_CELLS))

@@ -48,6 +48,7 @@ def form_tiles(puts: Puts, placed: Placement, strikes: Ints, solver: "Sizes") ->
         )
         by_segment = steps.T if mixes and steps.shape[1] <= _MOST_MIXED_SEGMENTS else steps.sum(axis=1)[None]
         kinds = [puts.timeline.count * (len(by_segment) == 1), placed.frame.order, puts.two_boundaries]
+        kinds.append(placed.down > 0)
         label = distinct_rows(
             [*np.broadcast_arrays(*kinds, placed.on_lower, placed.on_upper, placed.up == UNIFORM)]
         )[1]

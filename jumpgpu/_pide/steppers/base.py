@@ -156,9 +156,9 @@ class Stepper:
         return spacing, steps
 
     @classmethod
-    def most_work(cls, puts: Puts) -> Floats | int:
-        """`work_limit`, for these groups."""
-        return cls.work_limit
+    def excess(cls, puts: Puts, work: Floats, pitch: Floats) -> Floats:
+        """By what factor the cells times steps are more than may be tried, on a mesh of this outer pitch."""
+        return work / cls.work_limit
 
     @classmethod
     def least_steps(cls, puts: Puts) -> Floats | int:

@@ -5,6 +5,7 @@ import pytest
 
 import jumpgpu as jg
 from independent import quantlib
+from jumpgpu._pide import tuning
 from pide.variance.cases import BATES, JUMPS, KINDS, MARKET, PIDE, STRIKES, VARIANCE, assert_within, heston
 
 REGIMES = {
@@ -101,7 +102,7 @@ CONTRACTS = {
         jg.Market(spot=100, rate=-0.01, dividend_yield=-0.06),
     ),
     "bermudan": (jg.Bermudan("put", strike=STRIKES, dates=[0.25, 0.5]), MARKET),
-    "barrier": (jg.Barrier("call", strike=STRIKES, expiry=0.5, lower=80, upper=140, rebate=1), MARKET),
+    "barrier": (jg.Barrier(KINDS, strike=STRIKES, expiry=0.5, lower=80, upper=140, rebate=1), MARKET),
     "watched barrier": (jg.Barrier("put", strike=STRIKES, expiry=0.5, lower=80, dates=[0.25, 0.5]), MARKET),
     "dividend": (
         jg.American("call", strike=STRIKES, expiry=0.5),
@@ -175,7 +176,8 @@ def test_a_barrier_is_stable_where_the_drift_outweighs_the_variance(price):
     )
 
 
-def test_the_estimate_covers_the_error_of_a_digital_under_a_singular_density():
+def test_the_estimate_covers_the_error_of_a_digital_under_a_singular_density(monkeypatch):
+    monkeypatch.setattr(tuning, "LINES_AT_LIMIT", 30)
     option = jg.Digital("call", strike=100, expiry=5.9)
     model, market = heston(kappa=0.5, xi=0.8, rho=1.0), jg.Market(spot=[70, 85, 130], rate=0.02)
     with pytest.warns(jg.ToleranceWarning):

@@ -31,7 +31,9 @@ def test_second_order_in_time(style, scheme):
 @pytest.mark.parametrize("style", [jg.European, jg.American])
 def test_second_order_in_the_spot(style):
     option = style("put", strike=STRIKES - 5, expiry=0.5)
-    prices = [on_grid(option, BATES, steps, 32, 10).price for steps in (200, 400, 800, 1600)]
+    # The mixed difference errs by the product of the two cells, which only refining both shows at its order.
+    model = jg.Bates(**VARIANCE | {"rho": 0.0}, **JUMPS)
+    prices = [on_grid(option, model, steps, 32, 10).price for steps in (200, 400, 800, 1600)]
     # Where the exercise boundary falls between nodes scatters the order of any one doubling.
     order = (observed_order(*prices[:3]) + observed_order(*prices[1:])) / 2
     assert order == pytest.approx(2, abs=0.15)
@@ -39,7 +41,14 @@ def test_second_order_in_the_spot(style):
 
 def test_second_order_in_the_variance():
     option = jg.European("put", strike=STRIKES, expiry=1)
-    prices = [on_grid(option, heston(xi=0.6), 100, 32, steps).price for steps in (64, 128, 256)]
+    prices = [on_grid(option, heston(xi=0.6, rho=0.0), 100, 32, steps).price for steps in (64, 128, 256)]
+    assert observed_order(*prices) == pytest.approx(2, abs=0.15)
+
+
+@pytest.mark.parametrize("rho", [-0.8, 0.5])
+def test_second_order_in_both_under_correlation(rho):
+    option, model = jg.European("put", strike=STRIKES, expiry=1), heston(xi=0.6, rho=rho)
+    prices = [on_grid(option, model, 4 * steps, 32, steps).price for steps in (64, 128, 256)]
     assert observed_order(*prices) == pytest.approx(2, abs=0.15)
 
 

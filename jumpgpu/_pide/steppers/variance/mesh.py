@@ -98,7 +98,10 @@ def _across(
     # The drift's difference is skew, which keeps it stable however little diffusion there is.
     carried, tilt = xp.where(top, xp.minimum(drift, 0.0), drift) / (below + above), rho * xi * v
     generator = xp.where(bottom, 0.0, down * spread - carried), xp.where(top, 0.0, up * spread + carried)
-    return v, *generator, -tilt * down * above, tilt * up * below
+    # The mixed difference takes only the two corners that the correlation points to, which cancels most of the error
+    # that the other terms make along that diagonal.
+    down, up, lean = -tilt * down * above, tilt * up * below, xp.sign(rho)
+    return v, *generator, down * (1 + lean), up * (1 - lean), down * (1 - lean), up * (1 + lean)
 
 
 def along_lines(cells: Array, length: Floats, groups: int, backend: Backend) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...._base.arrays import Floats, Mask
 from ...._base.checks import InputError
-from ...._base.lone import any_of, compact, greatest, maximum, minimum, scalar, where
+from ...._base.lone import compact, fmax, greatest, maximum, minimum, scalar, where
 from ...._inputs.terms import When
 from ... import tuning
 from ...puts import Puts
@@ -16,8 +16,17 @@ from .process import Variance, start_range
 
 
 def variance_mesh(setup: Setup) -> tuple[VarianceMesh, int, Floats]:
-    """A mesh whose top is reached with odds below the tolerance, and its cells on the finest level."""
-    puts, process, (lowest, highest) = setup.puts, Variance.of(setup.puts), start_range(setup.puts)
+    """The mesh, its cells on the finest level, and the shift of the variance in its differences."""
+    (mesh, typical, density), skip = _plan_mesh(setup.puts), setup.skips[0]
+    least, most = tuning.VARIANCE_CELLS
+    wanted = min(most, max(least, greatest(density / setup.mesh.outer_pitch)))
+    cells = setup.options.variance_steps or skip * math.ceil(wanted / skip)
+    return mesh.through(start_range(setup.puts)[1], cells // skip), cells, tuning.VARIANCE_SHIFT * typical
+
+
+def _plan_mesh(puts: Puts) -> tuple[VarianceMesh, Floats, Floats]:
+    """One whose top is reached with odds below tol, a typical variance, and its cells times the spot's outer pitch."""
+    process, (lowest, highest) = Variance.of(puts), start_range(puts)
     peak = maximum(highest, process.mean(highest, puts.expiry))
     tail = minimum(maximum(-tuning.VARIANCE_TAIL * np.log(puts.tol), 8), 30)
     top = maximum(
@@ -25,21 +34,15 @@ def variance_mesh(setup: Setup) -> tuple[VarianceMesh, int, Floats]:
     )
     core, width, pitch = map(scalar, tuning.BARRIER_MESH)
     if puts.terms.watch is When.NEVER:
-        calm, wild = tuning.WILD_RANGE
-        share = minimum(maximum((_wildness(puts) - calm) / (wild - calm), 0), 1)
-        share = where(puts.exercised_freely, share, 1.0)
+        calm = puts.exercised_freely & (_wildness(puts) < tuning.WILD)
         shapes = zip(tuning.EXERCISE_MESH, tuning.WILD_MESH, strict=True)
-        core, width, pitch = (near * (far / near) ** share for near, far in shapes)
+        core, width, pitch = (where(calm, *choices) for choices in shapes)
     typical = _typical_variance(puts) + 1e-7 * top
     mesh = VarianceMesh.about(lowest, highest, top, core * typical, width)
-    cells, skip = setup.options.variance_steps, setup.skips[0]
-    if not cells:
-        wanted = greatest(mesh.span / (pitch * setup.mesh.outer_pitch))
-        least, most = tuning.VARIANCE_CELLS
-        if puts.terms.watch is not When.NEVER and not any_of(_is_singular(puts)):
-            most = tuning.MOST_CELLS_AT_BARRIER
-        cells = skip * math.ceil(min(most, max(least, wanted)) / skip)
-    return mesh.through(highest, cells // skip), cells, tuning.VARIANCE_SHIFT * typical
+    # Few lines do where the error is at a payoff's corner, or the jumps make most of the spot's variance.
+    share = minimum(process.mean(highest, puts.expiry / 2) * puts.expiry / puts.variance, 1)
+    fewer = where(_has_many_jumps(puts), np.sqrt(share), tuning.CORNER_LINES if puts.shaped_floor else 1)
+    return mesh, typical, fewer * mesh.span / pitch
 
 
 def _typical_variance(puts: Puts) -> Floats:
@@ -64,8 +67,8 @@ def _wildness(puts: Puts) -> Floats:
     return minimum(process.xi**2 * process.memory(puts.expiry) / (2 * _typical_variance(puts)), 12)
 
 
-def _is_singular(puts: Puts) -> Mask:
-    return abs(Variance.of(puts).rho) > tuning.SINGULAR_CORRELATION
+def _has_many_jumps(puts: Puts) -> Mask:
+    return puts.intensity * puts.expiry > tuning.MOST_EXPLICIT_JUMPS
 
 
 def _spans_boundary(puts: Puts) -> Mask:
@@ -73,7 +76,7 @@ def _spans_boundary(puts: Puts) -> Mask:
     spread = np.sqrt(_typical_variance(puts) * puts.expiry)
     deepest, nearest = (-depth * spread for depth in tuning.LIKELY_BOUNDARY)
     covered = minimum(puts.highest, nearest) - maximum(puts.lowest, deepest)
-    return puts.exercised_freely & (covered > spread / 10) & (not puts.may_jump)
+    return puts.exercised_freely & (covered > spread / 10)
 
 
 class Planned(Stepper):
@@ -87,35 +90,43 @@ class Planned(Stepper):
     @classmethod
     def adjust_guess(cls, puts: Puts, spacing: Floats, steps: Floats) -> tuple[Floats, Floats]:
         wildness, correlation = _wildness(puts), Variance.of(puts).rho ** 2
-        steps = tuning.VARIANCE_STEPS * steps * (1 + tuning.WILD_STEPS * wildness * (0.1 + correlation))
-        spacing = tuning.VARIANCE_SPACING * spacing / (1 + wildness * correlation) ** 0.15
+        spacing = tuning.VARIANCE_SPACING * spacing / (1 + wildness * correlation) ** tuning.WILD_CELLS
+        if puts.shaped_floor:
+            return spacing, steps * tuning.CORNER_STEPS
+        if puts.may_jump:
+            steps = steps * (1 + tuning.WILD_STEPS * wildness * (0.1 + correlation))
+            return spacing, steps * (tuning.WATCHED_STEPS if puts.terms.watch is When.ON_DATES else 1)
         # Of many points, some are sure to be beside the boundary. A lone one seldom is, and can be solved again.
         spans = _spans_boundary(puts)
-        spacing, steps = (
-            spacing / where(spans, tuning.SPANNED_CELLS, 1),
-            steps * where(spans, tuning.SPANNED_STEPS, 1),
-        )
-        if puts.terms.watch is When.ON_DATES:
-            steps = steps * where(
-                compact(puts.timeline.count) >= tuning.MANY_WATCHES, tuning.WATCHED_STEPS, 1
-            )
-        return spacing, steps * np.sqrt(1 + puts.intensity * puts.expiry / 2)
+        return spacing / where(spans, tuning.SPANNED_CELLS, 1), steps * where(spans, tuning.SPANNED_STEPS, 1)
 
     @classmethod
-    def most_work(cls, puts: Puts) -> Floats:
-        """Each date takes some steps however easy the problem is."""
-        return cls.work_limit * minimum(1 + compact(puts.timeline.count) / tuning.MANY_WATCHES, 4)
+    def excess(cls, puts: Puts, work: Floats, pitch: Floats) -> Floats:
+        """The lines fall in number with the cells, until they reach a bound."""
+        cost = tuning.KNOCK_IN_COST if puts.terms.becomes_american else tuning.EXERCISE_COST**puts.american
+        each_line = cost * work / (cls.work_limit * tuning.LINES_AT_LIMIT)
+        (least, most), lines = tuning.VARIANCE_CELLS, _plan_mesh(puts)[2] / pitch
+        excess = minimum(fmax((each_line * lines) ** (2 / 3), each_line * least), each_line * most)
+        return where(excess > tuning.NEARLY_AT_LIMIT, maximum(excess, 1.001), excess)
 
     @classmethod
     def least_steps(cls, puts: Puts) -> Floats:
-        """The explicit jumps are stable while no step of the coarsest grid expects a whole one."""
-        return maximum(8 * puts.intensity * puts.expiry, 16)
+        """The explicit jumps are stable while no step of the coarsest grid expects a whole one.
+
+        Each of many dates takes eight steps however few are asked for, which the limit and a retry must know.
+        """
+        many_dates = compact(puts.timeline.count) * tuning.LEAST_SEGMENT_SHARE > 2
+        return 8 * maximum(puts.intensity * puts.expiry, where(many_dates, 1 / tuning.LEAST_SEGMENT_SHARE, 2))
 
     @classmethod
     def convection(cls, puts: Puts, spacing: Floats) -> tuple[Floats, Floats]:
-        """The line v = 0 has no room for drift. A mesh that cannot move takes it by central differences."""
-        drift = puts.rate - puts.dividend_yield - puts.jump_growth
-        return drift, 0 * drift + (np.inf if puts.still_mesh else 0)
+        """The line v = 0 has no room for drift, so the mesh follows it. Any that is left takes central differences.
+
+        Many jumps round the kink and undo that drift, so the mean is followed instead.
+        """
+        drift, many = puts.rate - puts.dividend_yield - puts.jump_growth, _has_many_jumps(puts)
+        leaves_some = many | (puts.variance / 2 > tuning.FOLLOWED_VARIANCE) | puts.still_mesh
+        return where(many, puts.mean_drift, drift), where(leaves_some, np.inf, 0 * drift)
 
     @classmethod
     def least_volatility(cls, puts: Puts) -> Floats:
@@ -124,7 +135,7 @@ class Planned(Stepper):
 
     @classmethod
     def error_factor(cls, puts: Puts, spacing: Floats, steps: Floats) -> Floats:
-        singular = _is_singular(puts) & puts.may_jump
+        singular = (abs(Variance.of(puts).rho) > tuning.SINGULAR_CORRELATION) & puts.may_jump
         layered = (puts.intensity > 0) & (_wildness(puts) > 1) & puts.continuous_barrier
         factor = where(singular, tuning.SINGULAR_FACTOR, where(layered, tuning.LAYER_FACTOR, 1.0))
         factor = maximum(factor, tuning.CORNER_FACTOR * puts.shaped_floor)

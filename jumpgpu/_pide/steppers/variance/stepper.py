@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from jumpgpu_backends import Array, Contact, State, Steps
+from jumpgpu_backends import Array, Contact, Row, State, Steps
 from jumpgpu_backends.split import SplitSteps
 
+from ... import tuning
 from ..base import Readers, Setup
 from ..finite_jumps import couplings
 from .mesh import across_lines, along_lines
@@ -46,9 +47,11 @@ class CraigSneyd(Planned):
 
     def start(self, level: int, payoff: Array) -> Array:
         setup, backend, claim = self.setup, self.setup.backend, self.setup.claim
+        # The first corrected step after a date has a weight of its own, which the next cannot share.
+        kinds, restarted = setup.row_kinds(), np.roll(setup.times.kind == int(Row.DATE), 3)
         self.steps = SplitSteps(
             claim.members(level),
-            setup.row_kinds(),
+            np.where(restarted, np.maximum(kinds, np.int8(Row.NEW_MATRIX)), kinds),
             setup.times.ratio[:, 0] > 0,
             self._table,
             along_lines(claim.nodes.cells[level], setup.mesh.length, len(setup.puts), backend),
@@ -113,7 +116,7 @@ def _columns(
         )
         growth = (interest - dividends - offset) / length
     # Half BDF2's weight is near a third of the step, and lets many steps share their matrices.
-    weight = xp.where(ratio > 0, weight / 2, weight)
+    weight = xp.where(ratio > 0, xp.maximum(weight / 2, tuning.LEAST_THETA * length), weight)
     push, push_old = length * (1 + ratio / 2) * discount, length * (-ratio / 2) * discount_old
     return (
         weight,
