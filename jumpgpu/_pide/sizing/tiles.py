@@ -49,6 +49,7 @@ def form_tiles(puts: Puts, placed: Placement, strikes: Ints, solver: "Sizes") ->
         band = strikes * np.minimum(jumps.summed / length, 1) if jumps else 0 * length
         by_segment = steps.T if mixes and steps.shape[1] <= _MOST_MIXED_SEGMENTS else steps.sum(axis=1)[None]
         kinds = [puts.timeline.count * (len(by_segment) == 1), placed.frame.order, puts.two_boundaries]
+        kinds.append(placed.down > 0)
         label = distinct_rows(
             [*np.broadcast_arrays(*kinds, placed.on_lower, placed.on_upper, placed.up == UNIFORM)]
         )[1]
@@ -92,9 +93,9 @@ class _Wants(NamedTuple):
 
 def _split(index: Ints, wants: _Wants, overhead: float) -> list[Ints]:
     """Cut them in two, by cells or by steps, for as long as that saves more than it costs."""
-    mesh, steps, strikes, band = (part[..., index] for part in wants)
+    mesh, steps, strikes, band = own = _Wants._make(part[..., index] for part in wants)
     whole = _Wants(mesh.max(axis=1), steps.max(axis=1), strikes.sum(axis=1), band.sum()).work()
-    if len(index) == 1 or not whole - _Wants(mesh, steps, strikes, band).work().sum() > overhead:
+    if len(index) == 1 or not whole - own.work().sum() > overhead:
         return [index]
     keys = [(mesh[0] + mesh[1]) * mesh[2], steps.sum(axis=0), steps[-1], mesh[0] - mesh[1], mesh[2], mesh[-1]]
     orders = np.argsort(keys, axis=1, kind="stable")
