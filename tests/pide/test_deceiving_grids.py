@@ -145,3 +145,14 @@ def test_an_american_knock_out_under_pure_jumps(terms, model, spot):
     expected, doubt = pricing.price(*specs, 3e-6, seconds=5)
     assert doubt < 5e-6 * option.strike
     assert_within(jg.price(*(spec.build(jg) for spec in specs)), expected, strike=option.strike)
+
+
+@pytest.mark.parametrize("early", [0.0004, 0.002, 0.1])
+def test_a_dividend_moves_the_layer_beside_a_barrier(early):
+    option = Spec("Barrier", kind="put", strike=np.linspace(400, 460, 5), expiry=1, lower=318.5)
+    paid = [(time - early, 6.2) for time in (0.25, 0.5, 0.75, 1)]
+    specs = option, Spec("BlackScholes", sigma=0.22), Spec("Market", spot=468.8, rate=0.029, dividends=paid)
+    expected, doubt = pricing.price(*specs, 1e-6, seconds=3)
+    result = jg.price(*(spec.build(jg) for spec in specs))
+    assert_within(result, expected[:, 0], strike=option.strike)
+    np.testing.assert_array_less(np.abs(result.price - expected[:, 0]), result.error + doubt[:, 0])

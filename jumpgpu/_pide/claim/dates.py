@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from jumpgpu_backends import Array, Backend, Dates, Lift
+from jumpgpu_backends.marching import rounding
 
 from ..._inputs.terms import When
 from ..grid.accruals import Accruals
@@ -22,6 +23,7 @@ class DateTables:
     ) -> None:
         terms, timeline, unit = puts.terms, puts.timeline, mesh.unit
         self._backend, self._unit, self._rounded = backend, unit, terms.is_plain
+        self._on_barrier = mesh.on_barrier
         drops, kept, pays, listed = (
             puts.drops.T.copy(),
             timeline.kept.T.copy(),
@@ -61,7 +63,7 @@ class DateTables:
     def on_level(self, y: Array, skip: int, slots: range) -> Dates:
         backend, unit, span = self._backend, self._unit.every(skip), slice(slots.start, slots.stop)
         numbers = backend.xp.unstack(self._numbers[:, span, ...])
-        geometry = (*self._shapes, unit.first, unit.pitch, float(skip))
+        geometry = (*self._shapes, unit.first, unit.pitch, float(unit.cells), float(skip), *self._on_barrier)
         nodes = backend.tabulate(_on_nodes, (len(slots), *y.shape), y, *geometry, *numbers)
         return Dates(nodes, self._rebate[:, span, :], self._lift[span, :], self._rounded)
 
@@ -74,7 +76,10 @@ def _on_nodes(
     scale: Array,
     first: float,
     pitch: float,
+    cells: float,
     skip: float,
+    on_lower: bool,
+    on_upper: bool,
     before: Array,
     after: Array,
     drop: Array,
@@ -84,12 +89,23 @@ def _on_nodes(
     node, spot = position_of(xp, y, centre, scale, first, pitch), spot_at(xp, y)
     left = xp.maximum(kept - drop * xp.exp(xp.minimum(side * (before - y), 700.0)), 1e-15)
     read = y + (side * xp.log(left) + (after - before))
-    alive = 1.0
+    position, alive = position_of(xp, read, centre, scale, first, pitch), 1.0
+    if on_lower or on_upper:
+        stretch = kept / left * xp.hypot(scale, y - centre) / xp.hypot(scale, read - centre)
+        stretch = xp.minimum(xp.where(position == node, 1e-9, stretch), 4.0)
+        position = _past_barrier(xp, position, stretch) if on_lower else position
+        position = cells - _past_barrier(xp, cells - position, stretch) if on_upper else position
     if barriers:
         alive = step_up(xp, node - barriers[0] / skip) + step_up(xp, barriers[1] / skip - node) - 1
     # A call is counted in shares, which have just lost value.
     unit = xp.where(side < 0, left, 1.0)
-    return position_of(xp, read, centre, scale, first, pitch) - node, spot_at(xp, read), unit, alive, spot
+    return position - node, spot_at(xp, read), unit, alive, spot
+
+
+def _past_barrier(xp: Any, cells: Array, stretch: Array) -> Array:
+    """Where to read, counted from a barrier, so that its kink is rounded wherever a dividend moves it among the nodes."""
+    rounded = xp.maximum(cells, 0.0) + stretch * rounding(xp, cells / stretch)
+    return xp.where(cells > -stretch, rounded, cells)
 
 
 def spot_at(xp: Any, y: Array) -> Array:

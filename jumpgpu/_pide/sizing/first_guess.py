@@ -62,6 +62,16 @@ def first_grids(puts: Puts, stepper: type[Stepper]) -> Grids:
             tuning.DATE_CELLS * np.cbrt(minimum(nearest, 1) / tol),
         ),
     )
+    if (
+        puts.continuous_barrier
+        and puts.terms.lower is not None
+        and puts.problems.dividends
+        and not puts.pure_jumps
+    ):
+        # The last dividend moves the payoff's jump off the barrier, smoothed only by the time that is left.
+        left = np.where(timeline.pays, timeline.times[:, :1] - timeline.times, 0)
+        left = compact(np.where(left > 0, left, timeline.times[:, :1]).min(axis=1))
+        spacing = minimum(spacing, kink_width(puts, left) / (2 * tuning.LEAST_CELLS_A_WIDTH))
     steps = maximum(tuning.STEPS * sharpness, tuning.LEAST_STEPS)
     if puts.american and not puts.shaped_floor:
         spacing, steps = _for_exercise(puts, width, spacing, steps, tol)
