@@ -35,9 +35,9 @@ from . import (
 from .coupling import SOURCES, kernel_coupling, no_coupling
 from .lanes import LANES
 from .library import NumpyBackend
+from .scratch import aligned
 from .transform import twiddles
 
-_ALIGNMENT = 64
 _LEAST_FFT = 32
 _LEAST_FUSED = 3000
 """Elements. On fewer, NumPy takes no longer than handing the operands to a compiled loop."""
@@ -208,6 +208,4 @@ class CompiledBackend(NumpyBackend):
         )
 
     def _aligned(self, *shape: int) -> Array:
-        raw = np.empty(math.prod(shape) + _ALIGNMENT, self.dtype)
-        start = -raw.__array_interface__["data"][0] % _ALIGNMENT // raw.itemsize
-        return raw[start : start - _ALIGNMENT].reshape(shape)
+        return aligned.py_func(self._absent.cells, 1, math.prod(shape)).reshape(shape)

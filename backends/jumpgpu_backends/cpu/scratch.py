@@ -37,16 +37,6 @@ def pick_numbers(source: Array, row: int, columns: Array, scratch: Array, slot: 
 
 
 @helper
-def gather(source: Array, first: int, scratch: Array, slot: int) -> None:
-    """Copy rows from `first` on into the lanes; the last row fills any lanes left over."""
-    lanes = scratch[slot].reshape(scratch.shape[1], -1)
-    for lane in range(lanes.shape[1]):
-        row = min(first + lane, source.shape[0] - 1)
-        for node in range(source.shape[1]):
-            lanes[node, lane] = source[row, node]
-
-
-@helper
 def scatter(scratch: Array, slot: int, target: Array, first: int) -> None:
     lanes = scratch[slot].reshape(scratch.shape[1], -1)
     for lane in range(min(lanes.shape[1], target.shape[0] - first)):

@@ -4,8 +4,8 @@ import numpy as np
 
 from ..steps import Array
 from .compiling import kernel
-from .lanes import load, maximum, splat, store
-from .scratch import gather, scatter
+from .lanes import lane_count, load, maximum, splat, store
+from .scratch import pick, scatter
 
 BELOW, MIDDLE, ABOVE, RIGHT, LEAST, GAIN = np.arange(6)
 SLOTS = 6
@@ -21,13 +21,16 @@ def solve_tridiagonal(
     has_floor = floor.shape[0] > 0
     below_step, middle_step, above_step = lower.shape[1] > 1, diagonal.shape[1] > 1, upper.shape[1] > 1
     floor_step = floor.shape[1] > 1
-    for first in range(0, batch, scratch[0, 0:1].size):
-        gather(lower, first, scratch, BELOW)
-        gather(diagonal, first, scratch, MIDDLE)
-        gather(upper, first, scratch, ABOVE)
-        gather(rhs, first, scratch, RIGHT)
+    members = np.empty(lane_count(scratch), np.intp)
+    for first in range(0, batch, len(members)):
+        for lane in range(len(members)):
+            members[lane] = min(first + lane, batch - 1)
+        pick(lower, members, scratch, BELOW)
+        pick(diagonal, members, scratch, MIDDLE)
+        pick(upper, members, scratch, ABOVE)
+        pick(rhs, members, scratch, RIGHT)
         if has_floor:
-            gather(floor, first, scratch, LEAST)
+            pick(floor, members, scratch, LEAST)
         gain, offset = zero, zero
         for node in range(nodes - 1, -1, -1):
             coupling = load(scratch, ABOVE, node * above_step) if node < nodes - 1 else zero

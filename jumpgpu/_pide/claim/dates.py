@@ -103,7 +103,7 @@ def _on_nodes(
 
 
 def _past_barrier(xp: Any, cells: Array, stretch: Array) -> Array:
-    """Where to read, counted from a barrier, so that its kink is rounded wherever a dividend moves it among the nodes."""
+    """Where to read, counted from a barrier, to round the kink that a dividend moves in among the nodes."""
     rounded = xp.maximum(cells, 0.0) + stretch * rounding(xp, cells / stretch)
     return xp.where(cells > -stretch, rounded, cells)
 

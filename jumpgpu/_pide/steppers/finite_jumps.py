@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from jumpgpu_backends import Array, Backend, Coupling, Transfer
+from jumpgpu_backends import Array, Backend, Coupling, GeometricTails, Transfer
 from jumpgpu_backends.primitives import fft_length
-from jumpgpu_backends.steps import GeometricTails
 
 from ..._base.arrays import Floats
 from ..._base.lone import any_of, column, greatest, minimum
@@ -101,9 +100,9 @@ def couplings(setup: Setup) -> list[Coupling | None]:
     weights = backend.cast(rates[:, reach - nodes + 1 : reach + nodes])
     band = max(shortest, 1 - nodes), min(longest, nodes - 1)
     tails, jumps = None, puts.law.jumps
-    if isinstance(jumps, FiniteJumps) and jumps.exponential_tails and nodes > TAIL_START:
-        ratios = np.exp(-np.column_stack(_fades(puts, spacing)))
-        band, tails = (1 - nodes, nodes - 1), GeometricTails(TAIL_START, backend.upload(ratios))
+    if isinstance(jumps, FiniteJumps) and jumps.exponential_tails:
+        band, ratios = (1 - nodes, nodes - 1), np.exp(-np.column_stack(_fades(puts, spacing)))
+        tails = GeometricTails(TAIL_START, backend.upload(ratios)) if nodes > TAIL_START else None
     method = setup.options.jump_integral or backend.coupling_method(nodes, band[1] - band[0], bool(tails))
     transfers = (
         Transfer(*map(backend.upload, transfer(mesh.unit.every(skip), nodes - 3))) for skip in setup.skips
