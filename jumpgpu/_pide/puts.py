@@ -18,6 +18,7 @@ from .._inputs.models import FiniteJumps, Law, NormalJumps
 from .._inputs.terms import VANILLA, When
 from .._problem.bounds import unit_of
 from .._problem.problems import MARKET_FIELDS, Problems
+from . import tuning
 from .local_vol import stand_in_vols
 from .timeline import Timeline
 
@@ -56,7 +57,13 @@ class Puts:
         self.shaped_floor = self.american and terms.payoff != VANILLA
         """Whether the exercise value is other than a line in the spot."""
         self.continuous_barrier = terms.watch is When.ALWAYS
-        self.still_mesh = self.continuous_barrier or self.shaped_floor or self.law.local is not None
+        # Near zero variance, a barrier that crept through the mesh would leave a stair on each of its dates.
+        often = (
+            bool(self.law.variance)
+            and terms.watch is When.ON_DATES
+            and terms.dates.size >= tuning.MANY_WATCHES
+        )
+        self.still_mesh = self.continuous_barrier or self.shaped_floor or often or self.law.local is not None
         """Whether the contract or the model needs a mesh that does not follow the drift."""
         self.may_jump = not terms.is_plain
         """Whether what the contract pays may jump with the spot."""

@@ -174,6 +174,8 @@ BETWEEN_LINES = 0.1
 """Of the second difference across the lines. A boundary midway between two costs an eighth, and the grids show some."""
 FEW_WATCHES, WATCHED_CORE, WATCHED_STEPS = 3, 0.2, 0.5
 """From so many dates a barrier's error is in the cells beside it. The least factor on the core; that on the steps."""
+MANY_WATCHES, BETWEEN_WATCHES = 60, 1e-3
+"""From so many the mesh stands still, not following the kink. The steps are for this variance between two."""
 LEAST_THETA = 0.27
 """The implicit share of the long step after a date. At 1/4 it damps nothing; at 0.3 its error has the other sign."""
 UNSTABLE_JUMPS_FACTOR = 100.0

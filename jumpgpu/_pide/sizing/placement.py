@@ -219,7 +219,7 @@ def _within_limits(
     least_steps = minimum(stepper.least_steps(puts), stepper.most_steps)
     steps = maximum(fmin(grids.steps, min(most_steps, stepper.most_steps)), least_steps)
     work = cells * steps * (compact(puts.timeline.shares().sum(axis=1)) * load)
-    excess = maximum(stepper.excess(puts, work, grids.pitch * fmax(wanted / cells, 1)), 1)
+    excess = maximum(stepper.excess(puts, work, steps, grids.pitch * fmax(wanted / cells, 1)), 1)
     # A retry with fewer steps than the try before it could pass by chance.
     fewer = maximum(steps / np.sqrt(excess), least_steps if before is None else before)
     allowed = maximum(cells * steps / (fewer * excess), minimum(cells, tuning.LEAST_CELLS))

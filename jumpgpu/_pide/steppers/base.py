@@ -166,8 +166,8 @@ class Stepper:
         return spacing, steps
 
     @classmethod
-    def excess(cls, puts: Puts, work: Floats, pitch: Floats) -> Floats:
-        """By what factor the cells times steps are more than may be tried, on a mesh of this outer pitch."""
+    def excess(cls, puts: Puts, work: Floats, steps: Floats, pitch: Floats) -> Floats:
+        """By what factor `work`, the cells times all steps, is too much, given those fields of its `Grids`."""
         return work / cls.work_limit
 
     @classmethod

@@ -50,6 +50,15 @@ def test_a_weekly_barrier_needs_no_retry_for_the_steps_after_each_date(node_step
     assert sum(node_steps) < 1e8
 
 
+def test_a_daily_barrier_does_not_creep_through_the_mesh(node_steps):
+    option = jg.Barrier("call", strike=100, expiry=0.25, upper=108, dates=np.arange(1, 64) / 252)
+    result = jg.price(
+        option, heston(kappa=1.0, xi=1.0, rho=-0.7), jg.Market(spot=100, rate=0.04), compiled=True
+    )
+    assert_within(result, 2.02469, 1e-5 + 4.2e-5, 100)
+    assert sum(node_steps) < 3e7
+
+
 def test_hundreds_of_jumps():
     model = jg.Bates(**VARIANCE, intensity=30, jump_mean=-0.08, jump_std=0.025)
     option, market = jg.European("call", strike=100, expiry=7), jg.Market(spot=[60, 150], rate=0.03)

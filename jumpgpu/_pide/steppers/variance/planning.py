@@ -6,7 +6,7 @@ import numpy as np
 
 from ...._base.arrays import Floats, Mask
 from ...._base.checks import InputError
-from ...._base.lone import compact, fmax, greatest, maximum, minimum, scalar, where
+from ...._base.lone import column, compact, fmax, greatest, maximum, minimum, scalar, where
 from ...._inputs.terms import When
 from ... import tuning
 from ...puts import Puts
@@ -93,30 +93,37 @@ class Planned(Stepper):
         spacing = tuning.VARIANCE_SPACING * spacing / (1 + wildness * correlation) ** tuning.WILD_CELLS
         if puts.shaped_floor:
             return spacing, steps * tuning.CORNER_STEPS
+        if puts.terms.watch is When.ON_DATES:
+            # The error in time goes with the variance between two dates, and that beside the barrier does not.
+            between = puts.variance / (1 + compact(puts.timeline.count)) / tuning.BETWEEN_WATCHES
+            steps = (
+                steps * tuning.WATCHED_STEPS * np.cbrt(between if puts.still_mesh else minimum(between, 1))
+            )
         if puts.may_jump:
-            steps = steps * (1 + tuning.WILD_STEPS * wildness * (0.1 + correlation))
-            return spacing, steps * (tuning.WATCHED_STEPS if puts.terms.watch is When.ON_DATES else 1)
+            return spacing, steps * (1 + tuning.WILD_STEPS * wildness * (0.1 + correlation))
         # Of many points, some are sure to be beside the boundary. A lone one seldom is, and can be solved again.
         spans = _spans_boundary(puts)
         return spacing / where(spans, tuning.SPANNED_CELLS, 1), steps * where(spans, tuning.SPANNED_STEPS, 1)
 
     @classmethod
-    def excess(cls, puts: Puts, work: Floats, pitch: Floats) -> Floats:
-        """The lines fall in number with the cells, until they reach a bound."""
+    def excess(cls, puts: Puts, work: Floats, steps: Floats, pitch: Floats) -> Floats:
+        """The lines fall in number with the cells, until they reach a bound. No segment has under eight steps."""
+        shares = puts.timeline.shares()
+        padded = compact(
+            np.maximum(shares, 8 * (shares > 0) / column(steps)).sum(axis=1) / shares.sum(axis=1)
+        )
         cost = tuning.KNOCK_IN_COST if puts.terms.becomes_american else tuning.EXERCISE_COST**puts.american
-        each_line = cost * work / (cls.work_limit * tuning.LINES_AT_LIMIT)
+        each_line = cost * padded * work / (cls.work_limit * tuning.LINES_AT_LIMIT)
         (least, most), lines = tuning.VARIANCE_CELLS, _plan_mesh(puts)[2] / pitch
-        excess = minimum(fmax((each_line * lines) ** (2 / 3), each_line * least), each_line * most)
+        # Where those eight are much of the work, asking for fewer steps saves nothing.
+        excess = (each_line * lines) ** where(padded > 1.2, 1, 2 / 3)
+        excess = minimum(fmax(excess, each_line * least), each_line * most)
         return where(excess > tuning.NEARLY_AT_LIMIT, maximum(excess, 1.001), excess)
 
     @classmethod
     def least_steps(cls, puts: Puts) -> Floats:
-        """The explicit jumps are stable while no step of the coarsest grid expects a whole one.
-
-        Each of many dates takes eight steps however few are asked for, which the limit and a retry must know.
-        """
-        many_dates = compact(puts.timeline.count) * tuning.LEAST_SEGMENT_SHARE > 2
-        return 8 * maximum(puts.intensity * puts.expiry, where(many_dates, 1 / tuning.LEAST_SEGMENT_SHARE, 2))
+        """The explicit jumps are stable while no step of the coarsest grid expects a whole one."""
+        return maximum(8 * puts.intensity * puts.expiry, 16)
 
     @classmethod
     def convection(cls, puts: Puts, spacing: Floats) -> tuple[Floats, Floats]:
