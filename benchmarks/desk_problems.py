@@ -33,6 +33,10 @@ def draw_markets(index, seed=0):
     share = {"Proportional": 1, "Cash and proportional": rng.random(len(times)), "Escrowed": 0}[group]
     amounts = {"cash": (1 - share) * cash, "proportional": share * cash / market.spot}
     dividends = Spec("Dividends", times=times, **amounts, escrowed=group == "Escrowed")
+    if group == "Escrowed" and problem.group == "Barrier" and "upper" in problem.option.fields:
+        # Two continuous barriers are refused with escrow.
+        terms = {name: x for name, x in problem.option.fields.items() if name != "lower"}
+        problem = replace(problem, option=Spec("Barrier", **terms))
     return replace(problem, group=group).with_market(dividends=dividends)
 
 

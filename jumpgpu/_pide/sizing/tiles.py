@@ -139,7 +139,7 @@ def as_given(puts: Puts, placed: Placement, tiles: list[Tile]) -> Placement:
         steps[index] = (counts / shares[index, -len(counts) :]).min(axis=1)
     # A group that is given a longer range of z than it needs takes a smaller core, and keeps its ends.
     shrink = np.fmax(np.sinh(placed.down) / np.sinh(down), np.sinh(placed.up) / np.sinh(up))
-    if placed.whole_up is not placed.up:
+    if placed.whole:
         shrink[:] = 1
     (width, spacing, outer, _), finer = placed.grids, pitch / placed.pitch
     grids = Grids(width, spacing * finer * shrink, outer * finer, steps)
@@ -172,9 +172,10 @@ def mesh_of(tile: Tile, index: Ints, placed: Placement, skip: int) -> Mesh:
     drift, upwind, order = placed.frame
     frame = own(drift), own(upwind), on_barrier, int(at(order, first))
     mesh = Mesh(unit, low, length, *frame, sharp, jump_grid, own(placed.grids.pitch))
-    if placed.whole_up is placed.up:
+    if not placed.whole:
         return mesh
-    wanted = greatest(own(placed.whole_down)) + unit.first, greatest(own(placed.whole_up)) - unit.last
+    down, up = (greatest(own(z)) for z in placed.whole)
+    wanted = down + unit.first, up - unit.last
     below, above = (skip * max(math.ceil(_finite(z / (skip * unit.pitch))), 0) / unit.cells for z in wanted)
     return mesh._replace(beyond=(below, above))
 
