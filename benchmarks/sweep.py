@@ -5,6 +5,7 @@ reference's own error. References and prices are cached, so the same command res
 """
 
 import argparse
+import ast
 import hashlib
 import signal
 import sys
@@ -23,6 +24,7 @@ import jumpgpu_backends
 import tables
 from desk_problems import draw_desk, draw_exotics, draw_heston, draw_local_vol, draw_markets
 from hard_problems import draw_hard
+from jumpgpu._pide import tuning
 from problems import DEFAULT_TOL, Problem
 from random_problems import draw_wide
 from references import reference, remembered
@@ -90,7 +92,9 @@ def solve(problem):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)
             warnings.simplefilter("ignore", jg.ToleranceWarning)
-            result = jg.price(*arguments, tol=problem.tol, method=jg.methods.PIDE() if problem.pide else None)
+            result = jg.price(
+                *arguments, tol=problem.tol, method=jg.methods.PIDE() if problem.pide else None, threads=1
+            )
         return np.reshape([result.price, result.error, result.ok], (3, problem.batch, -1))[:, 0]
 
     return remembered(f"prices-{_library_version()}", str(problem), compute)
@@ -102,7 +106,8 @@ def _library_version():
     paths = sorted(
         path for folder in folders for path in folder.rglob("*.*") if "__pycache__" not in path.parts
     )
-    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:12]
+    constants = repr([value for name, value in vars(tuning).items() if name.isupper()]).encode()
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths) + constants).hexdigest()[:12]
 
 
 def report(outcomes, by_group=False):
@@ -127,6 +132,11 @@ def _share(arrays):
     return f"{np.concatenate(arrays).mean():.1%}" if arrays else ""
 
 
+def _start_worker(constants):
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    vars(tuning).update(constants)
+
+
 def _judge_task(task, **options):
     return judge(*task, **options)
 
@@ -142,7 +152,18 @@ def main():
     parser.add_argument("--references-only", action="store_true", help="fill the cache, and price nothing")
     parser.add_argument("--groups", action="store_true", help="split each family by contract or trap")
     parser.add_argument("--write", action="store_true", help="put the table in docs/performance.md")
+    parser.add_argument(
+        "--set",
+        nargs="+",
+        default=[],
+        metavar="NAME=VALUE",
+        help="try other values of the solver's fitted constants",
+    )
     arguments = parser.parse_args()
+    constants = {name: ast.literal_eval(value) for name, value in (x.split("=") for x in arguments.set)}
+    if unknown := constants.keys() - vars(tuning).keys():
+        parser.error(f"jumpgpu/_pide/tuning.py has no {', '.join(unknown)}")
+    vars(tuning).update(constants)
     tasks, outcomes = [], []
     for family, _, count in (word.partition(":") for word in arguments.families or FAMILIES):
         if family not in FAMILIES or (count and not count.isdigit()):
@@ -153,9 +174,7 @@ def main():
     with suppress(KeyboardInterrupt), ExitStack() as stack:
         each = map
         if arguments.workers > 1:
-            each = stack.enter_context(
-                Pool(arguments.workers, signal.signal, (signal.SIGINT, signal.SIG_IGN))
-            ).imap
+            each = stack.enter_context(Pool(arguments.workers, _start_worker, (constants,))).imap
         for outcome in each(judge_one, tasks):
             outcomes.append(outcome)
             if outcome.complaint:

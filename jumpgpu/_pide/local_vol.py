@@ -9,7 +9,6 @@ from jumpgpu_backends import Array, Backend, Table
 from .._base.arrays import Floats
 from .._base.lone import column, compact
 from .._inputs.models import VolSurface
-from . import tuning
 
 _ACROSS = np.linspace(0, 1, 9)
 _OUTWARD = 1.5 ** np.arange(-2, 12)
@@ -20,7 +19,7 @@ _LEAST_VOL = 1e-6
 def stand_in_vols(
     surface: VolSurface, expiry: Floats, spots: Floats, hull: Floats, tol: Floats
 ) -> tuple[Floats, Floats]:
-    """A typical volatility, for widths, and a safe one, for tails.
+    """A typical volatility, within a standard deviation of the spots, for widths; and a safe one, for tails.
 
     `spots` has the least and the greatest log spot of each group, and `hull` those of all that it is known to visit.
     """
@@ -38,7 +37,7 @@ def stand_in_vols(
         return at(low + (high - low) * _ACROSS)
 
     low, high = spots[..., None]
-    reach = tuning.TYPICAL_REACH * root * across(low, high).max(axis=1, keepdims=True)
+    reach = root * across(low, high).max(axis=1, keepdims=True)
     typical = 1 / (1 / across(low - reach, high + reach)).mean(axis=1)
     # A path needs the integral of dx / vol, over the root of the time, in standard deviations to get anywhere.
     low, high = hull[..., None]

@@ -1,9 +1,9 @@
 """The solver's fitted constants, each with its reason.
 
 Those of a first grid cost only time when they are wrong, since a price that misses is solved again. Those of the
-estimate carry the promise: after changing one, run `benchmarks/sweep.py` on a new seed. In brackets is what set each:
-`chains` and `strips` are the listed chains and the strike strips of the benchmarks, at the least work in all, retries
-included, and `sweep` is that sweep. One with no brackets is a limit or a split of the budget, and was not fitted.
+estimate carry the promise: try another value with `benchmarks/sweep.py --set`, on a new seed. In brackets is what set
+each: `chains` and `strips` are the listed chains and the strike strips of the benchmarks, at the least work in all,
+retries included, and `sweep` is that sweep. One with no brackets is a limit or a split of the budget, not a fit.
 
 A width is that of `Grids`, about the standard deviation of the log spot at expiry. Sharpness is cbrt(width / tol).
 """
@@ -25,16 +25,16 @@ NEAR_BOUNDARY = 0.7
 """A spot so many widths in the money may be beside the exercise boundary (strips)."""
 BESIDE_BOUNDARY, BESIDE_LEVY_BOUNDARY, AWAY_FROM_BOUNDARY = 1.7, 0.9, 4.0
 """The spacing over sqrt(tol / the jump in gamma there), an error that does not extrapolate away (strips)."""
-LEVY_SPACING, FFT_SLACK = 1.1, 0.85
-"""A uniform mesh may be so much coarser, and may fall this far short to save a doubling of its FFT (chains)."""
+FFT_SLACK = 0.77
+"""A mesh may fall this far short to save a doubling of its FFT (chains). Times LEAST_REFINEMENT it must exceed 1."""
 LEVY_BARRIER_SPACING = 0.25
-"""Beside a continuous barrier it is finer, or the error of second order may hide that of the first (sweep)."""
+"""Under pure jumps at a continuous barrier. On a coarser mesh the error of second order may hide the first (sweep)."""
 TRANSITION_SPACING = 1.5
 """With no differences in space or time, a mesh may be so much coarser (chains)."""
 GREEK_TOL, GREEK_CELLS_A_WIDTH, GREEK_FREQUENCY = 1e-4, 16, 4.0
 """Derivatives need short waves that a price does not: at most this tol a width, and these cells and waves (sweep)."""
-FEW, FEW_FINER, FEW_STEPS = 8, 4, 12
-"""With fewer problems than FEW, setting up costs more than solving, so a finer first try beats a second (strips)."""
+FEW, FEW_STEPS = 8, 12
+"""With fewer problems than FEW, setting up costs more than solving, so more steps beat a second try (strips)."""
 
 # The first time steps.
 STEPS, LEAST_STEPS, AMERICAN_STEPS = 1.3, 16, 1.2
@@ -140,8 +140,6 @@ BOUNDARY_DEPTH, STILL_BOUNDARY = 0.55, 6.0
 """An error on the boundary spreads while that crosses a cell, which takes longer as interest outweighs the width."""
 
 # Local volatility.
-TYPICAL_REACH = 1.0
-"""A typical local volatility is a mean over so many standard deviations about the spots (sweep.py localvol)."""
 SKEW_POWER, MOST_FOR_SKEW = 0.4, 1.45
 """The first mesh is finer by this power of the safe over the typical local volatility, or most strikes need a retry."""
 

@@ -77,13 +77,7 @@ def first_grids(puts: Puts, stepper: type[Stepper]) -> Grids:
         spacing, steps = _for_exercise(puts, width, spacing, steps, tol)
     steps = maximum(steps, steps_for_front(puts, width, spacing, stepper))
     if len(puts.problems) < tuning.FEW and not puts.law.variance:
-        # Setting up then costs more than solving, so a second try would be dearer than a finer first.
-        finer = 1 + tuning.FEW_FINER * spacing / width
-        spacing, pitch, steps = (
-            spacing / finer,
-            pitch / finer,
-            maximum(steps, minimum(steps + tuning.FEW_STEPS, 64)),
-        )
+        steps = maximum(steps, minimum(steps + tuning.FEW_STEPS, 64))
     wanted, steps = stepper.adjust_guess(puts, spacing, steps)
     return Grids(width, wanted, pitch * (wanted / spacing), steps)
 

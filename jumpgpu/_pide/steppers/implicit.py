@@ -33,8 +33,8 @@ class ImplicitStepper(Stepper):
 
     @classmethod
     def adjust_guess(cls, puts: Puts, spacing: Floats, steps: Floats) -> tuple[Floats, Floats]:
-        coarser = tuning.LEVY_BARRIER_SPACING if puts.continuous_barrier else tuning.LEVY_SPACING
-        return coarser * spacing, maximum(steps, tuning.LEVY_LEAST_STEPS / np.cbrt(puts.tol))
+        spacing = tuning.LEVY_BARRIER_SPACING * spacing if puts.continuous_barrier else spacing
+        return spacing, maximum(steps, tuning.LEVY_LEAST_STEPS / np.cbrt(puts.tol))
 
     @classmethod
     def fit_cells(cls, cells: Floats) -> Floats:
