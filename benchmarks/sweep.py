@@ -93,7 +93,11 @@ def solve(problem):
             warnings.simplefilter("ignore", UserWarning)
             warnings.simplefilter("ignore", jg.ToleranceWarning)
             result = jg.price(
-                *arguments, tol=problem.tol, method=jg.methods.PIDE() if problem.pide else None, threads=1
+                *arguments,
+                tol=problem.tol,
+                method=jg.methods.PIDE() if problem.pide else None,
+                compiled=True,
+                threads=1,
             )
         return np.reshape([result.price, result.error, result.ok], (3, problem.batch, -1))[:, 0]
 

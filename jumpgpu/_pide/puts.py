@@ -57,13 +57,9 @@ class Puts:
         self.shaped_floor = self.american and terms.payoff != VANILLA
         """Whether the exercise value is other than a line in the spot."""
         self.continuous_barrier = terms.watch is When.ALWAYS
-        # Near zero variance, a barrier that crept through the mesh would leave a stair on each of its dates.
-        often = (
-            bool(self.law.variance)
-            and terms.watch is When.ON_DATES
-            and terms.dates.size >= tuning.MANY_WATCHES
+        self.still_mesh = (
+            self.continuous_barrier or self.shaped_floor or bool(self.law.local) or self._creeps()
         )
-        self.still_mesh = self.continuous_barrier or self.shaped_floor or often or self.law.local is not None
         """Whether the contract or the model needs a mesh that does not follow the drift."""
         self.may_jump = not terms.is_plain
         """Whether what the contract pays may jump with the spot."""
@@ -74,6 +70,16 @@ class Puts:
         """One whose tails are no thinner than the model's."""
         if self.law.local:
             self.law, self.tail_law = (self.law.changed(sigma=vol) for vol in self._stand_in_vols())
+
+    def _creeps(self) -> bool:
+        """Whether a barrier on dates would creep through a moving mesh. Near zero variance each date leaves a stair."""
+        if (
+            not self.law.variance
+            or self.terms.watch is not When.ON_DATES
+            or self.terms.dates.size < tuning.MANY_WATCHES
+        ):
+            return False
+        return not any_of(((self.rate - self.dividend_yield) * self.expiry) ** 2 > self.variance)
 
     def _stand_in_vols(self) -> tuple[Floats, Floats]:
         assert self.law.local

@@ -66,6 +66,8 @@ STRADDLE_SHARE, BETWEEN_STEPS_SHARE, ALIASING_SHARE = 0.15, 0.4, 0.15
 # The mesh's ends and motion, and the jump grid.
 END_PADDING, SPARE_LENGTH = 0.02, 4.0
 """The least part of a mesh beyond its points; and how far past its own ends a tile may take it, short of overflow."""
+SINGULAR_PEAK = 0.1
+"""A width below this share of the standard deviation is that of an atom or a pole, and says nothing of the rest."""
 OUTER_CELLS = 3.0
 """A stretched mesh must be monotone out to where its cells are so many times the finest."""
 FOLLOWED_VARIANCE = 4.0

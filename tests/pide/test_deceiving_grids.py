@@ -156,3 +156,14 @@ def test_a_dividend_moves_the_layer_beside_a_barrier(early):
     result = jg.price(*(spec.build(jg) for spec in specs))
     assert_within(result, expected[:, 0], strike=option.strike)
     np.testing.assert_array_less(np.abs(result.price - expected[:, 0]), result.error + doubt[:, 0])
+
+
+def test_a_dividend_moves_the_jump_at_an_american_knock_out():
+    terms = {"strike": np.array([21.12, 21.87]), "expiry": 1, "lower": 20.503, "upper": 26.124}
+    option = Spec("Barrier", kind="put", **terms, early_exercise=True)
+    for first in (0.2238, 0.1):
+        market = Spec("Market", spot=21.31, rate=-0.01, dividends=[(first + k / 4, 0.17) for k in range(4)])
+        specs = option, Spec("BlackScholes", sigma=0.12), market
+        expected, doubt = pricing.price(*specs, 3e-6, seconds=3)
+        assert (doubt < 1e-4).all()
+        assert_within(jg.price(*(spec.build(jg) for spec in specs)), expected[:, 0], strike=option.strike)

@@ -35,7 +35,10 @@ class DateTables:
         numbers[1][0] = before.offset[0]
 
         watched = listed.copy() if terms.watch is When.ON_DATES else np.zeros(listed.shape, bool)
-        watched[0] |= (terms.watch is When.ALWAYS) & pays[0]
+        if terms.watch is When.ALWAYS:
+            # A dividend moves the jump at a barrier in among the nodes: the payoff's, or that of exercising there.
+            watched[0] = pays[0]
+            watched |= pays & puts.american
         self.on_expiry = bool(watched[0].any())
         """Whether the expiry needs a row of its own."""
         if watched.any():

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..._base.arrays import Floats
 from ..._base.lone import any_of, compact, fmin, maximum, minimum, where
+from .. import tuning
 from ..puts import Puts
 from .domain import Domain
 from .first_guess import kink_width
@@ -20,7 +21,11 @@ def aliasing_error(puts: Puts, domain: Domain, centre: Floats, scale: Floats) ->
     if not any_of(cash):
         return 0 * puts.expiry
     timeline, strike = puts.timeline, np.exp(-puts.last_kink)
-    density = 0.4 / kink_width(puts, compact(timeline.nearest(timeline.cash > 0)))
+    # A peak narrower than this leaves the kinks in today's values, where the estimate sees them.
+    time = compact(timeline.nearest(timeline.cash > 0))
+    density = 0.4 / maximum(
+        kink_width(puts, time), tuning.SINGULAR_PEAK * np.sqrt(puts.variance * time / puts.expiry)
+    )
     total, ratio, travel = 0.0, cash / strike, abs(puts.mean_drift) * puts.expiry
     for level, change in ((cash, ratio), (cash + strike, (1 + ratio) * minimum(ratio, 1) ** 2)):
         fall = -np.log(level)

@@ -54,8 +54,7 @@ class Placement(PerProblem):
 
 
 def place(puts: Puts, grids: Grids, stepper: type[Stepper], steps_before: Floats | None) -> Placement:
-    # The tails decay over the width of the kink, unless that is an atom or a singular peak.
-    tails = Tails(puts, maximum(grids.width, np.sqrt(puts.variance) / 10))
+    tails = Tails(puts, maximum(grids.width, tuning.SINGULAR_PEAK * np.sqrt(puts.variance)))
     grids = resolve_barrier_layer(puts, grids, stepper)
     frame = choose_frame(puts, grids, stepper)
     domain = safe_domain(tails, frame.drift * puts.expiry)
