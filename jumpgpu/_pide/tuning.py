@@ -153,7 +153,7 @@ EXERCISE_MESH, WILD_MESH, BARRIER_MESH = (2.0, 0.08, 2.7), (0.2, 0.7, 1.1), (0.4
 exercise boundary makes its error near today's variance, a barrier near zero, and anything else at both."""
 WILD, WILD_CELLS, WILD_STEPS = 3.0, 0.15, 0.25
 """For a variance that stays near zero: the wildness from which an American takes the second of those, its power in the
-first spacing, and what it adds to the first steps for the error of splitting, where the payoff jumps."""
+first spacing, and what it adds to the first steps for the error of splitting."""
 VARIANCE_SHIFT = 0.5
 """Over the typical variance. Differences in the root of the shifted variance have half the error of plain ones."""
 VARIANCE_CELLS = 16, 400

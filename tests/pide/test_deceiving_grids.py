@@ -167,3 +167,28 @@ def test_a_dividend_moves_the_jump_at_an_american_knock_out():
         expected, doubt = pricing.price(*specs, 3e-6, seconds=3)
         assert (doubt < 1e-4).all()
         assert_within(jg.price(*(spec.build(jg) for spec in specs)), expected[:, 0], strike=option.strike)
+
+
+@pytest.mark.parametrize(
+    ("option", "model", "market", "tol"),
+    [
+        (
+            Spec("European", kind="put", strike=100, expiry=0.013),
+            Spec("Merton", sigma=0.37, intensity=34, jump_mean=-0.009, jump_std=0.0355),
+            Spec("Market", spot=np.linspace(2750, 3050, 7), rate=0.03, dividends=[(0.0073, 2862)]),
+            1e-3,
+        ),
+        (
+            Spec("American", kind="put", strike=45.56, expiry=2.1589),
+            Spec("Heston", v0=0.07443, theta=0.005748, kappa=3.1183, xi=1.8741, rho=-0.8923),
+            Spec("Market", spot=66.65, rate=0.04452),
+            1e-5,
+        ),
+    ],
+    ids=["the jump grid meets what a dividend squeezes", "splitting errs at first order"],
+)
+def test_an_error_that_all_three_grids_share(option, model, market, tol):
+    expected, doubt = pricing.price(option, model, market, tol / 3, seconds=5)
+    assert (doubt < tol / 2 * option.strike).all()
+    result = jg.price(option.build(jg), model.build(jg), market.build(jg), tol=tol)
+    assert_within(result, expected[0], tol, option.strike)

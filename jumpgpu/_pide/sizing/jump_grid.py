@@ -35,15 +35,22 @@ class JumpNeeds(NamedTuple):
     """The length of the band that is summed term by term."""
 
 
-def jump_needs(puts: Puts, width: Floats, spacing: Floats, stepper: type[Stepper]) -> JumpNeeds | None:
-    """None if there are no jumps, or infinitely many. The grid is never finer than the mesh's own `spacing`."""
+def jump_needs(
+    puts: Puts, width: Floats, spacing: Floats, squeezed: Floats, stepper: type[Stepper]
+) -> JumpNeeds | None:
+    """None if there are no jumps, or infinitely many. The grid is never finer than the mesh's own `spacing`.
+
+    `squeezed` is the size of the kinks that a large dividend leaves, over the payoff's.
+    """
     jumps = puts.law.jumps
     if puts.pure_jumps or not isinstance(jumps, FiniteJumps) or not any_of(jumps.intensity):
         return None
     log_odds = maximum(np.log(puts.intensity * puts.expiry / (tuning.JUMP_TAIL_SHARE * puts.tol)), 2)
     down, up = jumps.span(log_odds, 1.0 * (puts.is_call | puts.pays_above))
     if stepper.explicit_jumps:
-        spacing = maximum(maximum(_coarsest(puts, width, stepper), spacing), (up - down) / _LONGEST_BAND)
+        spacing = maximum(
+            maximum(_coarsest(puts, width, squeezed, stepper), spacing), (up - down) / _LONGEST_BAND
+        )
     # A law that the grid does not resolve is spread by the filter that undoes the splines' blur.
     room = spacing * where(spacing > 0.7 * jumps.width(), FILTER_REACH, 0)
     summed = 3 * TAIL_START * spacing if jumps.exponential_tails else up - down + 2 * room
@@ -52,17 +59,21 @@ def jump_needs(puts: Puts, width: Floats, spacing: Floats, stepper: type[Stepper
     )
 
 
-def _coarsest(puts: Puts, width: Floats, stepper: type[Stepper]) -> Floats:
+def _coarsest(puts: Puts, width: Floats, squeezed: Floats, stepper: type[Stepper]) -> Floats:
     law, timeline, u = puts.law_as_columns, puts.timeline, _FREQUENCIES
     jumps: Any = law.jumps
     if puts.lowest_state is not None:
         law = law.starting_at(column(puts.lowest_state))
-    times = [puts.expiry] + [
-        compact(timeline.nearest(timeline.listed | (timeline.pays & puts.american)))
-    ] * timeline.has_dates
+    kinks = [(puts.expiry, 1 + 0 * squeezed)]
+    if timeline.has_dates:
+        kinks.append(
+            (compact(timeline.nearest(timeline.listed | (timeline.pays & puts.american))), kinks[0][1])
+        )
+    if any_of(squeezed > 0.1):
+        kinks.append((compact(timeline.nearest(timeline.pays)), squeezed))
     # The spectrum of a kink or a jump, times the frequency and the time for which it lives.
-    ages = np.array(times)[..., None]
-    lasting = np.add.reduce(ages * np.exp(law.log_envelope(u, ages))) / (1 if puts.may_jump else u)
+    ages, sizes = np.array(kinks).swapaxes(0, 1)[..., None]
+    lasting = np.add.reduce(sizes * ages * np.exp(law.log_envelope(u, ages))) / (1 if puts.may_jump else u)
     if puts.american or puts.continuous_barrier:
         variance = column(stepper.least_volatility(puts) ** 2)
         # An exercise boundary keeps a jump in gamma, and a barrier one in delta or in the value.

@@ -65,7 +65,7 @@ def place(puts: Puts, grids: Grids, stepper: type[Stepper], steps_before: Floats
     centre, scale, down, up, pitch = (
         stretched(puts, grids, frame, ends, shift) if stretches else uniform(ends, spacing)
     )
-    aliasing = aliasing_error(puts, domain, centre, scale)
+    aliasing, squeezed = aliasing_error(puts, domain, centre, scale)
     pitch_needed = fmin(pitch, np.sqrt(tuning.ALIASING_SHARE * puts.tol / aliasing))
 
     whole_down, whole_up = down, up
@@ -76,7 +76,9 @@ def place(puts: Puts, grids: Grids, stepper: type[Stepper], steps_before: Floats
         covered = covered & (whole_down < most) & (whole_up < most)
     wanted = (whole_down + whole_up) / pitch_needed
     cells, steps, at_limit = within_limits(puts, wanted, grids, stepper, steps_before, scalar(1))
-    if puts.law.variance and (jumps := jump_needs(puts, grids.width, spacing * wanted / cells, stepper)):
+    if puts.law.variance and (
+        jumps := jump_needs(puts, grids.width, spacing * wanted / cells, squeezed, stepper)
+    ):
         # On every line a fine jump grid may cost many times the rest of a step.
         coarse = scale * (np.sinh(whole_down) + np.sinh(whole_up)) / jumps.spacing
         products = coarse * minimum(coarse, jumps.summed / jumps.spacing)
@@ -93,7 +95,7 @@ def place(puts: Puts, grids: Grids, stepper: type[Stepper], steps_before: Floats
         *(grids, frame, centre, scale, down, up, pitch * coarser, ends.on_lower, ends.on_upper),
         anchor=anchor(puts, ends.low, ends.high),
         anchored=puts.shaped_floor,
-        jumps=jump_needs(puts, grids.width, grids.spacing, stepper),
+        jumps=jump_needs(puts, grids.width, grids.spacing, squeezed, stepper),
         aliasing=aliasing,
         covered=covered,
         at_limit=at_limit,

@@ -99,8 +99,11 @@ class Planned(Stepper):
             steps = (
                 steps * tuning.WATCHED_STEPS * np.cbrt(between if puts.still_mesh else minimum(between, 1))
             )
+        # The error of splitting is of first order while the variance swings through its range within a step.
+        felt = wildness if puts.may_jump else maximum(wildness - tuning.WILD, 0) * puts.exercised_freely
+        steps = steps * (1 + tuning.WILD_STEPS * felt * (0.1 + correlation))
         if puts.may_jump:
-            return spacing, steps * (1 + tuning.WILD_STEPS * wildness * (0.1 + correlation))
+            return spacing, steps
         # Of many points, some are sure to be beside the boundary. A lone one seldom is, and can be solved again.
         spans = _spans_boundary(puts)
         return spacing / where(spans, tuning.SPANNED_CELLS, 1), steps * where(spans, tuning.SPANNED_STEPS, 1)
