@@ -173,6 +173,14 @@ def test_a_dividend_moves_the_jump_at_an_american_knock_out():
     ("option", "model", "market", "tol"),
     [
         (
+            Spec(
+                "Barrier", kind="call", strike=1.002, expiry=0.06, lower=1, digital=True, dates=[0.03, 0.06]
+            ),
+            Spec("BlackScholes", sigma=0.5),
+            Spec("Market", spot=np.linspace(1, 1.3, 7), rate=0.05),
+            1e-5,
+        ),
+        (
             Spec("European", kind="put", strike=100, expiry=0.013),
             Spec("Merton", sigma=0.37, intensity=34, jump_mean=-0.009, jump_std=0.0355),
             Spec("Market", spot=np.linspace(2750, 3050, 7), rate=0.03, dividends=[(0.0073, 2862)]),
@@ -185,7 +193,11 @@ def test_a_dividend_moves_the_jump_at_an_american_knock_out():
             1e-5,
         ),
     ],
-    ids=["the jump grid meets what a dividend squeezes", "splitting errs at first order"],
+    ids=[
+        "a digital's strike is in its barrier's cell",
+        "the jump grid meets what a dividend squeezes",
+        "splitting errs at first order",
+    ],
 )
 def test_an_error_that_all_three_grids_share(option, model, market, tol):
     expected, doubt = pricing.price(option, model, market, tol / 3, seconds=5)

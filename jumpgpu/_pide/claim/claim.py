@@ -64,8 +64,9 @@ class Claim:
                 self._dates.on_expiry,
                 np.array([before.interest[:-1], before.dividends[:-1]]),
             )
+        cuts = self._dates.expiry_barriers if self._dates else []
         self._paid = payoff_values(
-            puts, strikes, mesh, self.nodes, self.offset_at_expiry, self.each(spot, 0), backend
+            puts, strikes, mesh, self.nodes, self.offset_at_expiry, cuts, self.each(spot, 0), backend
         )
         self.edges = self._edges(puts, strikes, mesh, lines, starts)
         """As `Members.edges`."""

@@ -48,6 +48,8 @@ class DateTables:
                     np, level + before.offset, mesh.centre, mesh.scale, unit.first, unit.pitch
                 )
                 numbers.append(np.where(watched, position, beyond))
+        self.expiry_barriers = [position[0] for position in numbers[4:] if self.on_expiry]
+        """Where it cuts each group's mesh, below and above."""
         self._numbers = backend.exact(np.array(numbers)[..., None])
         self._shapes = [backend.exact(np.reshape(x, (-1, 1))) for x in (puts.side, mesh.centre, mesh.scale)]
 

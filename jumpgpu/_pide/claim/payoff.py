@@ -60,9 +60,19 @@ def payoff_lines(puts: Puts, strikes: Strikes, mesh: Mesh, ends: int) -> list[Li
 
 
 def payoff_values(
-    puts: Puts, strikes: Strikes, mesh: Mesh, nodes: Nodes, offset: Floats, spot: Array, backend: Backend
+    puts: Puts,
+    strikes: Strikes,
+    mesh: Mesh,
+    nodes: Nodes,
+    offset: Floats,
+    cuts: list[Floats],
+    spot: Array,
+    backend: Backend,
 ) -> Array:
-    """(strikes, nodes of all levels), smoothed so that the error does not depend on where a kink falls."""
+    """(strikes, nodes of all levels), smoothed so that the error does not depend on where a kink falls.
+
+    `cuts` are the positions of any barriers that the expiry's own row will apply.
+    """
     if puts.terms.payoff.function:
         drop, kept = puts.drops[:, :1], puts.timeline.kept[:, :1]
 
@@ -85,6 +95,7 @@ def payoff_values(
     numbers = [position, line.level - jump, line.slope * frame, -line.slope * np.exp(kink) * cell]
     if not puts.terms.is_plain:
         numbers += [jump + 0 * kink, anywhere.level, anywhere.slope * frame]
+        numbers += [strikes.each(compact(cut)) for cut in cuts if puts.terms.payoff.digital]
     operands = [backend.exact(column(x)) for x in numbers]
     position, skip, capped = (
         backend.exact(nodes.position),
@@ -117,7 +128,15 @@ def _smoothed(
         ramp = ramp - (fall * skip / 24) * xp.maximum(1 - xp.abs(cells), 0.0)
     if capped:
         ramp = xp.minimum(ramp, 1.0)
-    return (ramp + rest[0] * step_up(xp, cells) + rest[1] + rest[2] * spot if rest else ramp,)
+    if not rest:
+        return (ramp,)
+    jump, anywhere, anywhere_slope, *cuts = rest
+    in_the_money = step_up(xp, cells)
+    if cuts:
+        # Within a cell of a barrier, only the share of what is alive counts.
+        below, above = (step_up(xp, (cut - node) * (1 / skip)) for cut in cuts)
+        in_the_money = (xp.minimum(xp.maximum(in_the_money, below), above) - below) / (above - below + 1e-300)
+    return (ramp + jump * in_the_money + anywhere + anywhere_slope * spot,)
 
 
 def step_up(xp: Any, cells: Array) -> Array:

@@ -19,6 +19,8 @@ class KnownErrors(NamedTuple):
     """On what the grids show."""
     added: Floats
     rounding: Floats
+    unsettled: Floats
+    """The share of the extrapolation that may be wrong, whatever the grids show, while a front outruns the steps."""
     width: Floats
     """The kink's, over which they vary with the spot."""
 
@@ -40,6 +42,5 @@ def known_errors(puts: Puts, placed: Placement, stepper: type[Stepper], epsilon:
 
     operations = steps * compact(puts.timeline.shares().sum(axis=1)) + tuning.ROUNDINGS_IN_SET_UP
     operations = operations + stepper.cancellation * (width / spacing) ** 2
-    return KnownErrors(
-        factor, added, epsilon * np.exp(maximum(-puts.rate * puts.expiry, 0)) * operations, width
-    )
+    rounding = epsilon * np.exp(maximum(-puts.rate * puts.expiry, 0)) * operations
+    return KnownErrors(factor, added, rounding, minimum(2 * too_few**2, 1), width)

@@ -7,6 +7,7 @@ import numpy as np
 from jumpgpu_backends import Array, Edge
 
 from ..._base.arrays import Ints
+from ..._base.lone import any_of
 from ..._problem.batch import Batch, Estimate, Values
 from ..._problem.bounds import is_hit
 from ..._problem.method import Request
@@ -79,12 +80,16 @@ def read_out(
             if puts.continuous_barrier and mesh.order == 1
             else (None, None)
         )
+        error, kinks = window.errors()
+        if any_of(known.unsettled):
+            error = xp.maximum(error, of_group(known.unsettled) * xp.abs(window.change("value", best).value))
         layers = backend.fused(
             _errors,
             mesh.sharp,
             puts.shaped_floor,
             puts.pure_jumps,
-            *window.errors(),
+            error,
+            kinks,
             *places,
             outside,
             value,

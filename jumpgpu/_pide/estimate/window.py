@@ -122,13 +122,16 @@ class Window:
     def _in_coarse_cell(self, values: Array) -> Array:
         return Table(self._backend.xp.reshape(values, (-1,)))[self._coarse_cell]
 
+    def change(self, name: str, best: Array) -> Readings:
+        """How far extrapolation moved a field."""
+        return self.read(best - self._own(self._values[-1] if name == "value" else self._cut(name)[-1]))
+
     def doubts(self, name: str, best: Array) -> tuple[Readings, Array]:
-        """How far extrapolation moved a field, and the fourth difference, which a cubic cannot follow."""
-        fine = self._values[-1] if name == "value" else self._cut(name)[-1]
+        """Its `change`, and its fourth difference, which a cubic cannot follow."""
         bends = best[:, 2:] - 2 * best[:, 1:-1] + best[:, :-2]
         ends = 2 * bends[:, :1] - bends[:, 1:2], 2 * bends[:, -1:] - bends[:, -2:-1]
         fourth = self.read(self._backend.xp.concat([ends[0], bends, ends[1]], axis=1)).second
-        return self.read(best - self._own(fine)), fourth
+        return self.change(name, best), fourth
 
     def irregularity(self, name: str) -> Array:
         """How far a field's three levels are from converging at their order, in the coarse cells about each point."""
