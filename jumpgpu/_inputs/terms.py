@@ -21,7 +21,10 @@ class When(Enum):
 
 
 class Payoff(NamedTuple):
-    """What exercise pays, as the weight of each of three parts, or else as a function of (spot, strike)."""
+    """What exercise pays, as the weight of each of three parts, or else as a function of (spot, strike).
+
+    Beside a vanilla part, the other two are counted in strikes.
+    """
 
     vanilla: float = 0.0
     """The call's or the put's payoff."""
@@ -113,7 +116,8 @@ class Terms(PerProblem):
             return self.payoff.evaluate(spot, self.strike)
         gain = np.where(self.is_call, 1, -1) * (spot - self.strike)
         vanilla, digital, cash, _ = self.payoff
-        return vanilla * np.maximum(gain, 0) + digital * np.heaviside(gain, 0.5) + cash
+        fixed = digital * np.heaviside(gain, 0.5) + cash
+        return vanilla * np.maximum(gain, 0) + fixed * (self.strike if vanilla else 1)
 
     def without_barriers(self) -> "Terms":
         dates = self.dates if self.exercise is When.ON_DATES else _NO_DATES

@@ -23,7 +23,12 @@ def warn_of_units(*records: object) -> None:
     for record in records:
         fields = vars(record) if isinstance(record, Fields) and not traced_fields(record) else {}
         for name, limit in LARGEST_DECIMAL.items():
-            if name in fields and abs(value := _largest(fields[name])) > limit:
+            # A caller's own model may have a parameter called rate.
+            if (
+                name in fields
+                and (name == "sigma" or "spot" in fields)
+                and abs(value := _largest(fields[name])) > limit
+            ):
                 doubts.append(
                     f"{name}={value:g} means {100 * value:,.0f}%; for {value:g}%, give {value / 100:g}"
                 )

@@ -173,6 +173,12 @@ def test_a_dividend_moves_the_jump_at_an_american_knock_out():
     ("option", "model", "market", "tol"),
     [
         (
+            Spec("Digital", kind="put", strike=np.linspace(0.65, 1, 41), expiry=0.5),
+            Spec("VarianceGamma", sigma=0.44, nu=0.17, theta=-0.28),
+            Spec("Market", spot=1, rate=0.05, dividends=[(0.4955, 0.02)]),
+            1e-5,
+        ),
+        (
             Spec(
                 "Barrier", kind="call", strike=1.002, expiry=0.06, lower=1, digital=True, dates=[0.03, 0.06]
             ),
@@ -194,6 +200,7 @@ def test_a_dividend_moves_the_jump_at_an_american_knock_out():
         ),
     ],
     ids=[
+        "a dividend stretches a jump",
         "a digital's strike is in its barrier's cell",
         "the jump grid meets what a dividend squeezes",
         "splitting errs at first order",
@@ -201,6 +208,6 @@ def test_a_dividend_moves_the_jump_at_an_american_knock_out():
 )
 def test_an_error_that_all_three_grids_share(option, model, market, tol):
     expected, doubt = pricing.price(option, model, market, tol / 3, seconds=5)
-    assert (doubt < tol / 2 * option.strike).all()
+    assert (doubt.ravel() < tol / 2 * np.array(option.strike)).all()
     result = jg.price(option.build(jg), model.build(jg), market.build(jg), tol=tol)
-    assert_within(result, expected[0], tol, option.strike)
+    assert_within(result, expected.ravel(), tol, np.array(option.strike))

@@ -62,16 +62,8 @@ def first_grids(puts: Puts, stepper: type[Stepper]) -> Grids:
             tuning.DATE_CELLS * np.cbrt(minimum(nearest, 1) / tol),
         ),
     )
-    if (
-        puts.continuous_barrier
-        and puts.terms.lower is not None
-        and puts.problems.dividends
-        and not puts.pure_jumps
-    ):
-        # The last dividend moves the payoff's jump off the barrier, smoothed only by the time that is left.
-        left = np.where(timeline.pays, timeline.times[:, :1] - timeline.times, 0)
-        left = compact(np.where(left > 0, left, timeline.times[:, :1]).min(axis=1))
-        spacing = minimum(spacing, kink_width(puts, left) / (2 * tuning.LEAST_CELLS_A_WIDTH))
+    if puts.may_jump and puts.problems.dividends and timeline.has_dates:
+        spacing = fmin(spacing, _for_moved_jump(puts, width, tol))
     steps = maximum(tuning.STEPS * sharpness, tuning.LEAST_STEPS)
     if puts.american and not puts.shaped_floor:
         spacing, steps = _for_exercise(puts, width, spacing, steps, tol)
@@ -80,6 +72,19 @@ def first_grids(puts: Puts, stepper: type[Stepper]) -> Grids:
         steps = maximum(steps, minimum(steps + tuning.FEW_STEPS, 64))
     wanted, steps = stepper.adjust_guess(puts, spacing, steps)
     return Grids(width, wanted, pitch * (wanted / spacing), steps)
+
+
+def _for_moved_jump(puts: Puts, width: Floats, tol: Floats) -> Floats:
+    """The spacing for a jump in the value that a dividend moves among the nodes before it has been smoothed."""
+    timeline = puts.timeline
+    jumps = np.minimum.accumulate(np.where(timeline.listed, timeline.times, timeline.times[:, :1]), axis=1)
+    ages = np.where(timeline.pays[:, 1:], jumps[:, :-1] - timeline.times[:, 1:], timeline.times[:, :1])
+    smoothed = kink_width(puts, compact(np.where(ages > 0, ages, timeline.times[:, :1]).min(axis=1)))
+    if puts.continuous_barrier and puts.terms.lower is not None and not puts.pure_jumps:
+        # Unless the layer beside the barrier is resolved, the jump starts from half a cell off.
+        return smoothed / (2 * tuning.LEAST_CELLS_A_WIDTH)
+    stretch = compact(puts.drops.max(axis=1)) * np.exp(puts.last_kink)
+    return maximum(smoothed / tuning.LEAST_CELLS_A_WIDTH, tuning.STRETCHED_JUMP * tol * width / stretch)
 
 
 def _for_exercise(
