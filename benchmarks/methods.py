@@ -78,17 +78,9 @@ def stretched_mesh():
         case = f"{table}: {name}, {type(option).__name__} {option.kind}"
         for space_steps, time_steps, theirs in grids:
             ours = published.thesis_error(table, space_steps, time_steps)
-            rows.append(
-                [
-                    case,
-                    f"{space_steps} x {time_steps}",
-                    f"{ours:.2e}",
-                    f"{theirs:.2e}",
-                    f"{ours / theirs:.2f}",
-                ]
-            )
+            rows.append([case, f"{space_steps} x {time_steps}", f"{ours:.2e}", f"{theirs:.2e}"])
             case = ""
-    return markdown(["Table", "Grid", "Our error", "The thesis's", "Ratio"], rows)
+    return markdown(["Table", "Grid", "Our error", "The thesis's"], rows)
 
 
 def schemes():
