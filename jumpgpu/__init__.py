@@ -55,7 +55,7 @@ else:
         },
     )
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Pickles name the module of each class. Those of 0.1.0 name these, whose classes are all found here.
 for _module in (
