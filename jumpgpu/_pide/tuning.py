@@ -35,8 +35,8 @@ TRANSITION_SPACING = 1.5
 """With no differences in space or time, a mesh may be so much coarser (chains)."""
 GREEK_TOL, GREEK_CELLS_A_WIDTH, GREEK_FREQUENCY = 1e-4, 16, 4.0
 """Derivatives need short waves that a price does not: at most this tol a width, and these cells and waves (sweep)."""
-FEW, FEW_STEPS = 8, 12
-"""With fewer problems than FEW, setting up costs more than solving, so more steps beat a second try (strips)."""
+FEW, FEW_FINER, FEW_STEPS = 8, 4, 12
+"""With fewer problems than FEW, setting up costs more than solving, so a finer first try beats a second (strips)."""
 
 # The first time steps.
 STEPS, LEAST_STEPS, AMERICAN_STEPS = 1.3, 16, 1.2

@@ -30,7 +30,7 @@ def textbook(member):
     halves = (inner @ differences(*steps.along[2:, member] * side[:, None]) for side in np.eye(2))
     across, mixed = np.kron(across, inner), sum(map(np.kron, tilts, halves))
 
-    (first, count, averaging, cell, spreading), weights, _, sources, _ = steps.coupling
+    (first, count, averaging, cell, spreading), weights, _, sources, *_ = steps.coupling
     coarse = np.arange(len(first))
     to_coarse, from_coarse = np.zeros((len(coarse), NODES)), np.zeros((NODES, len(coarse)))
     for k in coarse:

@@ -69,6 +69,8 @@ def first_grids(puts: Puts, stepper: type[Stepper]) -> Grids:
         spacing, steps = _for_exercise(puts, width, spacing, steps, tol)
     steps = maximum(steps, steps_for_front(puts, width, spacing, stepper))
     if len(puts.problems) < tuning.FEW and not puts.law.variance:
+        finer = 1 + tuning.FEW_FINER * spacing / width
+        spacing, pitch = spacing / finer, pitch / finer
         steps = maximum(steps, minimum(steps + tuning.FEW_STEPS, 64))
     wanted, steps = stepper.adjust_guess(puts, spacing, steps)
     return Grids(width, wanted, pitch * (wanted / spacing), steps)
