@@ -118,7 +118,9 @@ def report(outcomes, by_group=False):
     rows = defaultdict(list)
     for outcome in outcomes:
         family = f"{outcome.family}: {outcome.problem.group}" if by_group else outcome.family
-        for place, name in enumerate([outcome.problem.model.name, family, "All"]):
+        for place, name in enumerate(
+            [outcome.problem.model.name, _contract(outcome.problem.option), family, "All"]
+        ):
             rows[place, name].append(outcome)
     heads = ["problems", "wholly checked", "prices checked", "silent misses", "worst error / tol", "raised"]
     table = []
@@ -130,6 +132,12 @@ def report(outcomes, by_group=False):
         cells += [_share([member.flagged for member in members if member.problem.tol == DEFAULT_TOL])]
         table.append(cells)
     return tables.markdown(["", *heads, "flagged", "at the default tol"], table)
+
+
+def _contract(option):
+    if option.name in ("Barrier", "Touch"):
+        return "Barrier, Touch"
+    return option.name if option.name in ("American", "Custom") else "Other contracts"
 
 
 def _share(arrays):

@@ -50,17 +50,12 @@ def first_grids(puts: Puts, stepper: type[Stepper]) -> Grids:
         else tuning.DIGITAL_SIZE
     )
     sharpness = np.cbrt(size / tol)
-    spacing = minimum(width, tuning.WIDEST_KINK) / maximum(
-        tuning.CELLS_A_WIDTH * sharpness, 2 * tuning.LEAST_CELLS_A_WIDTH
-    )
-    pitch = spacing / (tuning.CORE_WIDTHS * minimum(width, tuning.WIDEST_KINK))
+    resolved = minimum(width, tuning.WIDEST_KINK)
+    spacing = resolved / maximum(tuning.CELLS_A_WIDTH * sharpness, 2 * tuning.LEAST_CELLS_A_WIDTH)
+    pitch = spacing / (tuning.CORE_WIDTHS * resolved)
+    least = tuning.GREEK_CELLS_A_WIDTH if puts.smooth else tuning.LEAST_CELLS_A_WIDTH
     spacing = minimum(
-        spacing,
-        nearest
-        / maximum(
-            tuning.GREEK_CELLS_A_WIDTH if puts.smooth else tuning.LEAST_CELLS_A_WIDTH,
-            tuning.DATE_CELLS * np.cbrt(minimum(nearest, 1) / tol),
-        ),
+        spacing, nearest / maximum(least, tuning.DATE_CELLS * np.cbrt(minimum(nearest, 1) / tol))
     )
     if puts.may_jump and puts.problems.dividends and timeline.has_dates:
         spacing = fmin(spacing, _for_moved_jump(puts, width, tol))
@@ -69,6 +64,7 @@ def first_grids(puts: Puts, stepper: type[Stepper]) -> Grids:
         spacing, steps = _for_exercise(puts, width, spacing, steps, tol)
     steps = maximum(steps, steps_for_front(puts, width, spacing, stepper))
     if len(puts.problems) < tuning.FEW and not puts.law.variance:
+        # Setting up then costs more than solving, so a second try would be dearer than a finer first.
         finer = 1 + tuning.FEW_FINER * spacing / width
         spacing, pitch = spacing / finer, pitch / finer
         steps = maximum(steps, minimum(steps + tuning.FEW_STEPS, 64))

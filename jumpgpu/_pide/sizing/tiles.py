@@ -1,4 +1,4 @@
-"""Sorts groups into tiles, which share one shape of grid: the largest that any of their groups needs."""
+"""The groups of a tile share one shape of grid: the largest that any of their groups needs."""
 
 import math
 from typing import Any, NamedTuple
@@ -6,19 +6,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._base.arrays import Floats, Ints
-from ..._base.distinct import distinct_rows
 from ..._base.lone import at, compact, greatest, pick, where
-from ..._inputs.terms import When
 from .. import tuning
 from ..grid.mesh import UNIFORM, JumpGrid, Mesh, UnitMesh
 from ..puts import Puts
 from ..steppers.base import Options
 from .first_guess import Grids
 from .placement import Placement
+from .sorting import sort_groups
 
 SKIPS: tuple[int, ...] = (4, 2, 1)
 """Each level has every so many of the finest nodes."""
-_MOST_MIXED_SEGMENTS = 64
 _ROUNDING = 16
 """The range of z is rounded outward to this part of one, so that like problems meet the same cached tables."""
 
@@ -28,35 +26,6 @@ class Tile(NamedTuple):
     unit: UnitMesh
     steps: Floats
     """On the finest level, in each segment."""
-
-
-def form_tiles(puts: Puts, placed: Placement, strikes: Ints, solver: "Sizes") -> list[Tile]:
-    """`strikes` counts those of each group."""
-    steps = puts.timeline.shares() * np.reshape(placed.grids.steps, (-1, 1))
-    parts: list[Ints] = [np.arange(1)]
-    if len(puts) > 1:
-        jumps, mixes = (
-            placed.jumps,
-            solver.mixes_dates and puts.terms.watch is When.NEVER and puts.timeline.has_dates,
-        )
-        needs = [placed.down, placed.up, 1 / placed.pitch]
-        # The ends must not go so far beyond a group's own that its values overflow.
-        needs += [
-            -np.arcsinh(np.sinh(z) + tuning.SPARE_LENGTH / placed.scale) for z in (placed.down, placed.up)
-        ]
-        length = placed.scale * (np.sinh(placed.down) + np.sinh(placed.up))
-        needs += [length / jumps.spacing] if jumps else []
-        band = strikes * np.minimum(jumps.summed / length, 1) if jumps else 0 * length
-        by_segment = steps.T if mixes and steps.shape[1] <= _MOST_MIXED_SEGMENTS else steps.sum(axis=1)[None]
-        kinds = [puts.timeline.count * (len(by_segment) == 1), placed.frame.order, puts.two_boundaries]
-        kinds.append(placed.down > 0)
-        label = distinct_rows(
-            [*np.broadcast_arrays(*kinds, placed.on_lower, placed.on_upper, placed.up == UNIFORM)]
-        )[1]
-        wants = _Wants(np.array(needs), by_segment, strikes * (by_segment > 0), band)
-        alike = (np.flatnonzero(label == kind) for kind in range(label.max() + 1))
-        parts = [part for index in alike for part in _split(index, wants, solver.overhead)]
-    return [_tile(index, puts, placed, steps, solver.options) for index in parts]
 
 
 class Sizes(NamedTuple):
@@ -69,57 +38,20 @@ class Sizes(NamedTuple):
     options: Options
 
 
-class _Wants(NamedTuple):
-    """The groups are the last axis."""
-
-    mesh: Floats
-    steps: Floats
-    """In each segment."""
-    strikes: Ints
-    """Those that take them."""
-    band: Floats
-    """Summed over the strikes, the share of the jump grid that each node's jumps reach."""
-
-    def work(self) -> Floats:
-        """The node-steps of tiles with these."""
-        down, up, density, least_down, least_up, *jumps = self.mesh
-        cells = (down + up) * density
-        if jumps:
-            cells = cells + jumps[0] ** 2 * (self.band / self.strikes[-1]) / tuning.PRODUCTS_A_NODE_STEP
-        return np.where((down > -least_down) | (up > -least_up), 1e6, cells) * (
-            self.steps * self.strikes
-        ).sum(axis=0)
-
-
-def _split(index: Ints, wants: _Wants, overhead: float) -> list[Ints]:
-    """Cut them in two, by cells or by steps, for as long as that saves more than it costs."""
-    mesh, steps, strikes, band = own = _Wants._make(part[..., index] for part in wants)
-    whole = _Wants(mesh.max(axis=1), steps.max(axis=1), strikes.sum(axis=1), band.sum()).work()
-    if len(index) == 1 or not whole - own.work().sum() > overhead:
-        return [index]
-    keys = [(mesh[0] + mesh[1]) * mesh[2], steps.sum(axis=0), steps[-1], mesh[0] - mesh[1], mesh[2], mesh[-1]]
-    orders = np.argsort(keys, axis=1, kind="stable")
-    both = np.array([orders, orders[:, ::-1]])
-    # The work of the first one, two, three... as a tile, from either end.
-    most = [np.maximum.accumulate(part[:, both], axis=-1) for part in (mesh, steps)]
-    sums = [np.cumsum(part[..., both], axis=-1) for part in (strikes, band)]
-    first, last = _Wants(*most, *sums).work()
-    work = first[:, :-1] + last[:, -2::-1]
-    way, cut = divmod(int(work.argmin()), work.shape[1])
-    if not work[way, cut] < whole - overhead:
-        return [index]
-    halves = index[orders[way, : cut + 1]], index[orders[way, cut + 1 :]]
-    return [part for half in halves for part in _split(np.sort(half), wants, overhead)]
+def form_tiles(puts: Puts, placed: Placement, strikes: Ints, sizes: Sizes) -> list[Tile]:
+    """`strikes` counts those of each group."""
+    steps = puts.timeline.shares() * np.reshape(placed.grids.steps, (-1, 1))
+    parts: list[Ints] = [np.arange(1)]
+    if len(puts) > 1:
+        parts = sort_groups(puts, placed, steps, strikes, sizes.overhead, sizes.mixes_dates)
+    return [_tile(index, puts, placed, steps, sizes.options) for index in parts]
 
 
 def _tile(index: Ints, puts: Puts, placed: Placement, steps: Floats, options: Options) -> Tile:
     down, up, density = (greatest(at(need, index)) for need in (placed.down, placed.up, 1 / placed.pitch))
     if not math.isfinite(down + up + density):
-        down, up, density = (
-            0.0,
-            UNIFORM,
-            tuning.LEAST_CELLS / UNIFORM,
-        )  # The values will not be finite either.
+        # The values will not be finite either.
+        down, up, density = 0.0, UNIFORM, tuning.LEAST_CELLS / UNIFORM
     if up != UNIFORM:
         down, up = (math.ceil(z * _ROUNDING) / _ROUNDING for z in (down, up))
     cells = options.space_steps or SKIPS[0] * math.ceil((down + up) * density / SKIPS[0] + (up == UNIFORM))

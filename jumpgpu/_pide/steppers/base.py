@@ -153,7 +153,6 @@ class Stepper:
     """Whether a segment of no length costs it nothing."""
     shares_levels: ClassVar[bool] = False
     """Whether it takes a `Setup` of several levels. That halves the time of a small job."""
-
     periodic: ClassVar[bool] = False
     """Whether it needs `Mesh.beyond` to reach as far as the spot may go."""
 
