@@ -72,8 +72,9 @@ def judge(family, index, seed=0, references_only=False):
     def excess():
         return np.where(ok, np.maximum(np.abs(found - expected) - unsure, 0) / problem.allowed, 0)
 
-    if not excess().max() <= 1:  # Look twice before blaming the solver.
-        expected, unsure = reference(problem, effort=8)
+    for effort in (8, 64):  # A reference's error is estimated too, so look again before blaming the solver.
+        if not excess().max() <= 1:
+            expected, unsure = reference(problem, effort)
     error = np.nan_to_num(excess(), nan=np.inf)
     worst = np.argmax(error if error.max() > 1 else ok == 0)
     verdict = f"silent miss by {error.max():.2f} tol" if error.max() > 1 else "" if ok.all() else "flagged"
