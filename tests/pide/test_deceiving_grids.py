@@ -198,12 +198,19 @@ def test_a_dividend_moves_the_jump_at_an_american_knock_out():
             Spec("Market", spot=66.65, rate=0.04452),
             1e-5,
         ),
+        (
+            Spec("Barrier", kind="put", strike=100, expiry=3.1738, lower=48.8155, upper=146.2177),
+            Spec("CGMY", C=0.2542, G=6.5568, M=8.292, Y=1.3431, sigma=0.217),
+            Spec("Market", spot=72.2313, rate=-0.001923),
+            1e-5,
+        ),
     ],
     ids=[
         "a dividend stretches a jump",
         "a digital's strike is in its barrier's cell",
         "the jump grid meets what a dividend squeezes",
         "splitting errs at first order",
+        "a corridor is narrower than the law",
     ],
 )
 def test_an_error_that_all_three_grids_share(option, model, market, tol):
@@ -211,3 +218,11 @@ def test_an_error_that_all_three_grids_share(option, model, market, tol):
     assert (doubt.ravel() < tol / 2 * np.array(option.strike)).all()
     result = jg.price(option.build(jg), model.build(jg), market.build(jg), tol=tol)
     assert_within(result, expected.ravel(), tol, np.array(option.strike))
+
+
+def test_the_exercise_boundary_moves_through_a_mesh_that_follows_the_drift():
+    """With almost no variance the spot only rises, so a put is worth what it pays now."""
+    model = jg.Heston(v0=1.7662e-6, kappa=0.4989, theta=3.194e-6, xi=0.001752, rho=0.3478)
+    market = jg.Market(spot=[431.5694, 45.632, 100.1925], rate=0.1151, dividend_yield=0.03835)
+    result = jg.price(jg.American("put", strike=100, expiry=10.1795), model, market, tol=1e-3)
+    assert_within(result, np.maximum(100 - market.spot, 0), 1e-3)

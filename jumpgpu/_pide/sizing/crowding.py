@@ -37,7 +37,7 @@ def stretched(puts: Puts, grids: Grids, frame: Frame, ends: Ends, shift: Floats)
     low, high, on_lower, on_upper, _, _ = ends
     busy: tuple[Floats, Floats] = puts.lowest + shift, puts.highest + shift
     if puts.terms.is_plain and not (puts.problems.dividends or puts.terms.dates.size):
-        busy = _beside_kinks(puts, grids.width, *busy)
+        busy = _beside_kinks(puts, grids.width, shift, *busy)
     first, last = (minimum(maximum(y, low), high) for y in _busy_range(puts, grids, frame, *busy))
     core, corridor, variance = grids.spacing / grids.pitch, on_lower & on_upper, puts.law.variance
     if variance and puts.terms.watch is When.ON_DATES:
@@ -70,10 +70,17 @@ def _has_narrow_peaks(puts: Puts, grids: Grids) -> Mask:
     return puts.lattice_peaks & (jumps.width() < tuning.LEAST_CELLS_A_WIDTH * grids.pitch * abs(jumps.mean))
 
 
-def _beside_kinks(puts: Puts, width: Floats, lowest: Floats, highest: Floats) -> tuple[Floats, Floats]:
+def _beside_kinks(
+    puts: Puts, width: Floats, shift: Floats, lowest: Floats, highest: Floats
+) -> tuple[Floats, Floats]:
     """The part of a range of spots that needs fine cells: about the strikes, or the exercise boundary below them."""
     reach = tuning.BUSY_WIDTHS * width
     low, high = -puts.last_kink - reach, puts.last_kink + reach * ~puts.exercised_freely
+    # The boundary stays with the strike, which moves through the mesh.
+    low, high = (
+        low + minimum(shift, 0) * puts.exercised_freely,
+        high + maximum(shift, 0) * puts.exercised_freely,
+    )
     apart = (highest < low) | (lowest > high)
     return where(apart, lowest, maximum(lowest, low)), where(apart, highest, minimum(highest, high))
 

@@ -33,7 +33,10 @@ class ImplicitStepper(Stepper):
 
     @classmethod
     def adjust_guess(cls, puts: Puts, spacing: Floats, steps: Floats) -> tuple[Floats, Floats]:
-        spacing = tuning.LEVY_BARRIER_SPACING * spacing if puts.continuous_barrier else spacing
+        if puts.continuous_barrier:
+            # Between two barriers the value is half a wave, however wide the law is.
+            wave = (puts.barriers[1] - puts.barriers[0]) / np.pi
+            spacing = tuning.LEVY_BARRIER_SPACING * spacing * minimum(wave / np.sqrt(puts.variance), 1)
         return spacing, maximum(steps, tuning.LEVY_LEAST_STEPS / np.cbrt(puts.tol))
 
     @classmethod
