@@ -79,6 +79,8 @@ ALMOST_RESOLVED = 1 / 32
 BOUNDARY_ON_JUMP_GRID = 0.2
 """The part of the jump in gamma that the jump grid feels, since the boundary moves."""
 WIDEST_JUMP_CELL, MOST_JUMP_CELLS = 0.3, 1 << 17
+GROUP_COST = 2
+"""A group's own matrices and tables take as long as so many of its strikes (chains)."""
 PRODUCTS_A_NODE_STEP = 25
 """Of the jump integral, that take as long as one node's step. It only sorts problems into tiles."""
 LEAST_BEND, SLIGHT_BEND, ROUGH_PAYOFF = 1e-3, 0.1, 1e-4

@@ -20,7 +20,7 @@ def sort_groups(
 ) -> list[Ints]:
     """`steps` is (groups, segments), and `strikes` counts those of each group."""
     mixes = mixes_dates and puts.terms.watch is When.NEVER and 1 < steps.shape[1] <= _MOST_MIXED_SEGMENTS
-    wants = _Wants.of(placed, steps.T if mixes else steps.sum(axis=1)[None], strikes)
+    wants = _Wants.of(placed, steps.T if mixes else steps.sum(axis=1)[None], strikes + tuning.GROUP_COST)
     shapes = placed.frame.order, placed.on_lower, placed.on_upper, placed.down > 0, placed.up == UNIFORM
     label = distinct_rows(
         [*np.broadcast_arrays(puts.timeline.count * (not mixes), puts.two_boundaries, *shapes)]
