@@ -100,7 +100,7 @@ def _across(
     generator = xp.where(bottom, 0.0, down * spread - carried), xp.where(top, 0.0, up * spread + carried)
     # The mixed difference takes only the two corners that the correlation points to, which cancels most of the error
     # that the other terms make along that diagonal.
-    down, up, lean = -tilt * down * above, tilt * up * below, xp.where(rho < 0, -1.0, 1.0)
+    down, up, lean = -tilt * down * above, tilt * up * below, 1 - 2 * xp.astype(rho < 0, xp.float64)
     return v, *generator, down * (1 + lean), up * (1 - lean), down * (1 - lean), up * (1 + lean)
 
 
