@@ -127,6 +127,11 @@ class Puts:
     def exercised_freely(self) -> Mask:
         return self.problems.exercised_freely()
 
+    def carry(self, width: Floats) -> Floats:
+        """About what exercise on the boundary earns a year, given the kink's width."""
+        earned, forgone = maximum(self.rate, 0), self.dividend_yield
+        return maximum(self.rate - forgone, 0) + maximum(minimum(earned, forgone), 0) * minimum(width, 1)
+
     @lazy
     def two_boundaries(self) -> Mask:
         """A negative rate makes waiting pay again deep in the money."""

@@ -31,6 +31,8 @@ FFT_SLACK = 0.77
 """A mesh may fall this far short to save a doubling of its FFT (chains). Times LEAST_REFINEMENT it must exceed 1."""
 LEVY_BARRIER_SPACING = 0.25
 """Under pure jumps at a continuous barrier. On a coarser mesh the error of second order may hide the first (sweep)."""
+RULING_DRIFT = 0.25
+"""The drift rules a cell if jumps damp a wave of that length at less than this share of its speed (sweep)."""
 TRANSITION_SPACING = 1.5
 """With no differences in space or time, a mesh may be so much coarser (chains)."""
 GREEK_TOL, GREEK_CELLS_A_WIDTH, GREEK_FREQUENCY = 1e-4, 16, 4.0
@@ -129,6 +131,8 @@ FITFUL_AGEING = 0.5
 """The share of charm that may be wrong beside the exercise boundary (greek_sweep.py)."""
 CHANCE_FOR_RHO = 1e-5
 """That of a path to the end of the mesh and back to where exercise begins to pay, however small the rates."""
+END_SHARE_OF_CARRY = 1e-3
+"""The error allowed at an end of the mesh, over what exercise earns until expiry (greek_sweep.py)."""
 STRADDLE_DOUBT = 0.4
 """The share that may be wrong of the correction to such a bump, where it crosses the boundary."""
 WIDE_BUMP, VOLGA_SHARE = 0.04, 0.02

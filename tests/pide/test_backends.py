@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import jumpgpu as jg
+from jumpgpu_backends.cpu.library import NumpyBackend
 from pide import markets
 from pide.cases import BATES, MERTON, MERTON_IN_PIECES, NIG, RATES, YIELDS, name
 
@@ -40,6 +41,23 @@ def test_backends_agree(price, monkeypatch, option, model):
     monkeypatch.undo()
     expected = jg.price(option, model, MARKET, method=method, greeks=tuple(found.greeks), compiled=False)
     assert np.isfinite(found.price).all()
+    np.testing.assert_allclose(
+        [found.price, *found.greeks.values()],
+        [expected.price, *expected.greeks.values()],
+        atol=1e-6,
+        equal_nan=False,
+    )
+
+
+@other_backends
+@pytest.mark.parametrize("option", ["barrier", "american knock-in"])
+def test_backends_agree_on_a_staggered_mesh(price, monkeypatch, option):
+    monkeypatch.setattr("jumpgpu._pide.tuning.RULING_DRIFT", np.inf)
+    inputs = OPTIONS[option], jg.VarianceGamma(sigma=0.2, nu=0.3, theta=-0.15), MARKET
+    settings = {"method": jg.methods.PIDE(space_steps=32, time_steps=4), "greeks": ("theta", "vega")}
+    found = price(*inputs, **settings)
+    monkeypatch.setattr("jumpgpu._pricing.devices.choose_backend", lambda *_, **__: NumpyBackend())
+    expected = jg.price(*inputs, **settings)
     np.testing.assert_allclose(
         [found.price, *found.greeks.values()],
         [expected.price, *expected.greeks.values()],

@@ -42,6 +42,15 @@ def _no_cache(monkeypatch):
             "rho",
             1.5341,
         ),
+        (
+            "call",
+            99.8806,
+            0.0077949,
+            0.00427751,
+            {"spot": 100, "rate": 0.0601278, "dividend_yield": 0.0601278},
+            "rho",
+            0.02398,
+        ),
         ("put", 100, 30 / 365, 0.25, {"spot": 88.08, "rate": 0.05}, "gamma", 0.0209),
         ("put", 100, 30 / 365, 0.25, {"spot": 88.27, "rate": 0.05}, "vega", 0.302),
         (
@@ -59,6 +68,7 @@ def _no_cache(monkeypatch):
         "rate future",
         "tiny rate",
         "rates in balance",
+        "a boundary beyond the price's mesh",
         "gamma at the boundary",
         "vega beside it",
         "ex-date",

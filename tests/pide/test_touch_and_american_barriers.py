@@ -147,3 +147,23 @@ def test_a_surface_exercises_only_an_option_that_is_alive():
 def test_a_bad_touch_is_refused(fields, field):
     with pytest.raises(jg.InputError, match=field):
         jg.Touch(expiry=1, **fields)
+
+
+@pytest.mark.parametrize(
+    ("barriers", "market"),
+    [
+        ({"lower": 97}, {"rate": 0.02}),
+        ({"lower": 96}, {"rate": 0.02, "dividend_yield": 0.3}),
+        ({"upper": 104}, {"rate": 0.02}),
+        ({"lower": 95, "upper": 106}, {"rate": 0.02}),
+        ({"lower": 95}, {"rate": 0.02, "dividends": [(0.01, 1.5)]}),
+    ],
+    ids=str,
+)
+def test_a_touch_is_of_second_order_where_the_drift_outruns_the_jumps(barriers, market):
+    """Variance Gamma over a week is an atom and a few jumps. At first order no grid in reach would vouch for these."""
+    model = Spec("VarianceGamma", sigma=0.2, nu=0.3, theta=-0.15)
+    specs = Spec("Touch", expiry=0.02, pays="miss", **barriers), model, Spec("Market", spot=100, **market)
+    expected, unsure = pricing.price(*specs, 2e-6, seconds=3)
+    assert unsure.max() < 5e-6
+    assert_within(jg.price(*(spec.build(jg) for spec in specs)), expected.item(), strike=1)

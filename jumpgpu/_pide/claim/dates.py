@@ -23,7 +23,7 @@ class DateTables:
     ) -> None:
         terms, timeline, unit = puts.terms, puts.timeline, mesh.unit
         self._backend, self._unit, self._rounded = backend, unit, terms.is_plain
-        self._on_barrier = mesh.on_barrier
+        self._ends = *mesh.on_barrier, mesh.staggered
         drops, kept, pays, listed = (
             puts.drops.T.copy(),
             timeline.kept.T.copy(),
@@ -36,9 +36,10 @@ class DateTables:
 
         watched = listed.copy() if terms.watch is When.ON_DATES else np.zeros(listed.shape, bool)
         if terms.watch is When.ALWAYS:
-            # A dividend moves the jump at a barrier in among the nodes: the payoff's, or that of exercising there.
+            # A dividend moves the jump at a barrier in among the nodes: the payoff's, that of exercising there,
+            # or that which a drift away from it keeps.
             watched[0] = pays[0]
-            watched |= pays & puts.american
+            watched |= pays & (puts.american or mesh.staggered)
         self.on_expiry = bool(watched[0].any())
         """Whether the expiry needs a row of its own."""
         if watched.any():
@@ -68,7 +69,7 @@ class DateTables:
     def on_level(self, y: Array, skip: int, slots: range) -> Dates:
         backend, unit, span = self._backend, self._unit.every(skip), slice(slots.start, slots.stop)
         numbers = backend.xp.unstack(self._numbers[:, span, ...])
-        geometry = (*self._shapes, unit.first, unit.pitch, float(unit.cells), float(skip), *self._on_barrier)
+        geometry = (*self._shapes, unit.first, unit.pitch, float(unit.cells), float(skip), *self._ends)
         nodes = backend.tabulate(_on_nodes, (len(slots), *y.shape), y, *geometry, *numbers)
         return Dates(nodes, self._rebate[:, span, :], self._lift[span, :], self._rounded)
 
@@ -85,6 +86,7 @@ def _on_nodes(
     skip: float,
     on_lower: bool,
     on_upper: bool,
+    staggered: bool,
     before: Array,
     after: Array,
     drop: Array,
@@ -95,16 +97,27 @@ def _on_nodes(
     left = xp.maximum(kept - drop * xp.exp(xp.minimum(side * (before - y), 700.0)), 1e-15)
     read = y + (side * xp.log(left) + (after - before))
     position, alive = position_of(xp, read, centre, scale, first, pitch), 1.0
-    if on_lower or on_upper:
+    if staggered:
+        # No cubic may reach the dead node.
+        inner = xp.maximum(position, 2.0) if on_lower else position
+        inner = xp.minimum(inner, cells - 2) if on_upper else inner
+        position = xp.where(left < 1, inner, position)
+    elif on_lower or on_upper:
         stretch = kept / left * xp.hypot(scale, y - centre) / xp.hypot(scale, read - centre)
         stretch = xp.minimum(xp.where(position == node, 1e-9, stretch), 4.0)
         position = _past_barrier(xp, position, stretch) if on_lower else position
         position = cells - _past_barrier(xp, cells - position, stretch) if on_upper else position
     if barriers:
-        alive = step_up(xp, node - barriers[0] / skip) + step_up(xp, barriers[1] / skip - node) - 1
+        share = _cell_share if staggered else step_up
+        alive = share(xp, node - barriers[0] / skip) + share(xp, barriers[1] / skip - node) - 1
     # A call is counted in shares, which have just lost value.
     unit = xp.where(side < 0, left, 1.0)
     return position - node, spot_at(xp, read), unit, alive, spot
+
+
+def _cell_share(xp: Any, cells: Array) -> Array:
+    """As `step_up`, but over a node's own cell, which leaves the first one of a staggered mesh whole."""
+    return xp.minimum(xp.maximum(cells + 0.5, 0.0), 1.0)
 
 
 def _past_barrier(xp: Any, cells: Array, stretch: Array) -> Array:

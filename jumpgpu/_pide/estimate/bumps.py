@@ -103,14 +103,8 @@ class Bumps(NamedTuple):
         return found
 
 
-def carry_of(puts: Puts, width: Floats) -> Floats:
-    """About what exercise on the boundary earns a year."""
-    earned, forgone = maximum(puts.rate, 0), puts.dividend_yield
-    return maximum(puts.rate - forgone, 0) + maximum(minimum(earned, forgone), 0) * minimum(width, 1)
-
-
 def _rate_across_cell(puts: Puts, width: Floats, spacing: Floats) -> tuple[Floats, Floats]:
     """About the change of a rate that moves the exercise boundary by a cell, and that which would undo exercise."""
-    carry = maximum(puts.rate, 0) if puts.problems.on_future else carry_of(puts, width)
+    carry = maximum(puts.rate, 0) if puts.problems.on_future else puts.carry(width)
     carry = where(puts.exercised_freely, carry, 0)
     return tuning.CELLS_BUMPED * spacing * carry / (width + carry * puts.expiry), carry

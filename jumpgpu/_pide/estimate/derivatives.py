@@ -19,7 +19,7 @@ from ..._problem.bumps import volatility_field
 from ..._problem.method import Request
 from ..._problem.problems import MARKET_FIELDS
 from .. import tuning
-from .bumps import LOPSIDED, Bumps, carry_of, least_bump
+from .bumps import LOPSIDED, Bumps, least_bump
 from .window import STATE_ERROR, Solution, Window
 
 ROUGHNESS = "roughness"
@@ -74,7 +74,7 @@ class Derivatives:
         self._premium = distance = 0 * at.position + np.inf
         if puts.american and not puts.shaped_floor:
             distance = window.cells_to_boundary(at.position)
-            stillness = 1 + tuning.STILL_BOUNDARY * carry_of(puts, width) * puts.expiry / width
+            stillness = 1 + tuning.STILL_BOUNDARY * puts.carry(width) * puts.expiry / width
             self._reached = self._xp.exp(-0.5 * (distance * at.cell / of_group(width)) ** 2)
             self._on_floor, self._unsure, self._felt, self._depth, self._premium = self._fused(
                 _beside_boundary,

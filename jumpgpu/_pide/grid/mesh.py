@@ -93,7 +93,7 @@ class Mesh(NamedTuple):
     on_barrier: tuple[bool, bool]
     """Whether each end is one."""
     order: int
-    """The power of the spacing in the leading error: 1 with upwinding, or a barrier for pure jumps."""
+    """The power of the spacing in the leading error: 1 with upwinding, or at a barrier under many small jumps."""
     sharp: bool
     """Whether a kink may last that is narrower than the finest cells."""
     jump_grid: JumpGrid | None
@@ -105,6 +105,8 @@ class Mesh(NamedTuple):
     """How often this mesh must be halved to give the finest."""
     beyond: tuple[float, float] = (0.0, 0.0)
     """The cells needed below it and above it, over its own: by a knock-in's American option, or by an FFT."""
+    staggered: bool = False
+    """Whether each barrier is half a cell inside its end."""
 
     @property
     def cells(self) -> int:

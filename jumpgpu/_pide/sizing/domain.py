@@ -42,6 +42,12 @@ def safe_domain(tails: Tails, shift: Floats) -> Domain:
     bottom = Side(falls, tails.down, call, rise, -puts.lowest - shift, tails.excess(rise, -tails.down))
     top = Side(rises, rise, put, tails.down, puts.highest + shift, tails.excess(-tails.down, rise))
     budget = np.log(tuning.END_SHARE * puts.tol) + minimum(puts.rate * puts.expiry, 0)
+    if puts.smooth and puts.american:
+        # However little exercise earns, the Greeks depend on where it begins, which an end must not move.
+        earned = puts.carry(np.sqrt(puts.variance)) * puts.expiry
+        budget = where(
+            earned > 0, minimum(budget, np.log(tuning.END_SHARE_OF_CARRY * earned + 1e-14)), budget
+        )
 
     if puts.terms.payoff.function:
         depth, height = _custom_ends(puts, bottom, top, budget)

@@ -43,13 +43,23 @@ def choose_frame(puts: Puts, grids: Grids, stepper: type[Stepper]) -> Frame:
         followed = _best_drift(puts, grids.width, drift, spare, free=stepper.upwind_order == 2)
         followed = where(abs(followed) < np.inf, followed, 0)
     left = drift - followed
-    pure_jumps = puts.continuous_barrier and puts.pure_jumps
-    if pure_jumps:
+    if puts.continuous_barrier and puts.pure_jumps:
         # Beside the barrier the drift rules on a fine enough mesh. Upwinding all of it converges steadily.
-        room = 0 * room
+        return Frame(followed, left, 1 + 0 * left)
     upwind = where(abs(left) > 1.001 * room + 1e-12, left - where(left > 0, room, -room), 0)
     upwind_order = 1 if puts.continuous_barrier else stepper.upwind_order
-    return Frame(followed, upwind, where(upwind != 0, upwind_order, 2 - pure_jumps))
+    return Frame(followed, upwind, where(upwind != 0, upwind_order, 2))
+
+
+def with_staggering(puts: Puts, frame: Frame, spacing: Floats) -> Frame:
+    """A barrier under pure jumps is of second order on a staggered mesh, once the drift rules within a cell.
+
+    An American knock-out is exercised on its barrier, which must therefore be a node.
+    """
+    if not (puts.continuous_barrier and puts.pure_jumps) or (puts.american and not puts.terms.knocks_in):
+        return frame
+    scattering = -np.real(puts.law.exponent(0.5 + 1j / spacing)) * spacing
+    return frame._replace(order=1.0 + (scattering < tuning.RULING_DRIFT * abs(frame.upwind)))
 
 
 def _best_drift(puts: Puts, width: Floats, drift: Floats, room: Floats, free: bool) -> Floats:

@@ -17,7 +17,7 @@ from .crowding import stretched, uniform
 from .domain import barrier_shift, safe_domain
 from .ends import choose_ends
 from .first_guess import Grids
-from .frame import Frame, choose_frame, resolve_barrier_layer
+from .frame import Frame, choose_frame, resolve_barrier_layer, with_staggering
 from .jump_grid import JumpNeeds, jump_needs
 from .limits import within_limits
 
@@ -91,6 +91,7 @@ def place(puts: Puts, grids: Grids, stepper: type[Stepper], steps_before: Floats
     # The variance mesh follows the outer pitch, and gains nothing from the cells that a dividend asks for.
     outer = grids.pitch * (maximum(coarser, 1) if puts.law.variance else coarser)
     grids = Grids(grids.width, spacing * coarser, outer, steps)
+    frame = with_staggering(puts, frame, grids.spacing)
     return Placement(
         *(grids, frame, centre, scale, down, up, pitch * coarser, ends.on_lower, ends.on_upper),
         anchor=anchor(puts, ends.low, ends.high),

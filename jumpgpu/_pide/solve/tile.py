@@ -26,6 +26,7 @@ from ..sizing.tiles import SKIPS, Sizes, Tile, mesh_of
 from ..steppers.base import Options, Readers, Setup, Stepper
 from ..steppers.knock_in import KnockIn
 from .march import march
+from .staggering import on_nodes_of, staggered
 
 _NUMBERS_PER_STEP = 24
 _NO_BUMPS = Bumps([], {}, {})
@@ -115,6 +116,7 @@ class Solver(NamedTuple):
         self, puts: Puts, strikes: Strikes, readers: Readers, mesh: Mesh, steps: Floats
     ) -> tuple[Setup, list[Fields]]:
         """On a fixed grid, or on three nested ones, which a stepper may set up together."""
+        staggers = puts.pure_jumps and any(mesh.on_barrier) and mesh.order == 2
         if self.options.fixed:
             set_ups: Any = [(mesh, (1,), (tuple(max(2, round(count)) for count in steps.tolist()),))]
         else:
@@ -122,12 +124,13 @@ class Solver(NamedTuple):
             fewest = [max(2, math.ceil(share * count / SKIPS[0] - 1e-9)) for count in steps.tolist()]
             counts = tuple(tuple(count * multiple for count in fewest) for multiple in multiples)
             set_ups = [(mesh, SKIPS, counts)]
-            if not self.stepper.shares_levels:
+            if staggers or not self.stepper.shares_levels:
                 set_ups = [
                     (mesh.every(skip), (1,), (count,)) for skip, count in zip(SKIPS, counts, strict=True)
                 ]
         levels: list[Fields] = []
-        for finest, skips, counts in set_ups:
+        for shared, skips, counts in set_ups:
+            finest = staggered(shared) if staggers else shared
             times = time_grid(counts)
             claim = Claim(puts, strikes, finest, skips, times, self.backend)
             setup = Setup(puts, finest, skips, times, claim, self.backend, self.options)
@@ -139,7 +142,9 @@ class Solver(NamedTuple):
                     self.request.derivatives + self.request.seconds if levels or self.options.fixed else ()
                 )
                 levels.append(march(stepper, level, readers, wanted))
-        return stepper.setup, levels
+            if staggers:
+                levels[-1] = {name: on_nodes_of(shared, x, self.backend) for name, x in levels[-1].items()}
+        return stepper.setup._replace(mesh=mesh), levels
 
 
 def _readers(batch: Batch) -> tuple[Readers, Ints]:
