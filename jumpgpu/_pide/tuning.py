@@ -114,6 +114,8 @@ OVERSHOOT, LEAST_REFINEMENT, MOST_REFINEMENT = 1.25, 1.4, 4
 """On the refinement that the miss suggests, since a third try costs more than a finer second (chains)."""
 BARRIER_STEP_POWER = 0.2
 """Beside a continuous barrier under pure jumps nearly all the error is in space, unless a front crosses it (sweep)."""
+NEAR_MISS, LAST_EFFORT = 1.5, 2.5
+"""A price that ends within so many tol at the limit of work gets one try with this many times that work."""
 SUSPECT, FAR_WORSE = 0.6, 10
 """Points above this part of tol are solved again with a neighbour that missed. A retry this much worse is dropped."""
 
@@ -193,6 +195,8 @@ SINGULAR_CORRELATION, SINGULAR_FACTOR = 0.975, 6.0
 grids show only 2^order - 1 of its error."""
 CORRIDOR = 3.0
 """The range of z between two barriers, which makes the cells at one a tenth of those at the other. In sixteenths."""
-BARRIER_CORE, LAYER_FACTOR = 0.25, 2.5
-"""Jumps that land in the layer beside a barrier leave an error of first order in its cell. The mesh's core shrinks by
-the first for that. The estimate, made for a higher order, shows only half of such an error or a little less."""
+BARRIER_CORE = 0.04
+"""On the mesh's core at a barrier. Zero variance makes a corner there, whose error is of low order in the first cell."""
+LAYER_FACTOR = 2.5
+"""In a corridor, jumps land in a layer beside the barrier with the wider cells. The estimate, made for a higher order,
+shows only half of that error of first order, or a little less."""

@@ -1,5 +1,7 @@
 """The most work that one try may take."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..._base.arrays import Floats, Mask
@@ -13,20 +15,31 @@ _FIRST_TRY = (4096, 256)
 """The most cells and steps to begin with: the points may lie far from whatever made the guess so fine."""
 
 
+class Retry(NamedTuple):
+    """What the try before leaves to the next one, for each group."""
+
+    steps: Floats
+    """Those that it had."""
+    effort: Floats
+    """The factor on the limit of work."""
+
+
 def within_limits(
-    puts: Puts, cells: Floats, grids: Grids, stepper: type[Stepper], before: Floats | None, load: Floats
+    puts: Puts, cells: Floats, grids: Grids, stepper: type[Stepper], retry: Retry | None, load: Floats
 ) -> tuple[Floats, Floats, Mask]:
     """The cells and steps that may be tried, and whether they are the finest that ever will be.
 
     `load` is the cost of a node's step over the usual one.
     """
-    most_cells, most_steps = _FIRST_TRY if before is None else (np.inf, np.inf)
+    most_cells, most_steps = (np.inf, np.inf) if retry else _FIRST_TRY
     wanted, cells = cells, stepper.fit_cells(minimum(fmax(cells, tuning.LEAST_CELLS), most_cells))
     least_steps = minimum(stepper.least_steps(puts), stepper.most_steps)
     steps = maximum(fmin(grids.steps, min(most_steps, stepper.most_steps)), least_steps)
-    work = cells * steps * (compact(puts.timeline.shares().sum(axis=1)) * load)
+    work = (
+        cells * steps * (compact(puts.timeline.shares().sum(axis=1)) * load) / (retry.effort if retry else 1)
+    )
     excess = maximum(stepper.excess(puts, work, steps, grids.pitch * fmax(wanted / cells, 1)), 1)
     # A retry with fewer steps than the try before it could pass by chance.
-    fewer = maximum(steps / np.sqrt(excess), least_steps if before is None else before)
+    fewer = maximum(steps / np.sqrt(excess), retry.steps if retry else least_steps)
     allowed = maximum(cells * steps / (fewer * excess), minimum(cells, tuning.LEAST_CELLS))
     return minimum(allowed, stepper.most_cells), fewer, (excess > 1) | (cells > stepper.most_cells)

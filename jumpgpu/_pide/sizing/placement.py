@@ -19,7 +19,7 @@ from .ends import choose_ends
 from .first_guess import Grids
 from .frame import Frame, choose_frame, resolve_barrier_layer, with_staggering
 from .jump_grid import JumpNeeds, jump_needs
-from .limits import within_limits
+from .limits import Retry, within_limits
 
 _MOST_BEYOND = 1000
 """How many times the length between its ends a mesh may go on past each."""
@@ -53,7 +53,7 @@ class Placement(PerProblem):
     """`down` and `up` with `Mesh.beyond`, if that is needed."""
 
 
-def place(puts: Puts, grids: Grids, stepper: type[Stepper], steps_before: Floats | None) -> Placement:
+def place(puts: Puts, grids: Grids, stepper: type[Stepper], retry: Retry | None) -> Placement:
     tails = Tails(puts, maximum(grids.width, tuning.SINGULAR_PEAK * np.sqrt(puts.variance)))
     grids = resolve_barrier_layer(puts, grids, stepper)
     frame = choose_frame(puts, grids, stepper)
@@ -75,7 +75,7 @@ def place(puts: Puts, grids: Grids, stepper: type[Stepper], steps_before: Floats
         whole_up = minimum(maximum(np.arcsinh((high - centre) / scale), up), most)
         covered = covered & (whole_down < most) & (whole_up < most)
     wanted = (whole_down + whole_up) / pitch_needed
-    cells, steps, at_limit = within_limits(puts, wanted, grids, stepper, steps_before, scalar(1))
+    cells, steps, at_limit = within_limits(puts, wanted, grids, stepper, retry, scalar(1))
     if puts.law.variance and (
         jumps := jump_needs(puts, grids.width, spacing * wanted / cells, squeezed, stepper)
     ):
@@ -83,7 +83,7 @@ def place(puts: Puts, grids: Grids, stepper: type[Stepper], steps_before: Floats
         coarse = scale * (np.sinh(whole_down) + np.sinh(whole_up)) / jumps.spacing
         products = coarse * minimum(coarse, jumps.summed / jumps.spacing)
         load = 1 + products / (cells * tuning.PRODUCTS_A_SPLIT_STEP)
-        cells, steps, at_limit = within_limits(puts, wanted, grids, stepper, steps_before, load)
+        cells, steps, at_limit = within_limits(puts, wanted, grids, stepper, retry, load)
     if ends.outer:
         cells = maximum(cells * (down + up) / (whole_down + whole_up), tuning.LEAST_CELLS)
 

@@ -15,6 +15,7 @@ from ..estimate.derivatives import ROUGHNESS
 from ..estimate.readout import SMOOTH_ERROR
 from ..puts import Puts, Strikes, share_meshes
 from ..sizing.first_guess import Grids, first_grids, is_rounded
+from ..sizing.limits import Retry
 from ..sizing.placement import Placement, place
 from ..sizing.tiles import as_given, form_tiles
 from ..steppers.base import Options
@@ -44,10 +45,10 @@ def _refine(solver: Solver, batch: Batch) -> Values:
         state = None if batch.state is None else batch.reduce(np.minimum, batch.state)
         ranges = batch.reduce(np.minimum, low), batch.reduce(np.maximum, high)
         puts, strikes = share_meshes(batch.problems, *ranges, state, tol, smooth_too)
-        grids, steps_before = (
+        grids, retry = (
             _grids_of_groups(finer, strikes) if finer else (first_grids(puts, solver.stepper), None)
         )
-        placed = place(puts, grids, solver.stepper, steps_before)
+        placed = place(puts, grids, solver.stepper, retry)
         tiles = form_tiles(puts, placed, np.bincount(strikes.group), solver.sizes)
         placed = as_given(puts, placed, tiles)
         found = solver.solve(batch, puts, strikes, placed, tiles)
@@ -68,7 +69,9 @@ def _refine(solver: Solver, batch: Batch) -> Values:
         else:
             values = found
         worst = backend.download(xp.max(miss, axis=1))
-        if not any_of(again := (worst > 1) & ~at(strikes.each(placed.at_limit), batch.problem)):
+        may_strain = placed.at_limit & (retry.effort == 1 if retry else True)
+        at_limit, may_strain = (at(strikes.each(x), batch.problem) for x in (placed.at_limit, may_strain))
+        if not any_of(again := (worst > 1) & (~at_limit | (may_strain & (worst < tuning.NEAR_MISS)))):
             break
 
         # Only the points that failed are read again, which allows a mesh that is crowded about them.
@@ -79,7 +82,11 @@ def _refine(solver: Solver, batch: Batch) -> Values:
         rows, low, group = rows[again], -low, strikes.group[index]
         misses = (batch.reduce(np.maximum, x) for x in (worst[again], smooth_miss))
         orders = (compact(pick(x, group)) for x in (placed.frame.order, _pace_of_steps(puts, placed)))
-        finer = _refined(grids.take(group), placed.grids.take(group), *orders, *map(compact, misses))
+        given, strains = placed.grids.take(group), compact(pick(placed.at_limit, group))
+        finer = (
+            _refined(grids.take(group), given, *orders, *map(compact, misses)),
+            Retry(given.steps, where(strains, tuning.LAST_EFFORT, 1.0)),
+        )
     return values
 
 
@@ -121,8 +128,8 @@ def _pace_of_steps(puts: Puts, placed: Placement) -> Floats:
 
 def _refined(
     asked: Grids, given: Grids, order: Floats, pace: Floats, miss: Floats, smooth_miss: Floats
-) -> tuple[Grids, Floats]:
-    """Grids that should bring each problem's worst miss within the tolerance, and the steps that it had."""
+) -> Grids:
+    """Those that should bring each problem's worst miss within the tolerance."""
     in_space, in_time = (
         minimum(maximum(tuning.OVERSHOOT * worst ** (1 / maximum(order, 1.3)), least), tuning.MOST_REFINEMENT)
         for worst, least in ((miss, tuning.LEAST_REFINEMENT), (smooth_miss, tuning.OVERSHOOT))
@@ -133,15 +140,15 @@ def _refined(
         held_back, maximum(given.spacing / in_space**1.5, asked.spacing), given.spacing / in_space
     )
     pitch = where(held_back, given.pitch * spacing / given.spacing, given.pitch / in_time)
-    return Grids(given.width, spacing, pitch, given.steps * where(held_back, 1, in_time**pace)), given.steps
+    return Grids(given.width, spacing, pitch, given.steps * where(held_back, 1, in_time**pace))
 
 
-def _grids_of_groups(finer: tuple[Grids, Floats], strikes: Strikes) -> tuple[Grids, Floats]:
+def _grids_of_groups(finer: tuple[Grids, Retry], strikes: Strikes) -> tuple[Grids, Retry]:
     """The finest that any strike of each group asks for."""
-    (width, spacing, pitch, steps), before = finer
+    (width, spacing, pitch, steps), (before, effort) = finer
     if strikes.group[-1] == len(strikes.group) - 1:
         return finer
-    table = np.full((strikes.group.max() + 1, 5), np.inf)
-    np.minimum.at(table, strikes.group, np.array([width, spacing, pitch, -steps, -before]).T)
-    width, spacing, pitch, steps, before = map(compact, np.abs(table.T))
-    return Grids(width, spacing, pitch, steps), before
+    table = np.full((strikes.group.max() + 1, 6), np.inf)
+    np.minimum.at(table, strikes.group, np.array([width, spacing, pitch, -steps, -before, -effort]).T)
+    width, spacing, pitch, steps, *retry = map(compact, np.abs(table.T))
+    return Grids(width, spacing, pitch, steps), Retry(*retry)

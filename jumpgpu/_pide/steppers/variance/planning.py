@@ -146,7 +146,8 @@ class Planned(Stepper):
     @classmethod
     def error_factor(cls, puts: Puts, spacing: Floats, steps: Floats) -> Floats:
         singular = (abs(Variance.of(puts).rho) > tuning.SINGULAR_CORRELATION) & puts.may_jump
-        layered = (puts.intensity > 0) & (_wildness(puts) > 1) & puts.continuous_barrier
+        corridor = puts.continuous_barrier and puts.terms.lower is not None and puts.terms.upper is not None
+        layered = (puts.intensity > 0) & (_wildness(puts) > 1) & corridor
         factor = where(singular, tuning.SINGULAR_FACTOR, where(layered, tuning.LAYER_FACTOR, 1.0))
         factor = maximum(factor, tuning.CORNER_FACTOR * puts.shaped_floor)
         return where(steps < 0.75 * cls.least_steps(puts), tuning.UNSTABLE_JUMPS_FACTOR, factor)
