@@ -159,6 +159,9 @@ class Primitives:
             index = xp.arange(nodes, device=self.device)
             offsets = xp.reshape(nodes - 1 + index[:, None] - index[None, :], (-1,))
             matrix = xp.reshape(xp.take(weights, offsets, axis=-1), (*weights.shape[:-1], nodes, nodes))
+            if weights.shape[-2:-1] == (1,):
+                # Lines that share their weights make one matrix product, not a matrix-vector product each.
+                return lambda u: (u if u.ndim > 1 else u[None, :]) @ matrix[..., 0, :, :]
             return lambda u: (u[..., None, :] @ matrix)[..., 0, :]
         length = fft_length(2 * nodes - 1)
         gap = self.zeros(*weights.shape[:-1], length - weights.shape[-1])

@@ -12,6 +12,14 @@ if TYPE_CHECKING:
     import pandas
 
 
+def import_pandas() -> Any:
+    try:
+        import pandas
+    except ImportError:
+        raise ImportError("to_frame needs pandas: pip install 'jumpgpu[pandas]'") from None
+    return pandas
+
+
 def flat_columns(columns: dict[str, HostArray], shape: tuple[int, ...]) -> dict[str, HostArray]:
     """Each on the host, with an element for each of the batch's. A column that is None is left out."""
     given = {name: values for name, values in columns.items() if values is not None}
@@ -22,10 +30,7 @@ def pandas_frame(
     columns: dict[str, HostArray], shape: tuple[int, ...], index: Any = None
 ) -> "pandas.DataFrame":
     """A row for each element of the batch, labelled by `index` or else by its position."""
-    try:
-        import pandas
-    except ImportError:
-        raise ImportError("to_frame needs pandas: pip install 'jumpgpu[pandas]'") from None
+    pandas = import_pandas()
     if index is None:
         index = pandas.MultiIndex.from_product([range(n) for n in shape]) if len(shape) > 1 else None
     elif not hasattr(index, "__len__") or len(index) != math.prod(shape):

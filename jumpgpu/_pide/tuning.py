@@ -196,7 +196,7 @@ grids show only 2^order - 1 of its error."""
 CORRIDOR = 3.0
 """The range of z between two barriers, which makes the cells at one a tenth of those at the other. In sixteenths."""
 BARRIER_CORE = 0.04
-"""On the mesh's core at a barrier. Zero variance makes a corner there, whose error is of low order in the first cell."""
+"""On the mesh's core at a barrier. Zero variance makes a corner there, which the first cell must resolve."""
 LAYER_FACTOR = 2.5
 """In a corridor, jumps land in a layer beside the barrier with the wider cells. The estimate, made for a higher order,
 shows only half of that error of first order, or a little less."""

@@ -12,6 +12,7 @@ from jumpgpu_backends import Array
 
 from .._base.arrays import Floats, HostArray, Ints, Mask
 from .._base.checks import InputError, to_host
+from .._base.frames import flat_columns, import_pandas
 from .._inputs.fields import Fields, arrays_of, indexes_of
 from .._problem.status import NOT_ESTIMATED, OK, STATUSES, Status
 
@@ -79,12 +80,9 @@ class Result:
                 A Greek that is named as a parameter then gets the suffix "_result".
             index: Labels for the last axis of the batch, such as the index of the frame that was priced.
         """
-        try:
-            import pandas
-        except ImportError:
-            raise ImportError("to_frame needs pandas: pip install 'jumpgpu[pandas]'") from None
+        pandas = import_pandas()
         shape, (fields, indexes) = np.shape(self._codes), self._given if inputs else ({}, [])
-        columns = {name: np.broadcast_to(to_host(values), shape).ravel() for name, values in fields.items()}
+        columns = flat_columns(fields, shape)
         columns |= {
             name + "_result" * (name in fields): np.ravel(x) for name, x in host_columns(self).items()
         }

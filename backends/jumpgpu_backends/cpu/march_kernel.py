@@ -191,10 +191,11 @@ def march(
                 pick(sources[source], groups, common, SOURCES + source)
             if len(sources):
                 pick(weights, groups, common, WEIGHTS)
-                band = own_band(weights, groups, coupling[2])
             if tails[0]:
                 pick(tails[1], groups, common, TAILS)
                 band = part_tails(common, sources.shape[2], tails[0])
+            elif len(sources):
+                band = own_band(weights, groups, coupling[2])
         for row in range(start, stop):
             if row < begin:
                 date += rows[row] == DATE

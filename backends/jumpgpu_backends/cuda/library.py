@@ -1,7 +1,6 @@
 """Plain array code on CuPy, with cuFFT and cuBLAS."""
 
 import time
-from collections.abc import Callable
 from contextlib import AbstractContextManager
 from functools import cached_property
 from importlib import import_module
@@ -9,7 +8,7 @@ from typing import Any
 
 from ..frameworks import cuda_index, framework_of
 from ..portable import Backend
-from ..steps import Array, ProductMethod
+from ..steps import Array
 
 
 class CupyBackend(Backend):
@@ -61,13 +60,3 @@ class CupyBackend(Backend):
         """cuFFT and cuBLAS allocate outside CuPy's pool, so what that holds is of no use to them."""
         self.cupy.fft.config.get_plan_cache().clear()
         self.cupy.get_default_memory_pool().free_all_blocks()
-
-    def toeplitz(self, weights: Array, method: ProductMethod) -> Callable[[Array], Array]:
-        if method == "fft" or weights.shape[-2:-1] != (1,):
-            return super().toeplitz(weights, method)
-        # Lines that share their weights make one matrix product, not a matrix-vector product each.
-        xp, nodes = self.xp, (weights.shape[-1] + 1) // 2
-        index = xp.arange(nodes, device=self.device)
-        offsets = xp.reshape(nodes - 1 + index[:, None] - index[None, :], (-1,))
-        matrix = xp.reshape(xp.take(weights, offsets, axis=-1), (*weights.shape[:-2], nodes, nodes))
-        return lambda u: (u if u.ndim > 1 else u[None, :]) @ matrix

@@ -42,10 +42,7 @@ def jump_rates(
     if any_of(puts.is_call):
         power = exact(column(1.0 * puts.is_call)) + exact(column(puts.side)) * power
     spectrum = (jumps.exponent(power) + jumps.intensity) * exact(filtered)
-    half = period // 2
-    rates = backend.fft.irfft(
-        spectrum[:, : half + 1] + xp.conj(xp.flip(spectrum[:, half:], axis=1)), n=period, norm="forward"
-    )
+    rates = backend.fft.irfft(folded(xp, spectrum), n=period, norm="forward")
     tails, numbers = (_fading, _fades(puts, spacing)) if jumps.exponential_tails else (_within, band)
     rates = xp.take(rates, exact(index), axis=1)
     rates = backend.fused(tails, rates, exact(offsets), *(exact(column(x)) for x in numbers))
@@ -53,6 +50,12 @@ def jump_rates(
     return backend.fused(
         _scaled_to, rates, xp.sum(rates, axis=1, keepdims=True), exact(column(puts.intensity))
     )
+
+
+def folded(xp: Any, spectrum: Array) -> Array:
+    """From the frequencies up to a whole turn a cell to those of a real FFT, each with its nearest alias."""
+    half = spectrum.shape[1] // 2
+    return spectrum[:, : half + 1] + xp.conj(xp.flip(spectrum[:, half:], axis=1))
 
 
 def _within(xp: Any, rates: Array, offsets: Array, least: Array, most: Array) -> Array:

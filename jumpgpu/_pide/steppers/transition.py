@@ -14,8 +14,10 @@ from jumpgpu_backends.primitives import fft_length
 from ..._base.arrays import Floats
 from ..._base.lone import column, scalar
 from .. import tuning
+from ..claim.dates import spot_at
 from ..puts import Puts
 from .base import Setup, Stepper
+from .finite_jumps import folded
 from .implicit import ImplicitStepper
 
 
@@ -49,7 +51,17 @@ class TransitionStepper(Stepper):
         """What the PIDE's operator does to each wave, at the mean interest rate."""
 
     def start(self, level: int, payoff: Array) -> Array:
-        self._level = level
+        setup, backend, exact = self.setup, self.setup.backend, self.setup.backend.exact
+        mesh, skip, nodes = setup.mesh, setup.skips[level], payoff.shape[1]
+        self._level, period = level, self._period // skip
+        cells = np.arange(nodes - period, 0.0)
+        place = exact(column(mesh.low)), exact(column(skip * mesh.spacing)), exact(cells[None])
+        self._padding = (
+            backend.upload(1.0 * (cells >= nodes - period + mesh.beyond[1] * (nodes - 1))),
+            setup.claim.each(backend.fused(_spot_below, *place, dtype=backend.dtype), 0),
+        )
+        """Which of the period's other nodes stand for those below the mesh, and their spots."""
+        self._shares = exact(_spline_shares(period))
         return payoff
 
     def take_steps(self, state: State, rows: range) -> State:
@@ -80,19 +92,14 @@ class TransitionStepper(Stepper):
                 u - (lines[2] + lines[3] * spot),
                 (lines[0] - lines[2], lines[1] - lines[3], *lines[2:]),
             )
-        cells = np.arange(nodes - period, 0.0)
-        below = exact(1.0 * (cells >= nodes - period + mesh.beyond[1] * (nodes - 1)))
-        place = exact(column(mesh.low)), exact(column(skip * mesh.spacing)), exact(cells[None])
-        spots = claim.each(backend.fused(_spot_below, *place, dtype=backend.dtype), 0)
-        beyond = backend.fused(_line_below, backend.cast(below), lines[0], lines[1], spots)
+        beyond = backend.fused(_line_below, *self._padding, lines[0], lines[1])
         spectrum = backend.fft.rfft(xp.concat([u, beyond], axis=1))
 
         generator, rate = self._generator[:, : period + 1], exact(column(setup.puts.rate))
-        waves = xp.exp(time * generator + (time * rate - interest)) * exact(_spline_shares(period))
+        waves = xp.exp(time * generator + (time * rate - interest)) * self._shares
         found = []
         for wave in [waves, waves * generator] if with_rate else [waves]:
-            folded = wave[:, : period // 2 + 1] + xp.conj(xp.flip(wave[:, period // 2 :], axis=1))
-            product = spectrum * claim.each(xp.astype(folded, backend.complex_dtype), 0)
+            product = spectrum * claim.each(xp.astype(folded(xp, wave), backend.complex_dtype), 0)
             found.append(backend.fft.irfft(product, n=period)[:, :nodes])
         if claim.has_above:
             bond, share = (claim.each(backend.cast(xp.exp(-x)), 0) for x in (interest, dividends + offset))
@@ -106,10 +113,10 @@ class TransitionStepper(Stepper):
 
 
 def _spot_below(xp: Any, low: Array, spacing: Array, cells: Array) -> Array:
-    return xp.exp(xp.minimum(low + spacing * cells, 80.0))
+    return spot_at(xp, low + spacing * cells)
 
 
-def _line_below(xp: Any, below: Array, level: Array, slope: Array, spot: Array) -> Array:
+def _line_below(xp: Any, below: Array, spot: Array, level: Array, slope: Array) -> Array:
     return below * (level + slope * spot)
 
 
