@@ -25,11 +25,9 @@ LEAST_COVERED = 0.99
 def draw_boundary(index, seed=0):
     """Black-Scholes Americans, one strike beside the exercise boundary, down to tiny volatilities and rates."""
     rng = np.random.default_rng([seed, index, 7])
-    kind, expiry, sigma = (
-        str(rng.choice(["put", "call"])),
-        log_uniform(rng, 2, 1095) * DAY,
-        log_uniform(rng, 0.05, 0.8),
-    )
+    kind = str(rng.choice(["put", "call"]))
+    expiry = log_uniform(rng, 2, 1095) * DAY
+    sigma = log_uniform(rng, 0.05, 0.8)
     earned = log_uniform(rng, 1e-4, 0.01) if rng.random() < 0.2 else rng.uniform(0.01, 0.08)
     forgone = rng.choice([0, earned * rng.uniform(0, 1.5)])
     if rng.random() < 0.15:  # As an option on a rate future has.

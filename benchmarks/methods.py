@@ -57,10 +57,8 @@ def compact_orders():
 
 
 def double_discretization():
-    grids, spots = (
-        [(64, 64), (128, 64), (256, 64), (512, 64), (512, 4), (512, 8), (512, 16), (512, 32)],
-        [100, 380],
-    )
+    grids = [(64, 64), (128, 64), (256, 64), (512, 64), (512, 4), (512, 8), (512, 16), (512, 32)]
+    spots = [100, 380]
     rows = []
     for inner, outer in grids:
         prices = call_prices(DoubleDiscretization(space_steps=inner, outer_steps=outer), spots)

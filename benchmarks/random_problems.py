@@ -52,10 +52,8 @@ def draw_wide(index, seed=0):
     model = draw_model(rng, rng.choice(MODELS), vol)
     tol = rng.choice([1e-3, 1e-3, 1e-4, 1e-4, 1e-5, 1e-5, 1e-5, 1e-5, 1e-6, 1e-7])
     pide = style in ("European", "Digital") and rng.random() < 0.5
-    option, batched = (
-        _option(rng, style, expiry, spread),
-        rng.random() < 0.25 and model.name not in STOCHASTIC_VARIANCE,
-    )
+    option = _option(rng, style, expiry, spread)
+    batched = rng.random() < 0.25 and model.name not in STOCHASTIC_VARIANCE
     return Problem(str(style), option, model, market, tol, pide, 8 if batched else 1)
 
 
@@ -95,11 +93,7 @@ def draw_model(rng, name, vol):
         "jump_std": size * rng.uniform(0.2, 1),
     }
     down, up = (log_uniform(rng, 2, 40) * max(1, 0.2 / vol) for _ in range(2))
-    variance = {
-        "v0": vol**2,
-        "kappa": log_uniform(rng, 0.2, 8),
-        "theta": vol**2 * log_uniform(rng, 0.4, 2.5),
-    }
+    variance = {"v0": vol**2, "kappa": log_uniform(rng, 0.2, 8), "theta": vol**2 * log_uniform(rng, 0.4, 2.5)}
     variance |= {"xi": min(vol * rng.uniform(0.3, 4), 2), "rho": rng.uniform(-0.95, 0.5)}
     if name == "BlackScholes":
         return Spec("BlackScholes", sigma=vol)

@@ -11,11 +11,7 @@ from . import interpolation, scans
 from .errors import is_out_of_memory
 from .fusion import Table, with_floats_as
 from .interpolation import Points
-from .steps import (
-    Array,
-    Contact,
-    ProductMethod,
-)
+from .steps import Array, Contact, ProductMethod
 
 T = TypeVar("T")
 

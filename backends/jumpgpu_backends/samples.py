@@ -153,10 +153,8 @@ def factored_steps(
     random, x, groups = np.random.default_rng(unknowns), np.linspace(0, 1, unknowns), -(-batch // width)
     table = random.uniform(0.1, 0.3, (len(FactoredColumn), rows, DISTINCT))
     edges = random.uniform(0.1, 0.3, (int(Edge.ABOVE), rows + 1, DISTINCT))
-    edges[Edge.FLOOR], edges[Edge.FLOOR_SLOPE] = (
-        random.uniform(8, 9, DISTINCT),
-        -random.uniform(4.8, 5.4, DISTINCT),
-    )
+    edges[Edge.FLOOR] = random.uniform(8, 9, DISTINCT)
+    edges[Edge.FLOOR_SLOPE] = -random.uniform(4.8, 5.4, DISTINCT)
     shape = np.exp(random.uniform(1, 2, (DISTINCT, 1)) * x)
     sources = np.exp(-random.random((2, DISTINCT, 1)) * x)
     sizes = np.abs(np.linspace(-1, 1, 2 * unknowns + 1))

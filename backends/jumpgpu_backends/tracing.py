@@ -147,13 +147,11 @@ class Symbol:
     def __init__(
         self, trace: Trace, kind: str, operation: str, *operands: "Symbol", detail: Any = None
     ) -> None:
-        self.trace, self.kind, self.operation, self.operands, self.detail = (
-            trace,
-            kind,
-            operation,
-            operands,
-            detail,
-        )
+        self.trace = trace
+        self.kind = kind
+        self.operation = operation
+        self.operands = operands
+        self.detail = detail
         self.number = len(trace.symbols)
         trace.symbols.append(self)
 

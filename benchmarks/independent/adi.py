@@ -35,11 +35,9 @@ def _add_differences(total, values, along, across, mixed, slope):
     claims, rows, count = values.shape
     crossed = np.zeros(count)
     for claim, j in np.ndindex(claims, rows):
-        below, here, above = (
-            values[claim, max(j - 1, 0)],
-            values[claim, j],
-            values[claim, min(j + 1, rows - 1)],
-        )
+        below = values[claim, max(j - 1, 0)]
+        here = values[claim, j]
+        above = values[claim, min(j + 1, rows - 1)]
         out, weights = total[claim, j], along[j]
         for i in range(count):
             crossed[i] = mixed[0, j] * below[i] + mixed[1, j] * here[i] + mixed[2, j] * above[i]

@@ -41,10 +41,8 @@ def dividends(market):
 
 def instrument(option):
     kind = ql.Option.Call if option.kind == "call" else ql.Option.Put
-    payoff, exercise = (
-        ql.PlainVanillaPayoff(kind, float(option.strike)),
-        ql.EuropeanExercise(date(option.expiry)),
-    )
+    payoff = ql.PlainVanillaPayoff(kind, float(option.strike))
+    exercise = ql.EuropeanExercise(date(option.expiry))
     if isinstance(option, jg.American):
         exercise = ql.AmericanExercise(TODAY, date(option.expiry))
     if isinstance(option, jg.Bermudan):

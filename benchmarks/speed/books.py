@@ -49,10 +49,8 @@ def write_listed_book(path, rows):
     random, markets, symbols = np.random.default_rng(1), [], []
     (path.parent / "models").mkdir(exist_ok=True)
     for place in range(NAMES):
-        name, spot = (
-            "".join(chr(65 + place // 26**i % 26) for i in range(3)),
-            round(random.uniform(20, 400), 2),
-        )
+        name = "".join(chr(65 + place // 26**i % 26) for i in range(3))
+        spot = round(random.uniform(20, 400), 2)
         sigma, intensity, mean, std = random.uniform([0.15, 0.2, -0.15, 0.05], [0.45, 1.5, 0, 0.2])
         model = jg.Merton(sigma=sigma, intensity=intensity, jump_mean=mean, jump_std=std)
         jg.save_model(model, path.parent / "models" / f"{name}.json")

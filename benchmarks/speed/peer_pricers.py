@@ -67,10 +67,8 @@ def fst_variance_gamma_put(steps, levels, nodes, width, sigma, nu, theta):
 
 
 def cos_bates_puts(spots, dates, terms):
-    model, put = (
-        foureng.BatesParams(2.0, 0.04, 0.25, -0.5, 0.04, 0.2, -0.5, 0.4),
-        AmericanOption(100.0, 0.5, -1),
-    )
+    model = foureng.BatesParams(2.0, 0.04, 0.25, -0.5, 0.04, 0.2, -0.5, 0.4)
+    put = AmericanOption(100.0, 0.5, -1)
     settings = {"base_dates": dates, "grid": cos_ctmc.CTMCVarianceGrid(n_states=8, N=terms, L=3)}
     markets = [ForwardSpec(spot, 0.03, 0.0, 0.5) for spot in spots]
     return np.array(

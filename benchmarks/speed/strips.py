@@ -46,10 +46,8 @@ class Case(NamedTuple):
     """Prices on which two other methods agree to about 1e-5, where a tighter solve is out of reach."""
 
     def price(self, tol):
-        option, market = (
-            self.option(strike=self.strike, expiry=self.expiry),
-            jg.Market(spot=self.spot, rate=self.rate),
-        )
+        option = self.option(strike=self.strike, expiry=self.expiry)
+        market = jg.Market(spot=self.spot, rate=self.rate)
         model = self.model(**self.parameters)
         return jg.price(option, model, market, tol=tol, **ONE_CORE).price
 

@@ -42,10 +42,8 @@ class Range:
     at_most: float | None = None
 
     def holds(self, values: Array) -> Array:
-        low, high = (
-            -math.inf if self.above is None else self.above,
-            math.inf if self.below is None else self.below,
-        )
+        low = -math.inf if self.above is None else self.above
+        high = math.inf if self.below is None else self.below
         return (
             values > low if self.at_least is None or self.at_least <= low else values >= self.at_least
         ) & (values < high if self.at_most is None or self.at_most >= high else values <= self.at_most)

@@ -127,10 +127,8 @@ def price(
             return len(rows) * job.table.size[1]
 
         with backend.activate():
-            gathered, count = (
-                Gathering(job.table, names, precision, like, backend),
-                workers if backend.threaded else 1,
-            )
+            gathered = Gathering(job.table, names, precision, like, backend)
+            count = workers if backend.threaded else 1
             if len(job.problems):
                 run_chunks(
                     price_chunk,

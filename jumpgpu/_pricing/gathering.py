@@ -23,10 +23,8 @@ class Gathering:
     ) -> None:
         self._table, self._like, self._greeks = table, like, greeks
         self._device = backend if backend and like is not None and backend.holds(like) else None
-        names, xp = (
-            ("price", "error", *greeks, *map(error_of, greeks)),
-            self._device.xp if self._device else np,
-        )
+        names = "price", "error", *greeks, *map(error_of, greeks)
+        xp = self._device.xp if self._device else np
         place: dict[str, Any] = {"device": self._device.device} if self._device else {}
         self._columns = {name: xp.empty(table.size, dtype=getattr(xp, precision), **place) for name in names}
         self._codes = np.empty(table.size, np.int8)

@@ -49,10 +49,8 @@ def request_for(names: tuple[str, ...], model: Model, tol: float) -> Request:
         return Request(tol)
     recipes = _recipes(type(model))
     parts = dict.fromkeys(part for name in names for part in recipes[name])
-    solved, seconds = (
-        tuple(x for x in parts if x in _FROM_THE_SOLUTION),
-        tuple(x for x in parts if " " in x),
-    )
+    solved = tuple(x for x in parts if x in _FROM_THE_SOLUTION)
+    seconds = tuple(x for x in parts if " " in x)
     return Request(tol, solved, tuple(x for x in parts if x not in solved + seconds), seconds)
 
 

@@ -159,10 +159,8 @@ def plan(option: Option, model: Model, market: Market, shares_state: bool) -> Pl
 
     problem: Ints
     if not math.prod(shape):
-        problems, problem = (
-            template.map(lambda values: np.zeros(0, values.dtype)),
-            np.zeros(table.size[0], np.intp),
-        )
+        problems = template.map(lambda values: np.zeros(0, values.dtype))
+        problem = np.zeros(table.size[0], np.intp)
     elif varying or strikes:
         first, family, problem = _distinct(table, varying, strikes)
         problems = template.map(lambda x: x.repeat(len(first)) if x.size == 1 else table.each_row(x)[first])

@@ -42,10 +42,8 @@ def payoff(batch: Batch) -> tuple[Array, Array, Array]:
     paid, slope = backend.fused(_paid, x, batch.by_row(2.0 * terms.is_call - 1), *terms.payoff[:3])
     if terms.rebate is not None:
         alive, xp = is_hit(batch) if terms.knocks_in else ~is_hit(batch), backend.xp
-        paid, slope = (
-            xp.where(alive, paid, batch.by_row(terms.rebate / unit_of(terms))),
-            xp.where(alive, slope, 0.0),
-        )
+        paid = xp.where(alive, paid, batch.by_row(terms.rebate / unit_of(terms)))
+        slope = xp.where(alive, slope, 0.0)
     return paid, slope, slope
 
 

@@ -84,10 +84,8 @@ class PIDE(Method):
         )
         if surface := problems.law.local:
             # A skew needs a finer and a wider mesh, and the steps stop on each of its times.
-            nodes, dates = (
-                4 * nodes,
-                dates + surface.changes.searchsorted(problems.expiry).sum() / max(len(problems), 1),
-            )
+            nodes = 4 * nodes
+            dates = dates + surface.changes.searchsorted(problems.expiry).sum() / max(len(problems), 1)
         return len(problems) * nodes * (steps * math.sqrt(1 + dates) + 8 * dates) * (
             200 if problems.law.variance else 1
         ), True

@@ -56,10 +56,8 @@ def _march(steps, member, u, old):
 
 
 def _step(steps, member, row, date, u, old):
-    group, (first, last, level, slope, *lines) = (
-        steps.members.group[member],
-        steps.members.edges[:, row + 1, member],
-    )
+    group = steps.members.group[member]
+    first, last, level, slope, *lines = steps.members.edges[:, row + 1, member]
     carry, carry_old, far, push, push_old, diagonal, diffusion, skew, drift, upwind = steps.table[
         :, row, group
     ]

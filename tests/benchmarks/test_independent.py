@@ -166,10 +166,8 @@ def test_a_surface_of_constant_elasticity():
     model = Spec("LocalVol", spots=spots, times=[0.5, 0.6], vols=scales / np.sqrt(spots))
     quantlib.process(BLACK.build(jg), MARKET.build(jg))
     discount = ql.YieldTermStructureHandle(ql.FlatForward(quantlib.TODAY, 0.0, quantlib.DAY_COUNT))
-    engine, option = (
-        ql.AnalyticCEVEngine(100, np.sqrt(np.mean(scales**2)), 0.5, discount),
-        Spec("European", **PUT),
-    )
+    engine = ql.AnalyticCEVEngine(100, np.sqrt(np.mean(scales**2)), 0.5, discount)
+    option = Spec("European", **PUT)
     # Straight lines between the spots overstate the volatility by a hundred-thousandth of it.
     check(quantlib.value(option.build(jg), engine), option, model, MARKET.but(rate=0), slack=1e-4)
 

@@ -85,10 +85,8 @@ def test_parameters_are_recovered_from_americans(dividends):
 
 
 def test_an_american_fit_that_cannot_be_exact_is_a_minimum_in_american_prices():
-    option, market = (
-        jg.American("put", strike=STRIKES[:7], expiry=[[0.5], [3]]),
-        jg.Market(spot=100, rate=0.08),
-    )
+    option = jg.American("put", strike=STRIKES[:7], expiry=[[0.5], [3]])
+    market = jg.Market(spot=100, rate=0.08)
     prices = quotes(MERTON, option, market, 1e-5)
     fit = jg.calibrate(jg.BlackScholes, option, market, prices, weights="equal")
     nearby = jg.BlackScholes(sigma=fit.model.sigma + np.linspace(-0.01, 0.01, 21)[:, None, None])

@@ -125,10 +125,8 @@ def test_terms_that_a_row_cannot_have_are_not_ignored():
 
 
 def test_a_ladder_moves_a_curve_as_a_whole():
-    book, terms = (
-        pl.DataFrame({"rate": ["0.5:2% 1:3%"]}),
-        TERMS | {"style": "european", "expiry": 1, "tol": 1e-6},
-    )
+    book = pl.DataFrame({"rate": ["0.5:2% 1:3%"]})
+    terms = TERMS | {"style": "european", "expiry": 1, "tol": 1e-6}
     ladder = jg.scenario_ladder(book, shift={"rate": [0, 0.01]}, **terms)
     np.testing.assert_allclose(
         ladder["value"], jg.price_book(pl.DataFrame({"rate": [0.03, 0.04]}), **terms)["price"], atol=2e-4

@@ -164,10 +164,8 @@ def test_a_workbook_of_results_reads_back(cli, book, clean, tmp_path):
 def test_a_book_in_many_batches_comes_out_whole_and_in_order(cli, book, clean, tmp_path, monkeypatch, suffix):
     monkeypatch.setattr(delimited, "BLOCK_CHARACTERS", 300)
     monkeypatch.setattr(files, "BATCH_CELLS", 80)
-    path, output = (
-        book("\n".join([HEADER, *[CALL, PUT] * 20, PUT.replace("4000", "x")])),
-        tmp_path / f"out.{suffix}",
-    )
+    path = book("\n".join([HEADER, *[CALL, PUT] * 20, PUT.replace("4000", "x")]))
+    output = tmp_path / f"out.{suffix}"
     assert cli(f"{PRICE} --quantity -2 --multiplier 10 -o", output, path).code == 1
     if suffix == "jsonl":
         table = pl.DataFrame(

@@ -135,10 +135,8 @@ def solves(monkeypatch):
 
 
 def test_a_smile_with_dividends_is_found_in_about_one_shared_solve(solves):
-    strike, market = (
-        np.linspace(70, 135, 60),
-        Spec("Market", spot=100, rate=0.04, dividends=[(0.2, 1), (0.45, 1)]),
-    )
+    strike = np.linspace(70, 135, 60)
+    market = Spec("Market", spot=100, rate=0.04, dividends=[(0.2, 1), (0.45, 1)])
     smile = jg.Merton(sigma=0.24, intensity=1.2, jump_mean=-0.08, jump_std=0.12)
     option = jg.American([["call"], ["put"]], strike=strike, expiry=0.5)
     prices = jg.price(option, smile, market.build(jg)).price

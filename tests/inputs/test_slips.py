@@ -26,10 +26,8 @@ PUT = jg.European("put", strike=100, expiry=1)
 )
 def test_doubtful_units_get_one_warning_and_the_price_of_the_numbers_given(slip, words):
     given = {"expiry": 1, "sigma": 0.2, "rate": 0.05, "dividend_yield": 0} | slip
-    option, model = (
-        jg.European("put", strike=100, expiry=given["expiry"]),
-        jg.BlackScholes(sigma=given["sigma"]),
-    )
+    option = jg.European("put", strike=100, expiry=given["expiry"])
+    model = jg.BlackScholes(sigma=given["sigma"])
     market = jg.Market(spot=100, rate=given["rate"], dividend_yield=given["dividend_yield"])
     with pytest.warns(jg.UnitsWarning, match=words) as caught:
         result = jg.price(option, model, market=market)

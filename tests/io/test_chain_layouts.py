@@ -17,11 +17,9 @@ import jumpgpu as jg
 
 CHAINS = Path(__file__).parent / "chains"
 EUROPEAN = {"style": "european", "spot": 100, "date": "2027-01-04"}
-STRIKES, CALLS, PUTS = (
-    (90, 95, 100, 105, 110),
-    (13.74, 10.37, 7.57, 5.36, 3.67),
-    (2.12, 3.66, 5.78, 8.47, 11.70),
-)
+STRIKES = 90, 95, 100, 105, 110
+CALLS = 13.74, 10.37, 7.57, 5.36, 3.67
+PUTS = 2.12, 3.66, 5.78, 8.47, 11.70
 
 
 def text_of(name):

@@ -85,10 +85,8 @@ def test_greeks_match_mertons_formula(method, kind):
     def exact(spot=95.0, expiry=0.25):
         return merton_series(spot, kind=kind, expiry=expiry, dividend_yield=0.03)
 
-    option, market = (
-        jg.European(kind, strike=100, expiry=0.25),
-        jg.Market(spot=95, rate=0.05, dividend_yield=0.03),
-    )
+    option = jg.European(kind, strike=100, expiry=0.25)
+    market = jg.Market(spot=95, rate=0.05, dividend_yield=0.03)
     result = jg.price(option, MERTON, market, method=method, greeks=("delta", "gamma", "theta"))
     assert result.price == pytest.approx(exact(), abs=4e-3)
     assert result.delta == pytest.approx((exact(95.01) - exact(94.99)) / 0.02, abs=5e-4)

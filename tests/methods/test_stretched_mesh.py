@@ -67,10 +67,8 @@ def test_small_first_steps_damp_the_ringing_in_gamma():
     ids=lambda model: type(model).__name__,
 )
 def test_other_models_match_the_fourier_price(model):
-    call, market = (
-        jg.European("call", strike=100, expiry=0.5),
-        jg.Market(spot=95, rate=0.03, dividend_yield=0.01),
-    )
+    call = jg.European("call", strike=100, expiry=0.5)
+    market = jg.Market(spot=95, rate=0.03, dividend_yield=0.01)
     on_grid = jg.price(call, model, market, method=StretchedMesh(space_steps=256, time_steps=50))
     np.testing.assert_allclose(on_grid.price, jg.price(call, model, market, tol=1e-8).price, atol=5e-3)
 

@@ -33,10 +33,8 @@ def test_reproduces_the_rate_tables(model):
 
 
 def test_kou_put_with_a_yield_matches_the_fourier_price():
-    put, market = (
-        jg.European("put", strike=100, expiry=0.5),
-        jg.Market(spot=95, rate=0.02, dividend_yield=0.04),
-    )
+    put = jg.European("put", strike=100, expiry=0.5)
+    market = jg.Market(spot=95, rate=0.02, dividend_yield=0.04)
     on_grid = jg.price(put, KOU, market, method=ThreeLevel(space_steps=2048, time_steps=400))
     assert on_grid.price == pytest.approx(jg.price(put, KOU, market, tol=1e-9).price, abs=1e-4)
 

@@ -95,9 +95,7 @@ def test_the_mesh_resolves_a_payoff_far_narrower_than_the_spots_spread():
         payoff=lambda s, k: np.maximum(1.65 - abs(s - k), 0), strike=100, expiry=9, early_exercise=True
     )
     # Between jumps the spot drifts away from the peak, so it is best to exercise at once.
-    model, market = (
-        jg.Merton(sigma=0.001, intensity=0.8, jump_mean=0.12, jump_std=0.23),
-        jg.Market(spot=100.69, rate=0.144),
-    )
+    model = jg.Merton(sigma=0.001, intensity=0.8, jump_mean=0.12, jump_std=0.23)
+    market = jg.Market(spot=100.69, rate=0.144)
     result = jg.price(butterfly, model, market, tol=1e-3)
     assert_within(result, 1.65 - 0.69, 1e-3)

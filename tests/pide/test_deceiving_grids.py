@@ -87,10 +87,8 @@ def test_a_rate_that_turns_positive_sets_the_time_of_exercise():
     ids=["a yield sets in", "the ratio of the rates steps"],
 )
 def test_a_step_in_a_curve_makes_its_time_the_best_for_exercise(strikes, rate, dividend_yield):
-    option, model = (
-        Spec("American", kind="call", strike=strikes, expiry=0.5),
-        Spec("BlackScholes", sigma=0.197),
-    )
+    option = Spec("American", kind="call", strike=strikes, expiry=0.5)
+    model = Spec("BlackScholes", sigma=0.197)
     market = Spec("Market", spot=100, rate=rate, dividend_yield=dividend_yield)
     expected = pricing.price(option, model, market, 1e-6, seconds=5)[0][:, 0]
     batch = model.but(sigma=0.197 + 1e-12 * np.arange(10)[:, None])  # It starts on the coarser grids.

@@ -119,10 +119,8 @@ def assert_covered(outcomes):
     ids=lambda model: model.name,
 )
 def test_estimates_cover_models_with_no_sigma_to_bump(model, pide):
-    option, market = (
-        Spec("European", kind=["put", "call"], strike=[90, 105], expiry=0.5),
-        Spec("Market", spot=100, rate=0.05),
-    )
+    option = Spec("European", kind=["put", "call"], strike=[90, 105], expiry=0.5)
+    market = Spec("Market", spot=100, rate=0.05)
     assert_covered([greek_sweep.judge(Problem("", option, model, market, 1e-4, pide))])
 
 

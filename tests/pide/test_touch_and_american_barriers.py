@@ -57,10 +57,8 @@ def test_a_jump_across_the_level_is_a_touch():
     ("pays", "paid"), [("hit", [1, 1]), ("expiry", [1, np.exp(-0.05)]), ("miss", [0, 0])]
 )
 def test_a_touch_that_is_already_hit(pays, paid):
-    option, market = (
-        jg.Touch(expiry=[0, 1], lower=90, upper=120, pays=pays),
-        replace(FLAT, spot=[[70], [90], [120]]),
-    )
+    option = jg.Touch(expiry=[0, 1], lower=90, upper=120, pays=pays)
+    market = replace(FLAT, spot=[[70], [90], [120]])
     assert_within(jg.price(option, MERTON, market), paid, strike=1)
 
 

@@ -78,10 +78,8 @@ def test_every_field_broadcasts():
 def test_very_different_options_in_one_batch_are_each_as_accurate_as_alone():
     strike, expiry = np.array([1e-6, 100, 1e9, 100, 3]), np.array([0.5, 1e-4, 20, 1.37 / 365, 0.5])
     kind, sigma = ["put", "call", "put", "put", "call"], np.array([0.2, 0.6, 0.02, 0.3, 2.5])
-    option, market = (
-        jg.European(kind, strike=strike, expiry=expiry),
-        jg.Market(spot=1.001 * strike, rate=0.01),
-    )
+    option = jg.European(kind, strike=strike, expiry=expiry)
+    market = jg.Market(spot=1.001 * strike, rate=0.01)
     result = jg.price(option, jg.BlackScholes(sigma=sigma), market, method=jg.methods.PIDE())
     assert miss(result.price, black_scholes(kind, strike, expiry, sigma, 1.001 * strike, 0.01), strike) < 1e-5
 

@@ -60,11 +60,9 @@ def test_prices_match_one_process_and_are_made_on_the_workers(client, alone, mon
 
 @pytest.mark.parametrize("market", markets.MARKETS)
 def test_each_underlying_takes_its_own_market_data_to_its_worker(client, market):
-    option, model, market = (
-        markets.OPTIONS["American"],
-        markets.MODELS["BlackScholes"],
-        markets.MARKETS[market],
-    )
+    option = markets.OPTIONS["American"]
+    model = markets.MODELS["BlackScholes"]
+    market = markets.MARKETS[market]
     markets.check(option, model, market, TOL, client=client, compiled=False)
 
 

@@ -57,10 +57,8 @@ def test_an_element_that_overflows_spoils_no_other(model, style, absurd):
 
 
 def test_greeks_are_per_unit_and_per_year():
-    puts, terms = (
-        dataclasses.replace(PUTS, kind="call"),
-        {"expiry": 0.5, "sigma": 0.2, "spot": 100, "rate": 0.05},
-    )
+    puts = dataclasses.replace(PUTS, kind="call")
+    terms = {"expiry": 0.5, "sigma": 0.2, "spot": 100, "rate": 0.05}
     result = jg.price(puts, BLACK_SCHOLES, MARKET, greeks="all", method=jg.methods.PIDE())
     for greek, field, sign in (
         ("delta", "spot", 1),

@@ -58,10 +58,8 @@ def average(mesh: Array, u: int, coarse: Array, slot: int, transfer: KernelTrans
         if mesh.ndim == 2:
             coarse[slot, cell] = _dot(weights[cell], mesh[u, start:], terms)
             continue
-        even, odd = (
-            splat(mesh, 0),
-            splat(mesh, item(weights, (cell, terms - 1)) * (terms & 1)) * load(mesh, u, start + terms - 1),
-        )
+        even = splat(mesh, 0)
+        odd = splat(mesh, item(weights, (cell, terms - 1)) * (terms & 1)) * load(mesh, u, start + terms - 1)
         for term in range(0, terms - 1, 2):
             even = even + splat(mesh, item(weights, (cell, term))) * load(mesh, u, start + term)
             odd = odd + splat(mesh, item(weights, (cell, term + 1))) * load(mesh, u, start + term + 1)
@@ -97,11 +95,9 @@ def multiply(coarse: Array, common: Array, count: int, band: tuple[int, int], so
         c, d = _from_far(coarse, common, sources, row + 2), _from_far(coarse, common, sources, row + 3)
         start, stop = max(0, row + band[0]), min(last, row + 3 + band[1]) + 1
         offset = min(last + start - row, 2 * last)
-        fourth, third, second = (
-            load(common, WEIGHTS, offset),
-            load(common, WEIGHTS, offset + 1),
-            load(common, WEIGHTS, offset + 2),
-        )
+        fourth = load(common, WEIGHTS, offset)
+        third = load(common, WEIGHTS, offset + 1)
+        second = load(common, WEIGHTS, offset + 2)
         for column in range(start, stop):
             value, first = load(coarse, AVERAGE, column), load(common, WEIGHTS, last + column - row + 3)
             a, b, c, d = a + first * value, b + second * value, c + third * value, d + fourth * value
@@ -131,18 +127,14 @@ def part_tails(common: Array, count: int, start: int) -> tuple[int, int]:
 def add_tails(coarse: Array, common: Array, count: int, start: int) -> None:
     """To PRODUCT."""
     falling, rising = load(common, TAILS, 0), load(common, TAILS, 1)
-    down, up, below, above = (
-        load(common, TAILS, 2),
-        load(common, TAILS, 3),
-        splat(coarse, 0),
-        splat(coarse, 0),
-    )
+    down = load(common, TAILS, 2)
+    up = load(common, TAILS, 3)
+    below = splat(coarse, 0)
+    above = splat(coarse, 0)
     for low in range(count - start):
         high = count - 1 - low
-        below, above = (
-            falling * below + load(coarse, AVERAGE, low),
-            rising * above + load(coarse, AVERAGE, high),
-        )
+        below = falling * below + load(coarse, AVERAGE, low)
+        above = rising * above + load(coarse, AVERAGE, high)
         store(coarse, PRODUCT, low + start, load(coarse, PRODUCT, low + start) + down * below)
         store(coarse, PRODUCT, high - start, load(coarse, PRODUCT, high - start) + up * above)
 

@@ -45,10 +45,8 @@ def _read_group(mesh: Array, matrix: Array, u: int, table: Array, date: int, gro
     """The values into WORK and their floor into FLOORS, in the lanes of LANE_MASK."""
     mask, nodes = load(mesh, LANE_MASK, 0), table.shape[3]
     for node in range(nodes):
-        moved, alive = (
-            splat(mesh, item(table, (MOVED, date, group, node))),
-            item(table, (ALIVE, date, group, node)),
-        )
+        moved = splat(mesh, item(table, (MOVED, date, group, node)))
+        alive = item(table, (ALIVE, date, group, node))
         value = _read(mesh, u, nodes, node, item(table, (SHIFT, date, group, node)), moved)
         value, floor = value * splat(mesh, item(table, (UNIT, date, group, node))), splat(mesh, NO_FLOOR)
         if lift == AS_READ:

@@ -85,11 +85,7 @@ def _down_factor(slope: Array, roots: Array) -> None:
     join(slope, roots)
     put(slope, 0, (zero, zero))
     for power in range(1, length):
-        put(
-            slope,
-            RUN * power,
-            (load_run(slope, 0, RUN * power) * splat(zero, 1 / (power * length)), zero),
-        )
+        put(slope, RUN * power, (load_run(slope, 0, RUN * power) * splat(zero, 1 / (power * length)), zero))
     split(slope, roots)
     for start in range(0, slope.shape[1], RUN):
         put(slope, start, _exp(get(slope, start)))

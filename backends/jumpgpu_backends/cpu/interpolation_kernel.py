@@ -27,12 +27,10 @@ def interpolate(
             )
             shift = min(max(shift, -first), last - first)
         first += shift
-        a, b, c, d = (
-            values[row, first],
-            values[row, first + 1],
-            values[row, first + 2],
-            values[row, first + 3],
-        )
+        a = values[row, first]
+        b = values[row, first + 1]
+        c = values[row, first + 2]
+        d = values[row, first + 3]
         curve = _cubic(cell - first + fractions[point], a, b, c, d)
         out[0, point], out[1, point], out[2, point], out[3, point], out[4, point] = curve
         out[5, point], out[6, point] = side, shift

@@ -58,12 +58,10 @@ def _neighbours(matrix: Array, cells: Array, node: int, varies: bool) -> tuple[A
 @leaf
 def _factor(matrix: Array, cells: Array, varies: bool) -> None:
     """For elimination from the top, after which the sweeps need no division."""
-    one, diagonal, inverse, lower = (
-        splat(matrix, 1),
-        load(matrix, ROW, DIAGONAL),
-        splat(matrix, 0),
-        splat(matrix, 0),
-    )
+    one = splat(matrix, 1)
+    diagonal = load(matrix, ROW, DIAGONAL)
+    inverse = splat(matrix, 0)
+    lower = splat(matrix, 0)
     for node in range(len(cells) - 1, 0, -1):
         below, above = _neighbours(matrix, cells, node, varies)
         inverse, lower = one / ((diagonal + below + above) - (above * lower) * inverse), below
@@ -125,12 +123,10 @@ def _substitute(mesh: Array, matrix: Array, new: int, last: int, contact: int) -
 @leaf
 def _sweep_down(mesh: Array, matrix: Array, target: int, cells: Array, varies: bool) -> None:
     """The mirror image, which finds a second boundary. The greater of the two sweeps is the solution."""
-    one, diagonal, gain, offset = (
-        splat(matrix, 1),
-        load(matrix, ROW, DIAGONAL),
-        splat(matrix, 0),
-        load(mesh, EDGES, FIRST),
-    )
+    one = splat(matrix, 1)
+    diagonal = load(matrix, ROW, DIAGONAL)
+    gain = splat(matrix, 0)
+    offset = load(mesh, EDGES, FIRST)
     for node in range(1, len(cells)):
         below, above = _neighbours(matrix, cells, node, varies)
         inverse = one / ((diagonal + below + above) - below * gain)

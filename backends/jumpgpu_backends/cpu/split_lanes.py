@@ -67,10 +67,8 @@ def transpose(typing: Any, source: Any, slot: Any, node: Any, target: Any, to_sl
                 context.cast(builder, values[k], signature.args[k], types.intp)
                 for k in (start + 1, start + 2)
             ]
-            array, zero = (
-                context.make_array(kind)(context, builder, values[start]),
-                context.get_constant(types.intp, 0),
-            )
+            array = context.make_array(kind)(context, builder, values[start])
+            zero = context.get_constant(types.intp, 0)
             first = builder.bitcast(
                 cgutils.get_item_pointer(context, builder, kind, array, [*index, zero]), vector.as_pointer()
             )

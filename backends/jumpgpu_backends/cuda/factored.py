@@ -25,11 +25,9 @@ class _Transforms:
         item = np.dtype(backend.precision).itemsize
         self.spills = (TOTALS + 2 * n) * item > SHARED_BYTES
         self.spill = backend.cupy.empty((blocks, n * self.spills), backend.complex_dtype)
-        self._launch, self._blocks, self._bytes = (
-            backend.launch,
-            blocks,
-            (TOTALS + (0 if self.spills else 2 * n)) * item,
-        )
+        self._launch = backend.launch
+        self._blocks = blocks
+        self._bytes = (TOTALS + (0 if self.spills else 2 * n)) * item
 
     def __call__(self, name: str, *arguments: Any) -> None:
         self._launch(name, self._blocks, self.threads, *arguments, shared_bytes=self._bytes)
@@ -39,10 +37,8 @@ def factor(backend: KernelPrimitives, matrices: Matrices, steps: FactoredSteps) 
     (weights, operators, n), shape = matrices, steps.members.shape
     (_, stages, groups), unknowns = operators.shape, shape.shape[1]
     planes = 4 if steps.closed or steps.members.contact is Contact.LOW_END else 2
-    launch, factors = (
-        _Transforms(backend, stages * groups, n),
-        backend.empty(stages, groups, planes, unknowns),
-    )
+    launch = _Transforms(backend, stages * groups, n)
+    factors = backend.empty(stages, groups, planes, unknowns)
     scratch = (
         backend.empty(stages, groups, 2, n),
         backend.cupy.empty((stages, groups, 2, n), backend.complex_dtype),
@@ -97,11 +93,9 @@ class FactoredStepper:
         return partial(self._advance, factors, spectra)
 
     def _advance(self, factors: Array, spectra: Array, state: State, start: int, stages: list[int]) -> State:
-        backend, launch, ((group, edges, shape, contact), table, sources, closed) = (
-            self.backend,
-            self.launch,
-            self.steps,
-        )
+        backend = self.backend
+        launch = self.launch
+        (group, edges, shape, contact), table, sources, closed = self.steps
         scratch = backend.empty(self.members, SLOTS, self.unknowns)
         for done in range(0, len(stages), self.rows_at_once):
             taken = np.array(stages[done : done + self.rows_at_once])

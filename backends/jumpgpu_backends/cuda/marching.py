@@ -89,20 +89,16 @@ class March:
             ),
             *backend.reals(edges, steps.table, steps.cells, on_dates, averaging, spreading),
         )
-        layout, room = (
-            Layout.of(nodes - 2),
-            COARSE_SLOTS * self.coarse + (SLOTS + FACTORS * (contact is Contact.INTERVAL)) * nodes,
-        )
+        layout = Layout.of(nodes - 2)
+        room = COARSE_SLOTS * self.coarse + (SLOTS + FACTORS * (contact is Contact.INTERVAL)) * nodes
         if self.by_lanes:
             name, blocks, threads, shared_bytes = "march_lanes", -(-members // LANES), LANES, 0
             scratch = backend.empty(blocks, room, LANES), backend.empty(0)
         else:
-            name, blocks, threads, shared_bytes = (
-                "march_blocks",
-                members,
-                layout.threads,
-                layout.shared_bytes(backend.precision),
-            )
+            name = "march_blocks"
+            blocks = members
+            threads = layout.threads
+            shared_bytes = layout.shared_bytes(backend.precision)
             scratch = backend.empty(members, room), backend.empty(members, layout.spill)
         sizes = (
             *(members, shape.shape[0], nodes, edges.shape[1] - 1, edges.shape[0], contact),

@@ -43,11 +43,9 @@ def source(trace: Trace, forms: tuple[Form, ...], outputs: Iterable[tuple[Any, A
 
 
 def _expression(symbol: Symbol) -> str:
-    operation, operands, name = (
-        symbol.operation,
-        [f"v{x.number}" for x in symbol.operands],
-        f"p{symbol.detail}",
-    )
+    operation = symbol.operation
+    operands = [f"v{x.number}" for x in symbol.operands]
+    name = f"p{symbol.detail}"
     match operation:
         case "constant":
             return _constant(symbol.kind, symbol.detail)

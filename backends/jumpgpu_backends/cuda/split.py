@@ -19,17 +19,13 @@ def split_march(backend: KernelPrimitives, steps: SplitSteps, state: SplitState,
     layout, factors = Layout.of(nodes - 2), backend.empty(groups, 2, lines, _FACTORS)
     spill, shared_bytes = backend.empty(members * lines, layout.spill), layout.shared_bytes(backend.precision)
     table, along, across, shape = map(backend.views, (steps.table, steps.along, steps.across, shape))
-    common, by_line = (
-        (*table, *backend.views(edges), *backend.indices(group), lines, nodes),
-        (members * lines, layout.threads),
-    )
+    common = *table, *backend.views(edges), *backend.indices(group), lines, nodes
+    by_line = members * lines, layout.threads
     if coupling and coupling.method == "fft":
         terms = SplitTerms(backend, steps)
     elif coupling:
-        (first, count, averaging, cell, spreading), (sources, _, coarse) = (
-            coupling.transfer,
-            coupling.sources.shape,
-        )
+        first, count, averaging, cell, spreading = coupling.transfer
+        sources, _, coarse = coupling.sources.shape
         direct = (
             *(*backend.views(coupling.weights, coupling.sources), *backend.indices(first, count, cell)),
             *(*backend.reals(averaging, spreading), backend.empty(members * lines, 2 * coarse)),

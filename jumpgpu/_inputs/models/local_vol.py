@@ -36,10 +36,8 @@ class LocalVol(Model):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        spots, times = (
-            np.atleast_1d(to_numbers("spots", self.spots, Range(above=0))),
-            to_times("times", self.times),
-        )
+        spots = np.atleast_1d(to_numbers("spots", self.spots, Range(above=0)))
+        times = to_times("times", self.times)
         if spots.ndim != 1 or not spots.size:
             raise InputError(f"spots must be a list of prices, got {brief(self.spots)}", "spots")
         require(np.diff(np.log(spots), prepend=-np.inf) > 0, "spots", spots, "increasing")

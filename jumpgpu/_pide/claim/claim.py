@@ -30,12 +30,10 @@ class Claim:
         times: TimeGrid,
         backend: Backend,
     ) -> None:
-        self._backend, self._skips, self._times, self.nodes = (
-            backend,
-            skips,
-            times,
-            nodes_of(mesh.unit, skips),
-        )
+        self._backend = backend
+        self._skips = skips
+        self._times = times
+        self.nodes = nodes_of(mesh.unit, skips)
         exact, self.strikes, self.group = backend.exact, strikes, backend.exact(strikes.group)
         self._shared, self._shaped_floor = len(strikes.group) > len(puts), puts.shaped_floor
         self.accruals = on_steps(puts, mesh, times, backend)
@@ -60,10 +58,8 @@ class Claim:
             self.offset_at_expiry, self.offset_today = compact(before.offset[0]), compact(before.offset[-1])
             lines = follow_lines(puts, strikes, mesh, lines[0], after, before)
             self._dates = DateTables(puts, strikes, mesh, after, before, backend)
-            self.on_expiry, starts = (
-                self._dates.on_expiry,
-                np.array([before.interest[:-1], before.dividends[:-1]]),
-            )
+            self.on_expiry = self._dates.on_expiry
+            starts = np.array([before.interest[:-1], before.dividends[:-1]])
         cuts = self._dates.expiry_barriers if self._dates else []
         self._paid = payoff_values(
             puts, strikes, mesh, self.nodes, self.offset_at_expiry, cuts, self.each(spot, 0), backend

@@ -24,12 +24,10 @@ class DateTables:
         terms, timeline, unit = puts.terms, puts.timeline, mesh.unit
         self._backend, self._unit, self._rounded = backend, unit, terms.is_plain
         self._ends = *mesh.on_barrier, mesh.staggered
-        drops, kept, pays, listed = (
-            puts.drops.T.copy(),
-            timeline.kept.T.copy(),
-            timeline.pays.T,
-            timeline.listed.T,
-        )
+        drops = puts.drops.T.copy()
+        kept = timeline.kept.T.copy()
+        pays = timeline.pays.T
+        listed = timeline.listed.T
         drops[0], kept[0] = 0, 1  # The payoff has taken a dividend on the expiry.
         numbers = [before.offset, after.offset, drops, kept]
         numbers[1][0] = before.offset[0]

@@ -87,21 +87,17 @@ def payoff_values(
     kink, line, anywhere = _parts(puts, strikes)
     centre, scale, unit = strikes.each(mesh.centre), strikes.each(mesh.scale), mesh.unit
     y, frame = kink + strikes.each(offset), np.exp(-strikes.each(offset))
-    position, cell = (
-        position_of(np, y, centre, scale, unit.first, unit.pitch),
-        np.hypot(scale, y - centre) * unit.pitch,
-    )
+    position = position_of(np, y, centre, scale, unit.first, unit.pitch)
+    cell = np.hypot(scale, y - centre) * unit.pitch
     jump = line.at(kink) if puts.terms.payoff.digital else 0.0
     numbers = [position, line.level - jump, line.slope * frame, -line.slope * np.exp(kink) * cell]
     if not puts.terms.is_plain:
         numbers += [jump + 0 * kink, anywhere.level, anywhere.slope * frame]
         numbers += [strikes.each(compact(cut)) for cut in cuts if puts.terms.payoff.digital]
     operands = [backend.exact(column(x)) for x in numbers]
-    position, skip, capped = (
-        backend.exact(nodes.position),
-        backend.exact(nodes.skip),
-        bool(puts.problems.dividends),
-    )
+    position = backend.exact(nodes.position)
+    skip = backend.exact(nodes.skip)
+    capped = bool(puts.problems.dividends)
     size = len(strikes.group), len(nodes.skip)
     # The sharper kernel is negative beside a kink between nodes, which a floor would cut off.
     sharper = mesh.fixed and (unit.last == UNIFORM or not puts.american)

@@ -65,12 +65,10 @@ class Derivatives:
         change, fourth = window.doubts("value", best)
         errors = self._fused(_errors, *change[:3], change.third, fourth, self._one_sided, 0.0, 1.0)
 
-        self._on_floor, self._unsure, self._felt, self._depth = (
-            at.exercised,
-            at.outside & ~at.outside,
-            0.0,
-            1.0,
-        )
+        self._on_floor = at.exercised
+        self._unsure = at.outside & ~at.outside
+        self._felt = 0.0
+        self._depth = 1.0
         self._premium = distance = 0 * at.position + np.inf
         if puts.american and not puts.shaped_floor:
             distance = window.cells_to_boundary(at.position)
@@ -193,10 +191,8 @@ class Derivatives:
             allowed = xp.maximum(size / at.unit, tuning.GREEK_SHARE * tol**0.5 * xp.abs(found.value))
             self._want(((pinned + tuning.LEFT_BY_EXTRAPOLATION * (field.error - pinned)) / allowed) ** 2)
         span = abs(self._of(bump.span))
-        noise, bias = (
-            at.rounding / span,
-            (span * scale) ** 2 / 8 + self._of(bump.bias) if bump.low else span * scale,
-        )
+        noise = at.rounding / span
+        bias = (span * scale) ** 2 / 8 + self._of(bump.bias) if bump.low else span * scale
         return (
             Estimate(field.value, field.error + noise + bias * xp.abs(field.value)),
             Estimate(rise.value, rise.error + noise * self._per_width + bias * xp.abs(rise.value)),

@@ -156,10 +156,8 @@ class Window:
         """From each point to the nearer of the first and the last exercise boundary, or infinity."""
         xp, cells = self._backend.xp, self._boundary_cells
         middles = self._backend.exact(np.arange(cells.shape[1]) + 0.5)
-        first, last = (
-            xp.min(xp.where(cells, middles, xp.inf), axis=1),
-            xp.max(xp.where(cells, middles, -xp.inf), axis=1),
-        )
+        first = xp.min(xp.where(cells, middles, xp.inf), axis=1)
+        last = xp.max(xp.where(cells, middles, -xp.inf), axis=1)
         return xp.minimum(*(xp.abs(position - Table(end)[self._reader]) for end in (first, last)))
 
     def first_rise(self, name: str) -> Array:

@@ -77,10 +77,8 @@ def _beside_kinks(
     reach = tuning.BUSY_WIDTHS * width
     low, high = -puts.last_kink - reach, puts.last_kink + reach * ~puts.exercised_freely
     # The boundary stays with the strike, which moves through the mesh.
-    low, high = (
-        low + minimum(shift, 0) * puts.exercised_freely,
-        high + maximum(shift, 0) * puts.exercised_freely,
-    )
+    low = low + minimum(shift, 0) * puts.exercised_freely
+    high = high + maximum(shift, 0) * puts.exercised_freely
     apart = (highest < low) | (lowest > high)
     return where(apart, lowest, maximum(lowest, low)), where(apart, highest, minimum(highest, high))
 

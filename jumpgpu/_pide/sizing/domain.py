@@ -137,10 +137,8 @@ def _standard_ends(
     if puts.problems.dividends:
         # Dividends to come raise the spot at which the strike and the barriers are felt. Cash in escrow lowers it.
         held = 0.0 if puts.escrow is None else compact(puts.held(before=True).max(axis=1))  # type: ignore[union-attr]
-        raised, lowered = (
-            np.log(np.exp(where(is_call, depth, height) - kept) + cash),
-            -np.log(maximum(np.exp(-where(is_call, height, depth)) - held, tuning.END_SHARE * puts.tol)),
-        )
+        raised = np.log(np.exp(where(is_call, depth, height) - kept) + cash)
+        lowered = -np.log(maximum(np.exp(-where(is_call, height, depth)) - held, tuning.END_SHARE * puts.tol))
         depth, height = where(is_call, raised, lowered), where(is_call, lowered, raised)
     deepest, highest = bottom.beyond(depth, budget, call_peak), top.beyond(height, budget, put_peak)
     if puts.problems.dividends:

@@ -112,11 +112,7 @@ def _failures(
     failed = miss > suspect
     # What the Greeks miss by is mostly local to the point.
     smooth_miss = xp.maximum(smooth / tol, xp.where(miss > error / tol, xp.sqrt(miss), 0.0))
-    return (
-        xp.where(failed, smooth_miss, 0.0),
-        xp.where(failed, -x, -xp.inf),
-        xp.where(failed, x, -xp.inf),
-    )
+    return (xp.where(failed, smooth_miss, 0.0), xp.where(failed, -x, -xp.inf), xp.where(failed, x, -xp.inf))
 
 
 def _pace_of_steps(puts: Puts, placed: Placement) -> Floats:

@@ -133,8 +133,6 @@ def _sources(
 ) -> tuple[Array, Array]:
     slope = slope * xp.exp(xp.minimum(spacing * (spacing / 6 - 2 - offsets), 600.0))
     for rates, (mass, mean, variance) in zip(near, _BEYOND_END, strict=True):
-        level, slope = (
-            level + mass * rates,
-            slope + (mass * xp.exp(spacing * (mean + spacing * (variance / 2)))) * rates,
-        )
+        level = level + mass * rates
+        slope = slope + (mass * xp.exp(spacing * (mean + spacing * (variance / 2)))) * rates
     return level, slope * spot

@@ -47,10 +47,8 @@ class ImexStepper(Stepper):
     @classmethod
     def convection(cls, puts: Puts, spacing: Floats) -> tuple[Floats, Floats]:
         sigma: Any = puts.law.sigma
-        drift, least = (
-            puts.rate - puts.dividend_yield - sigma**2 / 2 - puts.jump_growth,
-            cls.least_volatility(puts),
-        )
+        drift = puts.rate - puts.dividend_yield - sigma**2 / 2 - puts.jump_growth
+        least = cls.least_volatility(puts)
         return drift, least**2 / (4 * spacing) - drift_swing(puts, least)
 
     def __init__(self, setup: Setup) -> None:

@@ -69,10 +69,8 @@ class ImplicitStepper(Stepper):
             puts.american and puts.continuous_barrier and not puts.terms.knocks_in
         ):
             # A drift that the mesh does not follow takes a one-sided difference. The matching sets its near weight.
-            speed, offsets = (
-                exact(column(mesh.upwind / (2 * mesh.spacing))),
-                exact(_two_cells(mesh.cells, setup.skips)),
-            )
+            speed = exact(column(mesh.upwind / (2 * mesh.spacing)))
+            offsets = exact(_two_cells(mesh.cells, setup.skips))
             jumps = jumps._replace(weights=jumps.weights - xp.maximum(speed * offsets, 0.0))
         level = exact(times.level)
         moments = (xp.take(moment, level, axis=0) for moment in jumps.moments(xp))
@@ -84,11 +82,9 @@ class ImplicitStepper(Stepper):
         ends = (mesh.low, mesh.high)[: 1 + setup.claim.has_above]
         leaving = [jumps.leaving(xp, bool(end), exact(column(spot_at(np, y)))) for end, y in enumerate(ends)]
         self._leaving = backend.cast(xp.concat(leaving) if len(ends) > 1 else leaving[0])
-        self._weights, self._padding, self._stages = (
-            backend.cast(jumps.weights),
-            _padding(setup),
-            _stages(setup),
-        )
+        self._weights = backend.cast(jumps.weights)
+        self._padding = _padding(setup)
+        self._stages = _stages(setup)
 
     def start(self, level: int, payoff: Array) -> Array:
         setup, skip = self.setup, self.setup.skips[level]

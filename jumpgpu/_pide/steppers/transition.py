@@ -88,10 +88,8 @@ class TransitionStepper(Stepper):
         # The line above is taken off everywhere, since it may grow, and its mean is known.
         if claim.has_above:
             spot = claim.each(claim.members(level).shape, 0)
-            u, lines = (
-                u - (lines[2] + lines[3] * spot),
-                (lines[0] - lines[2], lines[1] - lines[3], *lines[2:]),
-            )
+            u = u - (lines[2] + lines[3] * spot)
+            lines = lines[0] - lines[2], lines[1] - lines[3], *lines[2:]
         beyond = backend.fused(_line_below, *self._padding, lines[0], lines[1])
         spectrum = backend.fft.rfft(xp.concat([u, beyond], axis=1))
 

@@ -163,10 +163,8 @@ def test_tiles_follow_free_memory_and_the_pools_limit(emulated, monkeypatch):
 
 
 def test_running_out_of_memory_halves_the_tile(emulated):
-    model, grid = (
-        jg.BlackScholes(sigma=np.linspace(0.1, 0.4, 32)[:, None]),
-        jg.methods.PIDE(space_steps=256, time_steps=4),
-    )
+    model = jg.BlackScholes(sigma=np.linspace(0.1, 0.4, 32)[:, None])
+    grid = jg.methods.PIDE(space_steps=256, time_steps=4)
     whole = jg.price(PUTS, model, MARKET, method=grid, device="cuda")
     emulated.largest_allocation = 24 * 257 * 8
     halved = jg.price(PUTS, model, MARKET, method=grid, device="cuda")
