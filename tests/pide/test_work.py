@@ -165,3 +165,21 @@ def test_a_retry_that_blows_up_leaves_the_price_of_the_try_before(monkeypatch):
         result = jg.price(PUTS, MERTON, MARKET, compiled=True)
     assert len(tries) == 2
     assert miss(result.price, expected) == 0
+
+
+@pytest.mark.parametrize(("error", "count"), [(1.2e-5, 2), (3e-5, 1)])
+def test_only_a_near_miss_gets_one_try_past_the_limit_of_work(monkeypatch, error, count):
+    solve, work = Solver.solve, []
+
+    def missing(solver, batch, puts, strikes, placed, tiles):
+        work.append(tiles[0].unit.cells * tiles[0].steps.sum())
+        values = solve(solver, batch, puts, strikes, placed, tiles)
+        return values | {"error": 0 * values["error"] + error}
+
+    monkeypatch.setattr(Solver, "solve", missing)
+    monkeypatch.setattr(ImexStepper, "work_limit", 4000)
+    with pytest.warns(jg.ToleranceWarning):
+        jg.price(PUTS, MERTON, MARKET)
+    assert len(work) == count
+    assert work[0] < 4400
+    assert all(4400 < each < 11000 for each in work[1:])
