@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 import jumpgpu as jg
-from independent import quantlib
+from independent import pricing, quantlib
 from independent.propagator import exponent
+from independent.specs import Legs, Spec
 from pide.cases import BATES, BLACK_SCHOLES, FLAT, MERTON, NIG, PAYING, assert_within, each, name
 
 SPOTS = replace(FLAT, spot=[80, 100, 120])
@@ -99,3 +100,21 @@ def test_the_mesh_resolves_a_payoff_far_narrower_than_the_spots_spread():
     market = jg.Market(spot=100.69, rate=0.144)
     result = jg.price(butterfly, model, market, tol=1e-3)
     assert_within(result, 1.65 - 0.69, 1e-3)
+
+
+@pytest.mark.parametrize(
+    ("model", "market"),
+    [
+        (Spec("VarianceGamma", sigma=0.3, nu=0.5, theta=-0.1), {"rate": 0.05}),
+        (Spec("Merton", sigma=0.2, intensity=2, jump_mean=0.1, jump_std=0.4), {"rate": -0.02}),
+        (Spec("BlackScholes", sigma=0.2), {"rate": 0.05, "dividends": [(0.05, 30)]}),
+    ],
+    ids=["fat tails", "a negative rate", "a large dividend"],
+)
+def test_an_american_spread_loses_nothing_where_the_mesh_ends_on_its_flat_parts(model, market):
+    spread = Legs([(1, -1, 1), (-1, -1, 0.9)])
+    option = Spec("Custom", payoff=spread, strike=100, expiry=0.1, early_exercise=True)
+    specs = option, model, Spec("Market", spot=np.array([104, 135]), **market)
+    expected, doubt = pricing.price(*specs, 3e-5, seconds=3)
+    assert doubt.max() < 5e-3
+    assert_within(jg.price(*(spec.build(jg) for spec in specs), tol=1e-4), expected.ravel(), 1e-4)

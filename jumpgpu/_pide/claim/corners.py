@@ -41,6 +41,15 @@ def widest_spacing(puts: Puts, low: Floats, high: Floats) -> Floats:
     return compact(np.where(gaps > 2, gaps, np.inf).min(axis=1) * (y[:, 1] - y[:, 0]) / 8)
 
 
+def varying_part(puts: Puts, low: Floats, high: Floats) -> tuple[Floats, Floats, Floats]:
+    """The m below which the payoff is flat and that above which it is, with the strike between; and its range."""
+    y = np.linspace(*np.atleast_1d(low, high), _SCAN, axis=1)
+    paid, step = host_payoff(puts, y), y[:, 1] - y[:, 0]
+    first, last = (np.where(np.abs(paid - end) <= _ROUNDING, 0, y) for end in (paid[:, :1], paid[:, -1:]))
+    found = first.min(axis=1) - step, last.max(axis=1) + step, np.ptp(paid, axis=1) + _ROUNDING
+    return compact(found[0]), compact(found[1]), compact(found[2])
+
+
 def exercise_values(puts: Puts, mesh: Mesh) -> Floats:
     """The payoff on the nodes.
 

@@ -12,6 +12,7 @@ from ..._base.arrays import Floats, Mask
 from ..._base.lone import any_of, column, compact, fmin, maximum, minimum, scalar, where
 from ..._inputs.terms import When
 from .. import tuning
+from ..claim.corners import varying_part
 from ..claim.custom import host_payoff
 from ..puts import Puts
 from .chernoff import Side, Tails, least, turning_point
@@ -50,9 +51,9 @@ def safe_domain(tails: Tails, shift: Floats) -> Domain:
         )
 
     if puts.terms.payoff.function:
-        depth, height = _custom_ends(puts, bottom, top, budget)
+        depth, height = _custom_ends(tails, bottom, top, budget, shift)
     else:
-        depth, height = _standard_ends(tails, bottom, top, budget, shift)
+        depth, height = _standard_ends(tails, bottom, top, budget, shift, (puts.last_kink,) * 2)
     if exercisable and any_of(turn := turning_point(puts)):
         # Interest and dividends balance at a second kink of the far field, which is worth less.
         looser = budget - np.log(abs(puts.rate) * puts.expiry)
@@ -121,10 +122,11 @@ def barrier_shift(puts: Puts) -> Floats:
 
 
 def _standard_ends(
-    tails: Tails, bottom: Side, top: Side, budget: Floats, shift: Floats
+    tails: Tails, bottom: Side, top: Side, budget: Floats, shift: Floats, kinks: tuple[Floats, Floats]
 ) -> tuple[Floats, Floats]:
+    """For a payoff that is a line beyond the depth and the height of its `kinks`."""
     puts, is_call = tails.puts, tails.puts.is_call
-    depth = height = puts.last_kink
+    depth, height = kinks
     call_peak, put_peak = (0, 0) if puts.may_jump else (tails.call_peak, tails.put_peak)
     if puts.terms.rebate is not None:
         lower, upper = (where(np.isfinite(level), level, 0) for level in puts.barriers)
@@ -168,9 +170,11 @@ def _short_reach(puts: Puts, budget: Floats) -> Floats:
     return where(distance < _SHORT, distance, np.inf) + abs(puts.rate - puts.dividend_yield) * puts.expiry
 
 
-def _custom_ends(puts: Puts, bottom: Side, top: Side, budget: Floats) -> tuple[Floats, Floats]:
+def _custom_ends(
+    tails: Tails, bottom: Side, top: Side, budget: Floats, shift: Floats
+) -> tuple[Floats, Floats]:
     """Nothing is known of the payoff far out, so go where the spot does not, for a payoff of the size seen."""
-    size = 0 * puts.expiry
+    puts, size = tails.puts, 0 * tails.puts.expiry
     for _ in range(4):
         depth = bottom.unreached(budget - size) - puts.paid[1]
         height = maximum(top.unreached(budget - size), top.unreached(budget - size, growth=1))
@@ -178,7 +182,14 @@ def _custom_ends(puts: Puts, bottom: Side, top: Side, budget: Floats) -> tuple[F
         size = compact(
             np.log(2 * np.fmax.reduce(np.abs(host_payoff(puts, m)) / (1 + np.exp(m)), axis=1, initial=0.5))
         )
-    return depth, height
+    if not puts.american:
+        return depth, height
+    # That mesh is uniform, so it is worth ending sooner on a side where the payoff is flat. Its far field is then
+    # exact, unless the rate changes sign.
+    *kinks, size = varying_part(puts, -fmin(depth, 50), fmin(height, 50))
+    deepest, highest = _standard_ends(tails, bottom, top, budget - np.log(size), shift, (-kinks[0], kinks[1]))
+    exact = puts.rate_ranges[0][0] * puts.rate_ranges[0][1] >= 0
+    return where(exact, fmin(depth, deepest), depth), where(exact, fmin(height, highest), height)
 
 
 def _allow_for_ruin(tails: Tails, bottom: Side, depth: Floats, budget: Floats, shift: Floats) -> Floats:

@@ -69,9 +69,9 @@ def _refine(solver: Solver, batch: Batch) -> Values:
         else:
             values = found
         worst = backend.download(xp.max(miss, axis=1))
-        may_strain = placed.at_limit & (retry.effort == 1 if retry else True)
-        at_limit, may_strain = (at(strikes.each(x), batch.problem) for x in (placed.at_limit, may_strain))
-        if not any_of(again := (worst > 1) & (~at_limit | (may_strain & (worst < tuning.NEAR_MISS)))):
+        strained = retry.effort > 1 if retry else np.False_
+        hopeless = where(placed.at_limit, where(strained, 1.0, tuning.NEAR_MISS), np.inf)
+        if not any_of(again := (worst > 1) & (worst < at(strikes.each(hopeless), batch.problem))):
             break
 
         # Only the points that failed are read again, which allows a mesh that is crowded about them.
@@ -82,7 +82,7 @@ def _refine(solver: Solver, batch: Batch) -> Values:
         rows, low, group = rows[again], -low, strikes.group[index]
         misses = (batch.reduce(np.maximum, x) for x in (worst[again], smooth_miss))
         orders = (compact(pick(x, group)) for x in (placed.frame.order, _pace_of_steps(puts, placed)))
-        given, strains = placed.grids.take(group), compact(pick(placed.at_limit, group))
+        given, strains = placed.grids.take(group), compact(pick(placed.at_limit | strained, group))
         finer = (
             _refined(grids.take(group), given, *orders, *map(compact, misses)),
             Retry(given.steps, where(strains, tuning.LAST_EFFORT, 1.0)),
