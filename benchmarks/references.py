@@ -9,6 +9,7 @@ import numpy as np
 
 from independent import pricing
 from independent.laws import STOCHASTIC_VARIANCE
+from independent.specs import Spec
 
 
 def reference(problem, effort=1):
@@ -17,9 +18,23 @@ def reference(problem, effort=1):
     A problem is plain data, so a Greek's reference is a difference of these for bumped copies of it.
     """
     seconds = effort * (5 if problem.model.name in STOCHASTIC_VARIANCE else 1)
-    arguments = problem.option, problem.model, problem.market, float(problem.tol / 4 / effort)
+    arguments = (
+        _on_ex_dates(problem.option, problem.market),
+        problem.model,
+        problem.market,
+        float(problem.tol / 4 / effort),
+    )
     key = repr((pricing.VERSION, *arguments))
     return remembered("references", key, lambda: np.reshape(pricing.price(*arguments, seconds), (2, -1)))
+
+
+def _on_ex_dates(option, market):
+    """A date that only rounding parts from a dividend's is that date."""
+    paid = market.get("dividends", [])
+    times = paid.times if isinstance(paid, Spec) else [time for time, _ in paid]
+    if not (times and option.get("dates")):
+        return option
+    return option.but(dates=[next((t for t in times if abs(t - date) < 1e-9), date) for date in option.dates])
 
 
 def remembered(shelf, key, compute):

@@ -83,6 +83,11 @@ class Terms(PerProblem):
         return self.exercise is When.ALWAYS
 
     @property
+    def has_shaped_floor(self) -> bool:
+        """Whether it may be exercised at any time for other than a line in the spot."""
+        return self.is_american and self.payoff != VANILLA
+
+    @property
     def becomes_american(self) -> bool:
         return self.knocks_in and self.is_american
 

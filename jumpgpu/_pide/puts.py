@@ -15,7 +15,7 @@ from .._base.distinct import distinct_rows
 from .._base.lazy import lazy
 from .._base.lone import any_of, at, column, compact, maximum, minimum, pick, scalar, where
 from .._inputs.models import FiniteJumps, Law, NormalJumps
-from .._inputs.terms import VANILLA, When
+from .._inputs.terms import When
 from .._problem.bounds import unit_of
 from .._problem.problems import MARKET_FIELDS, Problems
 from . import tuning
@@ -54,8 +54,7 @@ class Puts:
         self.side = 1.0 - 2.0 * self.is_call
         self.rate, self.dividend_yield = self.swapped(*rates)
         self.american = terms.is_american
-        self.shaped_floor = self.american and terms.payoff != VANILLA
-        """Whether the exercise value is other than a line in the spot."""
+        self.shaped_floor = terms.has_shaped_floor
         self.continuous_barrier = terms.watch is When.ALWAYS
         self.still_mesh = (
             self.continuous_barrier or self.shaped_floor or bool(self.law.local) or self._creeps()
@@ -264,9 +263,7 @@ def share_meshes(
     group, reference, reach = np.arange(count), log_strike, np.zeros(count)
     leaders = problems
     # A floor of any shape but a line is tabulated for each strike.
-    shares = not (
-        problems.terms.payoff.function or (problems.terms.is_american and problems.terms.payoff != VANILLA)
-    )
+    shares = not (problems.terms.payoff.function or problems.terms.has_shaped_floor)
     if count > 1 and shares and (problems.family[1:] == problems.family[:-1]).any():
         states = [lowest_state, problems.law.variance.start] if problems.law.variance else []
         first, group = distinct_rows(

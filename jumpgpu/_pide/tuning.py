@@ -45,6 +45,8 @@ STEPS, LEAST_STEPS, AMERICAN_STEPS = 1.3, 16, 1.2
 """Times the sharpness; the fewest; and the factor for a moving exercise boundary (chains)."""
 STEPS_PER_JUMP, MOST_EXPLICIT_JUMPS = 0.25, 12.0
 """An explicit jump integral adds an error with each jump expected (chains). Past so many, go implicit (sweep)."""
+MOST_JUMPS_AT_CORNERS = 100.0
+"""The same under a floor with corners, which only the explicit step meets exactly (sweep)."""
 LEVY_LEAST_STEPS = 0.46
 """Over cbrt(tol): under pure jumps a narrow width does not make the time error small (sweep)."""
 FRONT_STEPS, ROUNDED = 8, 0.4

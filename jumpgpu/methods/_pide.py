@@ -62,7 +62,7 @@ class PIDE(Method):
         terms = terms_of(option)
         if getattr(market.dividends, "escrowed", False) and payouts_of(market):
             corridor = terms.watch is When.ALWAYS and terms.lower is not None and terms.upper is not None
-            if corridor or (terms.is_american and terms.payoff != VANILLA):
+            if corridor or terms.has_shaped_floor:
                 case = (
                     "two barriers that are watched continuously"
                     if corridor

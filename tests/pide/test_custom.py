@@ -118,3 +118,14 @@ def test_an_american_spread_loses_nothing_where_the_mesh_ends_on_its_flat_parts(
     expected, doubt = pricing.price(*specs, 3e-5, seconds=3)
     assert doubt.max() < 5e-3
     assert_within(jg.price(*(spec.build(jg) for spec in specs), tol=1e-4), expected.ravel(), 1e-4)
+
+
+def test_a_capped_call_under_many_jumps_is_exercised_exactly_at_its_corner():
+    """Splitting sweeps would leave an error of first order there, which may cancel in the estimate."""
+    option = custom(lambda s, k: np.clip(s - k, 0, 72.57), expiry=2.82, early_exercise=True)
+    model = Spec("Kou", sigma=0.5922, intensity=10.49, p_up=0.28, eta_up=10.87, eta_down=20.43)
+    market = Spec("Market", spot=[23, 32.4], rate=0.16)
+    barrier = Spec("Barrier", kind="call", strike=100, expiry=2.82, upper=172.57, rebate=72.57)
+    expected, doubt = pricing.price(barrier, model, market, 3e-6, seconds=3)
+    assert doubt.max() < 5e-4
+    assert_within(jg.price(option, model.build(jg), market.build(jg)), expected.ravel())

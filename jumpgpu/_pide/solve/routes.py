@@ -42,7 +42,8 @@ def routes(problems: Problems, options: Options) -> list[tuple[type[Stepper], In
     if options.scheme or options.jump_integral or law.local or not isinstance(law.jumps, FiniteJumps):
         return [(ImexStepper, every)]
     is_call, expiry, *_ = problems.basics()
-    many = (law.jumps.intensity + is_call * law.jumps.growth) * expiry > tuning.MOST_EXPLICIT_JUMPS
+    most = tuning.MOST_JUMPS_AT_CORNERS if problems.terms.has_shaped_floor else tuning.MOST_EXPLICIT_JUMPS
+    many = (law.jumps.intensity + is_call * law.jumps.growth) * expiry > most
     return _either(many, ImplicitStepper, ImexStepper, every)
 
 

@@ -55,9 +55,9 @@ class ImplicitStepper(Stepper):
 
     @classmethod
     def error_factor(cls, puts: Puts, spacing: Floats, steps: Floats) -> float:
-        if not puts.pure_jumps:
-            return tuning.MANY_JUMPS_FACTOR
-        return tuning.CORNER_FACTOR if puts.shaped_floor else 1.0
+        if puts.shaped_floor:  # The splitting sweeps lag at a corner, by an error of first order in the step.
+            return tuning.CORNER_FACTOR
+        return 1.0 if puts.pure_jumps else tuning.MANY_JUMPS_FACTOR
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
