@@ -70,7 +70,10 @@ def judge(family, index, seed=0, references_only=False):
         return replace(outcome, raised=True, complaint=f"raised {error!r}")
 
     def excess():
-        return np.where(ok, np.maximum(np.abs(found - expected) - unsure, 0) / problem.allowed, 0)
+        # The estimates of a reference that has not converged pass through zero by chance, so each takes the greatest.
+        doubt = unsure / problem.allowed
+        doubt = np.where(doubt > 1, doubt.max(), doubt)
+        return np.where(ok, np.maximum(np.abs(found - expected) / problem.allowed - doubt, 0), 0)
 
     for effort in (8, 64):  # A reference's error is estimated too, so look again before blaming the solver.
         if not excess().max() <= 1:

@@ -18,8 +18,8 @@ _LEAST_VOL = 1e-6
 
 def stand_in_vols(
     surface: VolSurface, expiry: Floats, spots: Floats, hull: Floats, tol: Floats
-) -> tuple[Floats, Floats]:
-    """A typical volatility, within a standard deviation of the spots, for widths; and a safe one, for tails.
+) -> tuple[Floats, Floats, Floats]:
+    """The least volatility within a standard deviation of the spots; a typical one there; and a safe one, for tails.
 
     `spots` has the least and the greatest log spot of each group, and `hull` those of all that it is known to visit.
     """
@@ -38,7 +38,8 @@ def stand_in_vols(
 
     low, high = spots[..., None]
     reach = root * across(low, high).max(axis=1, keepdims=True)
-    typical = 1 / (1 / across(low - reach, high + reach)).mean(axis=1)
+    near = across(low - reach, high + reach)
+    least, typical = near.min(axis=1), 1 / (1 / near).mean(axis=1)
     # A path needs the integral of dx / vol, over the root of the time, in standard deviations to get anywhere.
     low, high = hull[..., None]
     inner = across(low, high).max(axis=1, keepdims=True)
@@ -48,7 +49,7 @@ def stand_in_vols(
     )
     deviations = np.cumsum(np.diff(distance, prepend=0) / outer, axis=1) / root
     last = np.minimum((deviations**2 < -2 * np.log(column(tol))).sum(axis=1), len(_OUTWARD) - 1)
-    return compact(typical), compact((distance / (deviations * root))[every[:, 0], last])
+    return compact(least), compact(typical), compact((distance / (deviations * root))[every[:, 0], last])
 
 
 def mean_variances(surface: VolSurface, times: Floats, log_spot: Array, backend: Backend) -> Array:

@@ -68,7 +68,8 @@ class Puts:
         self.tail_law = self.law
         """One whose tails are no thinner than the model's."""
         if self.law.local:
-            self.law, self.tail_law = (self.law.changed(sigma=vol) for vol in self._stand_in_vols())
+            self.least_local_vol, *stand_ins = self._stand_in_vols()
+            self.law, self.tail_law = (self.law.changed(sigma=vol) for vol in stand_ins)
 
     def _creeps(self) -> bool:
         """Whether a barrier on dates would creep through a moving mesh. Near zero variance each date leaves a stair."""
@@ -80,7 +81,7 @@ class Puts:
             return False
         return not any_of(((self.rate - self.dividend_yield) * self.expiry) ** 2 > self.variance)
 
-    def _stand_in_vols(self) -> tuple[Floats, Floats]:
+    def _stand_in_vols(self) -> tuple[Floats, Floats, Floats]:
         assert self.law.local
         spots = np.reshape(self.reference + self.side * np.array([self.lowest, self.highest]), (2, -1))
         spots.sort(axis=0)

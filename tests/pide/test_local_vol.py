@@ -181,3 +181,27 @@ def test_a_step_of_the_rate_after_expiry_changes_nothing():
         option, jg.BlackScholes(sigma=0.2), jg.Market(spot=100, rate=0.03, dividend_yield=0.3)
     )
     np.testing.assert_allclose(found.price, expected.price, atol=1e-3)
+
+
+def test_the_coarser_grids_alone_upwind_where_the_volatility_is_least():
+    """Their errors then fall fourfold by chance, though not toward the truth."""
+    # fmt: off
+    vols = [
+        [2694, 2523, 2635, 2584, 2745, 2664, 2556, 2485, 2331, 2097, 1841, 1468,
+         1088, 811, 647, 550, 503, 492, 466, 439, 437, 443, 438, 432],
+        [2126, 2119, 2050, 1934, 1801, 1701, 1543, 1409, 1382, 1207, 1106, 1044,
+         932, 853, 780, 740, 684, 633, 600, 583, 560, 559, 513, 511],
+    ]
+    # fmt: on
+    surface = {"spots": np.geomspace(11.566, 18.401, 24), "times": [0.0192, 1], "vols": np.divide(vols, 1e4)}
+    model = Spec("LocalVol", **surface, intensity=2.8024, jump_mean=-0.07937, jump_std=0.05883)
+    market = Spec("Market", spot=14.97, rate=0.052, dividends=[(0.2 + k / 4, 0.13) for k in range(8)])
+    kinds, strikes = ["call", "call", "put", "put", "call"], np.array([11.94, 14.04, 14.34, 15.32, 16.96])
+    option = jg.American(kinds, strike=strikes, expiry=2)
+    result = jg.price(option, model.build(jg), market.build(jg))
+    expected, doubt = pricing.price(
+        Spec("American", kind="call", strike=14.04, expiry=2), model, market, 3e-6, 3
+    )
+    assert doubt.item() < 7e-5
+    assert result.ok[1]
+    assert abs(result.price[1] - expected.item()) < 1e-5 * 14.04

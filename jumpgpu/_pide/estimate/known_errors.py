@@ -5,11 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base.arrays import Floats
-from ..._base.lone import compact, maximum, minimum, where
+from ..._base.lone import compact, fmin, maximum, minimum, where
 from .. import tuning
+from ..grid.mesh import UNIFORM
 from ..puts import Puts
 from ..sizing.first_guess import between_steps, steps_for_front
 from ..sizing.placement import Placement
+from ..sizing.tiles import SKIPS
 from ..steppers.base import Stepper
 from ..timeline import straddling_error
 
@@ -20,7 +22,7 @@ class KnownErrors(NamedTuple):
     added: Floats
     rounding: Floats
     unsettled: Floats
-    """The share of the extrapolation that may be wrong, whatever the grids show, while a front outruns the steps."""
+    """The share of the extrapolation that may be wrong, whatever the grids show, before they converge at one order."""
     width: Floats
     """The kink's, over which they vary with the spot."""
 
@@ -43,4 +45,16 @@ def known_errors(puts: Puts, placed: Placement, stepper: type[Stepper], epsilon:
     operations = steps * compact(puts.timeline.shares().sum(axis=1)) + tuning.ROUNDINGS_IN_SET_UP
     operations = operations + stepper.cancellation * (width / spacing) ** 2
     rounding = epsilon * np.exp(maximum(-puts.rate * puts.expiry, 0)) * operations
-    return KnownErrors(factor, added, rounding, minimum(2 * too_few**2, 1), width)
+    unsettled = minimum(2 * too_few**2, 1)
+    if puts.still_mesh and stepper.stretches and not puts.law.variance:
+        unsettled = maximum(unsettled, _uneven_upwinding(puts, placed, stepper))
+    return KnownErrors(factor, added, rounding, unsettled, width)
+
+
+def _uneven_upwinding(puts: Puts, placed: Placement, stepper: type[Stepper]) -> Floats:
+    """A step upwinds by itself where a cell is too wide for the volatility, so the coarser levels may do so alone."""
+    spacing = placed.grids.spacing
+    widest = SKIPS[0] * spacing * where(placed.up == UNIFORM, 1, tuning.OUTER_CELLS)
+    volatility = puts.least_local_vol if puts.law.local else stepper.least_volatility(puts)
+    peclet = widest * abs(stepper.convection(puts, spacing)[0]) / volatility**2
+    return where(placed.frame.upwind == 0, fmin(peclet - 1, tuning.TWO_GRID_MARGIN), 0)
