@@ -21,8 +21,9 @@ WIDEST_KINK = 2.0
 """Beyond this width it is exp(y) itself that must be resolved (sweep)."""
 BARRIER_SIZE, DIGITAL_SIZE = 0.3, 2.0
 """What stands for the width in the sharpness where the payoff jumps, whose error does not shrink with it (sweep)."""
-STRETCHED_JUMP = 12.0
-"""Cash stretches the cells, and a cubic through a jump may then lose a twentieth of that stretch of one (sweep)."""
+LOST_IN_STRETCH, STRETCHED_JUMP = 0.05, 12.0
+"""Cash stretches the cells, and a cubic through a jump may then lose this share of that stretch of one. The second
+makes that a quarter of tol (sweep)."""
 NEAR_BOUNDARY = 0.7
 """A spot so many widths in the money may be beside the exercise boundary (strips)."""
 BESIDE_BOUNDARY, BESIDE_LEVY_BOUNDARY, AWAY_FROM_BOUNDARY = 1.7, 0.9, 4.0

@@ -9,7 +9,7 @@ from ..._base.lone import compact, fmin, maximum, minimum, where
 from .. import tuning
 from ..grid.mesh import UNIFORM
 from ..puts import Puts
-from ..sizing.first_guess import between_steps, steps_for_front
+from ..sizing.first_guess import between_steps, moved_jump, steps_for_front
 from ..sizing.placement import Placement
 from ..sizing.tiles import SKIPS
 from ..steppers.base import Stepper
@@ -41,6 +41,12 @@ def known_errors(puts: Puts, placed: Placement, stepper: type[Stepper], epsilon:
     )
     if puts.has_rate_curve and puts.american:
         added = added + straddling_error(compact(puts.timeline.straddled), puts.timeline.longest_step(steps))
+    interpolates_jump = puts.terms.payoff.digital or (puts.may_jump and not puts.continuous_barrier)
+    if interpolates_jump and puts.problems.dividends and puts.timeline.has_dates:
+        smoothed, stretch = moved_jump(puts)
+        # A narrower peak leaves the jump in today's values, where the grids show it.
+        density = 0.4 / maximum(width, tuning.SINGULAR_PEAK * np.sqrt(puts.variance))
+        added = added + where(spacing > smoothed, tuning.LOST_IN_STRETCH * stretch * spacing * density, 0)
 
     operations = steps * compact(puts.timeline.shares().sum(axis=1)) + tuning.ROUNDINGS_IN_SET_UP
     operations = operations + stepper.cancellation * (width / spacing) ** 2

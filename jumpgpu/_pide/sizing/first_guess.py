@@ -74,15 +74,20 @@ def first_grids(puts: Puts, stepper: type[Stepper]) -> Grids:
 
 def _for_moved_jump(puts: Puts, width: Floats, tol: Floats) -> Floats:
     """The spacing for a jump in the value that a dividend moves among the nodes before it has been smoothed."""
+    smoothed, stretch = moved_jump(puts)
+    if puts.continuous_barrier and puts.terms.lower is not None and not puts.pure_jumps:
+        # Unless the layer beside the barrier is resolved, the jump starts from half a cell off.
+        return smoothed / (2 * tuning.LEAST_CELLS_A_WIDTH)
+    return maximum(smoothed / tuning.LEAST_CELLS_A_WIDTH, tuning.STRETCHED_JUMP * tol * width / stretch)
+
+
+def moved_jump(puts: Puts) -> tuple[Floats, Floats]:
+    """The least width of a jump in the value when a dividend meets it, and by how much cash stretches the cells."""
     timeline = puts.timeline
     jumps = np.minimum.accumulate(np.where(timeline.listed, timeline.times, timeline.times[:, :1]), axis=1)
     ages = np.where(timeline.pays[:, 1:], jumps[:, :-1] - timeline.times[:, 1:], timeline.times[:, :1])
     smoothed = kink_width(puts, compact(np.where(ages > 0, ages, timeline.times[:, :1]).min(axis=1)))
-    if puts.continuous_barrier and puts.terms.lower is not None and not puts.pure_jumps:
-        # Unless the layer beside the barrier is resolved, the jump starts from half a cell off.
-        return smoothed / (2 * tuning.LEAST_CELLS_A_WIDTH)
-    stretch = compact(puts.drops.max(axis=1)) * np.exp(puts.last_kink)
-    return maximum(smoothed / tuning.LEAST_CELLS_A_WIDTH, tuning.STRETCHED_JUMP * tol * width / stretch)
+    return smoothed, compact(puts.drops.max(axis=1)) * np.exp(puts.last_kink)
 
 
 def _for_exercise(
