@@ -202,6 +202,20 @@ def test_a_dividend_moves_the_jump_at_an_american_knock_out():
             Spec("Market", spot=72.2313, rate=-0.001923),
             1e-5,
         ),
+        (
+            Spec(
+                "Barrier",
+                kind="put",
+                strike=17.87,
+                expiry=0.030137,
+                lower=17.3054,
+                upper=17.6017,
+                dates=np.linspace(0, 0.030137, 5)[1:],
+            ),
+            Spec("Heston", v0=0.02016, theta=0.006565, kappa=0.4819, xi=0.976, rho=0.006825),
+            Spec("Market", spot=17.43, rate=0.0125, dividend_yield=0.02842),
+            1e-5,
+        ),
     ],
     ids=[
         "a dividend stretches a jump",
@@ -209,6 +223,7 @@ def test_a_dividend_moves_the_jump_at_an_american_knock_out():
         "the jump grid meets what a dividend squeezes",
         "splitting errs at first order",
         "a corridor is narrower than the law",
+        "a corridor's dates cut a jump again at zero variance",
     ],
 )
 def test_an_error_that_all_three_grids_share(option, model, market, tol):
@@ -236,3 +251,17 @@ def test_a_front_that_outruns_the_steps_is_not_extrapolated_on_trust(monkeypatch
     result = jg.price(option, model, market, tol=1e-4, compiled=True)
     expected, doubt = 1.1278, 3e-4  # By `independent.pricing`, which needs many seconds for it.
     assert abs(result.price[1] - expected) <= result.error[1] + doubt
+
+
+def test_a_large_dividend_stretches_a_jump_that_the_first_mesh_cannot_resolve():
+    strikes = [226.61, 241.21, 243.95, 257.09, 257.31, 278.34, 301.48, 305.0]
+    specs = (
+        Spec("Digital", kind="put", strike=strikes, expiry=0.2496),
+        Spec("VarianceGamma", sigma=0.1343, nu=0.1435, theta=-0.07081),
+        Spec("Market", spot=273.64, rate=0.0547, dividends=[(0.1885, 0.67), (0.2276, 46)]),
+    )
+    expected, doubt = pricing.price(*specs, 3e-6, seconds=5)
+    assert doubt.max() < 5e-6
+    result = jg.price(*(spec.build(jg) for spec in specs))
+    assert result.ok.all()
+    assert (abs(result.price - expected.ravel()) <= result.error + doubt.ravel()).all()

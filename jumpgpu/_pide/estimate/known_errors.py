@@ -43,18 +43,23 @@ def known_errors(puts: Puts, placed: Placement, stepper: type[Stepper], epsilon:
         added = added + straddling_error(compact(puts.timeline.straddled), puts.timeline.longest_step(steps))
     interpolates_jump = puts.terms.payoff.digital or (puts.may_jump and not puts.continuous_barrier)
     if interpolates_jump and puts.problems.dividends and puts.timeline.has_dates:
-        smoothed, stretch = moved_jump(puts)
-        # A narrower peak leaves the jump in today's values, where the grids show it.
-        density = 0.4 / maximum(width, tuning.SINGULAR_PEAK * np.sqrt(puts.variance))
-        added = added + where(spacing > smoothed, tuning.LOST_IN_STRETCH * stretch * spacing * density, 0)
+        added = added + _lost_in_stretch(puts, width, spacing)
 
     operations = steps * compact(puts.timeline.shares().sum(axis=1)) + tuning.ROUNDINGS_IN_SET_UP
     operations = operations + stepper.cancellation * (width / spacing) ** 2
     rounding = epsilon * np.exp(maximum(-puts.rate * puts.expiry, 0)) * operations
-    unsettled = minimum(2 * too_few**2, 1)
+    unsettled = maximum(minimum(2 * too_few**2, 1), stepper.unsettled(puts))
     if puts.still_mesh and stepper.stretches and not puts.law.variance:
         unsettled = maximum(unsettled, _uneven_upwinding(puts, placed, stepper))
     return KnownErrors(factor, added, rounding, unsettled, width)
+
+
+def _lost_in_stretch(puts: Puts, width: Floats, spacing: Floats) -> Floats:
+    """Of a jump narrower than a cell, when a dividend moves it. Nested meshes may all lose alike."""
+    smoothed, stretch = moved_jump(puts)
+    # A narrower peak leaves the jump in today's values, where the grids show it.
+    density = 0.4 / maximum(width, tuning.SINGULAR_PEAK * np.sqrt(puts.variance))
+    return where(spacing > smoothed, tuning.LOST_IN_STRETCH * stretch * spacing * density, 0)
 
 
 def _uneven_upwinding(puts: Puts, placed: Placement, stepper: type[Stepper]) -> Floats:

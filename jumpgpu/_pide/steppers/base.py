@@ -194,6 +194,11 @@ class Stepper:
         return sigma if puts.law.local else compact(puts.problems.extremes("sigma")[0])
 
     @classmethod
+    def unsettled(cls, puts: Puts) -> Floats | float:
+        """The share of the extrapolation that may be wrong, since a part of the error is of a lower order."""
+        return 0.0
+
+    @classmethod
     def error_factor(cls, puts: Puts, spacing: Floats, steps: Floats) -> Floats | float:
         """On the error estimate, for what keeps the grids from converging at their order."""
         return 1.0
