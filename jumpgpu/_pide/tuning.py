@@ -190,7 +190,7 @@ FEW_WATCHES, WATCHED_CORE, WATCHED_STEPS = 3, 0.2, 0.5
 MANY_WATCHES, BETWEEN_WATCHES = 60, 1e-3
 """From so many the mesh stands still, not following the kink. The steps are for this variance between two."""
 CUT_AGAIN = 0.8
-"""The share of the extrapolation that is wrong if the error is of order 1.5, as in a corridor that is watched on dates."""
+"""The share of the extrapolation that is wrong at order 1.5, which a corridor that is watched on dates may have."""
 LEAST_THETA = 0.27
 """The implicit share of the long step after a date. At 1/4 it damps nothing; at 0.3 its error has the other sign."""
 UNSTABLE_JUMPS_FACTOR = 100.0
