@@ -167,6 +167,8 @@ exercise boundary makes its error near today's variance, a barrier near zero, an
 WILD, WILD_CELLS, WILD_STEPS = 3.0, 0.15, 0.25
 """For a variance that stays near zero: the wildness from which an American takes the second of those, its power in the
 first spacing, and what it adds to the first steps for the error of splitting."""
+MOST_GAIN = 10.0
+"""From one change between levels to the next. More is chance, on too few lines (sweep)."""
 VARIANCE_SHIFT = 0.5
 """Over the typical variance. Differences in the root of the shifted variance have half the error of plain ones."""
 VARIANCE_CELLS = 16, 400

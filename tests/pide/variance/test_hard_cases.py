@@ -99,3 +99,12 @@ def test_the_limit_on_work_holds_for_every_contract_and_leaves_the_best_price(
     assert cost * sum(node_steps) < 2.5 * lines * CraigSneyd.work_limit
     expected = jg.price(option, jg.Merton(sigma=0.2, **JUMPS), MARKET, tol=1e-6).price
     assert result.price == pytest.approx(expected, abs=2e-3)
+
+
+def test_two_levels_agree_by_chance_on_few_lines():
+    option = jg.American("put", strike=8.23, expiry=0.515068493)
+    model = jg.Heston(v0=0.0117709002, theta=0.0783839777, kappa=0.272414042, xi=2.44834839, rho=-0.892325186)
+    dividends = [(0.225377232, 0.03), (0.402880559, 2.06), (0.475377232, 0.03)]
+    market = jg.Market(spot=8.65, rate=0.0124667239, dividend_yield=0.0182022747, dividends=dividends)
+    expected = 1.712969  # By `independent.adi`, which takes minutes to be sure of it.
+    assert_within(jg.price(option, model, market, compiled=True), expected, strike=8.23)
