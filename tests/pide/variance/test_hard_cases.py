@@ -107,4 +107,4 @@ def test_two_levels_agree_by_chance_on_few_lines():
     dividends = [(0.225377232, 0.03), (0.402880559, 2.06), (0.475377232, 0.03)]
     market = jg.Market(spot=8.65, rate=0.0124667239, dividend_yield=0.0182022747, dividends=dividends)
     expected = 1.712969  # By `independent.adi`, which takes minutes to be sure of it.
-    assert_within(jg.price(option, model, market, compiled=True), expected, strike=8.23)
+    assert_within(jg.price(option, model, market, compiled=True), expected, 1e-5, 8.23)
