@@ -56,6 +56,7 @@ class Puts:
         self.american = terms.is_american
         self.shaped_floor = terms.has_shaped_floor
         self.continuous_barrier = terms.watch is When.ALWAYS
+        self.exercised_at_barrier = self.american and self.continuous_barrier and not terms.knocks_in
         self.still_mesh = (
             self.continuous_barrier or self.shaped_floor or bool(self.law.local) or self._creeps()
         )
@@ -183,6 +184,10 @@ class Puts:
     def decay_rates(self) -> Floats:
         """The real part of the exponent along the `CONTOUR`, which is the last axis."""
         return np.real(self.law_as_columns.exponent(CONTOUR))
+
+    def scattering(self, spacing: Floats) -> Floats:
+        """The speed of a drift that would move a wave of one cell as fast as the jumps damp it."""
+        return -np.real(self.law.exponent(0.5 + 1j / spacing)) * spacing
 
     @lazy
     def lattice_peaks(self) -> Mask:

@@ -48,7 +48,7 @@ def known_errors(puts: Puts, placed: Placement, stepper: type[Stepper], epsilon:
     operations = steps * compact(puts.timeline.shares().sum(axis=1)) + tuning.ROUNDINGS_IN_SET_UP
     operations = operations + stepper.cancellation * (width / spacing) ** 2
     rounding = epsilon * np.exp(maximum(-puts.rate * puts.expiry, 0)) * operations
-    unsettled = maximum(minimum(2 * too_few**2, 1), stepper.unsettled(puts))
+    unsettled = maximum(minimum(2 * too_few**2, 1), stepper.unsettled(puts, spacing))
     if puts.still_mesh and stepper.stretches and not puts.law.variance:
         unsettled = maximum(unsettled, _uneven_upwinding(puts, placed, stepper))
     return KnownErrors(factor, added, rounding, unsettled, width)

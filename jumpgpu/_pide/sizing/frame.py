@@ -56,10 +56,9 @@ def with_staggering(puts: Puts, frame: Frame, spacing: Floats) -> Frame:
 
     An American knock-out is exercised on its barrier, which must therefore be a node.
     """
-    if not (puts.continuous_barrier and puts.pure_jumps) or (puts.american and not puts.terms.knocks_in):
+    if not (puts.continuous_barrier and puts.pure_jumps) or puts.exercised_at_barrier:
         return frame
-    scattering = -np.real(puts.law.exponent(0.5 + 1j / spacing)) * spacing
-    return frame._replace(order=1.0 + (scattering < tuning.RULING_DRIFT * abs(frame.upwind)))
+    return frame._replace(order=1.0 + (puts.scattering(spacing) < tuning.RULING_DRIFT * abs(frame.upwind)))
 
 
 def _best_drift(puts: Puts, width: Floats, drift: Floats, room: Floats, free: bool) -> Floats:

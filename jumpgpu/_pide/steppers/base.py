@@ -194,7 +194,7 @@ class Stepper:
         return sigma if puts.law.local else compact(puts.problems.extremes("sigma")[0])
 
     @classmethod
-    def unsettled(cls, puts: Puts) -> Floats | float:
+    def unsettled(cls, puts: Puts, spacing: Floats) -> Floats | float:
         """The share of the extrapolation that may be wrong, since a part of the error is of a lower order."""
         return 0.0
 

@@ -54,6 +54,15 @@ class ImplicitStepper(Stepper):
         return drift, maximum(room, 0)
 
     @classmethod
+    def unsettled(cls, puts: Puts, spacing: Floats) -> Floats | float:
+        """With no upwinding, only the jumps' share of the motion misplaces a barrier, and each level has its own."""
+        if not (puts.pure_jumps and puts.exercised_at_barrier):
+            return 0.0
+        drift = abs(cls.convection(puts, spacing)[0])
+        fine, coarse = (1 / (1 + drift / puts.scattering(cell)) for cell in (spacing, 4 * spacing))
+        return fmax(2 * abs(coarse - fine), 0)
+
+    @classmethod
     def error_factor(cls, puts: Puts, spacing: Floats, steps: Floats) -> float:
         if puts.shaped_floor:  # The splitting sweeps lag at a corner, by an error of first order in the step.
             return tuning.CORNER_FACTOR
@@ -65,9 +74,7 @@ class ImplicitStepper(Stepper):
         xp, exact, size = backend.xp, backend.exact, (len(times.kind), len(puts))
         jumps = levy_weights(puts, mesh, setup.skips, backend)
         # An American knock-out is exercised at its barrier and dead past it, so no difference may reach across.
-        if any_of(mesh.upwind) and not (
-            puts.american and puts.continuous_barrier and not puts.terms.knocks_in
-        ):
+        if any_of(mesh.upwind) and not puts.exercised_at_barrier:
             # A drift that the mesh does not follow takes a one-sided difference. The matching sets its near weight.
             speed = exact(column(mesh.upwind / (2 * mesh.spacing)))
             offsets = exact(_two_cells(mesh.cells, setup.skips))

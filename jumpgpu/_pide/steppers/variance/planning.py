@@ -144,7 +144,7 @@ class Planned(Stepper):
         return np.sqrt(minimum(lowest, _typical_variance(puts)))
 
     @classmethod
-    def unsettled(cls, puts: Puts) -> Floats | float:
+    def unsettled(cls, puts: Puts, spacing: Floats) -> Floats | float:
         """At zero variance a date cuts the jump that the last one left, which errs at first order.
 
         The cells crowd toward one barrier, so that matters where there are two.
