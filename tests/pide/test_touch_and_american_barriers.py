@@ -165,3 +165,24 @@ def test_a_touch_is_of_second_order_where_the_drift_outruns_the_jumps(barriers, 
     expected, unsure = pricing.price(*specs, 2e-6, seconds=3)
     assert unsure.max() < 5e-6
     assert_within(jg.price(*(spec.build(jg) for spec in specs)), expected.item(), strike=1)
+
+
+def test_an_american_knock_out_on_cells_that_the_drift_and_the_jumps_share():
+    specs = (
+        Spec(
+            "Barrier",
+            kind="put",
+            strike=242.2,
+            expiry=1.0005,
+            upper=616.37,
+            rebate=10.42,
+            early_exercise=True,
+        ),
+        Spec("VarianceGamma", sigma=0.2453, nu=0.04315, theta=-0.1719),
+        Spec("Market", spot=473.2, rate=0.0504, dividends=[(0.0005 + k / 4, 5.66) for k in range(4)]),
+    )
+    expected, doubt = pricing.price(*specs, 3e-6, seconds=3)
+    result = jg.price(*(spec.build(jg) for spec in specs))
+    assert doubt.item() < 1e-3
+    assert result.ok
+    assert abs(result.price - expected.item()) <= result.error + doubt.item()

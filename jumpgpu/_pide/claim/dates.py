@@ -23,7 +23,11 @@ class DateTables:
     ) -> None:
         terms, timeline, unit = puts.terms, puts.timeline, mesh.unit
         self._backend, self._unit, self._rounded = backend, unit, terms.is_plain
-        self._ends = *mesh.on_barrier, mesh.staggered
+        # With no diffusion, as at zero variance, a drift away from a barrier keeps a jump in the value there.
+        # Reading from further in needs tiny cells beside it, which a corridor under Heston lacks.
+        crowded = bool(puts.law.variance) and sum(mesh.on_barrier) == 1
+        keeps_jump = mesh.staggered or (crowded and not puts.american)
+        self._ends = *mesh.on_barrier, keeps_jump, mesh.staggered
         drops = puts.drops.T.copy()
         kept = timeline.kept.T.copy()
         pays = timeline.pays.T
@@ -35,9 +39,9 @@ class DateTables:
         watched = listed.copy() if terms.watch is When.ON_DATES else np.zeros(listed.shape, bool)
         if terms.watch is When.ALWAYS:
             # A dividend moves the jump at a barrier in among the nodes: the payoff's, that of exercising there,
-            # or that which a drift away from it keeps.
+            # or the one that it keeps.
             watched[0] = pays[0]
-            watched |= pays & (puts.american or mesh.staggered)
+            watched |= pays & (puts.american or keeps_jump)
         self.on_expiry = bool(watched[0].any())
         """Whether the expiry needs a row of its own."""
         if watched.any():
@@ -84,6 +88,7 @@ def _on_nodes(
     skip: float,
     on_lower: bool,
     on_upper: bool,
+    keeps_jump: bool,
     staggered: bool,
     before: Array,
     after: Array,
@@ -95,7 +100,7 @@ def _on_nodes(
     left = xp.maximum(kept - drop * xp.exp(xp.minimum(side * (before - y), 700.0)), 1e-15)
     read = y + (side * xp.log(left) + (after - before))
     position, alive = position_of(xp, read, centre, scale, first, pitch), 1.0
-    if staggered:
+    if keeps_jump:
         # No cubic may reach the dead node.
         inner = xp.maximum(position, 2.0) if on_lower else position
         inner = xp.minimum(inner, cells - 2) if on_upper else inner

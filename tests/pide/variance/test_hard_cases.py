@@ -108,3 +108,16 @@ def test_two_levels_agree_by_chance_on_few_lines():
     market = jg.Market(spot=8.65, rate=0.0124667239, dividend_yield=0.0182022747, dividends=dividends)
     expected = 1.712969  # By `independent.adi`, which takes minutes to be sure of it.
     assert_within(jg.price(option, model, market, compiled=True), expected, 1e-5, 8.23)
+
+
+def test_dividends_move_the_jump_that_zero_variance_keeps_at_a_barrier():
+    option = jg.Barrier("put", strike=761.99, expiry=1.7753425, lower=618.734945, rebate=10.11009)
+    model = jg.Heston(v0=0.0395436, theta=0.005280742, kappa=1.440013, xi=1.004005, rho=0.1701431)
+    market = jg.Market(
+        spot=652.61,
+        rate=0.05810218,
+        dividend_yield=0.01488806,
+        dividends=[(0.1886823 + k / 4, 5.97) for k in range(7)],
+    )
+    expected = 45.8437  # By `independent.adi`, to within 0.001.
+    assert_within(jg.price(option, model, market, compiled=True), expected, 1e-5, 761.99)
