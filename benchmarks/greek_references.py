@@ -30,7 +30,7 @@ def reference_greeks(problem):
         if lewis.suits(Terms(*arguments)):
             return _differences(*arguments, partial(pricing.price, accuracy=1e-11, grids=()), 2e-3)
         if not _suits_quantlib(*arguments):
-            return _differences(*arguments, partial(pricing.price, accuracy=1e-7, seconds=0.3), 0.03)
+            return _differences(*arguments, partial(pricing.price, accuracy=1e-7, budget=0.3), 0.03)
         # Its error is smooth and unknown, so two of its schemes are compared.
         rough, fine = (_differences(*arguments, partial(_by_quantlib, scheme), 2e-3) for scheme in _SCHEMES)
         return np.array([fine[0], fine[1] + np.abs(fine[0] - rough[0])])

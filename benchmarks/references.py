@@ -17,7 +17,7 @@ def reference(problem, effort=1):
 
     A problem is plain data, so a Greek's reference is a difference of these for bumped copies of it.
     """
-    seconds = effort * (5 if problem.model.name in STOCHASTIC_VARIANCE else 1)
+    budget = effort * (5 if problem.model.name in STOCHASTIC_VARIANCE else 1)
     arguments = (
         _on_ex_dates(problem.option, problem.market),
         problem.model,
@@ -25,7 +25,7 @@ def reference(problem, effort=1):
         float(problem.tol / 4 / effort),
     )
     key = repr((pricing.VERSION, *arguments))
-    return remembered("references", key, lambda: np.reshape(pricing.price(*arguments, seconds), (2, -1)))
+    return remembered("references", key, lambda: np.reshape(pricing.price(*arguments, budget), (2, -1)))
 
 
 def _on_ex_dates(option, market):

@@ -1,7 +1,5 @@
 """The price of any problem with an estimate of its error, from the cheapest method that reaches the accuracy."""
 
-import time
-
 import numpy as np
 
 from . import laws, lewis
@@ -15,11 +13,11 @@ VERSION = 2
 _LARGEST_GRID = 1 << 20
 
 
-def price(option, model, market, accuracy, seconds=1.0, grids=(Lattice, Mesh)):
+def price(option, model, market, accuracy, budget=1.0, grids=(Lattice, Mesh)):
     """Prices and their errors, as (strikes, spots), for three `Spec`s. An error is infinite where none is known.
 
     `accuracy` is a share of the strike, or absolute for a payoff of 1. A grid is refined until it is met, or
-    until the next level would pass `seconds` of processor time.
+    until the next level would take the `_cost` past `budget`.
     """
     terms = Terms(option, model, market)
     prices, errors = np.zeros((2, len(terms.units), len(terms.spots)))
@@ -35,7 +33,7 @@ def price(option, model, market, accuracy, seconds=1.0, grids=(Lattice, Mesh)):
             for group in _groups(terms, np.flatnonzero((errors > accuracy * terms.units).any(0))):
                 extent = Extent(terms, terms.spots[group], accuracy / 10)
                 if grid.suits(terms, extent):
-                    _merge(prices, errors, group, *_refine(grid, terms, extent, group, accuracy, seconds))
+                    _merge(prices, errors, group, *_refine(grid, terms, extent, group, accuracy, budget))
     return prices, errors
 
 
@@ -68,11 +66,11 @@ def _groups(terms, wanted):
     return np.split(wanted, np.flatnonzero(apart) + 1) if wanted.size else []
 
 
-def _refine(grid_type, terms, extent, group, accuracy, seconds):
+def _refine(grid_type, terms, extent, group, accuracy, budget):
     """Richardson's extrapolation for order 2. The change in it covers any order from 1 up."""
     found, spent = [], 0
     for level in range(12):
-        start, grid = time.process_time(), grid_type(terms, extent, level)
+        grid = grid_type(terms, extent, level)
         prices, doubt = roll_back(terms, grid, terms.spots[group])
         found.append(prices)
         if level < 2:
@@ -84,12 +82,23 @@ def _refine(grid_type, terms, extent, group, accuracy, seconds):
         floors = [changes[0] / 10, steps[-1] / 40] if level > 2 else [steps[0] / 16, steps[1] / 6]
         error = np.abs([1.5 * changes[-1], *floors]).max(0)
         error = np.maximum(error, doubt) + accuracy / 10 * terms.units
-        took = time.process_time() - start
-        spent += took
-        out_of_reach = spent + (6 if grid_type is Mesh else 3) * took > seconds or grid.size > _LARGEST_GRID
+        cost = _cost(terms, grid)
+        spent += cost
+        out_of_reach = spent + (6 if grid_type is Mesh else 3) * cost > budget or grid.size > _LARGEST_GRID
         if out_of_reach or not (error > accuracy * terms.units).any():
             break
     return extrapolated[-1], error
+
+
+def _cost(terms, grid):
+    """About the seconds of one core. It is counted, not timed, so that every machine stops at the same level."""
+    steps = sum(len(grid.lengths(*piece)) for piece in terms.pieces)
+    nodes, lines = len(grid.nodes), grid.rows * len(terms.units)
+    cost = steps * (5e-5 + 2.2e-8 * nodes * lines)
+    if isinstance(grid, Mesh) and grid.jumps:
+        inverses = grid.dense * len(terms.pieces) * (1 + terms.american)
+        cost += steps * nodes**2 * (4.3e-10 + 8e-11 * lines) + 1.2e-10 * inverses * nodes**3
+    return cost * (1 + terms.knock_in)
 
 
 def _merge(prices, errors, group, found, error):

@@ -24,7 +24,7 @@ JUMPS = {"intensity": 0.1, "jump_mean": -0.9, "jump_std": 0.45}
 
 def check(expected, option, model=BLACK, market=MARKET, slack=1e-8, **settings):
     """The estimate meets the accuracy, and covers the error but for the `slack` of what is expected."""
-    found, error = price(option, model, market, ACCURACY, seconds=np.inf, **settings)
+    found, error = price(option, model, market, ACCURACY, budget=np.inf, **settings)
     assert error.item() <= ACCURACY * (1 if option.name in ("Digital", "Touch") else option.strike)
     assert abs(found.item() - expected) <= error.item() + slack
 
@@ -120,7 +120,7 @@ def test_a_digital_knock_out():
 
     expected = above_strike(100) - 0.85 ** (0.1 / 0.25**2 - 1) * above_strike(85**2 / 100)
     option = Spec("Barrier", **CALL, lower=85, digital=True)
-    found, error = price(option, BLACK, MARKET, ACCURACY, seconds=np.inf)
+    found, error = price(option, BLACK, MARKET, ACCURACY, budget=np.inf)
     assert abs(found.item() - expected) <= error.item() <= ACCURACY
 
 

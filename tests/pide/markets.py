@@ -61,7 +61,7 @@ def as_column(option):
 
 
 def reference(option, model, market, tol):
-    prices, errors = pricing.price(option, model, market, tol / 3, seconds=5)
+    prices, errors = pricing.price(option, model, market, tol / 3, budget=5)
     assert (errors <= tol / 2 * (1 if option.name == "Digital" else np.c_[option.strike])).all()
     return prices
 

@@ -115,7 +115,7 @@ def test_an_american_spread_loses_nothing_where_the_mesh_ends_on_its_flat_parts(
     spread = Legs([(1, -1, 1), (-1, -1, 0.9)])
     option = Spec("Custom", payoff=spread, strike=100, expiry=0.1, early_exercise=True)
     specs = option, model, Spec("Market", spot=np.array([104, 135]), **market)
-    expected, doubt = pricing.price(*specs, 3e-5, seconds=3)
+    expected, doubt = pricing.price(*specs, 3e-5, budget=3)
     assert doubt.max() < 5e-3
     assert_within(jg.price(*(spec.build(jg) for spec in specs), tol=1e-4), expected.ravel(), 1e-4)
 
@@ -126,6 +126,6 @@ def test_a_capped_call_under_many_jumps_is_exercised_exactly_at_its_corner():
     model = Spec("Kou", sigma=0.5922, intensity=10.49, p_up=0.28, eta_up=10.87, eta_down=20.43)
     market = Spec("Market", spot=[23, 32.4], rate=0.16)
     barrier = Spec("Barrier", kind="call", strike=100, expiry=2.82, upper=172.57, rebate=72.57)
-    expected, doubt = pricing.price(barrier, model, market, 3e-6, seconds=3)
+    expected, doubt = pricing.price(barrier, model, market, 3e-6, budget=3)
     assert doubt.max() < 5e-4
     assert_within(jg.price(option, model.build(jg), market.build(jg)), expected.ravel())

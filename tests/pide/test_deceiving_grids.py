@@ -90,7 +90,7 @@ def test_a_step_in_a_curve_makes_its_time_the_best_for_exercise(strikes, rate, d
     option = Spec("American", kind="call", strike=strikes, expiry=0.5)
     model = Spec("BlackScholes", sigma=0.197)
     market = Spec("Market", spot=100, rate=rate, dividend_yield=dividend_yield)
-    expected = pricing.price(option, model, market, 1e-6, seconds=5)[0][:, 0]
+    expected = pricing.price(option, model, market, 1e-6, budget=5)[0][:, 0]
     batch = model.but(sigma=0.197 + 1e-12 * np.arange(10)[:, None])  # It starts on the coarser grids.
     for tol in np.geomspace(1e-5, 1e-3, 9):
         result = jg.price(*(spec.build(jg) for spec in (option, batch, market)), tol=tol)
@@ -140,7 +140,7 @@ def test_an_american_knock_out_under_pure_jumps(terms, model, spot):
     option = Spec("Barrier", **terms, early_exercise=True)
     model = Spec("VarianceGamma", **dict(zip(("sigma", "nu", "theta"), model, strict=True)))
     specs = option, model, Spec("Market", spot=spot, rate=0.05591)
-    expected, doubt = pricing.price(*specs, 3e-6, seconds=5)
+    expected, doubt = pricing.price(*specs, 3e-6, budget=5)
     assert doubt < 5e-6 * option.strike
     assert_within(jg.price(*(spec.build(jg) for spec in specs)), expected, strike=option.strike)
 
@@ -150,7 +150,7 @@ def test_a_dividend_moves_the_layer_beside_a_barrier(early):
     option = Spec("Barrier", kind="put", strike=np.linspace(400, 460, 5), expiry=1, lower=318.5)
     paid = [(time - early, 6.2) for time in (0.25, 0.5, 0.75, 1)]
     specs = option, Spec("BlackScholes", sigma=0.22), Spec("Market", spot=468.8, rate=0.029, dividends=paid)
-    expected, doubt = pricing.price(*specs, 1e-6, seconds=3)
+    expected, doubt = pricing.price(*specs, 1e-6, budget=3)
     result = jg.price(*(spec.build(jg) for spec in specs))
     assert_within(result, expected[:, 0], strike=option.strike)
     np.testing.assert_array_less(np.abs(result.price - expected[:, 0]), result.error + doubt[:, 0])
@@ -162,7 +162,7 @@ def test_a_dividend_moves_the_jump_at_an_american_knock_out():
     for first in (0.2238, 0.1):
         market = Spec("Market", spot=21.31, rate=-0.01, dividends=[(first + k / 4, 0.17) for k in range(4)])
         specs = option, Spec("BlackScholes", sigma=0.12), market
-        expected, doubt = pricing.price(*specs, 3e-6, seconds=3)
+        expected, doubt = pricing.price(*specs, 3e-6, budget=3)
         assert (doubt < 1e-4).all()
         assert_within(jg.price(*(spec.build(jg) for spec in specs)), expected[:, 0], strike=option.strike)
 
@@ -227,7 +227,7 @@ def test_a_dividend_moves_the_jump_at_an_american_knock_out():
     ],
 )
 def test_an_error_that_all_three_grids_share(option, model, market, tol):
-    expected, doubt = pricing.price(option, model, market, tol / 3, seconds=5)
+    expected, doubt = pricing.price(option, model, market, tol / 3, budget=5)
     assert (doubt.ravel() < tol / 2 * np.array(option.strike)).all()
     result = jg.price(option.build(jg), model.build(jg), market.build(jg), tol=tol)
     assert_within(result, expected.ravel(), tol, np.array(option.strike))
@@ -260,7 +260,7 @@ def test_a_large_dividend_stretches_a_jump_that_the_first_mesh_cannot_resolve():
         Spec("VarianceGamma", sigma=0.1343, nu=0.1435, theta=-0.07081),
         Spec("Market", spot=273.64, rate=0.0547, dividends=[(0.1885, 0.67), (0.2276, 46)]),
     )
-    expected, doubt = pricing.price(*specs, 3e-6, seconds=5)
+    expected, doubt = pricing.price(*specs, 3e-6, budget=5)
     assert doubt.max() < 5e-6
     result = jg.price(*(spec.build(jg) for spec in specs))
     assert result.ok.all()

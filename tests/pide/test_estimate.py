@@ -39,7 +39,7 @@ def on_one_grid(monkeypatch, specs, cells, tol=1e-6, scheme="bdf2"):
 @pytest.mark.parametrize("option", OPTIONS)
 def test_the_estimate_bounds_the_error_and_is_not_far_above_it(monkeypatch, option, model):
     specs = OPTIONS[option], MODELS[model], MARKET
-    (expected,), (doubt,) = pricing.price(*specs, 1e-6, seconds=3)
+    (expected,), (doubt,) = pricing.price(*specs, 1e-6, budget=3)
     result = on_one_grid(monkeypatch, specs, 8)
     error = np.abs(result.price - expected)
     np.testing.assert_array_less(error, result.error + doubt)
@@ -68,7 +68,7 @@ def test_a_call_has_the_estimate_of_the_put_that_mirrors_it(monkeypatch):
 @pytest.mark.parametrize("option", ["European", "Digital", "Bermudan"])
 def test_the_estimate_bounds_the_error_of_steps_from_date_to_date(monkeypatch, option, model):
     specs = OPTIONS[option], MODELS[model], MARKET
-    (expected,), (doubt,) = pricing.price(*specs, 1e-6, seconds=3)
+    (expected,), (doubt,) = pricing.price(*specs, 1e-6, budget=3)
     result = on_one_grid(monkeypatch, specs, 8, scheme=None)
     np.testing.assert_array_less(np.abs(result.price - expected), result.error + doubt)
 

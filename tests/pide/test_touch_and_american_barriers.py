@@ -162,7 +162,7 @@ def test_a_touch_is_of_second_order_where_the_drift_outruns_the_jumps(barriers, 
     """Variance Gamma over a week is an atom and a few jumps. At first order no grid in reach would vouch for these."""
     model = Spec("VarianceGamma", sigma=0.2, nu=0.3, theta=-0.15)
     specs = Spec("Touch", expiry=0.02, pays="miss", **barriers), model, Spec("Market", spot=100, **market)
-    expected, unsure = pricing.price(*specs, 2e-6, seconds=3)
+    expected, unsure = pricing.price(*specs, 2e-6, budget=3)
     assert unsure.max() < 5e-6
     assert_within(jg.price(*(spec.build(jg) for spec in specs)), expected.item(), strike=1)
 
@@ -181,7 +181,7 @@ def test_an_american_knock_out_on_cells_that_the_drift_and_the_jumps_share():
         Spec("VarianceGamma", sigma=0.2453, nu=0.04315, theta=-0.1719),
         Spec("Market", spot=473.2, rate=0.0504, dividends=[(0.0005 + k / 4, 5.66) for k in range(4)]),
     )
-    expected, doubt = pricing.price(*specs, 3e-6, seconds=3)
+    expected, doubt = pricing.price(*specs, 3e-6, budget=3)
     result = jg.price(*(spec.build(jg) for spec in specs))
     assert doubt.item() < 1e-3
     assert result.ok
