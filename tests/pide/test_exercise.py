@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 
 import jumpgpu as jg
-from independent import quantlib
+from independent import pricing, quantlib
+from independent.specs import Spec
 from inputs.typical import BLACK_SCHOLES, CGMY, KOU, LEVY_MODELS, MERTON, VARIANCE_GAMMA, miss, name_of
+from jumpgpu._pide.sizing import placement
 
 
 @pytest.mark.parametrize("model", LEVY_MODELS, ids=name_of)
@@ -79,3 +81,26 @@ def test_a_boundary_that_stands_still_for_years_keeps_the_tolerance():
     )  # It starts on the coarser grids.
     for tol in np.geomspace(1e-5, 1e-4, 40):
         assert abs(jg.price(put, model, batch, tol=tol).price - expected).max() < tol
+
+
+@pytest.mark.parametrize("model", [BLACK_SCHOLES, KOU, VARIANCE_GAMMA, CGMY], ids=name_of)
+@pytest.mark.parametrize(
+    ("kind", "expiry", "rate", "dividend_yield"), [("put", 0.1, 0.05, 0), ("call", 1, 0.02, 0.08)]
+)
+def test_the_mesh_ends_a_little_past_the_boundary(monkeypatch, model, kind, expiry, rate, dividend_yield):
+    depths, safe_domain = [], placement.safe_domain
+
+    def record(tails, shift):
+        domain = safe_domain(tails, shift)
+        depths.append(shift - domain.low)
+        return domain
+
+    monkeypatch.setattr(placement, "safe_domain", record)
+    option = Spec("American", kind=kind, strike=100, expiry=expiry)
+    market = Spec("Market", spot=100, rate=rate, dividend_yield=dividend_yield)
+    jg.price(option.build(jg), model, market.build(jg), tol=1e-6)
+    spots = 100 * np.exp(depths[0] * np.array([1, 1 / 3]) * (1 if kind == "call" else -1))
+    (found,), _ = pricing.price(option, Spec(name_of(model), **model._given()), market.but(spot=spots), 1e-5)
+    at_the_end, nearer = found - np.abs(spots - 100)
+    assert at_the_end < 1e-6
+    assert nearer > 1e-3

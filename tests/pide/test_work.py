@@ -177,9 +177,9 @@ def test_only_a_near_miss_gets_one_try_past_the_limit_of_work(monkeypatch, error
         return values | {"error": 0 * values["error"] + error}
 
     monkeypatch.setattr(Solver, "solve", missing)
-    monkeypatch.setattr(ImexStepper, "work_limit", 4000)
+    monkeypatch.setattr(ImexStepper, "work_limit", 2000)
     with pytest.warns(jg.ToleranceWarning):
         jg.price(PUTS, MERTON, MARKET)
     assert len(work) == count
-    assert work[0] < 4400
-    assert all(4400 < each < 11000 for each in work[1:])
+    assert work[0] < 2200
+    assert all(2200 < each < 5500 for each in work[1:])

@@ -11,6 +11,7 @@ import numpy as np
 from ..._base.arrays import Floats, Mask
 from ..._base.lone import any_of, column, compact, fmin, maximum, minimum, scalar, where
 from ..._inputs.terms import When
+from ..._problem.problems import MARKET_FIELDS
 from .. import tuning
 from ..claim.corners import varying_part
 from ..claim.custom import host_payoff
@@ -79,10 +80,32 @@ def safe_domain(tails: Tails, shift: Floats) -> Domain:
             maximum(end, _unreached(puts, side, budget, shift, falls_to_it))
             for end, side, falls_to_it in ((depth, bottom, ~puts.is_call), (height, top, puts.is_call))
         )
+    if _has_steady_boundary(puts):
+        depth = fmin(depth, puts.last_kink + _surely_exercised(tails, call))
     wander = _wander(puts) if puts.has_rate_curve else 0
     if puts.escrow is not None and puts.continuous_barrier:
         wander = wander + abs(barrier_shift(puts))
     return Domain(-depth - wander, height + wander, bottom, top, budget)
+
+
+def _has_steady_boundary(puts: Puts) -> bool:
+    """Whether only the time to expiry moves an exercise boundary: no dividend, change of volatility or bump."""
+    steady = not (puts.problems.dividends or puts.law.variance or puts.law.local or puts.smooth)
+    return puts.american and not puts.may_jump and steady and puts.problems.curves.keys() <= {*MARKET_FIELDS}
+
+
+def _surely_exercised(tails: Tails, growth: Floats) -> Floats:
+    """The depth below a strike from which the put is exercised until today, so that its far field is exact.
+
+    Waiting gains at most a call, and costs the carry. With M a power of the spot that `growth` makes a martingale,
+    a multiple of M - 1 - log(M), or zero below M = 1, lies above that call and rises no faster than the carry.
+    """
+    puts, ((rate, _), (_, dividend_yield)) = tails.puts, tails.puts.rate_ranges
+    carry = (rate - maximum(dividend_yield, 0)) * puts.expiry
+    # The lowest rung bounds the mean of the log spot from below.
+    rise_of_log = tails.rises + tails.rise * (tails.falls[..., :1] / tails.down[..., :1])
+    gap = np.exp(tails.call_peak) * rise_of_log / column(carry)
+    return where(carry > 0, least((np.log1p(gap + np.sqrt(2 * gap)) + growth) / tails.rise), np.inf)
 
 
 def beyond_ends(puts: Puts, domain: Domain, shift: Floats) -> tuple[Floats, Floats]:
