@@ -102,6 +102,10 @@ class Terms(PerProblem):
         return self.payoff == VANILLA and self.watch is When.NEVER
 
     @property
+    def has_two_barriers(self) -> bool:
+        return self.lower is not None and self.upper is not None
+
+    @property
     def scales(self) -> bool:
         """Whether no amount of money but the strike appears in it."""
         return self.watch is When.NEVER and not self.payoff.function

@@ -23,8 +23,8 @@ from .local_vol import stand_in_vols
 from .timeline import Timeline
 
 _SPOT_DIGITS = 9
-FREQUENCIES = 3.0 ** np.arange(-3, 13)
-CONTOUR = 0.5 + 1j * FREQUENCIES
+_FREQUENCIES = 3.0 ** np.arange(-3, 13)
+_CONTOUR, _WEIGHTS = 0.5 + 1j * _FREQUENCIES, _FREQUENCIES * np.log(3) / np.pi
 
 
 @dataclass
@@ -181,9 +181,23 @@ class Puts:
         return self.swapped(lower, upper)
 
     @lazy
-    def decay_rates(self) -> Floats:
-        """The real part of the exponent along the `CONTOUR`, which is the last axis."""
-        return np.real(self.law_as_columns.exponent(CONTOUR))
+    def _decay_rates(self) -> Floats:
+        """The real part of the exponent along the `_CONTOUR`, which is the last axis."""
+        return np.real(self.law_as_columns.exponent(_CONTOUR))
+
+    def kink_width(self, time: Floats) -> Floats:
+        """The standard deviation of the normal law whose density peaks as high as that of the log spot may."""
+        law = self.law_as_columns
+        if self.lowest_state is not None:
+            law = law.starting_at(column(self.lowest_state))
+        decay = column(time) * self._decay_rates
+        if law.variance:
+            decay = decay + law.variance.log_moment(_CONTOUR, column(time)).real
+        if any_of(self.lattice_peaks):
+            # So few frequencies would miss the peaks.
+            decay = where(column(self.lattice_peaks), law.log_envelope(_FREQUENCIES, column(time)), decay)
+        peak = np.exp(decay - decay[..., :1]) @ _WEIGHTS
+        return where(peak > 0, 0.4 / peak, 1.0)
 
     def scattering(self, spacing: Floats) -> Floats:
         """The speed of a drift that would move a wave of one cell as fast as the jumps damp it."""

@@ -21,9 +21,6 @@ WIDEST_KINK = 2.0
 """Beyond this width it is exp(y) itself that must be resolved (sweep)."""
 BARRIER_SIZE, DIGITAL_SIZE = 0.3, 2.0
 """What stands for the width in the sharpness where the payoff jumps, whose error does not shrink with it (sweep)."""
-LOST_IN_STRETCH, STRETCHED_JUMP = 0.05, 12.0
-"""Cash stretches the cells, and a cubic through a jump may then lose this share of that stretch of one. The second
-makes that a quarter of tol (sweep)."""
 NEAR_BOUNDARY = 0.7
 """A spot so many widths in the money may be beside the exercise boundary (strips)."""
 BESIDE_BOUNDARY, BESIDE_LEVY_BOUNDARY, AWAY_FROM_BOUNDARY = 1.7, 0.9, 4.0
@@ -67,6 +64,8 @@ END_SHARE = 0.04
 """For each end of the mesh. Cells grow only as the logarithm of its length, so this is cheap."""
 JUMP_GRID_SHARE, JUMP_TAIL_SHARE = 0.1, 0.02
 """For the coarse grid of the jump integral, which is half of a step's work (chains), and for the jumps left out."""
+STRETCH_SHARE = 0.24
+"""For what a dividend loses of a jump in the value."""
 STRADDLE_SHARE, BETWEEN_STEPS_SHARE, ALIASING_SHARE = 0.15, 0.4, 0.15
 """For a step across a change of rate, for exercise only on the steps, and for what a huge dividend squeezes."""
 
@@ -109,6 +108,10 @@ BARRIER_CELLS = 8
 """So near a barrier, a scheme of first order vouches for nothing (sweep)."""
 MANY_JUMPS_FACTOR, CORNER_FACTOR, MOST_DOUBT_OF_FRONT = 1.5, 3.0, 20
 """On the estimate where convergence is irregular: implicit finite jumps, a cornered floor, too few steps (sweep)."""
+LOST_IN_STRETCH = 0.05
+"""Cash stretches the cells, and a cubic through a jump may then lose this share of that stretch of one (sweep)."""
+MISPLACED_BARRIER = 2.0
+"""On the change, from the finest level to the coarsest, in the jumps' share of the motion beside a barrier (sweep)."""
 ROUNDINGS_IN_SET_UP = 30
 """Beside one for each step."""
 
@@ -191,8 +194,9 @@ FEW_WATCHES, WATCHED_CORE, WATCHED_STEPS = 3, 0.2, 0.5
 """From so many dates a barrier's error is in the cells beside it. The least factor on the core; that on the steps."""
 MANY_WATCHES, BETWEEN_WATCHES = 60, 1e-3
 """From so many the mesh stands still, not following the kink. The steps are for this variance between two."""
-CUT_AGAIN = 0.8
-"""The share of the extrapolation that is wrong at order 1.5, which a corridor that is watched on dates may have."""
+CUT_AGAIN, OFTEN_AT_ZERO = 0.8, 0.25
+"""The share of the extrapolation that is wrong at order 1.5, which a corridor that is watched on dates may have; and
+the chance of a variance near zero from which all of that counts."""
 LEAST_THETA = 0.27
 """The implicit share of the long step after a date. At 1/4 it damps nothing; at 0.3 its error has the other sign."""
 UNSTABLE_JUMPS_FACTOR = 100.0

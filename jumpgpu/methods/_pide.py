@@ -61,7 +61,7 @@ class PIDE(Method):
             check_count("space_steps", self.space_steps, 8, _MOST_2D_CELLS // (self.variance_steps or 64))
         terms = terms_of(option)
         if getattr(market.dividends, "escrowed", False) and payouts_of(market):
-            corridor = terms.watch is When.ALWAYS and terms.lower is not None and terms.upper is not None
+            corridor = terms.watch is When.ALWAYS and terms.has_two_barriers
             if corridor or terms.has_shaped_floor:
                 case = (
                     "two barriers that are watched continuously"

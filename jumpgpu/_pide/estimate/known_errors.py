@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base.arrays import Floats
-from ..._base.lone import compact, fmin, maximum, minimum, where
+from ..._base.lone import compact, maximum, minimum, where
 from .. import tuning
 from ..grid.mesh import UNIFORM
 from ..puts import Puts
-from ..sizing.first_guess import between_steps, moved_jump, steps_for_front
+from ..sizing.first_guess import between_steps, steps_for_front
+from ..sizing.moved_jump import MovedJump
 from ..sizing.placement import Placement
 from ..sizing.tiles import SKIPS
 from ..steppers.base import Stepper
@@ -43,29 +44,12 @@ def known_errors(puts: Puts, placed: Placement, stepper: type[Stepper], epsilon:
         added = added + straddling_error(compact(puts.timeline.straddled), puts.timeline.longest_step(steps))
     interpolates_jump = puts.terms.payoff.digital or (puts.may_jump and not puts.continuous_barrier)
     if interpolates_jump and puts.problems.dividends and puts.timeline.has_dates:
-        added = added + _lost_in_stretch(puts, width, spacing)
+        added = added + MovedJump.of(puts, width).error(spacing)
 
     operations = steps * compact(puts.timeline.shares().sum(axis=1)) + tuning.ROUNDINGS_IN_SET_UP
     operations = operations + stepper.cancellation * (width / spacing) ** 2
     rounding = epsilon * np.exp(maximum(-puts.rate * puts.expiry, 0)) * operations
-    unsettled = maximum(minimum(2 * too_few**2, 1), stepper.unsettled(puts, spacing))
-    if puts.still_mesh and stepper.stretches and not puts.law.variance:
-        unsettled = maximum(unsettled, _uneven_upwinding(puts, placed, stepper))
-    return KnownErrors(factor, added, rounding, unsettled, width)
-
-
-def _lost_in_stretch(puts: Puts, width: Floats, spacing: Floats) -> Floats:
-    """Of a jump narrower than a cell, when a dividend moves it. Nested meshes may all lose alike."""
-    smoothed, stretch = moved_jump(puts)
-    # A narrower peak leaves the jump in today's values, where the grids show it.
-    density = 0.4 / maximum(width, tuning.SINGULAR_PEAK * np.sqrt(puts.variance))
-    return where(spacing > smoothed, tuning.LOST_IN_STRETCH * stretch * spacing * density, 0)
-
-
-def _uneven_upwinding(puts: Puts, placed: Placement, stepper: type[Stepper]) -> Floats:
-    """A step upwinds by itself where a cell is too wide for the volatility, so the coarser levels may do so alone."""
-    spacing = placed.grids.spacing
     widest = SKIPS[0] * spacing * where(placed.up == UNIFORM, 1, tuning.OUTER_CELLS)
-    volatility = puts.least_local_vol if puts.law.local else stepper.least_volatility(puts)
-    peclet = widest * abs(stepper.convection(puts, spacing)[0]) / volatility**2
-    return where(placed.frame.upwind == 0, fmin(peclet - 1, tuning.TWO_GRID_MARGIN), 0)
+    unsettled = stepper.unsettled(puts, spacing, widest * (placed.frame.upwind == 0))
+    unsettled = maximum(minimum(2 * too_few**2, 1), unsettled)
+    return KnownErrors(factor, added, rounding, unsettled, width)

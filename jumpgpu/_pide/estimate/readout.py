@@ -77,7 +77,7 @@ def read_out(
     else:
         barriers = (
             map(of_group, _cells_to_barriers(solution))
-            if puts.continuous_barrier and (mesh.order == 1 or puts.pure_jumps)
+            if puts.continuous_barrier and (mesh.order == 1 or mesh.staggered)
             else (None, None)
         )
         error, kinks = window.errors()

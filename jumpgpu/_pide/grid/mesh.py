@@ -99,14 +99,14 @@ class Mesh(NamedTuple):
     jump_grid: JumpGrid | None
     outer_pitch: Floats
     """The width of a far cell over its distance, had the mesh been free to stretch. A second dimension follows it."""
+    staggered: bool
+    """Whether each level is solved with its barriers half a cell inside its ends."""
     fixed: bool = False
     """Whether the caller chose it."""
     halvings: int = 0
     """How often this mesh must be halved to give the finest."""
     beyond: tuple[float, float] = (0.0, 0.0)
     """The cells needed below it and above it, over its own: by a knock-in's American option, or by an FFT."""
-    staggered: bool = False
-    """Whether each barrier is half a cell inside its end."""
 
     @property
     def cells(self) -> int:

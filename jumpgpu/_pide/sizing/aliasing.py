@@ -7,7 +7,6 @@ from ..._base.lone import any_of, compact, fmin, maximum, minimum, where
 from .. import tuning
 from ..puts import Puts
 from .domain import Domain
-from .first_guess import kink_width
 
 
 def aliasing_error(puts: Puts, domain: Domain, centre: Floats, scale: Floats) -> tuple[Floats, Floats]:
@@ -24,7 +23,7 @@ def aliasing_error(puts: Puts, domain: Domain, centre: Floats, scale: Floats) ->
     # A peak narrower than this leaves the kinks in today's values, where the estimate sees them.
     time = compact(timeline.nearest(timeline.cash > 0))
     density = 0.4 / maximum(
-        kink_width(puts, time), tuning.SINGULAR_PEAK * np.sqrt(puts.variance * time / puts.expiry)
+        puts.kink_width(time), tuning.SINGULAR_PEAK * np.sqrt(puts.variance * time / puts.expiry)
     )
     total, ratio, travel = 0.0, cash / strike, abs(puts.mean_drift) * puts.expiry
     slopes, at_ruin = 0.0, ratio * (~puts.is_call | puts.may_jump)

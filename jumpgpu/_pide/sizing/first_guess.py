@@ -5,12 +5,11 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ..._base.arrays import Floats, Ints, Mask
-from ..._base.lone import any_of, column, compact, fmin, maximum, minimum, pick, where
+from ..._base.lone import any_of, compact, fmin, maximum, minimum, pick, where
 from .. import tuning
-from ..puts import CONTOUR, FREQUENCIES, Puts
+from ..puts import Puts
 from ..steppers.base import Stepper
-
-_WEIGHTS = FREQUENCIES * np.log(3) / np.pi
+from .moved_jump import MovedJump
 
 
 class Grids(NamedTuple):
@@ -31,13 +30,13 @@ class Grids(NamedTuple):
 
 def first_grids(puts: Puts, stepper: type[Stepper]) -> Grids:
     timeline = puts.timeline
-    width = nearest = kink_width(puts, puts.expiry)
+    width = nearest = puts.kink_width(puts.expiry)
     if timeline.has_dates:
         # A call may be exercised just before a dividend, which leaves a kink. Any dividend disturbs the Greeks.
         kinks = timeline.listed | (
             timeline.pays & np.reshape((puts.american & puts.is_call) | puts.smooth, (-1, 1))
         )
-        nearest = minimum(width, kink_width(puts, compact(timeline.nearest(kinks))))
+        nearest = minimum(width, puts.kink_width(compact(timeline.nearest(kinks))))
     # A call deep in the money allows the least error a share, but has little.
     tol = puts.tol * np.exp(
         puts.is_call * minimum(maximum(puts.last_kink - puts.lowest, 0), 2 * puts.last_kink)
@@ -58,7 +57,7 @@ def first_grids(puts: Puts, stepper: type[Stepper]) -> Grids:
         spacing, nearest / maximum(least, tuning.DATE_CELLS * np.cbrt(minimum(nearest, 1) / tol))
     )
     if puts.may_jump and puts.problems.dividends and timeline.has_dates:
-        spacing = fmin(spacing, _for_moved_jump(puts, width, tol))
+        spacing = fmin(spacing, MovedJump.of(puts, width).spacing(puts, tol))
     steps = maximum(tuning.STEPS * sharpness, tuning.LEAST_STEPS)
     if puts.american and not puts.shaped_floor:
         spacing, steps = _for_exercise(puts, width, spacing, steps, tol)
@@ -72,24 +71,6 @@ def first_grids(puts: Puts, stepper: type[Stepper]) -> Grids:
     return Grids(width, wanted, pitch * (wanted / spacing), steps)
 
 
-def _for_moved_jump(puts: Puts, width: Floats, tol: Floats) -> Floats:
-    """The spacing for a jump in the value that a dividend moves among the nodes before it has been smoothed."""
-    smoothed, stretch = moved_jump(puts)
-    if puts.continuous_barrier and puts.terms.lower is not None and not puts.pure_jumps:
-        # Unless the layer beside the barrier is resolved, the jump starts from half a cell off.
-        return smoothed / (2 * tuning.LEAST_CELLS_A_WIDTH)
-    return maximum(smoothed / tuning.LEAST_CELLS_A_WIDTH, tuning.STRETCHED_JUMP * tol * width / stretch)
-
-
-def moved_jump(puts: Puts) -> tuple[Floats, Floats]:
-    """The least width of a jump in the value when a dividend meets it, and by how much cash stretches the cells."""
-    timeline = puts.timeline
-    jumps = np.minimum.accumulate(np.where(timeline.listed, timeline.times, timeline.times[:, :1]), axis=1)
-    ages = np.where(timeline.pays[:, 1:], jumps[:, :-1] - timeline.times[:, 1:], timeline.times[:, :1])
-    smoothed = kink_width(puts, compact(np.where(ages > 0, ages, timeline.times[:, :1]).min(axis=1)))
-    return smoothed, compact(puts.drops.max(axis=1)) * np.exp(puts.last_kink)
-
-
 def _for_exercise(
     puts: Puts, width: Floats, spacing: Floats, steps: Floats, tol: Floats
 ) -> tuple[Floats, Floats]:
@@ -97,11 +78,10 @@ def _for_exercise(
     gamma = 2 * maximum(puts.rate, puts.rate - puts.dividend_yield) * puts.expiry / width**2
     # Once the boundary stands still, that error no longer averages out, and it spreads far.
     near = (puts.lowest - puts.last_kink < -tuning.NEAR_BOUNDARY * width) | (gamma * width > 1) | (width > 1)
-    # Where each of many strikes has its own solve, the few beside the boundary are better left to a second try.
-    steep = puts.pure_jumps & (puts.last_kink < width)
-    beside = where(
-        near, where(steep, tuning.BESIDE_LEVY_BOUNDARY, tuning.BESIDE_BOUNDARY), tuning.AWAY_FROM_BOUNDARY
-    )
+    beside = where(near, tuning.BESIDE_BOUNDARY, tuning.AWAY_FROM_BOUNDARY)
+    if puts.pure_jumps and len(puts.problems) < tuning.FEW:
+        # Some point of a strip is sure to be beside it, and to need a second try, whose set-up few would share.
+        beside = where(near & (puts.highest - puts.lowest > width), tuning.BESIDE_LEVY_BOUNDARY, beside)
     if puts.law.variance:
         beside = beside * tuning.VARIANCE_EXERCISE_SPACING
     steps = steps * where(puts.exercised_freely, tuning.AMERICAN_STEPS, 1)
@@ -136,18 +116,3 @@ def steps_for_front(puts: Puts, width: Floats, spacing: Floats, stepper: type[St
 def is_rounded(puts: Puts, width: Floats) -> Mask:
     """Whether many jumps have rounded the kink, which then moves with the mean and not with the drift between them."""
     return width**2 > tuning.ROUNDED * puts.variance
-
-
-def kink_width(puts: Puts, time: Floats) -> Floats:
-    """The standard deviation of the normal law whose density peaks as high as that of the log spot may."""
-    law = puts.law_as_columns
-    if puts.lowest_state is not None:
-        law = law.starting_at(column(puts.lowest_state))
-    decay = column(time) * puts.decay_rates
-    if law.variance:
-        decay = decay + law.variance.log_moment(CONTOUR, column(time)).real
-    if any_of(puts.lattice_peaks):
-        # So few frequencies would miss the peaks.
-        decay = where(column(puts.lattice_peaks), law.log_envelope(FREQUENCIES, column(time)), decay)
-    peak = np.exp(decay - decay[..., :1]) @ _WEIGHTS
-    return where(peak > 0, 0.4 / peak, 1.0)

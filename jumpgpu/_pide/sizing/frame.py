@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.arrays import Floats
-from ..._base.lone import maximum, minimum, where
+from ..._base.arrays import Floats, Mask
+from ..._base.lone import maximum, minimum, scalar, where
 from .. import tuning
 from ..puts import Puts
 from ..steppers.base import Stepper
@@ -20,6 +20,8 @@ class Frame(NamedTuple):
     """The part that is left to upwinding."""
     order: Floats
     """The order in space of the scheme then."""
+    staggered: Mask = scalar(False)
+    """Whether the mesh should end half a cell past a barrier."""
 
 
 def resolve_barrier_layer(puts: Puts, grids: Grids, stepper: type[Stepper]) -> Grids:
@@ -58,7 +60,8 @@ def with_staggering(puts: Puts, frame: Frame, spacing: Floats) -> Frame:
     """
     if not (puts.continuous_barrier and puts.pure_jumps) or puts.exercised_at_barrier:
         return frame
-    return frame._replace(order=1.0 + (puts.scattering(spacing) < tuning.RULING_DRIFT * abs(frame.upwind)))
+    drift_rules = puts.scattering(spacing) < tuning.RULING_DRIFT * abs(frame.upwind)
+    return frame._replace(order=1.0 + drift_rules, staggered=drift_rules)
 
 
 def _best_drift(puts: Puts, width: Floats, drift: Floats, room: Floats, free: bool) -> Floats:

@@ -101,9 +101,10 @@ def mesh_of(tile: Tile, index: Ints, placed: Placement, skip: int) -> Mesh:
         spacing, shortest, longest = map(own, placed.jumps[:3])
         cells = max(1, math.ceil(min(_finite(greatest(length / spacing)), tuning.MOST_JUMP_CELLS)))
         jump_grid = JumpGrid(cells, *(where(np.isfinite(x / length), x, 0) for x in (shortest, longest)))
-    drift, upwind, order = placed.frame
+    drift, upwind, order, staggered = placed.frame
     frame = own(drift), own(upwind), on_barrier, int(at(order, first))
-    mesh = Mesh(unit, low, length, *frame, sharp, jump_grid, own(placed.grids.pitch))
+    staggers = any(on_barrier) and bool(at(staggered, first))
+    mesh = Mesh(unit, low, length, *frame, sharp, jump_grid, own(placed.grids.pitch), staggers)
     if not placed.whole:
         return mesh
     down, up = (greatest(own(z)) for z in placed.whole)

@@ -16,7 +16,7 @@ def staggered(mesh: Mesh) -> Mesh:
     """A uniform mesh with as many cells."""
     spacing = mesh.length / (mesh.cells - all(mesh.on_barrier))
     low = mesh.low + spacing * (0.5 - mesh.on_barrier[0])
-    return mesh._replace(low=low, length=spacing * mesh.cells, staggered=True)
+    return mesh._replace(low=low, length=spacing * mesh.cells)
 
 
 def on_nodes_of(mesh: Mesh, field: Array, backend: Backend) -> Array:

@@ -116,7 +116,6 @@ class Solver(NamedTuple):
         self, puts: Puts, strikes: Strikes, readers: Readers, mesh: Mesh, steps: Floats
     ) -> tuple[Setup, list[Fields]]:
         """On a fixed grid, or on three nested ones, which a stepper may set up together."""
-        staggers = puts.pure_jumps and any(mesh.on_barrier) and mesh.order == 2
         if self.options.fixed:
             set_ups: Any = [(mesh, (1,), (tuple(max(2, round(count)) for count in steps.tolist()),))]
         else:
@@ -124,13 +123,13 @@ class Solver(NamedTuple):
             fewest = [max(2, math.ceil(share * count / SKIPS[0] - 1e-9)) for count in steps.tolist()]
             counts = tuple(tuple(count * multiple for count in fewest) for multiple in multiples)
             set_ups = [(mesh, SKIPS, counts)]
-            if staggers or not self.stepper.shares_levels:
+            if mesh.staggered or not self.stepper.shares_levels:
                 set_ups = [
                     (mesh.every(skip), (1,), (count,)) for skip, count in zip(SKIPS, counts, strict=True)
                 ]
         levels: list[Fields] = []
         for shared, skips, counts in set_ups:
-            finest = staggered(shared) if staggers else shared
+            finest = staggered(shared) if mesh.staggered else shared
             times = time_grid(counts)
             claim = Claim(puts, strikes, finest, skips, times, self.backend)
             setup = Setup(puts, finest, skips, times, claim, self.backend, self.options)
@@ -142,7 +141,7 @@ class Solver(NamedTuple):
                     self.request.derivatives + self.request.seconds if levels or self.options.fixed else ()
                 )
                 levels.append(march(stepper, level, readers, wanted))
-            if staggers:
+            if mesh.staggered:
                 levels[-1] = {name: on_nodes_of(shared, x, self.backend) for name, x in levels[-1].items()}
         return stepper.setup._replace(mesh=mesh), levels
 

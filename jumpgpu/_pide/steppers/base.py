@@ -194,8 +194,11 @@ class Stepper:
         return sigma if puts.law.local else compact(puts.problems.extremes("sigma")[0])
 
     @classmethod
-    def unsettled(cls, puts: Puts, spacing: Floats) -> Floats | float:
-        """The share of the extrapolation that may be wrong, since a part of the error is of a lower order."""
+    def unsettled(cls, puts: Puts, spacing: Floats, widest: Floats) -> Floats | float:
+        """The share of the extrapolation that may be wrong, since a part of the error is of a lower order.
+
+        `widest` is the longest cell that matters on the coarsest level, or zero if every level is upwinded alike.
+        """
         return 0.0
 
     @classmethod

@@ -7,7 +7,7 @@ import numpy as np
 from jumpgpu_backends import Array, Row, State, Steps
 
 from ..._base.arrays import Floats
-from ..._base.lone import column, compact, maximum, where
+from ..._base.lone import column, compact, fmin, maximum, where
 from .. import tuning
 from ..local_vol import mean_variances
 from ..puts import Puts
@@ -50,6 +50,16 @@ class ImexStepper(Stepper):
         drift = puts.rate - puts.dividend_yield - sigma**2 / 2 - puts.jump_growth
         least = cls.least_volatility(puts)
         return drift, least**2 / (4 * spacing) - drift_swing(puts, least)
+
+    @classmethod
+    def unsettled(cls, puts: Puts, spacing: Floats, widest: Floats) -> Floats | float:
+        """A step upwinds by itself where a cell is too wide for the volatility, so coarse levels may do so alone."""
+        if not puts.still_mesh:
+            return 0.0
+        volatility = puts.least_local_vol if puts.law.local else cls.least_volatility(puts)
+        return fmin(
+            widest * abs(cls.convection(puts, spacing)[0]) / volatility**2 - 1, tuning.TWO_GRID_MARGIN
+        )
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)

@@ -54,13 +54,13 @@ class ImplicitStepper(Stepper):
         return drift, maximum(room, 0)
 
     @classmethod
-    def unsettled(cls, puts: Puts, spacing: Floats) -> Floats | float:
+    def unsettled(cls, puts: Puts, spacing: Floats, widest: Floats) -> Floats | float:
         """With no upwinding, only the jumps' share of the motion misplaces a barrier, and each level has its own."""
         if not (puts.pure_jumps and puts.exercised_at_barrier):
             return 0.0
         drift = abs(cls.convection(puts, spacing)[0])
         fine, coarse = (1 / (1 + drift / puts.scattering(cell)) for cell in (spacing, 4 * spacing))
-        return fmax(2 * abs(coarse - fine), 0)
+        return fmax(tuning.MISPLACED_BARRIER * abs(coarse - fine), 0)
 
     @classmethod
     def error_factor(cls, puts: Puts, spacing: Floats, steps: Floats) -> float:

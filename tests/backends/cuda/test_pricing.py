@@ -170,3 +170,9 @@ def test_running_out_of_memory_halves_the_tile(emulated):
     halved = jg.price(PUTS, model, MARKET, method=grid, device="cuda")
     assert emulated.counts["releases"] == emulated.counts["refusals"] > 0
     np.testing.assert_allclose(halved.price, whole.price, atol=1e-12)
+
+
+def test_a_staggered_mesh_matches_the_cpu(emulated, monkeypatch):
+    monkeypatch.setattr("jumpgpu._pide.tuning.RULING_DRIFT", np.inf)
+    option = jg.Barrier("call", strike=100, expiry=0.25, lower=85, upper=130, rebate=1)
+    assert_as_on_the_cpu(option, CGMY, MARKET, method=jg.methods.PIDE(space_steps=32, time_steps=4))

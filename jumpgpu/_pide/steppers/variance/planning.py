@@ -144,20 +144,20 @@ class Planned(Stepper):
         return np.sqrt(minimum(lowest, _typical_variance(puts)))
 
     @classmethod
-    def unsettled(cls, puts: Puts, spacing: Floats) -> Floats | float:
+    def unsettled(cls, puts: Puts, spacing: Floats, widest: Floats) -> Floats | float:
         """At zero variance a date cuts the jump that the last one left, which errs at first order.
 
         The cells crowd toward one barrier, so that matters where there are two.
         """
-        if puts.terms.watch is not When.ON_DATES or puts.terms.lower is None or puts.terms.upper is None:
+        if puts.terms.watch is not When.ON_DATES or not puts.terms.has_two_barriers:
             return 0.0
         chance_of_zero = np.exp(-1 / _wildness(puts))
-        return tuning.CUT_AGAIN * minimum(4 * chance_of_zero, 1)
+        return tuning.CUT_AGAIN * minimum(chance_of_zero / tuning.OFTEN_AT_ZERO, 1)
 
     @classmethod
     def error_factor(cls, puts: Puts, spacing: Floats, steps: Floats) -> Floats:
         singular = (abs(Variance.of(puts).rho) > tuning.SINGULAR_CORRELATION) & puts.may_jump
-        corridor = puts.continuous_barrier and puts.terms.lower is not None and puts.terms.upper is not None
+        corridor = puts.continuous_barrier and puts.terms.has_two_barriers
         layered = (puts.intensity > 0) & (_wildness(puts) > 1) & corridor
         factor = where(singular, tuning.SINGULAR_FACTOR, where(layered, tuning.LAYER_FACTOR, 1.0))
         factor = maximum(factor, tuning.CORNER_FACTOR * puts.shaped_floor)
