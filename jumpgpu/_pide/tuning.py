@@ -121,7 +121,7 @@ OVERSHOOT, LEAST_REFINEMENT, MOST_REFINEMENT = 1.25, 1.4, 4
 BARRIER_STEP_POWER = 0.2
 """Beside a continuous barrier under pure jumps nearly all the error is in space, unless a front crosses it (sweep)."""
 NEAR_MISS, LAST_EFFORT = 1.5, 2.5
-"""A price that ends within so many tol at the limit of work gets one try with this many times that work."""
+"""A price that ends within so many tol at the limit of work may go on to this many times that work."""
 SUSPECT, FAR_WORSE = 0.6, 10
 """Points above this part of tol are solved again with a neighbour that missed. A retry this much worse is dropped."""
 

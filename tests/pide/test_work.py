@@ -167,8 +167,8 @@ def test_a_retry_that_blows_up_leaves_the_price_of_the_try_before(monkeypatch):
     assert miss(result.price, expected) == 0
 
 
-@pytest.mark.parametrize(("error", "count"), [(1.2e-5, 2), (3e-5, 1)])
-def test_only_a_near_miss_gets_one_try_past_the_limit_of_work(monkeypatch, error, count):
+@pytest.mark.parametrize(("error", "goes_on"), [(1.2e-5, True), (3e-5, False)])
+def test_only_a_near_miss_goes_past_the_limit_of_work(monkeypatch, error, goes_on):
     solve, work = Solver.solve, []
 
     def missing(solver, batch, puts, strikes, placed, tiles):
@@ -180,6 +180,6 @@ def test_only_a_near_miss_gets_one_try_past_the_limit_of_work(monkeypatch, error
     monkeypatch.setattr(ImexStepper, "work_limit", 2000)
     with pytest.warns(jg.ToleranceWarning):
         jg.price(PUTS, MERTON, MARKET)
-    assert len(work) == count
+    assert (len(work) > 1) == goes_on
     assert work[0] < 2200
     assert all(2200 < each < 5500 for each in work[1:])
