@@ -120,6 +120,8 @@ OVERSHOOT, LEAST_REFINEMENT, MOST_REFINEMENT = 1.25, 1.4, 4
 """On the refinement that the miss suggests, since a third try costs more than a finer second (chains)."""
 BARRIER_STEP_POWER = 0.2
 """Beside a continuous barrier under pure jumps nearly all the error is in space, unless a front crosses it (sweep)."""
+NEARLY_AT_LIMIT = 0.75
+"""A try with this share of the most work is the last, since another could be hardly finer."""
 NEAR_MISS, LAST_EFFORT = 1.5, 2.5
 """A price that ends within so many tol at the limit of work may go on to this many times that work."""
 SUSPECT, FAR_WORSE = 0.6, 10
@@ -176,8 +178,8 @@ VARIANCE_SHIFT = 0.5
 """Over the typical variance. Differences in the root of the shifted variance have half the error of plain ones."""
 VARIANCE_CELLS = 16, 400
 """The fewest and the most on the finest level."""
-LINES_AT_LIMIT, NEARLY_AT_LIMIT = 300, 0.75
-"""The last try is `work_limit` on so many lines, about 3 s. So is one with this share of its cells times steps."""
+LINES_AT_LIMIT = 300
+"""The last try is `work_limit` on so many lines, about 3 s."""
 EXERCISE_COST, KNOCK_IN_COST, PRODUCTS_A_SPLIT_STEP = 1.5, 10, 60
 """In plain steps of a node: one of an American, and of a knock-in to one; and the jump integral's products in one."""
 VARIANCE_SPACING, VARIANCE_EXERCISE_SPACING = 1.1, 1.3

@@ -38,8 +38,9 @@ def within_limits(
     work = (
         cells * steps * (compact(puts.timeline.shares().sum(axis=1)) * load) / (retry.effort if retry else 1)
     )
-    excess = maximum(stepper.excess(puts, work, steps, grids.pitch * fmax(wanted / cells, 1)), 1)
+    excess = stepper.excess(puts, work, steps, grids.pitch * fmax(wanted / cells, 1))
+    at_limit, excess = fmax(excess, cells / stepper.most_cells) > tuning.NEARLY_AT_LIMIT, maximum(excess, 1)
     # A retry with fewer steps than the try before it could pass by chance.
     fewer = maximum(steps / np.sqrt(excess), retry.steps if retry else least_steps)
     allowed = maximum(cells * steps / (fewer * excess), minimum(cells, tuning.LEAST_CELLS))
-    return minimum(allowed, stepper.most_cells), fewer, (excess > 1) | (cells > stepper.most_cells)
+    return minimum(allowed, stepper.most_cells), fewer, at_limit

@@ -120,8 +120,7 @@ class Planned(Stepper):
         (least, most), lines = tuning.VARIANCE_CELLS, _plan_mesh(puts)[2] / pitch
         # Where those eight are much of the work, asking for fewer steps saves nothing.
         excess = (each_line * lines) ** where(padded > 1.2, 1, 2 / 3)
-        excess = minimum(fmax(excess, each_line * least), each_line * most)
-        return where(excess > tuning.NEARLY_AT_LIMIT, maximum(excess, 1.001), excess)
+        return minimum(fmax(excess, each_line * least), each_line * most)
 
     @classmethod
     def least_steps(cls, puts: Puts) -> Floats:
