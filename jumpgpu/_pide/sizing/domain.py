@@ -67,7 +67,10 @@ def safe_domain(tails: Tails, shift: Floats) -> Domain:
         problems = puts.problems
         income = abs(compact(problems.dividend_yield)) * puts.expiry + ("dividend_yield" in problems.curves)
         looser = budget - np.log(income - puts.paid[1])
-        depth = where(looser < 0, maximum(depth, bottom.unreached(looser)), depth)
+        reach = bottom.unreached(looser)
+        # The dividends may take a put's spot to nothing, but the kink is worth only the income of what is left.
+        dropped = maximum(fmin(with_dividends(puts, reach, shift), puts.last_kink - looser), reach)
+        depth = where(looser < 0, maximum(depth, where(puts.is_call, reach, dropped)), depth)
     if puts.problems.dividends:
         depth = _allow_for_ruin(tails, bottom, depth, budget, shift)
         if not puts.terms.payoff.function:
@@ -223,7 +226,7 @@ def _allow_for_ruin(tails: Tails, bottom: Side, depth: Floats, budget: Floats, s
     smallest = compact(np.where(puts.drops > 0, puts.drops, np.inf).min(axis=1))
     below_ruin = bottom.worthless(-np.log(smallest), looser, tails.call_peak)
     chosen = ~puts.is_call & (cash > 0)
-    if puts.terms.payoff.function or np.any(puts.problems.dividend_yield):
+    if puts.terms.payoff.function:
         depth = where(chosen, maximum(depth, minimum(with_dividends(puts, depth, shift), below_ruin)), depth)
     return where(chosen & (ruin > looser), maximum(depth, below_ruin), depth)
 
