@@ -47,6 +47,8 @@ MOST_JUMPS_AT_CORNERS = 100.0
 """The same under a floor with corners, which only the explicit step meets exactly (sweep)."""
 LEVY_LEAST_STEPS = 0.46
 """Over cbrt(tol): under pure jumps a narrow width does not make the time error small (sweep)."""
+KNOCK_OUT_STEPS = 1.6
+"""For an American one. The splitting sweeps lag where its boundary nears the barrier, at no steady order (sweep)."""
 FRONT_STEPS, ROUNDED = 8, 0.4
 """For a front that the drift carries a width; and the share of the variance at which jumps have rounded it (sweep)."""
 SEGMENT_POWER, START_POWER, LAST_SEGMENT, LEAST_SEGMENT_SHARE = 0.55, 0.35, 1.4, 1 / 8
@@ -95,6 +97,8 @@ THREE_GRID_MARGIN, TWO_GRID_MARGIN = 0.5, 2.4
 """On the change between two extrapolations, and on the finest level's own error, which caps that (sweep)."""
 SLOW_GAIN, SLOW_MARGIN = 0.7, 0.7
 """Levels that gain less than this part of their order are not yet converging, and get this margin more (sweep)."""
+MOST_GAIN = 10.0
+"""From one change between levels to the next. More is chance (sweep)."""
 LEAST_SHARE, FRACTIONAL_SHARE = 0.03, 0.04
 """Of the last change, since terms in space and time, or of fractional order, may cancel by chance (sweep)."""
 INTERPOLATION = 0.1 / 4**4
@@ -119,7 +123,8 @@ ROUNDINGS_IN_SET_UP = 30
 OVERSHOOT, LEAST_REFINEMENT, MOST_REFINEMENT = 1.25, 1.4, 4
 """On the refinement that the miss suggests, since a third try costs more than a finer second (chains)."""
 BARRIER_STEP_POWER = 0.2
-"""Beside a continuous barrier under pure jumps nearly all the error is in space, unless a front crosses it (sweep)."""
+"""Beside a continuous barrier under pure jumps nearly all the error is in space, unless a front crosses it or
+an exercise boundary nears it (sweep)."""
 NEARLY_AT_LIMIT = 0.75
 """A try with this share of the most work is the last, since another could be hardly finer."""
 NEAR_MISS, LAST_EFFORT = 1.5, 2.5
@@ -172,8 +177,6 @@ exercise boundary makes its error near today's variance, a barrier near zero, an
 WILD, WILD_CELLS, WILD_STEPS = 3.0, 0.15, 0.25
 """For a variance that stays near zero: the wildness from which an American takes the second of those, its power in the
 first spacing, and what it adds to the first steps for the error of splitting."""
-MOST_GAIN = 10.0
-"""From one change between levels to the next. More is chance, on too few lines (sweep)."""
 VARIANCE_SHIFT = 0.5
 """Over the typical variance. Differences in the root of the shifted variance have half the error of plain ones."""
 VARIANCE_CELLS = 16, 400

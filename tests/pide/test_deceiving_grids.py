@@ -265,3 +265,22 @@ def test_a_large_dividend_stretches_a_jump_that_the_first_mesh_cannot_resolve():
     result = jg.price(*(spec.build(jg) for spec in specs))
     assert result.ok.all()
     assert (abs(result.price - expected.ravel()) <= result.error + doubt.ravel()).all()
+
+
+@pytest.mark.parametrize(("rate", "dividend_yield"), [(-0.005, -0.03), (0.01, 0.05)])
+def test_a_dividend_takes_the_spot_below_where_the_yield_and_the_interest_balance(rate, dividend_yield):
+    specs = (
+        Spec("American", kind="put", strike=100, expiry=4),
+        Spec("BlackScholes", sigma=0.09),
+        Spec("Market", spot=[150, 170], rate=rate, dividend_yield=dividend_yield, dividends=[(2, 159)]),
+    )
+    expected, doubt = pricing.price(*specs, 2e-5)
+    assert doubt.max() < 2e-3
+    assert_within(jg.price(*(spec.build(jg) for spec in specs), tol=1e-4), expected.ravel(), 1e-4, 100)
+
+
+def test_an_exercise_boundary_that_meets_the_barrier_on_the_way():
+    option = jg.Barrier("put", strike=8.81, expiry=2, lower=6.866, rebate=0.254, early_exercise=True)
+    model, market = jg.CGMY(C=0.06817, G=5.4244, M=18.9086, Y=1.5026), jg.Market(spot=11.68, rate=0.03024)
+    expected = 0.365611  # By `independent.pricing`, which needs many seconds for it.
+    assert_within(jg.price(option, model, market, compiled=True), expected, 1e-5, 8.81)

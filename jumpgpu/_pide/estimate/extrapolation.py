@@ -61,7 +61,7 @@ def estimate_error(levels: list[Array], exercised: Array, inside: Array, setup: 
     pairs = *shifts(fine[:, 8:-6:2], 2, 2), *shifts(middle[:, 4:-3], 2, 2)
     # After a dividend the boundary is born again and moves fast, so slow convergence beside it is no chance.
     behind = None if exercised is None or puts.problems.dividends else exercised[:, :-16:4]
-    margin = setup.mesh.order == 1, puts.american, bool(puts.law.variance)
+    margin = setup.mesh.order == 1, puts.american
     error, plain = backend.fused(_in_cell, *margin, behind, *ends, *pairs, *shifts(coarse, 5))
     cells = slice(4 * MARGIN, fine.shape[1] - 4 * MARGIN)
     boundary = [None] * 3
@@ -87,7 +87,6 @@ def _in_cell(
     xp: Any,
     first_order: bool,
     american: bool,
-    has_lines: bool,
     behind: Array,
     low: Array,
     high: Array,
@@ -114,8 +113,8 @@ def _in_cell(
         # What is left in space and in time may cancel too, so only so much gain is believed.
         extrapolated = xp.maximum(extrapolated, tuning.LEAST_SHARE * size)
     extrapolated = extrapolated + (tuning.INTERPOLATION * low * high) * _fourth_difference(xp, *coarse)
-    # An error across the lines is alike on all the nodes, so no neighbour shows that two levels agree by chance.
-    believed = xp.maximum(plain, xp.abs(earlier) / tuning.MOST_GAIN) if has_lines else plain
+    # An error in time or in the variance is alike on many nodes, so no neighbour shows that two levels agree by chance.
+    believed = xp.maximum(plain, xp.abs(earlier) / tuning.MOST_GAIN)
     return xp.minimum(tuning.TWO_GRID_MARGIN / (gain - 1) * believed, extrapolated), plain
 
 

@@ -119,7 +119,7 @@ def _pace_of_steps(puts: Puts, placed: Placement) -> Floats:
     """The power of a mesh's refinement by which the steps should grow."""
     order = placed.frame.order
     in_space_alone = (order == 1) & is_rounded(puts, placed.grids.width) & puts.pure_jumps
-    return where(in_space_alone, tuning.BARRIER_STEP_POWER, order / 2)
+    return where(in_space_alone & (not puts.exercised_at_barrier), tuning.BARRIER_STEP_POWER, order / 2)
 
 
 def _refined(

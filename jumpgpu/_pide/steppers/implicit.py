@@ -37,6 +37,8 @@ class ImplicitStepper(Stepper):
             # Between two barriers the value is half a wave, however wide the law is.
             wave = (puts.barriers[1] - puts.barriers[0]) / np.pi
             spacing = tuning.LEVY_BARRIER_SPACING * spacing * minimum(wave / np.sqrt(puts.variance), 1)
+        if puts.exercised_at_barrier:
+            steps = steps * tuning.KNOCK_OUT_STEPS
         return spacing, maximum(steps, tuning.LEVY_LEAST_STEPS / np.cbrt(puts.tol))
 
     @classmethod
