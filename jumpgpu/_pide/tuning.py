@@ -114,6 +114,8 @@ MANY_JUMPS_FACTOR, CORNER_FACTOR, MOST_DOUBT_OF_FRONT = 1.5, 3.0, 20
 """On the estimate where convergence is irregular: implicit finite jumps, a cornered floor, too few steps (sweep)."""
 LOST_IN_STRETCH = 0.05
 """Cash stretches the cells, and a cubic through a jump may then lose this share of that stretch of one (sweep)."""
+SHORT_JUMPS_AT_CORNER = 0.6
+"""The share of the extrapolation that is wrong where only the finest level resolves them (sweep)."""
 MISPLACED_BARRIER = 2.0
 """On the change, from the finest level to the coarsest, in the jumps' share of the motion beside a barrier (sweep)."""
 ROUNDINGS_IN_SET_UP = 30

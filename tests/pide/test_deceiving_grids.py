@@ -7,7 +7,7 @@ from scipy.stats import poisson
 import jumpgpu as jg
 from independent import pricing
 from independent.propagator import reference
-from independent.specs import Spec
+from independent.specs import Legs, Spec
 from inputs.typical import MARKET, black_scholes
 from pide.cases import assert_within
 
@@ -284,3 +284,20 @@ def test_an_exercise_boundary_that_meets_the_barrier_on_the_way():
     model, market = jg.CGMY(C=0.06817, G=5.4244, M=18.9086, Y=1.5026), jg.Market(spot=11.68, rate=0.03024)
     expected = 0.365611  # By `independent.pricing`, which needs many seconds for it.
     assert_within(jg.price(option, model, market, compiled=True), expected, 1e-5, 8.81)
+
+
+def test_jumps_that_only_the_finest_level_resolves_beside_an_exercised_corner():
+    specs = (
+        Spec(
+            "Custom",
+            payoff=Legs([(1, 1, 1), (-1, 1, 1.5989)]),
+            strike=100,
+            expiry=1.7356,
+            early_exercise=True,
+        ),
+        Spec("Merton", sigma=0.3162, intensity=9.7326, jump_mean=-0.00741, jump_std=0.01614),
+        Spec("Market", spot=[40.61, 245.97, 97.55], rate=-0.00843, dividend_yield=0.04197),
+    )
+    expected, doubt = pricing.price(*specs, 3e-6)
+    assert doubt.max() < 5e-4
+    assert_within(jg.price(*(spec.build(jg) for spec in specs)), expected.ravel())

@@ -30,6 +30,15 @@ def drift_swing(puts: Puts, least_volatility: Floats) -> Floats:
     return swing
 
 
+def _short_jumps_at_corner(puts: Puts, spacing: Floats) -> Floats | float:
+    """Exercise holds a kink on a corner. Jumps feel it by the cubics across it, until a level resolves them."""
+    if not (puts.shaped_floor and puts.law.jumps):
+        return 0.0
+    sigma: Any = puts.law.sigma
+    cells = np.sqrt((puts.variance / puts.expiry - sigma**2) / puts.intensity) / spacing
+    return tuning.SHORT_JUMPS_AT_CORNER * ((cells > 1 / 4) & (cells < 4))
+
+
 class ImexStepper(Stepper):
     work_limit = 1 << 26
     work_arrays = 10
@@ -57,9 +66,8 @@ class ImexStepper(Stepper):
         if not puts.still_mesh:
             return 0.0
         volatility = puts.least_local_vol if puts.law.local else cls.least_volatility(puts)
-        return fmin(
-            widest * abs(cls.convection(puts, spacing)[0]) / volatility**2 - 1, tuning.TWO_GRID_MARGIN
-        )
+        peclet = widest * abs(cls.convection(puts, spacing)[0]) / volatility**2
+        return maximum(fmin(peclet - 1, tuning.TWO_GRID_MARGIN), _short_jumps_at_corner(puts, spacing))
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
