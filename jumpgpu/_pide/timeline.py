@@ -110,6 +110,13 @@ class Timeline(PerProblem):
         # The steps grow through each segment, to this many times their mean.
         return 1.5 * compact((lengths / np.maximum(self.shares(), 1e-300)).max(axis=1)) / steps
 
+    def youngest(self, chosen: Mask) -> Floats:
+        """The least time from a chosen slot on to the next listed date or the expiry, or else the expiry."""
+        times, expiry = self.times, self.times[:, :1]
+        born = np.minimum.accumulate(np.where(self.listed, times, expiry), axis=1)
+        ages = born[:, :-1] - times[:, 1:]
+        return np.where(chosen[:, 1:] & (ages > 0), ages, expiry).min(axis=1)
+
     def nearest(self, chosen: Mask) -> Floats:
         """The time to the first of the chosen slots, or else to the expiry."""
         return np.where(chosen, self.times, self.times[:, :1]).min(axis=1)

@@ -9,7 +9,9 @@ from independent import pricing
 from independent.propagator import reference
 from independent.specs import Legs, Spec
 from inputs.typical import MARKET, black_scholes
+from jumpgpu._pide.solve import refinement
 from pide.cases import assert_within
+from random_problems import draw_wide
 
 DIGITALS = {
     "between nodes, beside a singular density": (
@@ -301,3 +303,13 @@ def test_jumps_that_only_the_finest_level_resolves_beside_an_exercised_corner():
     expected, doubt = pricing.price(*specs, 3e-6)
     assert doubt.max() < 5e-4
     assert_within(jg.price(*(spec.build(jg) for spec in specs)), expected.ravel())
+
+
+@pytest.mark.filterwarnings("ignore::jumpgpu.ToleranceWarning")
+def test_dates_that_cut_a_jump_again_while_it_is_within_a_cell(monkeypatch):
+    """The third try of this batch is the one whose levels agree by chance."""
+    monkeypatch.setattr(refinement, "_MOST_ROUNDS", 3)
+    problem = draw_wide(2903, seed=7)
+    result = jg.price(*(spec.build(jg) for spec in problem.arguments), tol=1e-7, compiled=True, threads=1)
+    expected, doubt = 0.0266209, 1e-6  # By `independent.pricing`.
+    assert abs(result.price[0, 1] - expected) <= result.error[0, 1] + doubt

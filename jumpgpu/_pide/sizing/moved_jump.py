@@ -18,10 +18,7 @@ class MovedJump(NamedTuple):
 
     @classmethod
     def of(cls, puts: Puts, width: Floats) -> Self:
-        times, pays, listed = puts.timeline.times, puts.timeline.pays, puts.timeline.listed
-        born = np.minimum.accumulate(np.where(listed, times, times[:, :1]), axis=1)
-        ages = np.where(pays[:, 1:], born[:, :-1] - times[:, 1:], times[:, :1])
-        smoothed = puts.kink_width(compact(np.where(ages > 0, ages, times[:, :1]).min(axis=1)))
+        smoothed = puts.kink_width(compact(puts.timeline.youngest(puts.timeline.pays)))
         stretch = compact(puts.drops.max(axis=1)) * np.exp(puts.last_kink)
         # A narrower peak leaves the jump in today's values, where the grids show it.
         density = 0.4 / maximum(width, tuning.SINGULAR_PEAK * np.sqrt(puts.variance))

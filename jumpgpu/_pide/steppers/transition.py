@@ -12,7 +12,8 @@ from jumpgpu_backends import Array, Edge, Row, State
 from jumpgpu_backends.primitives import fft_length
 
 from ..._base.arrays import Floats
-from ..._base.lone import column, scalar
+from ..._base.lone import column, compact, maximum, scalar
+from ..._inputs.terms import When
 from .. import tuning
 from ..claim.dates import spot_at
 from ..puts import Puts
@@ -38,6 +39,15 @@ class TransitionStepper(Stepper):
     @classmethod
     def convection(cls, puts: Puts, spacing: Floats) -> tuple[Floats, Floats]:
         return ImplicitStepper.convection(puts, spacing)[0], scalar(np.inf)
+
+    @classmethod
+    def unsettled(cls, puts: Puts, spacing: Floats, widest: Floats) -> Floats | float:
+        """A date may cut the jump that the last one left while it is still within a cell, which errs at first order."""
+        if puts.terms.watch is not When.ON_DATES:
+            return 0.0
+        age = compact(puts.timeline.youngest(puts.timeline.listed))
+        moved = maximum(puts.kink_width(age), abs(cls.convection(puts, spacing)[0]) * age)
+        return tuning.TWO_GRID_MARGIN * (moved < spacing)
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
